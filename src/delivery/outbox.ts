@@ -1,0 +1,124 @@
+import type { Entry, Mark, News, Verdict } from '../group/post.js'
+import { sizeOf, type Frame } from '../upstream/codec.js'
+
+/**
+ * A mark outlives its stream, so that a slow member's copy of a written message is known for what it is.
+ * Each page load may add one, so only the most recently moved are kept.
+ */
+export const KEPT_MARKS = 1000
+
+export const keyOf = (stream: string, seq: number): string => `${stream}:${seq}`
+
+/**
+ * One member's copy of all that the group has yet to write to the station. Copies may be merged in any order
+ * and any number of times: marks only rise, and a verdict outranks a frame.
+ */
+export class Outbox {
+  /** The stream of this member's own messages. */
+  readonly stream: string
+  /** How many frames wait. */
+  count = 0
+  /** Their size. */
+  bytes = 0
+  /** In the order in which they were heard of. */
+  readonly #entries = new Map<string, Entry>()
+  readonly #marks = new Map<string, number>()
+  #seq = 0
+  /** The mark of `stream`, which must not be forgotten with the others. */
+  #base = 0
+
+  constructor(stream: string) {
+    this.stream = stream
+  }
+
+  /** The key of the entry that `append` will make next. */
+  get nextKey(): string {
+    return keyOf(this.stream, this.#seq + 1)
+  }
+
+  entries(): Iterable<Entry> {
+    return this.#entries.values()
+  }
+
+  markOf(stream: string): number {
+    return stream === this.stream ? this.#base : (this.#marks.get(stream) ?? 0)
+  }
+
+  /** Whether this message is neither written nor withdrawn. */
+  awaits({ stream, seq }: Entry): boolean {
+    const held = this.#entries.get(keyOf(stream, seq))
+    return !!held && isLive(held)
+  }
+
+  /** Numbers and keeps a message of this member's. */
+  append(frame: Frame, asked: number): Entry {
+    const entry = {
+      stream: this.stream,
+      seq: ++this.#seq,
+      base: this.#base,
+      frame,
+      bytes: sizeOf(frame),
+      asked,
+    }
+    this.#add(entry)
+    return entry
+  }
+
+  merge({ marks = [], entries = [] }: News): void {
+    for (const mark of marks) this.confirm(...mark)
+    for (const entry of entries) this.#add(entry)
+  }
+
+  /** Forgets a stream's entries up to and including `seq`. */
+  confirm(stream: string, seq: number): void {
+    let mark = this.markOf(stream)
+    if (seq <= mark) return
+    if (seq - mark <= this.#entries.size) while (mark < seq) this.#remove(keyOf(stream, ++mark))
+    else
+      for (const [key, entry] of this.#entries)
+        if (entry.stream === stream && entry.seq <= seq) this.#remove(key)
+
+    if (stream === this.stream) this.#base = seq
+    this.#marks.delete(stream)
+    this.#marks.set(stream, seq)
+    if (this.#marks.size > KEPT_MARKS) this.#marks.delete(this.#marks.keys().next().value as string)
+  }
+
+  /** All that another member needs to match this one, less the entries in `known`. */
+  dump(known: Entry[] = []): { entries: Entry[]; marks: Mark[] } {
+    const entries = new Map(this.#entries)
+    for (const { stream, seq } of known) entries.delete(keyOf(stream, seq))
+    return { entries: [...entries.values()], marks: [...this.#marks] }
+  }
+
+  #add(entry: Entry): void {
+    const key = keyOf(entry.stream, entry.seq)
+    const held = this.#entries.get(key)
+    this.confirm(entry.stream, entry.base)
+    if (entry.seq <= this.markOf(entry.stream) || (held && isLive(entry))) return
+    if (held) this.#tally(held, -1)
+    this.#tally(entry, 1)
+    this.#entries.set(key, entry)
+  }
+
+  #remove(key: string): void {
+    const entry = this.#entries.get(key)
+    if (entry) this.#tally(entry, -1)
+    this.#entries.delete(key)
+  }
+
+  #tally(entry: Entry, sign: number): void {
+    if (!isLive(entry)) return
+    this.count += sign
+    this.bytes += sign * entry.bytes
+  }
+}
+
+export function isLive(entry: Entry): entry is Entry & { frame: Frame } {
+  return typeof entry.frame !== 'number'
+}
+
+/** What takes a request's place, so that its stream has no hole and nobody writes it. */
+export function withdrawn(entry: Entry, verdict: Verdict): Entry {
+  return { ...entry, frame: verdict }
+}

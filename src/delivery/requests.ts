@@ -1,0 +1,57 @@
+import { UNSENT, type Entry } from '../group/post.js'
+import { StationError } from '../station-error.js'
+import { FAILURE, isReserved } from '../upstream/wire.js'
+import { interrupted } from './errors.js'
+import { isLive, keyOf } from './outbox.js'
+import { abortable, type Settlers } from './promises.js'
+
+/**
+ * This member's requests that await a response. A request's id on the wire is its entry's key, and every
+ * member sees every response, so the leader remembers nothing of a request once it is written.
+ */
+export class Requests {
+  readonly #pending = new Map<string, Settlers<unknown> & { entry: Entry }>()
+
+  /** `settled` runs just before the promise settles, for whatever reason. */
+  track(entry: Entry, signal: AbortSignal | undefined, settled: () => void): Promise<unknown> {
+    const id = keyOf(entry.stream, entry.seq)
+    return abortable(signal, (settlers) => {
+      this.#pending.set(id, { ...settlers, entry })
+      return () => {
+        this.#pending.delete(id)
+        settled()
+      }
+    })
+  }
+
+  /** Takes a response, which is mostly another member's. `error` says that it is over this member's limits. */
+  answer(id: string, message: unknown, error?: StationError): void {
+    const request = this.#pending.get(id)
+    if (!request) return
+    if (isReserved(message) && message[0] === FAILURE)
+      error ??= new StationError('refused', typeof message[1] === 'string' ? message[1] : FAILURE)
+    // A caller may safely repeat a request that gave `false`, so a response must never look like that.
+    if (message === false)
+      error ??= new StationError(
+        'bad-frame',
+        'The response is false, which means "not sent". Wrap it in an object.',
+      )
+    if (error) request.reject(error)
+    else request.resolve(message)
+  }
+
+  /** Settles the requests that a leader has withdrawn. */
+  judge(entries: Entry[] = []): void {
+    for (const entry of entries) {
+      if (isLive(entry)) continue
+      const request = this.#pending.get(keyOf(entry.stream, entry.seq))
+      if (entry.frame === UNSENT) request?.resolve(false)
+      else request?.reject(interrupted())
+    }
+  }
+
+  /** Rejects the requests numbered up to and including `seq`. */
+  reject(seq: number, reason: () => StationError): void {
+    for (const request of this.#pending.values()) if (request.entry.seq <= seq) request.reject(reason())
+  }
+}

@@ -1,0 +1,122 @@
+import type { Group } from '../group/group.js'
+import type { Entry, News } from '../group/post.js'
+import type { Clock } from '../host.js'
+import type { Transport } from '../upstream/transport.js'
+import { isLive, type Outbox } from './outbox.js'
+
+/*
+ * A browser throws away what a closing page has sent but the network has not yet taken. So the writer
+ * hands over a slice at a time, and the rest stays in the outbox, where the next leader will find it.
+ */
+export const SLICE_MESSAGES = 64
+export const SLICE_BYTES = 2 ** 16
+/** A socket raises no event when it drains. It is polled over the bus at first, and by a timer once it stalls. */
+const EAGER_POLLS = 16
+const POLL_MS = 20
+/** A request this old may have been aborted by a post that is still in the leader's inbox. */
+export const STALE_REQUEST_MS = 100
+/** How long other members get to supply the earlier messages of a stream. */
+export const HOLE_GRACE_MS = 1000
+
+export interface WriterParts {
+  outbox: Outbox
+  group: Group
+  clock: Clock
+  term: AbortSignal
+  socket(): Transport | undefined
+  tell(news: News): void
+}
+
+/** Moves the outbox to the leader's socket, each stream in order, and tells the group what it wrote. */
+export class Writer {
+  readonly #parts: WriterParts
+  /** How many more messages the present slice may take. */
+  #room = SLICE_MESSAGES
+  #paused = false
+  #stalledPolls = 0
+  #lastBacklog = 0
+  #awaitingHole = false
+
+  constructor(parts: WriterParts) {
+    this.#parts = parts
+  }
+
+  /** Writes a slice, and arranges for the next. */
+  drain(): void {
+    if (!this.#paused) this.#write(STALE_REQUEST_MS, true)
+  }
+
+  /** Writes everything now, for when there is nobody to leave it to. */
+  flush(): void {
+    this.#write(Infinity, false)
+  }
+
+  #write(oldestRequestMs: number, paced: boolean): void {
+    const { outbox, clock, tell } = this.#parts
+    const socket = this.#parts.socket()
+    if (!socket) return
+    const marks = new Map<string, number>()
+    let blocked: Entry | undefined
+    let again = true
+
+    // Entries that came ahead of their predecessors are passed over, and met again in a further round.
+    rounds: while (again) {
+      again = false
+      blocked = undefined
+      for (const entry of outbox.entries()) {
+        if (entry.seq > outbox.markOf(entry.stream) + 1) {
+          blocked ??= entry
+          continue
+        }
+        if (isLive(entry)) {
+          const stale = entry.asked && clock.now() - entry.asked > oldestRequestMs
+          if (stale || (paced && (this.#room < 1 || socket.backlog() > SLICE_BYTES))) {
+            this.#pause(socket.backlog())
+            blocked = undefined
+            break rounds
+          }
+          if (!socket.send(entry.frame)) break rounds
+          this.#room--
+        }
+        outbox.confirm(entry.stream, entry.seq)
+        marks.set(entry.stream, entry.seq)
+        again = !!blocked
+      }
+    }
+
+    if (blocked) this.#awaitHole(blocked)
+    if (marks.size) tell({ marks: [...marks] })
+  }
+
+  #pause(backlog: number): void {
+    const { group, clock, term } = this.#parts
+    const resume = (): void =>
+      group.catchUp(() => {
+        this.#paused = false
+        this.#room = SLICE_MESSAGES
+        this.#write(Infinity, true)
+      })
+    this.#paused = true
+    this.#stalledPolls = backlog > SLICE_BYTES && backlog === this.#lastBacklog ? this.#stalledPolls + 1 : 0
+    this.#lastBacklog = backlog
+    if (this.#stalledPolls > EAGER_POLLS) clock.after(POLL_MS, term, resume)
+    else resume()
+  }
+
+  /** A hole stays only if all who held those messages died before this member heard from them. */
+  #awaitHole({ stream, seq }: Entry): void {
+    const { outbox, clock, term, tell } = this.#parts
+    if (this.#awaitingHole) return
+    this.#awaitingHole = true
+    clock.after(HOLE_GRACE_MS, term, () => {
+      this.#awaitingHole = false
+      for (const entry of outbox.entries()) if (entry.stream === stream) seq = Math.min(seq, entry.seq)
+      if (seq > outbox.markOf(stream) + 1)
+        tell({
+          marks: [[stream, seq - 1]],
+          faults: [['interrupted', 'Queued messages were lost with the tabs that held them.']],
+        })
+      this.drain()
+    })
+  }
+}

@@ -1,0 +1,63 @@
+import type { Report, StationError } from './station-error.js'
+
+/**
+ * - `local`: there is no station.
+ * - `connecting`: the first attempt, or a hand-over.
+ * - `online`: the group's socket is open.
+ * - `offline`: an attempt failed or the socket was lost; retries go on.
+ * - `closed`: this member has left for good.
+ */
+export type Status = 'local' | 'connecting' | 'online' | 'offline' | 'closed'
+
+export interface StationMessageEvent<T = unknown> extends CustomEvent<T> {
+  /** The sending member's `id`, or `'station'`. */
+  readonly from: string
+}
+
+export interface StationEventMap<T = unknown> {
+  message: StationMessageEvent<T>
+  statuschange: CustomEvent<Status>
+  leaderchange: CustomEvent<boolean>
+  error: CustomEvent<StationError>
+}
+
+/** The type of `addEventListener` and `removeEventListener` on a target that raises the events in `Events`. */
+export interface ListenerMethod<Events, Options> {
+  <K extends keyof Events>(type: K, listener: (event: Events[K]) => void, options?: boolean | Options): void
+  (type: string, listener: EventListenerOrEventListenerObject | null, options?: boolean | Options): void
+}
+
+/** Raises an event that does not bubble. Returns false if a listener cancelled it. */
+export function emit(
+  target: EventTarget,
+  type: keyof StationEventMap,
+  detail: unknown,
+  from?: string,
+): boolean {
+  return target.dispatchEvent(
+    Object.assign(new CustomEvent(type, { detail, cancelable: type === 'error' }), from && { from }),
+  )
+}
+
+/** Makes a function that raises `error` on `target`, and logs each cause once unless the event is cancelled. */
+export function reporter(target: EventTarget): Report {
+  const logged = new Set<string>()
+  return (error) => {
+    if (!emit(target, 'error', error) || logged.has(error.message)) return
+    logged.add(error.message)
+    console.error(error)
+  }
+}
+
+/** Makes a function that raises `statuschange` and `leaderchange` if the state differs from what it last told. */
+export function changeTeller(
+  target: EventTarget,
+  state: () => { status: Status; leader: boolean },
+): () => void {
+  let { status, leader } = state()
+  // The state is read afresh for each event, since a listener may change it.
+  return () => {
+    if (status !== (status = state().status)) emit(target, 'statuschange', status)
+    if (leader !== (leader = state().leader)) emit(target, 'leaderchange', leader)
+  }
+}

@@ -1,0 +1,5 @@
+export { StationClient } from './client.js'
+export { StationError, type StationErrorCode } from './station-error.js'
+export type { StationEventMap, StationMessageEvent, Status } from './events.js'
+export type { RelayOptions, StationOptions, TransactOptions, WaitOptions } from './options.js'
+export type { Codec } from './upstream/codec.js'

@@ -1,0 +1,41 @@
+import type { Frame } from './codec.js'
+
+/** One connection to the station. */
+export interface Transport {
+  /** Returns false, and sends nothing, unless the connection is open. */
+  send(frame: Frame): boolean
+  /** The bytes that were sent and have not yet left this page. */
+  backlog(): number
+}
+
+export interface TransportListener {
+  opened(): void
+  received(frame: Frame): void
+  ended(code?: number): void
+}
+
+/** Aborting `signal` closes the connection, and nothing more is heard from it. */
+export type OpenTransport = (url: string, signal: AbortSignal, listener: TransportListener) => Transport
+
+export const webSocketTransport: OpenTransport = (url, signal, listener) => {
+  const socket = new WebSocket(url)
+  socket.binaryType = 'arraybuffer'
+  socket.onopen = () => listener.opened()
+  socket.onmessage = ({ data }) => listener.received(typeof data === 'string' ? data : new Uint8Array(data))
+  // A socket that the page's policy blocks raises `error` and no `close`.
+  socket.onclose = socket.onerror = (event) => listener.ended((event as CloseEvent).code)
+  signal.addEventListener('abort', () => {
+    socket.onopen = socket.onmessage = socket.onclose = socket.onerror = null
+    socket.close(1000)
+  })
+
+  return {
+    send(frame) {
+      // A closing socket takes frames without complaint, and drops them.
+      const open = socket.readyState === socket.OPEN
+      if (open) socket.send(frame as string | Uint8Array<ArrayBuffer>)
+      return open
+    },
+    backlog: () => socket.bufferedAmount,
+  }
+}

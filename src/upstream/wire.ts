@@ -1,0 +1,59 @@
+import { StationError } from '../station-error.js'
+import { sizeOf, type Frame } from './codec.js'
+import { copyValue, tooLarge, type Copy, type Limits } from './copy-value.js'
+
+const PREFIX = 'station-client-'
+export const REQUEST = `${PREFIX}request`
+export const RESPONSE = `${PREFIX}response`
+/** A response whose message is `[FAILURE, sentence]` rejects its request. No user's message can look so. */
+export const FAILURE = `${PREFIX}error`
+
+/** Whether a value has the form that the wire keeps for its own frames. */
+export function isReserved(value: unknown): value is [string, ...unknown[]] {
+  return Array.isArray(value) && typeof value[0] === 'string' && value[0].startsWith(PREFIX)
+}
+
+/** Throws `bad-message` for what cannot stand as a whole message. */
+export function checkMessage(message: unknown): void {
+  if (message === undefined || isReserved(message))
+    throw new StationError(
+      'bad-message',
+      `message is undefined, or an array that starts with "${PREFIX}". Wrap it in an object.`,
+    )
+}
+
+/** A message's value at this moment. Throws if it is no valid message. */
+export function snapshot(message: unknown, limits: Limits): Copy {
+  const taken = copyValue(message, limits)
+  checkMessage(taken.copy)
+  return taken
+}
+
+/**
+ * Takes a decoded frame apart. Only a frame of the `expected` kind has an id.
+ * Throws `bad-frame` for any other in the reserved form.
+ */
+export function unwrap(value: unknown, expected: string): { id?: string; message: unknown } {
+  if (!isReserved(value)) return { message: value }
+  const [kind, id, message] = value
+  if (kind === expected && typeof id === 'string') return { id, message: message ?? null }
+  throw new StationError('bad-frame', `A "${PREFIX}" frame is malformed. Send ["${expected}", id, message].`)
+}
+
+function isDeeper(value: unknown, levels: number): boolean {
+  return (
+    !!value &&
+    typeof value === 'object' &&
+    !(value instanceof Uint8Array || value instanceof Date) &&
+    (levels < 1 || Object.values(value).some((item) => isDeeper(item, levels - 1)))
+  )
+}
+
+/** The `too-large` error for an incoming frame and its message, if they deserve one. */
+export function excess(frame: Frame, message: unknown, limits: Limits): StationError | undefined {
+  // A character takes three bytes at most, and a level one byte at least, so most frames need no measuring.
+  if (frame.length * 3 > limits.maxMessageBytes && sizeOf(frame) > limits.maxMessageBytes)
+    return tooLarge('An incoming message', 'maxMessageBytes')
+  if (frame.length > limits.maxDepth && isDeeper(message, limits.maxDepth))
+    return tooLarge('An incoming message', 'maxDepth')
+}
