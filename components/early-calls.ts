@@ -1,0 +1,98 @@
+import type { StationClient } from '../src/client.js'
+import { closed, queueFull } from '../src/delivery/errors.js'
+import { abortable } from '../src/delivery/promises.js'
+import {
+  readOptions,
+  type RelayOptions,
+  type Settings,
+  type TransactOptions,
+  type WaitOptions,
+} from '../src/options.js'
+import { StationError, type Report } from '../src/station-error.js'
+import { encode } from '../src/upstream/codec.js'
+import { snapshot } from '../src/upstream/wire.js'
+
+/** How the element is set up now. `destination` stands for its `url` and `group`, and is empty without a `url`. */
+export interface Target {
+  settings: Settings
+  destination: string
+}
+
+interface Call<T> {
+  destination: string
+  /** Makes the call, or gives it up if there is no client for it. */
+  run(client?: StationClient<T>): void
+}
+
+/** Stands in for the engine while an element is detached, and makes its calls in order once there is one. */
+export class EarlyCalls<T> {
+  readonly #calls = new Set<Call<T>>()
+  readonly #target: () => Target
+  readonly #report: Report
+  #bytes = 0
+
+  constructor(target: () => Target, report: Report) {
+    this.#target = target
+    this.#report = report
+  }
+
+  relay(message: T, options?: RelayOptions): void {
+    const valid = readOptions(options, ['local'])
+    const { settings, destination } = this.#target()
+    const { copy, bytes } = snapshot(message, settings)
+    if (destination && !valid.local) encode(copy, settings.codec, settings)
+    if (this.#calls.size >= settings.maxQueueMessages || this.#bytes + bytes > settings.maxQueueBytes)
+      return this.#report(queueFull(message))
+    this.#bytes += bytes
+    this.#keep((client) => {
+      if (!client)
+        throw new StationError(
+          'closed',
+          'The element left its group before it could send this message.',
+          copy,
+        )
+      client.relay(copy as T, valid)
+    })
+  }
+
+  /** An element may never be attached, so a request waits only for the script that is running now. */
+  async transact<R>(message: T, options?: TransactOptions): Promise<R | false> {
+    const { copy } = snapshot(message, this.#target().settings)
+    return abortable(readOptions(options, ['signal', 'ttlMs']).signal, ({ resolve, reject }) => {
+      const timer = setTimeout(() => resolve(false))
+      return this.#keep((client) => {
+        clearTimeout(timer)
+        if (client) client.transact<R>(copy as T, options).then(resolve, reject)
+        else resolve(false)
+      })
+    })
+  }
+
+  async whenOnline(options?: WaitOptions): Promise<void> {
+    return abortable(readOptions(options, ['signal']).signal, ({ resolve, reject }) =>
+      this.#keep((client) => (client ? client.whenOnline(options).then(resolve, reject) : reject(closed()))),
+    )
+  }
+
+  /** Hands the calls to `client`, but for those that were made for another group. Without one, all are given up. */
+  release(client?: StationClient<T>): void {
+    const now = this.#target().destination
+    const calls = [...this.#calls]
+    this.#calls.clear()
+    this.#bytes = 0
+    for (const { destination, run } of calls) {
+      try {
+        run(destination && destination !== now ? undefined : client)
+      } catch (error) {
+        this.#report(error as StationError)
+      }
+    }
+  }
+
+  /** Returns what forgets the call again. */
+  #keep(run: Call<T>['run']): () => void {
+    const call = { destination: this.#target().destination, run }
+    this.#calls.add(call)
+    return () => this.#calls.delete(call)
+  }
+}

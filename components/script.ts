@@ -1,0 +1,23 @@
+import { StationClient, StationError } from '../src/index.js'
+import { StationClientElement } from './element.js'
+
+const scope = globalThis as { StationClient?: unknown }
+// An element with this id would be a global too, so only an earlier copy of the class is left in place.
+if (typeof scope.StationClient !== 'function')
+  scope.StationClient = Object.assign(StationClient, { StationError })
+
+// Some editors strip unknown tags and keep scripts, so the script's data attributes can stand for the element's.
+const script = document.currentScript
+// A saved or restored copy of the page has the element already.
+if (
+  script?.hasAttribute('data-url') &&
+  !script.nextElementSibling?.matches('station-client[data-from-script]')
+) {
+  const element = document.createElement('station-client')
+  element.toggleAttribute('data-from-script')
+  for (const name of ['id', ...StationClientElement.observedAttributes]) {
+    const value = script.getAttribute(`data-${name}`)
+    if (value !== null) element.setAttribute(name, value)
+  }
+  script.after(element)
+}
