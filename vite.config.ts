@@ -47,4 +47,8 @@ const builds: Record<string, UserConfig['build']> = {
   },
 }
 
-export default defineConfig(({ mode }) => ({ logLevel: 'warn', plugins: mode === 'iife' ? trimLibraries() : [], build: { ...shared, ...builds[mode] } }))
+export default defineConfig(({ mode }) => ({
+  logLevel: 'warn',
+  plugins: mode === 'iife' ? trimLibraries() : [],
+  build: { ...shared, ...builds[mode] },
+}))

@@ -23,7 +23,8 @@ export function trimLibraries() {
       name: 'no-lit-templates',
       enforce: 'pre',
       resolveId: (id) => (id === 'lit-html' ? '\0no-lit-templates' : undefined),
-      load: (id) => (id === '\0no-lit-templates' ? 'export const noChange = {}, render = () => {}' : undefined),
+      load: (id) =>
+        id === '\0no-lit-templates' ? 'export const noChange = {}, render = () => {}' : undefined,
     },
     {
       name: 'no-msgpack-streams',
