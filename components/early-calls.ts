@@ -21,7 +21,7 @@ export interface Target {
 interface Call<T> {
   destination: string
   /** Makes the call, or gives it up if there is no client for it. */
-  run(client?: StationClient<T>): void
+  run: (client?: StationClient<T>) => void
 }
 
 /** Stands in for the engine while an element is detached, and makes its calls in order once there is one. */
@@ -70,7 +70,9 @@ export class EarlyCalls<T> {
 
   async whenOnline(options?: WaitOptions): Promise<void> {
     return abortable(readOptions(options, ['signal']).signal, ({ resolve, reject }) =>
-      this.#keep((client) => (client ? client.whenOnline(options).then(resolve, reject) : reject(closed()))),
+      this.#keep((client) =>
+        client ? void client.whenOnline(options).then(resolve, reject) : reject(closed()),
+      ),
     )
   }
 

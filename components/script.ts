@@ -11,7 +11,7 @@ const script = document.currentScript
 // A saved or restored copy of the page has the element already.
 if (
   script?.hasAttribute('data-url') &&
-  !script.nextElementSibling?.matches('station-client[data-from-script]')
+  !script.previousElementSibling?.matches('station-client[data-from-script]')
 ) {
   const element = document.createElement('station-client')
   element.toggleAttribute('data-from-script')
@@ -19,5 +19,5 @@ if (
     const value = script.getAttribute(`data-${name}`)
     if (value !== null) element.setAttribute(name, value)
   }
-  script.after(element)
+  script.before(element)
 }

@@ -6,7 +6,6 @@ import {
   reporter,
   type ListenerMethod,
   type StationEventMap,
-  type StationMessageEvent,
   type Status,
 } from '../src/events.js'
 import {
@@ -99,6 +98,7 @@ export class StationClientElement<T = unknown> extends LitElement {
   #stateSlot?: HTMLSlotElement
   readonly #states = this.attachInternals?.().states as CustomStateSet | undefined
   readonly #tellChanges = changeTeller(this, () => this.#state)
+  readonly #report = reporter(this)
   readonly #early = new EarlyCalls<T>(() => {
     const url = cleanUrl(this.url)
     // Bad options are reported by the engine, once there is one.
@@ -106,7 +106,7 @@ export class StationClientElement<T = unknown> extends LitElement {
       settings: readSettings(this.#options, () => {}),
       destination: url && `${url} ${this.group ?? ''}`,
     }
-  }, reporter(this))
+  }, this.#report)
 
   /** The engine, while the element is attached. A change of `url` or of an option replaces it. */
   get client(): StationClient<T> | undefined {
@@ -207,7 +207,7 @@ export class StationClientElement<T = unknown> extends LitElement {
   #sync(): void {
     if (!this.hasUpdated || !(this.isConnected || this.#client)) return
     const options = this.#options
-    const from = [String(this.url ?? ''), ...Object.values(options).map((value) => value ?? '')]
+    const from = [String(this.url ?? ''), ...Object.values(options).map((value: unknown) => value ?? '')]
     if (this.#client && from.every((value, index) => Object.is(value, this.#madeFrom[index]))) return
     this.#madeFrom = from
     this.#use(this.isConnected ? new StationClient<T>(this.url, options) : undefined)
@@ -219,12 +219,14 @@ export class StationClientElement<T = unknown> extends LitElement {
     this.#client = client
     if (client) {
       const show = (): void => this.#show()
-      const forward = (event: CustomEvent): void => {
-        const { type, detail, from } = event as StationMessageEvent
-        if (!emit(this, type as 'message' | 'error', detail, from)) event.preventDefault()
-      }
-      client.addEventListener('message', forward)
-      client.addEventListener('error', forward)
+      client.addEventListener('message', ({ detail, from }) => emit(this, 'message', detail, from))
+      client.addEventListener('error', (event) => {
+        // A bad attribute is found while the page is parsed, before the scripts below the tag can listen.
+        const early = document.readyState === 'loading'
+        if (early)
+          document.addEventListener('DOMContentLoaded', () => this.#report(event.detail), { once: true })
+        if (early || !emit(this, 'error', event.detail)) event.preventDefault()
+      })
       client.addEventListener('statuschange', show)
       client.addEventListener('leaderchange', show)
       this.#early.release(client)

@@ -1,6 +1,6 @@
 export interface Settlers<T> {
-  resolve(value: T): void
-  reject(reason: unknown): void
+  resolve: (value: T) => void
+  reject: (reason: unknown) => void
 }
 
 /**

@@ -24,7 +24,7 @@ export interface WriterParts {
   clock: Clock
   term: AbortSignal
   socket(): Transport | undefined
-  tell(news: News): void
+  tell: (news: News) => void
 }
 
 /** Moves the outbox to the leader's socket, each stream in order, and tells the group what it wrote. */

@@ -57,13 +57,22 @@ export interface Post extends News {
   echo?: boolean
 }
 
-type Check = (value: any) => boolean // eslint-disable-line @typescript-eslint/no-explicit-any
+type Check = (value: unknown) => boolean
 
 const isText: Check = (value) => typeof value === 'string'
-const isCount: Check = (value) => Number.isSafeInteger(value) && value >= 0
+const isCount: Check = (value) => Number.isSafeInteger(value) && (value as number) >= 0
 const isFrame: Check = (value) => isText(value) || value instanceof Uint8Array
 const isList = (value: unknown, check: Check): boolean =>
   value === undefined || (Array.isArray(value) && value.findIndex((item) => !check(item)) < 0)
+
+function isEntry(value: unknown): boolean {
+  const { stream, seq, base, bytes, asked, frame } = Object(value) as Entry
+  return (
+    isText(stream) &&
+    [seq, base, bytes, asked].every(isCount) &&
+    (isFrame(frame) || frame === UNSENT || frame === IN_DOUBT)
+  )
+}
 
 /** Any script of the origin can post on the channel, so nothing is read before its shape is known. */
 export function isPost(data: unknown): data is Post {
@@ -78,12 +87,6 @@ export function isPost(data: unknown): data is Post {
     isList(post.members, isText) &&
     isList(post.marks, (mark) => Array.isArray(mark) && isText(mark[0]) && isCount(mark[1])) &&
     isList(post.faults, (fault) => Array.isArray(fault) && fault.every(isText)) &&
-    isList(
-      post.entries,
-      (entry) =>
-        isText(entry?.stream) &&
-        [entry.seq, entry.base, entry.bytes, entry.asked].every(isCount) &&
-        (isFrame(entry.frame) || entry.frame === UNSENT || entry.frame === IN_DOUBT),
-    )
+    isList(post.entries, isEntry)
   )
 }

@@ -19,7 +19,7 @@ Runs a station. A URL's path is a room, and a message goes to the room's other c
 
 async function loadHandler(file: string): Promise<Handler> {
   const module = (await import(pathToFileURL(resolve(file)).href).catch((error: unknown) => {
-    throw new StationError('bad-option', `--handler ${file} could not be loaded: ${error}`)
+    throw new StationError('bad-option', `--handler ${file} could not be loaded: ${String(error)}`)
   })) as { default?: unknown }
   if (typeof module.default !== 'function')
     throw new StationError('bad-option', `--handler ${file} must have a function as its default export.`)
@@ -47,7 +47,7 @@ async function main(): Promise<void> {
   const url = await station.listen({ port: +values.port, host: values.host })
   // The handler may hold timers or connections of its own, which would keep the process alive.
   for (const signal of ['SIGINT', 'SIGTERM'])
-    process.once(signal, () => station.close().then(() => process.exit()))
+    process.once(signal, () => void station.close().then(() => process.exit()))
   console.log(`The station is listening on ${url}`)
 }
 

@@ -29,7 +29,10 @@ const rules = new Map<string, [accepts: (value: unknown) => boolean, expected: s
   // An Express app has `on` too, but never hears an upgrade.
   [
     'server',
-    [(value) => isFunction((value as HttpServer).address), 'an HTTP server, as app.listen() returns'],
+    [
+      (value) => isFunction((value as { address?: unknown }).address),
+      'an HTTP server, as app.listen() returns',
+    ],
   ],
   ['handler', [isFunction, 'a function']],
   ['origins', [Array.isArray, 'an array of origins']],

@@ -21,7 +21,7 @@ export type Handler<T = unknown> = (message: T, context: HandlerContext) => unkn
 export interface Responder {
   codec: Codec
   limits: Limits
-  failed(error: unknown): void
+  failed: (error: unknown) => void
 }
 
 /** A failure must fit, however low the limits are. */

@@ -57,24 +57,18 @@ export function copyValue(root: unknown, limits: Limits, codec?: Codec): Copy {
     const type = typeof value
     count(type === 'string' ? (value as string).length : value === undefined ? 0 : 1)
     if (type === 'function' || type === 'symbol' || (codec && type === 'bigint')) refuse(`a ${type}`)
-    if (codec === 'json' && type === 'number' && !isFinite(value as number)) refuse(`${value}`)
+    if (codec === 'json' && type === 'number' && !isFinite(value as number)) refuse(String(value))
     if (!value || type !== 'object') return value
     if (copies.has(value)) return codec ? refuse('circular') : copies.get(value)
 
     // The tag, unlike instanceof, also knows the values of other frames, and MobX's and Valtio's collections.
     const kind = Array.isArray(value) ? 'Array' : {}.toString.call(value).slice(8, -1)
     const isTree = kind === 'Array' || kind === 'Object'
-    if (!isTree && (codec || (kind !== 'Map' && kind !== 'Set'))) return visitLeaf(value as object, kind)
+    if (!isTree && (codec || (kind !== 'Map' && kind !== 'Set'))) return visitLeaf(value, kind)
     if (path.length >= limits.maxDepth) throw tooLarge(where(), 'maxDepth')
 
     const copy =
-      kind === 'Array'
-        ? []
-        : kind === 'Object'
-          ? { ...(value as object) }
-          : kind === 'Map'
-            ? new Map()
-            : new Set()
+      kind === 'Array' ? [] : kind === 'Object' ? { ...value } : kind === 'Map' ? new Map() : new Set()
     copies.set(value, copy)
     if (Array.isArray(copy)) {
       // Holes are encoded too, so a sparse array is as large as it is long.
@@ -110,6 +104,6 @@ export function copyValue(root: unknown, limits: Limits, codec?: Codec): Copy {
   } catch (error) {
     // A getter threw, or structured clone refused an object such as a DOM node. `path` still leads to it.
     if (error instanceof StationError) throw error
-    return refuse(`uncopyable (${error})`)
+    return refuse(`uncopyable (${String(error)})`)
   }
 }

@@ -12,7 +12,7 @@ const MISTAKE = /^[\w-]+(\.[\w.-]+|\/\/)|^[^?#]*[\s<>{}]|^[?#]/
 const LOOPBACK = /^((.+\.)?localhost|127(\.\d+){3}|\[::1\])$/
 
 /** The pasted address without its wrapping. An empty one means that there is no station. */
-export function cleanUrl(url: unknown): string {
+export function cleanUrl(url: string | URL | null | undefined): string {
   return String(url ?? '').replace(WRAPPING, '')
 }
 
