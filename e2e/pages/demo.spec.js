@@ -1,0 +1,74 @@
+import { startDemo } from '../../demo/server.mjs'
+import { expect, test as base } from '../support/fixtures.js'
+
+const test = base.extend({
+  // eslint-disable-next-line no-empty-pattern -- Playwright reads a fixture's needs from this pattern.
+  async demo({}, use) {
+    const demo = await startDemo(0)
+    await use(demo)
+    await demo.close()
+  },
+})
+
+const tiles = (tab) => expect(tab.locator('dd'))
+
+async function say(tab, text) {
+  await tab.getByLabel('Message', { exact: true }).fill(text)
+  await tab.keyboard.press('Enter')
+}
+
+test('the demo shows one socket for two tabs, a chat, a request and a hand-over, by keyboard', async ({
+  visit,
+  demo,
+  context,
+}) => {
+  const first = await visit(demo.url)
+  await tiles(first).toHaveText(['Leader', 'Online', '1'])
+  const opened = context.waitForEvent('page')
+  await first.getByRole('link', { name: 'Open another tab' }).press('Enter')
+  const second = await opened
+  await tiles(second).toHaveText(['Follower', 'Online', '1'])
+
+  await say(second, '<img src=x> stays text')
+  await expect(first.getByRole('log')).toContainText('<img src=x> stays text')
+  await second.getByRole('button', { name: /roll/ }).press('Space')
+  await expect(second.locator('output')).toHaveText(/rolled a [1-6]/)
+
+  await first.close()
+  await tiles(second).toHaveText(['Leader', 'Online', '1'])
+})
+
+test("the demo counts another browser's socket, and comes back from a cut", async ({
+  visit,
+  demo,
+  browser,
+}) => {
+  const tab = await visit(demo.url)
+  const stranger = await browser.newPage()
+  await stranger.goto(demo.url)
+  await tiles(tab).toHaveText(['Leader', 'Online', '2'])
+  await tab.getByRole('button', { name: /Cut/ }).click()
+  await expect(tab.getByText('The station is out of reach.')).toBeVisible()
+  await tiles(tab).toHaveText(['Leader', 'Online', /[12]/])
+  await stranger.close()
+})
+
+test("the demo's worker chats with a tab over one socket", async ({ visit, demo }) => {
+  const worker = await visit(`${demo.url}worker.html`)
+  await tiles(worker).toHaveText(['Leader', 'Online', '1'])
+  const tab = await visit(demo.url)
+  await tiles(tab).toHaveText(['Follower', 'Online', '1'])
+  await say(worker, 'from the worker')
+  await expect(tab.getByRole('log')).toContainText('from the worker')
+  await say(tab, 'from the tab')
+  await expect(worker.getByRole('log')).toContainText('from the tab')
+})
+
+test('both pages fit a narrow phone', async ({ page, demo }) => {
+  await page.setViewportSize({ width: 320, height: 600 })
+  for (const path of ['', 'worker.html']) {
+    await page.goto(demo.url + path)
+    await say(page, 'x'.repeat(200))
+    expect(await page.evaluate(() => document.documentElement.scrollWidth)).toBe(320)
+  }
+})

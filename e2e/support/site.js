@@ -1,0 +1,36 @@
+import { readFile } from 'node:fs/promises'
+import { createServer } from 'node:http'
+import { join } from 'node:path'
+import { root } from '../../scripts/run.mjs'
+import { listen } from './servers.js'
+
+/** Serves the pages that a test adds, and the scripts under `folder`. */
+export async function startSite(folder = root) {
+  const pages = new Map()
+  const server = createServer(async (request, response) => {
+    const { pathname } = new URL(request.url, 'http://localhost')
+    if (pathname === '/favicon.ico') return response.writeHead(204).end()
+    const isScript = pathname.endsWith('.js')
+    const page = pages.get(pathname)
+    const body = page?.body ?? (isScript && (await readFile(join(folder, pathname)).catch(() => undefined)))
+    response.writeHead(body ? 200 : 404, {
+      'content-type': isScript ? 'text/javascript' : 'text/html',
+      ...page?.headers,
+    })
+    response.end(body || '')
+  })
+  const origin = `http://127.0.0.1:${await listen(server)}`
+
+  return {
+    origin,
+    /** Returns the new page's address. */
+    add(body, { path = `/page-${pages.size}.html`, headers } = {}) {
+      pages.set(path, { body, headers })
+      return origin + path
+    },
+    close() {
+      server.close()
+      server.closeAllConnections()
+    },
+  }
+}

@@ -1,0 +1,190 @@
+import {
+  crash,
+  errorCodesOf,
+  expect,
+  hasStatus,
+  leads,
+  messagesOf,
+  pause,
+  range,
+  test,
+  until,
+} from '../support/fixtures.js'
+
+const departures = {
+  closes: (tab) => tab.close(),
+  'navigates away': (tab, site) => tab.goto(site.add('<p>Elsewhere').replace('127.0.0.1', 'localhost')),
+  reloads: (tab) => tab.reload(),
+  'calls close()': (tab) => tab.evaluate(() => el.close()),
+  'loses its element': (tab) => tab.evaluate(() => el.remove()),
+}
+
+/** Waits until the station has had a hundred more messages. */
+async function trafficFlows(server) {
+  const before = server.messages.length
+  await until(() => server.messages.length).toBeGreaterThan(before + 100)
+}
+
+async function stopAndDrain(sender, server) {
+  const sent = await sender.evaluate(() => stopCounting())
+  await until(() => server.messages.at(-1)).toBe(sent - 1)
+  return sent
+}
+
+for (const [how, depart] of Object.entries(departures)) {
+  test(`at 200 relays a second, none is lost, doubled or out of order when the leader ${how}`, async ({
+    openTabs,
+    server,
+    site,
+  }) => {
+    // The first hand-over is to a third tab, and the second to the sender itself.
+    const [first, second, sender, witness] = await openTabs(4)
+    await sender.evaluate(() => startCounting())
+    for (const [leader, heir] of [
+      [first, second],
+      [second, sender],
+    ]) {
+      await trafficFlows(server)
+      await depart(leader, site)
+      await leads(heir)
+    }
+    await trafficFlows(server)
+
+    const sent = await stopAndDrain(sender, server)
+    expect(server.messages).toEqual(range(sent))
+    await until(() => messagesOf(witness)).toEqual(range(sent))
+    expect(await errorCodesOf(witness)).toEqual([])
+    expect([server.admitted, server.sockets()]).toEqual([3, 1])
+  })
+}
+
+test('when the leader crashes, only what it was writing is in doubt', async ({ openTabs, server }) => {
+  const [leader, heir, sender] = await openTabs(3)
+  // The leader stops for good at the worst moment: it has written 150, and not yet said so.
+  const session = await leader.context().newCDPSession(leader)
+  await session.send('Debugger.enable')
+  await leader.evaluate(() => {
+    const send = WebSocket.prototype.send
+    let writes = 0
+    window.unconfirmed = 0
+    WebSocket.prototype.send = function (frame) {
+      send.call(this, frame)
+      if (!window.unconfirmed++) queueMicrotask(() => (window.unconfirmed = 0))
+      // eslint-disable-next-line no-debugger
+      if (writes++ === 150) debugger
+    }
+  })
+  const paused = new Promise((resolve) => session.once('Debugger.paused', resolve))
+  await sender.evaluate(() => startCounting())
+  await paused
+  const { value: inDoubt } = (await session.send('Runtime.evaluate', { expression: 'unconfirmed' })).result
+  await until(() => server.messages.length).toBe(151)
+  await until(async () => (await messagesOf(heir)).length).toBeGreaterThan(250)
+  await crash(leader)
+  await trafficFlows(server)
+
+  const sent = await stopAndDrain(sender, server)
+  expect(server.messages).toEqual([...range(151), ...range(sent).slice(151 - inDoubt)])
+})
+
+test('1,000 relays made during an outage arrive in order, though their sender and the leader have closed', async ({
+  openTabs,
+  server,
+}) => {
+  const [leader, sender, survivor] = await openTabs(3)
+  await server.down()
+  await hasStatus(sender, 'offline')
+  await sender.evaluate(() => {
+    for (let n = 0; n < 1000; n++) el.relay(n)
+  })
+  await sender.close()
+  await leader.close()
+  await leads(survivor)
+  await server.up()
+  await until(() => server.messages.length).toBeGreaterThanOrEqual(1000)
+  await survivor.evaluate(() => el.relay(1000))
+  await until(() => server.messages).toEqual(range(1001))
+})
+
+test('the queue lives on in a tab that opened after its sender had gone', async ({ openTabs, server }) => {
+  await server.down()
+  const [leader, sender] = await openTabs(2, { status: 'offline' })
+  await sender.evaluate(() => [0, 1, 2].forEach((n) => el.relay(n)))
+  await sender.close()
+  const [latecomer] = await openTabs(1, { status: 'offline' })
+  await crash(leader)
+  await server.up()
+  await until(() => server.messages).toEqual(range(3))
+  expect(await messagesOf(latecomer)).toEqual([])
+})
+
+test('a next-in-line that was stopped reads what the leader wrote before it writes', async ({
+  openTabs,
+  server,
+}) => {
+  const [leader, heir, sender] = await openTabs(3)
+  const wake = await pause(heir)
+  await sender.evaluate(() => startCounting())
+  await trafficFlows(server)
+  await leader.close()
+  await wake()
+  await trafficFlows(server)
+  const sent = await stopAndDrain(sender, server)
+  expect(server.messages).toEqual(range(sent))
+})
+
+for (const [who, tabCount, index] of [
+  ['a leader', 2, 0],
+  ['a follower', 2, 1],
+  ['the only tab', 1, 0],
+]) {
+  for (const how of ['closes', 'navigates away']) {
+    test(`what ${who} relays from its own pagehide listener arrives when it ${how}`, async ({
+      openTabs,
+      server,
+      site,
+    }) => {
+      const tab = (await openTabs(tabCount))[index]
+      await tab.evaluate(() =>
+        addEventListener('pagehide', () => ['so long', 'farewell'].forEach((word) => el.relay(word))),
+      )
+      await departures[how](tab, site)
+      await until(() => server.messages).toEqual(['so long', 'farewell'])
+    })
+  }
+}
+
+for (const others of [0, 1]) {
+  test(`a leader with ${others} other tabs enters the back/forward cache and rejoins from it`, async ({
+    openTabs,
+    server,
+    site,
+  }) => {
+    const [tab] = await openTabs(1 + others)
+    await tab.evaluate(() => {
+      el.relay('before')
+      addEventListener('pageshow', ({ persisted }) => el.relay({ persisted }))
+    })
+    await until(() => server.messages).toEqual(['before'])
+    await tab.goto(site.add('<p>Elsewhere'))
+    await until(() => [server.admitted, server.sockets()]).toEqual([1 + others, others])
+    await tab.evaluate(() => void history.back())
+    await until(() => server.messages).toEqual(['before', { persisted: true }])
+    await until(server.sockets).toBe(1)
+  })
+}
+
+test('the others are told when the leader closes in the middle of a large message', async ({
+  openTabs,
+  server,
+}) => {
+  const [leader, follower] = await openTabs(2)
+  server.stopReading()
+  await leader.evaluate(() => {
+    el.relay(new Uint8Array(15 * 2 ** 20))
+    el.relay('next')
+  })
+  await leader.close()
+  await until(() => errorCodesOf(follower)).toEqual(['interrupted'])
+  await until(() => server.messages).toEqual(['next'])
+})

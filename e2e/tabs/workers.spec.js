@@ -1,0 +1,52 @@
+import { expect, hasStatus, leads, messagesOf, test, until } from '../support/fixtures.js'
+
+const engine = (url) => `
+  import { StationClient } from '/dist/index.js'
+  const station = new StationClient(${JSON.stringify(url)})
+  station.addEventListener('message', async ({ detail }) => {
+    if (detail === 'ask') station.relay({ leader: station.leader, answer: await station.transact('from a worker') })
+  })
+  station.whenOnline().then(() => station.relay('joined'))`
+
+for (const kind of ['Worker', 'SharedWorker']) {
+  const host = (site, server) =>
+    site.add(
+      `<script>window.worker = new ${kind}('${site.add(engine(server.url), { path: '/member.js' })}', { type: 'module' })</script>`,
+    )
+
+  const report = (leader) => ['joined', 'ask', { leader, answer: { echo: 'from a worker' } }]
+
+  test(`a ${kind} follows a tab: it hears, relays and asks over the tab's socket`, async ({
+    openTabs,
+    visit,
+    site,
+    server,
+  }) => {
+    const [tab] = await openTabs(1)
+    await visit(host(site, server))
+    await until(() => messagesOf(tab)).toEqual(['joined'])
+    await tab.evaluate(() => el.relay('ask'))
+    await until(() => server.messages).toEqual(report(false))
+    expect(server.admitted).toBe(1)
+  })
+
+  test(`a ${kind} leads tabs, and a tab takes over when it ends`, async ({
+    openTabs,
+    visit,
+    site,
+    server,
+  }) => {
+    const owner = await visit(host(site, server))
+    await until(() => server.messages).toEqual(['joined'])
+    const [tab] = await openTabs(1)
+    await tab.evaluate(() => el.relay('ask'))
+    await until(() => server.messages).toEqual(report(true))
+    expect(server.admitted).toBe(1)
+
+    await owner.close()
+    await leads(tab)
+    await hasStatus(tab, 'online')
+    await tab.evaluate(() => el.relay('after'))
+    await until(() => server.messages).toEqual([...report(true), 'after'])
+  })
+}

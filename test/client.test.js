@@ -1,0 +1,181 @@
+import { expect } from '@open-wc/testing'
+import fc from 'fast-check'
+import { StationClient, StationError } from '../src/index.ts'
+import { microtasks, range, track, World } from './support/world.js'
+
+describe('the client', () => {
+  let world
+  beforeEach(() => (world = new World()))
+
+  it('posts a lone relay at once and a burst as one batch, with no timer', async () => {
+    const [leader, follower] = await world.openSettled(2)
+    world.posts.length = 0
+    follower.client.relay(0)
+    expect(world.posts).to.have.length(1)
+    for (let n = 1; n < 500; n++) follower.client.relay(n)
+    await microtasks()
+    expect(world.posts.map((post) => post.values.length)).to.eql([1, 499])
+    await world.settle()
+    expect([leader.messages, world.written]).to.eql([range(500), range(500)])
+  })
+
+  it("keeps one sender's requests and relays in order, also while it is connecting", async () => {
+    await world.openSettled(1)
+    const { client } = world.open()
+    track(client.transact('first'))
+    client.relay('second')
+    track(client.transact('third'))
+    await world.settle()
+    expect(world.written).to.eql([
+      ['station-client-request', 'id4:1', 'first'],
+      'second',
+      ['station-client-request', 'id4:3', 'third'],
+    ])
+  })
+
+  it("keeps a newcomer's request alive when the leader greets it", async () => {
+    await world.openSettled(1)
+    const request = track(world.open().client.transact('early'))
+    await world.settle()
+    world.open()
+    await world.settle()
+    expect(request.outcome).to.equal('pending')
+  })
+
+  it('posts nothing while idle', async () => {
+    await world.openSettled(3)
+    world.posts.length = 0
+    await world.advance(600_000)
+    expect(world.posts).to.eql([])
+  })
+
+  it('frees its socket, channel and timers on close(), and ignores later relays', async () => {
+    world.station = 'stall'
+    const [tab] = await world.openSettled(1)
+    const waiting = track(tab.client.whenOnline())
+    tab.client.close()
+    tab.client.close()
+    tab.raise('pageshow')
+    await world.settle()
+    expect([world.socket.signal.aborted, tab.channels.size, world.timerCount]).to.eql([true, 0, 0])
+    expect([waiting.outcome, tab.changes]).to.eql(['closed', ['leader', 'closed', 'follower']])
+
+    world.posts.length = 0
+    tab.client.relay(() => 'not even checked')
+    expect(world.posts).to.eql([])
+  })
+
+  it('can be closed by its own listeners', async () => {
+    const [leader, follower, heir] = await world.openSettled(3)
+    follower.client.addEventListener('message', () => follower.client.close())
+    heir.client.addEventListener('leaderchange', () => heir.client.close())
+    range(3).forEach((n) => heir.client.relay(n))
+    await world.settle()
+    leader.client.close()
+    await world.settle()
+    expect(follower.messages).to.eql([0])
+    expect([heir.client.status, world.sockets.length, world.timerCount]).to.eql(['closed', 1, 0])
+  })
+
+  it('reports unsent messages only when the last member closes', async () => {
+    world.station = 'refuse'
+    const tabs = await world.openSettled(2)
+    tabs[0].client.relay('stuck')
+    for (const tab of tabs) {
+      tab.client.close()
+      await world.settle()
+    }
+    expect(tabs.map((tab) => tab.errors)).to.eql([[], ['closed']])
+  })
+
+  it('rejects a request for which the queue has no room', async () => {
+    world.station = 'stall'
+    const [{ client }] = await world.openSettled(1, { maxQueueMessages: 1 })
+    client.relay('fills it')
+    const request = track(client.transact('one too many'))
+    await world.settle()
+    expect(request.outcome).to.equal('queue-full')
+  })
+
+  it('rejects whenOnline() on abort, and where it could never resolve', async () => {
+    world.station = 'stall'
+    const controller = new AbortController()
+    const waits = [
+      world.open().client.whenOnline({ signal: controller.signal }),
+      world.open({}, '').client.whenOnline(),
+    ].map(track)
+    controller.abort('enough')
+    await world.settle()
+    expect(waits.map(({ outcome }) => outcome)).to.eql(['enough', 'bad-url'])
+  })
+
+  it('reports each bad option, and works with the defaults', async () => {
+    const bad = [
+      { codec: 'xml' },
+      { group: 7 },
+      { maxDepth: 1001 },
+      { maxQueueBytes: NaN },
+      { maxMessageBytes: '5' },
+      { kodec: 'json' },
+      'json',
+    ]
+    const tabs = bad.map((options) => world.open(options))
+    const unset = world.open({ codec: undefined, group: null })
+    await world.settle()
+    expect(tabs.map((tab) => [tab.errors, tab.client.online])).to.eql(bad.map(() => [['bad-option'], true]))
+    expect([unset.errors, world.sockets.length]).to.eql([[], 1])
+  })
+
+  it("refuses a call's bad option in the caller", async () => {
+    const [{ client }] = await world.openSettled(1)
+    expect(() => client.relay('x', { local: 'yes' })).to.throw(StationError, 'bad-option: local must be')
+    const calls = [
+      client.transact('x', { ttlMs: -1 }),
+      client.transact('x', { timeout: 5 }),
+      client.whenOnline({ signal: {} }),
+    ].map(track)
+    await world.settle()
+    expect([calls.map(({ outcome }) => outcome), world.written]).to.eql([
+      range(3).map(() => 'bad-option'),
+      [],
+    ])
+  })
+
+  it('logs each cause once, unless its event is cancelled', async () => {
+    const { error } = console
+    const logged = []
+    console.error = ({ message }) => logged.push(message)
+    const clients = range(2).map(() => new StationClient('ws://127.0.0.1:1/', { maxQueueBytes: 1 }))
+    clients[1].addEventListener('error', (event) => event.preventDefault())
+    for (const client of clients) {
+      range(3).forEach(() => client.relay('too much'))
+      client.close()
+    }
+    console.error = error
+    expect(logged).to.have.length(1)
+    expect(logged[0]).to.match(/^queue-full: /)
+  })
+
+  it('ignores foreign and malformed posts on its channel', async () => {
+    const tabs = await world.openSettled(2)
+    const field = fc.constantFrom('values', 'entries', 'marks', 'frames', 'faults', 'members', 'status')
+    const notAList = fc.oneof(fc.integer(), fc.constant(null), fc.object())
+    const misshapen = fc
+      .tuple(field, notAList)
+      .map(([name, value]) => ({ from: 'stranger', term: 0, values: [1], [name]: value }))
+    const badItems = ['entries', 'marks', 'frames', 'faults'].map((name) => ({
+      from: 'stranger',
+      term: 0,
+      values: [1],
+      [name]: [null],
+    }))
+    for (const post of [
+      ...badItems,
+      ...fc.sample(fc.oneof(fc.anything(), misshapen), { seed: 2, numRuns: 300 }),
+    ])
+      world.inject(post)
+    tabs[1].client.relay('still here')
+    await world.settle()
+    expect([tabs[0].messages, tabs[1].messages, world.written]).to.eql([['still here'], [], ['still here']])
+  })
+})

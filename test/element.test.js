@@ -1,0 +1,170 @@
+import { expect, fixture, oneEvent, waitUntil } from '@open-wc/testing'
+import '../components/element.ts'
+import { microtasks, range, track } from './support/world.js'
+
+let groups = 0
+const markup = (attributes = '') => `<station-client group="test-${groups}" ${attributes}></station-client>`
+const outputs = (element) => ['leader', 'online', 'status'].map((name) => element.getAttribute(name))
+
+function detached(properties) {
+  const element = Object.assign(document.createElement('station-client'), {
+    group: `test-${groups}`,
+    ...properties,
+  })
+  element.codes = []
+  element.addEventListener(
+    'error',
+    (event) => (event.preventDefault(), element.codes.push(event.detail.code)),
+  )
+  return element
+}
+
+async function leading(attributes) {
+  const element = await fixture(markup(attributes))
+  await waitUntil(() => element.leader)
+  return element
+}
+
+describe('<station-client>', () => {
+  beforeEach(() => groups++)
+
+  it('reflects its state as attributes and custom states', async () => {
+    const element = await leading()
+    expect(outputs(element)).to.eql(['', null, 'local'])
+    expect(element.matches(':state(leader):state(local):not(:state(online))')).to.equal(true)
+    element.close()
+    expect(outputs(element)).to.eql([null, null, 'closed'])
+    expect(element.matches(':state(closed):not(:state(leader))')).to.equal(true)
+  })
+
+  it('overwrites outputs that come from saved markup or from outside', async () => {
+    const leader = await leading()
+    expect(outputs(await fixture(markup('leader online status="online"')))).to.eql([null, null, 'local'])
+    expect(outputs(leader.cloneNode())).to.eql([null, null, 'closed'])
+
+    leader.removeAttribute('leader')
+    leader.setAttribute('online', '')
+    leader.setAttribute('status', 'online')
+    Object.assign(leader, { leader: false, online: true, status: 'online' })
+    await leader.updateComplete
+    expect(outputs(leader)).to.eql(['', null, 'local'])
+    expect([leader.leader, leader.online, leader.status]).to.eql([true, false, 'local'])
+  })
+
+  it('raises events that do not bubble', async () => {
+    const [sender, element] = [await leading(), await fixture(markup())]
+    const types = ['message', 'error', 'statuschange', 'leaderchange']
+    const [raised, bubbled] = [new Set(), []]
+    for (const type of types) {
+      element.addEventListener(type, (event) => (event.preventDefault(), raised.add(type)))
+      element.parentNode.addEventListener(type, () => bubbled.push(type))
+    }
+    sender.relay('hello')
+    const { detail, from } = await oneEvent(element, 'message')
+    expect([detail, from]).to.eql(['hello', sender.client.id])
+    sender.close()
+    await oneEvent(element, 'leaderchange')
+    element.maxDepth = -1
+    await oneEvent(element, 'error')
+    element.close()
+    expect([...raised]).to.have.members(types)
+    expect(bubbled).to.eql([])
+  })
+
+  it('takes no room of its own, and can be hidden', async () => {
+    const element = await fixture(markup())
+    expect(getComputedStyle(element).display).to.equal('contents')
+    element.hidden = true
+    expect(getComputedStyle(element).display).to.equal('none')
+  })
+
+  it('reads options from attributes, and takes an empty one as unset', async () => {
+    const element = await fixture(
+      markup('codec=" JSON " max-depth="2" max-message-bytes="" max-queue-messages="3" max-queue-bytes="4"'),
+    )
+    expect(element).to.include({
+      codec: 'json',
+      maxDepth: 2,
+      maxMessageBytes: undefined,
+      maxQueueMessages: 3,
+      maxQueueBytes: 4,
+    })
+    expect(() => element.relay([[[]]])).to.throw(/^too-large/)
+  })
+
+  it('keeps its engine through a move and a change that is undone, and replaces it on a real change', async () => {
+    const element = await leading()
+    const { client, group } = element
+    element.parentNode.prepend(element)
+    element.group = 'other'
+    element.group = group
+    await element.updateComplete
+    expect(element.client).to.equal(client)
+
+    element.group = 'other'
+    await element.updateComplete
+    expect([client.status, element.getAttribute('status')]).to.eql(['closed', 'local'])
+  })
+
+  it('leaves when removed, and joins again when attached again', async () => {
+    const element = await leading()
+    const { client, parentNode } = element
+    element.remove()
+    await microtasks()
+    expect([client.status, element.client, element.status]).to.eql(['closed', undefined, 'closed'])
+    parentNode.append(element)
+    await waitUntil(() => element.leader)
+  })
+
+  it('stays closed until something changes', async () => {
+    const element = await leading()
+    element.close()
+    element.relay('ignored')
+    await element.updateComplete
+    expect(element.status).to.equal('closed')
+    element.codec = 'json'
+    expect(element.status).to.equal('local')
+  })
+
+  describe('while detached', () => {
+    it('joins nothing, and keeps relays for when it is attached', async () => {
+      const [listener, element] = [await leading(), detached()]
+      const heard = []
+      listener.addEventListener('message', ({ detail }) => heard.push(detail))
+      range(3).forEach((n) => element.relay(n))
+      expect(element.client).to.equal(undefined)
+      listener.after(element)
+      await waitUntil(() => heard.length === 3)
+      expect(heard).to.eql(range(3))
+    })
+
+    it('refuses bad values and a full queue as the engine does', () => {
+      const element = detached({ url: '/live', maxQueueMessages: 1 })
+      expect(() => element.relay(new Map())).to.throw(/^bad-message/)
+      range(2).forEach((n) => element.relay(n))
+      expect(element.codes).to.eql(['queue-full'])
+    })
+
+    it('resolves a request false instead of waiting for ever', async () => {
+      expect(await detached({ url: '/live' }).transact('never')).to.equal(false)
+    })
+
+    it('reports, and does not send, what was relayed for another url', async () => {
+      const [listener, element] = [await leading(), detached({ url: '/first' })]
+      element.relay('for the first')
+      element.url = ''
+      listener.after(element)
+      element.relay('for the second')
+      expect((await oneEvent(listener, 'message')).detail).to.equal('for the second')
+      expect(element.codes).to.eql(['closed'])
+    })
+
+    it('settles what waits when it is closed', async () => {
+      const element = detached({ url: '/live' })
+      const waiting = track(element.whenOnline())
+      element.close()
+      await microtasks()
+      expect(waiting.outcome).to.equal('closed')
+    })
+  })
+})

@@ -1,0 +1,203 @@
+import { expect } from '@open-wc/testing'
+import fc from 'fast-check'
+import { HOLE_GRACE_MS, SLICE_BYTES, SLICE_MESSAGES } from '../src/delivery/writer.ts'
+import { CRASH_GRACE_MS } from '../src/group/group.ts'
+import { range, track, World } from './support/world.js'
+
+const isRequest = Array.isArray
+
+describe('a hand-over', () => {
+  let world
+  beforeEach(() => (world = new World()))
+
+  it('needs no timer when the leader closes', async () => {
+    const [leader, heir, other] = await world.openSettled(3)
+    leader.client.close()
+    other.client.relay('between')
+    await world.settle()
+    expect(world.written).to.eql(['between'])
+    expect(heir.changes).to.eql(['online', 'connecting', 'leader', 'online'])
+    expect(other.changes).to.eql(['online', 'connecting', 'online'])
+  })
+
+  it("doubles nothing when the lock, and even the heir's own echo, overtake the leader's last posts", async () => {
+    const [leader, heir] = await world.openSettled(2)
+    heir.held.add('bus')
+    heir.client.relay('once')
+    await world.settle()
+    leader.client.close()
+    const late = heir.lanes.bus.splice(0)
+    heir.held.clear()
+    await world.advance(CRASH_GRACE_MS - 1)
+    heir.lanes.bus.push(...late)
+    await world.settle()
+    expect([heir.client.leader, world.written]).to.eql([true, ['once']])
+  })
+
+  it('never repeats a request that a crashed leader wrote without saying so', async () => {
+    const [leader, , asker] = await world.openSettled(3)
+    world.socket.onWrite = leader.crash
+    const doubtful = track(asker.client.transact('doubtful'))
+    await world.advance(1)
+    const later = track(asker.client.transact('after the crash'))
+    await world.advance(CRASH_GRACE_MS)
+    expect([doubtful.outcome, later.outcome]).to.eql(['interrupted', 'pending'])
+    expect(world.written.map((frame) => frame[2])).to.eql(['doubtful', 'after the crash'])
+  })
+
+  it('passes on a request that a closing leader had not read', async () => {
+    const [leader, , asker] = await world.openSettled(3)
+    const request = track(asker.client.transact('unread'))
+    leader.client.close()
+    await world.settle()
+    world.socket.push(['station-client-response', world.written[0][1], 'answer'])
+    await world.settle()
+    expect([request.outcome, world.written.length]).to.eql(['answer', 1])
+  })
+
+  it('leaves the queue to a member that joined too late to be told of it', async () => {
+    world.station = 'refuse'
+    const [leader] = await world.openSettled(1)
+    leader.client.relay('queued')
+    await world.settle()
+    world.open()
+    leader.client.close()
+    world.station = 'open'
+    await world.settle()
+    expect(world.written).to.eql(['queued'])
+  })
+
+  it('has followers supply what a new leader never heard', async () => {
+    world.station = 'refuse'
+    const [leader, heir, sender] = await world.openSettled(3)
+    sender.client.relay('missed')
+    heir.lanes.bus.length = 0
+    await world.settle()
+    sender.client.relay('heard')
+    leader.crash()
+    world.station = 'open'
+    await world.advance(CRASH_GRACE_MS)
+    expect([world.written, heir.errors]).to.eql([['missed', 'heard'], []])
+  })
+
+  it('reports, and goes past, messages that died with all who held them', async () => {
+    world.station = 'refuse'
+    const [leader] = await world.openSettled(1)
+    leader.client.relay('lost')
+    await world.settle()
+    const heir = world.open()
+    leader.client.relay('heard')
+    leader.crash()
+    world.station = 'open'
+    await world.advance(HOLE_GRACE_MS)
+    expect([world.written, heir.errors]).to.eql([['heard'], ['interrupted']])
+  })
+
+  it('leaves in the outbox what a backed-up socket has no room for', async () => {
+    const [leader, sender] = await world.openSettled(2)
+    world.socket.onWrite = () => (world.socket.buffered = SLICE_BYTES + 1)
+    range(3).forEach((n) => sender.client.relay(n))
+    await world.advance(1000)
+    expect(world.written).to.eql([0])
+    world.socket.buffered = 0
+    await world.advance(1000)
+    expect(world.written).to.eql([0, 1])
+    leader.client.close()
+    await world.settle()
+    expect(world.written).to.eql([0, 1, 2])
+  })
+
+  it('puts at most one slice of a burst in doubt when the leader crashes', async () => {
+    const [leader, sender] = await world.openSettled(2)
+    world.socket.onWrite = () => world.written.length === 500 && leader.crash()
+    range(1000).forEach((n) => sender.client.relay(n))
+    await world.advance(CRASH_GRACE_MS)
+    expect([...new Set(world.written)]).to.eql(range(1000))
+    expect(world.written.length - 1000).to.be.within(1, SLICE_MESSAGES)
+  })
+
+  it('has the last member write all that it can before it closes', async () => {
+    const [only] = await world.openSettled(1)
+    range(1000).forEach((n) => only.client.relay(n))
+    only.client.close()
+    expect([world.written, only.errors]).to.eql([range(1000), []])
+  })
+
+  it('does not resend, on return from the back/forward cache, what it left to others', async () => {
+    world.station = 'refuse'
+    const [tab, other] = await world.openSettled(2)
+    tab.client.relay('left behind')
+    tab.raise('pagehide')
+    world.station = 'open'
+    await world.settle()
+    other.client.close()
+    tab.raise('pageshow')
+    tab.client.relay('back')
+    await world.settle()
+    expect(world.written).to.eql(['left behind', 'back'])
+  })
+
+  it('keeps the queue of a lone page while it is frozen, and interrupts its requests', async () => {
+    world.station = 'stall'
+    const [tab] = await world.openSettled(1)
+    tab.client.relay('kept')
+    const request = track(tab.client.transact('waiting'))
+    tab.raise('freeze')
+    await world.settle()
+    expect([tab.client.leader, world.socket.signal.aborted, request.outcome]).to.eql([
+      false,
+      true,
+      'interrupted',
+    ])
+    world.station = 'open'
+    tab.raise('resume')
+    await world.settle()
+    expect(world.written).to.eql(['kept'])
+  })
+
+  it('loses, doubles and reorders nothing, however joins, closes, cuts and posts interleave', async () => {
+    const action = fc.tuple(
+      fc.constantFrom('relay', 'relay', 'ask', 'join', 'close', 'cut', 'wait', ...range(6).map(() => 'step')),
+      fc.nat(20),
+    )
+    const property = fc.asyncProperty(fc.array(action, { minLength: 20, maxLength: 80 }), async (actions) => {
+      const world = new World()
+      const live = await world.openSettled(2)
+      const relayed = []
+      const requests = []
+      for (const [n, [kind, choice]] of actions.entries()) {
+        const tab = live[choice % live.length]
+        const message = { from: tab.client.id, n }
+        if (kind === 'relay') tab.client.relay(relayed[relayed.push(message) - 1])
+        if (kind === 'ask') requests.push([n, track(tab.client.transact(message))])
+        if (kind === 'join') live.push(world.open())
+        if (kind === 'cut') world.socket.drop()
+        if (kind === 'wait') await world.advance(choice * 100)
+        if (kind === 'step') await world.step(choice)
+        if (kind === 'close' && live.length > 1) {
+          // A member can pass on only what has reached it.
+          while (tab.lanes.bus.length) tab.lanes.bus.shift()()
+          live.splice(live.indexOf(tab), 1)[0].client.close()
+        }
+      }
+      await world.advance(60_000)
+      for (const frame of world.written.filter(isRequest))
+        world.socket.push(['station-client-response', frame[1], 'answer'])
+      await world.settle()
+
+      const written = world.written.map((frame) => (isRequest(frame) ? frame[2] : frame))
+      const numbers = (messages) => messages.map(({ n }) => n)
+      expect(live.filter((tab) => tab.client.leader)).to.have.length(1)
+      expect(numbers(world.written.filter((frame) => !isRequest(frame)))).to.have.members(numbers(relayed))
+      for (const { client } of world.tabs) {
+        const own = numbers(written.filter(({ from }) => from === client.id))
+        expect(own).to.eql([...new Set(own)].sort((a, b) => a - b))
+      }
+      for (const [n, { outcome }] of requests) {
+        expect(outcome).to.be.oneOf(['answer', false, 'interrupted', 'closed'])
+        if (outcome === false) expect(numbers(written)).not.to.include(n)
+      }
+    })
+    await fc.assert(property, { seed: 2, numRuns: 300 })
+  })
+})

@@ -1,0 +1,34 @@
+import { expect } from '@open-wc/testing'
+import fc from 'fast-check'
+import { KEPT_MARKS, Outbox, withdrawn } from '../src/delivery/outbox.ts'
+import { UNSENT } from '../src/group/post.ts'
+import { range } from './support/world.js'
+
+describe('the outbox', () => {
+  it('comes to the same state whatever the order and repetition of its news', () => {
+    const source = new Outbox('sender')
+    const entries = range(6).map((n) => source.append('x'.repeat(n + 1), 0))
+    const news = [...entries, withdrawn(entries[3], UNSENT)].map((entry) => ({ entries: [entry] }))
+    news.push({ marks: [['sender', 1]] }, { marks: [['sender', 2]] })
+    const twice = [...news, ...news]
+    const property = fc.property(fc.shuffledSubarray(twice, { minLength: twice.length }), (shuffled) => {
+      const outbox = new Outbox('other')
+      for (const each of shuffled) outbox.merge(each)
+      expect(entries.filter((entry) => outbox.awaits(entry)).map(({ seq }) => seq)).to.eql([3, 5, 6])
+      expect([outbox.count, outbox.bytes, outbox.markOf('sender')]).to.eql([3, 14, 2])
+    })
+    fc.assert(property, { seed: 2 })
+  })
+
+  it("keeps a bounded number of marks, and learns a forgotten one from its stream's next entry", () => {
+    const [sender, outbox] = [new Outbox('sender'), new Outbox('other')]
+    sender.append('old', 0)
+    for (const each of [sender, outbox]) {
+      each.confirm('sender', 1)
+      for (const n of range(KEPT_MARKS)) each.confirm(`stream${n}`, 1)
+    }
+    expect([outbox.dump().marks.length, outbox.markOf('sender')]).to.eql([KEPT_MARKS, 0])
+    outbox.merge({ entries: [sender.append('new', 0)] })
+    expect(outbox.markOf('sender')).to.equal(1)
+  })
+})

@@ -1,0 +1,22 @@
+import { esbuildPlugin } from '@web/dev-server-esbuild'
+import { chromeLauncher } from '@web/test-runner'
+import { findChromium, QUIET_ARGS } from './scripts/chromium.mjs'
+
+// Chromium will not start as root with its sandbox on.
+const args = [...QUIET_ARGS, ...(process.getuid?.() === 0 ? ['--no-sandbox'] : [])]
+
+export default {
+  files: 'test/*.test.js',
+  // With any usual spelling of loopback, the runner listens on every interface.
+  hostname: '127.1',
+  port: Number(process.env.TEST_PORT ?? 8765),
+  concurrency: 1,
+  nodeResolve: { exportConditions: ['browser', 'production'] },
+  plugins: [esbuildPlugin({ ts: true, target: 'es2022', tsconfig: 'tsconfig.json' })],
+  browsers: [chromeLauncher({ launchOptions: { executablePath: await findChromium(), args } })],
+  testFramework: { config: { timeout: 60_000, forbidOnly: true } },
+  // Vue and MobX expect a bundler to define this.
+  testRunnerHtml: (framework) => `<!doctype html>
+    <script>window.process = { env: { NODE_ENV: 'production' } }</script>
+    <script type="module" src="${framework}"></script>`,
+}
