@@ -35,6 +35,8 @@ const builds: Record<string, UserConfig['build']> = {
     // A host page may declare any character set.
     terserOptions: {
       ecma: 2020,
+      // MessagePack's internal methods, which nothing calls by a computed name.
+      mangle: { properties: { regex: /^(encode|decode|write|read|look|ensure|reinitialize)[A-Z]\w*$/ } },
       compress: { passes: 3 },
       format: { ascii_only: true, comments: false, preamble: banner },
     },

@@ -5,6 +5,7 @@ import type { Group } from './group/group.js'
 import { IN_DOUBT, UNSENT, type Entry, type News, type Verdict } from './group/post.js'
 import type { Host } from './host.js'
 import { Connection } from './upstream/connection.js'
+import type { Transport } from './upstream/transport.js'
 
 export interface LeadershipParts {
   url: string | undefined
@@ -22,39 +23,42 @@ export class Leadership {
   readonly #connection?: Connection
   readonly #writer: Writer
   #status: Status
+  /** What the connection has had to tell before `start`. */
+  #early?: News[] = []
 
+  /** Connects at once, so that the handshake and the wait for the last leader's posts overlap. */
   constructor(parts: LeadershipParts) {
     const { url, host, group, outbox } = parts
     const term = this.#term.signal
     const tell = (news: News): void => this.#tell(news)
+    const socket = (): Transport | undefined =>
+      this.#status === 'online' ? this.#connection?.socket : undefined
     this.#parts = parts
     this.#status = url ? 'connecting' : 'local'
+    this.#writer = new Writer({ outbox, group, clock: host, term, tell, socket })
     if (url) this.#connection = new Connection(url, host, term, tell)
-    this.#writer = new Writer({
-      outbox,
-      group,
-      clock: host,
-      term,
-      tell,
-      socket: () => this.#connection?.socket,
-    })
   }
 
-  /** `crashedAt` is when the last leader crashed, or 0. */
+  get started(): boolean {
+    return !this.#early
+  }
+
+  /** Takes the lead. `crashedAt` is when the last leader crashed, or 0. */
   start(crashedAt: number): void {
+    const { outbox } = this.#parts
+    const early = this.#early ?? []
+    this.#early = undefined
     // A crashed leader may have written a request without saying so, and none is ever sent twice.
-    const entries = this.#withdraw(this.#parts.outbox.entries(), IN_DOUBT, crashedAt)
-    this.#parts.outbox.merge({ entries })
-    this.#tell({ ...this.#briefing(), hello: true })
-    if (!this.#term.signal.aborted) this.#connection?.retry()
+    outbox.merge({ entries: this.#withdraw(outbox.entries(), IN_DOUBT, crashedAt) })
+    for (const news of [{ ...this.#briefing(), hello: true }, ...early]) this.#tell(news)
   }
 
   /** Acts on news from any member, this one included, once the outbox has taken it in. */
   heard({ hello, retry, entries = [] }: News): void {
     const { group } = this.#parts
-    if (hello) group.post(this.#briefing())
+    if (hello && this.started) group.post(this.#briefing())
     if (this.#status === 'offline') this.#turnAway(entries)
-    if (retry && !this.#term.signal.aborted) this.#connection?.retry()
+    if (retry) this.#connection?.retry()
     if (group.left) this.flush()
     else if (entries.length) this.#writer.drain()
   }
@@ -80,8 +84,9 @@ export class Leadership {
   }
 
   #tell(news: News): void {
+    if (this.#early) return void this.#early.push(news)
+    if (this.#term.signal.aborted) return
     this.#status = news.status ?? this.#status
-    // Before the listeners run, since one of them may close this member.
     if (news.status === 'offline') this.#turnAway(this.#parts.outbox.entries())
     this.#parts.group.post(news)
     this.#parts.apply(news)

@@ -37,7 +37,7 @@ export class Member {
   }
 
   get leader(): boolean {
-    return !!this.#leadership
+    return !!this.#leadership?.started
   }
 
   /** Tells the others, and acts on it here if this member leads. */
@@ -59,14 +59,14 @@ export class Member {
     const { name, id, url, host } = this.#parts
     return new Group(name, id, host, {
       heard: (post) => this.#heard(post),
-      elected: (crashedAt) => {
+      nominated: () => {
         const apply = (news: News): void => {
           this.outbox.merge(news)
           this.#parts.apply(news)
         }
         this.#leadership = new Leadership({ url, host, group: this.#group, outbox: this.outbox, apply })
-        this.#leadership.start(crashedAt)
       },
+      elected: (crashedAt) => this.#leadership?.start(crashedAt),
     })
   }
 

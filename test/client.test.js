@@ -74,7 +74,7 @@ describe('the client', () => {
     leader.client.close()
     await world.settle()
     expect(follower.messages).to.eql([0])
-    expect([heir.client.status, world.sockets.length, world.timerCount]).to.eql(['closed', 1, 0])
+    expect([heir.client.status, world.socket.signal.aborted, world.timerCount]).to.eql(['closed', true, 0])
   })
 
   it('reports unsent messages only when the last member closes', async () => {

@@ -9,6 +9,8 @@ export const CRASH_GRACE_MS = 250
 export interface GroupListener {
   /** Another member said something. A `bye` has a `status` only where it ends that member's lead. */
   heard(post: Post): void
+  /** This member is about to lead. It may connect, but must not write yet. */
+  nominated(): void
   /** This member now leads. `crashedAt` is when a predecessor vanished without a `bye`, or 0. */
   elected(crashedAt: number): void
 }
@@ -26,6 +28,7 @@ export class Group {
   readonly #echoes: (() => void)[] = []
   #bus?: Bus
   #term = 0
+  #nominated = false
   /** The member that last claimed the lead and has not said `bye`. */
   #leader?: string
   /** Set while this member holds the lock but does not lead yet. */
@@ -77,11 +80,12 @@ export class Group {
       await this.#host.elect(this.#name, signal, () => this.#succeed())
     } catch {
       // With no election every member leads, and leaders that shared a bus would each send every message.
-      if (this.left || this.#leader === this.#id) return
+      if (this.left || this.#nominated) return
       this.#bus = undefined
       this.#part()
       this.peers.clear()
-      this.catchUp(() => this.left || this.#lead(0))
+      this.#leader = undefined
+      this.catchUp(() => this.left || this.#succeed())
     }
   }
 
@@ -98,7 +102,10 @@ export class Group {
    */
   #succeed(): void {
     const grantedAt = this.#host.now()
+    this.#nominated = true
+    this.#listener.nominated()
     this.catchUp(() => {
+      if (this.left) return
       if (!this.#leader) return this.#lead(0)
       const waiting = new AbortController()
       const stop = (): void => waiting.abort()

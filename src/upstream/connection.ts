@@ -25,12 +25,13 @@ export class Connection {
   #step = new AbortController()
   #failures = 0
 
-  /** Nothing happens before the first `retry()`, or after `term` aborts. */
+  /** Makes the first attempt at once, and goes on until `term` aborts. */
   constructor(url: string, host: Host, term: AbortSignal, tell: (news: News) => void) {
     this.#url = url
     this.#host = host
     this.#tell = tell
     term.addEventListener('abort', () => this.#enter({ phase: 'waiting' }))
+    this.#attempt()
   }
 
   get socket(): Transport | undefined {
