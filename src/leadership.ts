@@ -67,11 +67,11 @@ export class Leadership {
     this.#writer.flush()
   }
 
-  /** Warns the others if the page is going while the socket still holds much of a large message. */
+  /** Warns the others if the page is going while the socket still holds more than a slice. */
   warnOfBacklog(): void {
     if ((this.#connection?.socket?.backlog() ?? 0) > SLICE_BYTES)
       this.#parts.group.post({
-        faults: [['interrupted', 'The leading tab closed while sending a large message, which may be lost.']],
+        faults: [['interrupted', 'The leading tab closed with much data still unsent, which may be lost.']],
       })
   }
 

@@ -89,6 +89,17 @@ describe('a value for other members', () => {
         /^too-large: message\.large /,
       )
   })
+
+  it('is refused unread if it is a huge sparse array, whose walk would freeze the page', () => {
+    const byId = new Proxy(Object.assign([], { 2_000_000_000: 'user' }), {
+      has: () => expect.fail('The array was walked.'),
+    })
+    expect(() => copy({ byId })).to.throw(/^too-large: message\.byId /)
+  })
+
+  it('may fill the size limit', () => {
+    expect(copy([1, 2, 3], { ...defaults, maxMessageBytes: 4 })).to.eql([1, 2, 3])
+  })
 })
 
 describe('a value for the station', () => {

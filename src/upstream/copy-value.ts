@@ -71,10 +71,12 @@ export function copyValue(root: unknown, limits: Limits, codec?: Codec): Copy {
       kind === 'Array' ? [] : kind === 'Object' ? { ...value } : kind === 'Map' ? new Map() : new Set()
     copies.set(value, copy)
     if (Array.isArray(copy)) {
-      // Holes are encoded too, so a sparse array is as large as it is long.
-      const end = bytes + (copy.length = (value as unknown[]).length)
-      ;(value as unknown[]).forEach((item, index) => (copy[index] = child(index, item)))
-      count(Math.max(0, end - bytes))
+      // Holes are encoded too, and walking them takes time, so the length is counted first.
+      count((copy.length = (value as unknown[]).length))
+      ;(value as unknown[]).forEach((item, index) => {
+        bytes--
+        copy[index] = child(index, item)
+      })
     } else if (copy instanceof Map) {
       for (const [key, item] of value as Map<unknown, unknown>)
         copy.set(child(copy.size, key), child(copy.size, item))
