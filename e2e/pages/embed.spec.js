@@ -1,4 +1,4 @@
-import { build } from 'vite'
+import { bundle } from '../support/bundle.js'
 import { expect, hasStatus, messagesOf, PROBE, range, SCRIPT, test, until } from '../support/fixtures.js'
 
 const tag = (server, attributes = '') => `<station-client url="${server.url}" ${attributes}></station-client>`
@@ -11,12 +11,7 @@ async function works(tab, server) {
 }
 
 async function moduleBuild(site) {
-  const [{ output }] = await build({
-    configFile: false,
-    logLevel: 'silent',
-    build: { write: false, lib: { entry: 'dist/element.js', formats: ['es'] } },
-  })
-  return site.add(output[0].code, { path: '/element.js' })
+  return site.add(await bundle('dist/element.js'), { path: '/element.js' })
 }
 
 test('the script works when loaded after the tag, and twice', async ({ visit, site, server }) => {

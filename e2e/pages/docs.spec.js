@@ -1,0 +1,125 @@
+import { spawn } from 'node:child_process'
+import { once } from 'node:events'
+import { existsSync, readdirSync, readFileSync } from 'node:fs'
+import { createServer } from 'node:http'
+import { dirname, join } from 'node:path'
+import { createStation } from '../../dist/server.js'
+import { bundle } from '../support/bundle.js'
+import { expect, hasStatus, messagesOf, PROBE, SCRIPT, test, until } from '../support/fixtures.js'
+import { connect } from '../support/peer.js'
+import { listen } from '../support/servers.js'
+
+const files = ['README.md', ...readdirSync('docs').map((name) => `docs/${name}`)]
+const read = (file) => readFileSync(file, 'utf8')
+const promisedBy = (code) => [...code.matchAll(/\/\/ logs: (.*)/g)].map(([, line]) => line)
+
+async function freePort() {
+  const server = createServer()
+  const port = await listen(server)
+  await new Promise((resolve) => server.close(resolve))
+  return port
+}
+
+/** Opens the example in two tabs, against a station with no handler. */
+async function runInPage(language, example, { context, visit, site }) {
+  const station = createStation()
+  const url = await station.listen({ port: 0 })
+  const logged = []
+  const complaints = []
+  context.on('console', (line) => (line.type() === 'log' ? logged : complaints).push(line.text()))
+  try {
+    let page = example.replaceAll('wss://example.com', url).replaceAll('src="station', 'src="/dist/station')
+    if (language === 'js') {
+      const element = site.add(await bundle('dist/element.js'), { path: '/element.js' })
+      const imports = { 'station-client': '/dist/index.js', 'station-client/element': element }
+      page = `<script type="importmap">${JSON.stringify({ imports })}</script><script type="module">${page}</script>`
+    }
+    const address = site.add(`<!doctype html><meta charset="utf-8"><body>${page}`)
+    for (const tab of [await visit(address), await visit(address)])
+      if (language === 'html') await hasStatus(tab, 'online')
+    await until(() => logged).toEqual(expect.arrayContaining(promisedBy(example)))
+    await until(() => station.connections('/room')).toBe(1)
+    expect(complaints).toEqual([])
+  } finally {
+    await station.close()
+  }
+}
+
+/** Each example for Node is a station, so a tab must be able to do the main job through it. */
+async function runInNode(example, { visit, site }) {
+  const port = await freePort()
+  const code = example.replaceAll('8787', port)
+  const url = `ws://127.0.0.1:${port}/room`
+  const child = spawn(process.execPath, ['--input-type=module', '-e', code], {
+    stdio: ['ignore', 'pipe', 'inherit'],
+    env: { ...process.env, FORCE_COLOR: '0' },
+  })
+  const exited = once(child, 'exit')
+  let printed = ''
+  child.stdout.on('data', (data) => (printed += data))
+  try {
+    await until(() => printed.split('\n')).toEqual([...promisedBy(code), ''])
+    const peer = await connect(url)
+    const tab = await visit(
+      site.add(`${SCRIPT}<station-client url="${url}" codec="json"></station-client>${PROBE}`),
+    )
+    expect(await tab.evaluate(() => (el.relay('up'), el.transact({ item: 'tea' })))).toEqual(
+      expect.any(Object),
+    )
+    await until(() => peer.frames).toEqual([{ text: 'up' }])
+    peer.send('"down"')
+    await until(() => messagesOf(tab)).toEqual(['down'])
+  } finally {
+    child.kill()
+    await exited
+  }
+}
+
+for (const file of files) {
+  for (const [index, [, language, example]] of [
+    ...read(file).matchAll(/^```(html|js)\n([^]*?)^```/gm),
+  ].entries()) {
+    test(`example ${index + 1} of ${file} runs`, async ({ context, visit, site }) => {
+      if (/from '(ws|station-client\/server)'/.test(example)) await runInNode(example, { visit, site })
+      else await runInPage(language, example, { context, visit, site })
+    })
+  }
+}
+
+test("the wire's MessagePack bytes are the ones that the station reads and writes", async () => {
+  const rows = [...read('docs/wire.md').matchAll(/^\| `(.+)` +\| `([0-9a-f]+)` +\|$/gm)]
+  const [message, request, response] = rows.map(([, json, hex]) => ({
+    value: JSON.parse(json),
+    bytes: Buffer.from(hex, 'hex'),
+  }))
+  const asked = []
+  const station = createStation({ handler: (value) => void asked.push(value) })
+  try {
+    const url = await station.listen({ port: 0 })
+    const [sender, reader] = [await connect(url), await connect(`${url}?codec=json`)]
+    sender.send(message.bytes)
+    sender.send(request.bytes)
+    expect((await once(sender, 'message'))[0]).toEqual(response.bytes)
+    expect([asked, sender.frames]).toEqual([[request.value[2]], [{ binary: response.value }]])
+    await until(() => reader.frames).toEqual([{ text: message.value }])
+  } finally {
+    await station.close()
+  }
+})
+
+test('every link within the docs leads to a file and a heading', () => {
+  const slug = (heading) => heading.toLowerCase().replace(/^#+ /, '').replaceAll(' ', '-')
+  for (const file of files) {
+    for (const [link, path, heading] of read(file).matchAll(/\]\((?!https:)([^)#]*)(?:#([^)]+))?\)/g)) {
+      const target = path ? join(dirname(file), path) : file
+      expect(existsSync(target), `${file}: ${link}`).toBe(true)
+      if (heading)
+        expect(
+          read(target)
+            .match(/^#+ .*/gm)
+            .map(slug),
+          `${file}: ${link}`,
+        ).toContain(heading)
+    }
+  }
+})
