@@ -12,14 +12,11 @@ import { StationError, type Report } from '../src/station-error.js'
 import { encode } from '../src/upstream/codec.js'
 import { snapshot } from '../src/upstream/wire.js'
 
-/** How the element is set up now. `destination` stands for its `url` and `group`, and is empty without a `url`. */
-export interface Target {
-  settings: Settings
-  destination: string
-}
+/** How the element is set up at some moment. `url` is empty while it has none. */
+export type Target = Settings & { url: string }
 
 interface Call<T> {
-  destination: string
+  target: Target
   /** Makes the call, or gives it up if there is no client for it. */
   run: (client?: StationClient<T>) => void
 }
@@ -38,9 +35,9 @@ export class EarlyCalls<T> {
 
   relay(message: T, options?: RelayOptions): void {
     const valid = readOptions(options, ['local'])
-    const { settings, destination } = this.#target()
+    const settings = this.#target()
     const { copy, bytes } = snapshot(message, settings)
-    if (destination && !valid.local) encode(copy, settings.codec, settings)
+    if (settings.url && !valid.local) encode(copy, settings.codec, settings)
     if (this.#calls.size >= settings.maxQueueMessages || this.#bytes + bytes > settings.maxQueueBytes)
       return this.#report(queueFull(message))
     this.#bytes += bytes
@@ -57,7 +54,7 @@ export class EarlyCalls<T> {
 
   /** An element may never be attached, so a request waits only for the script that is running now. */
   async transact<R>(message: T, options?: TransactOptions): Promise<R | false> {
-    const { copy } = snapshot(message, this.#target().settings)
+    const { copy } = snapshot(message, this.#target())
     return abortable(readOptions(options, ['signal', 'ttlMs']).signal, ({ resolve, reject }) => {
       const timer = setTimeout(() => resolve(false))
       return this.#keep((client) => {
@@ -78,13 +75,16 @@ export class EarlyCalls<T> {
 
   /** Hands the calls to `client`, but for those that were made for another group. Without one, all are given up. */
   release(client?: StationClient<T>): void {
-    const now = this.#target().destination
+    const now = this.#target()
     const calls = [...this.#calls]
     this.#calls.clear()
     this.#bytes = 0
-    for (const { destination, run } of calls) {
+    for (const { target, run } of calls) {
+      // A call that was made before the element had any address is for the one that it gets.
+      const { url, group } = target
+      const moved = (url && url !== now.url) || ((url || group) && group !== now.group)
       try {
-        run(destination && destination !== now ? undefined : client)
+        run(moved ? undefined : client)
       } catch (error) {
         this.#report(error as StationError)
       }
@@ -93,7 +93,7 @@ export class EarlyCalls<T> {
 
   /** Returns what forgets the call again. */
   #keep(run: Call<T>['run']): () => void {
-    const call = { destination: this.#target().destination, run }
+    const call = { target: this.#target(), run }
     this.#calls.add(call)
     return () => this.#calls.delete(call)
   }

@@ -99,16 +99,13 @@ export class StationClientElement<T = unknown> extends LitElement {
   readonly #states = this.attachInternals?.().states as CustomStateSet | undefined
   readonly #tellChanges = changeTeller(this, () => this.#state)
   readonly #report = reporter(this)
-  readonly #early = new EarlyCalls<T>(() => {
-    const url = cleanUrl(this.url)
-    // Bad options are reported by the engine, once there is one.
-    return {
-      settings: readSettings(this.#options, () => {}),
-      destination: url && `${url} ${this.group ?? ''}`,
-    }
-  }, this.#report)
+  // Bad options are reported by the engine, once there is one.
+  readonly #early = new EarlyCalls<T>(
+    () => ({ ...readSettings(this.#options, () => {}), url: cleanUrl(this.url) }),
+    this.#report,
+  )
 
-  /** The engine, while the element is attached. A change of `url` or of an option replaces it. */
+  /** The engine, while the element is attached. A change of `url`, `group` or `codec` replaces it. */
   get client(): StationClient<T> | undefined {
     this.#sync()
     return this.#client
@@ -152,7 +149,7 @@ export class StationClientElement<T = unknown> extends LitElement {
     this.client?.reconnect()
   }
 
-  /** Leaves the group, until the element is attached anew or its `url` or an option changes. */
+  /** Leaves the group, until the element is removed and later attached, or its `url`, `group` or `codec` changes. */
   close(): void {
     this.client?.close()
     this.#early.release()
@@ -207,10 +204,13 @@ export class StationClientElement<T = unknown> extends LitElement {
   #sync(): void {
     if (!this.hasUpdated || !(this.isConnected || this.#client)) return
     const options = this.#options
-    const from = [String(this.url ?? ''), ...Object.values(options).map((value: unknown) => value ?? '')]
-    if (this.#client && from.every((value, index) => Object.is(value, this.#madeFrom[index]))) return
+    // The first three choose the group. A new engine would be a new sender, so limits change in place.
+    const from = [String(this.url ?? ''), this.group, this.codec, ...Object.values<unknown>({ ...options })]
+    const changed = from.findIndex((value, index) => !Object.is(value ?? '', this.#madeFrom[index] ?? ''))
     this.#madeFrom = from
-    this.#use(this.isConnected ? new StationClient<T>(this.url, options) : undefined)
+    if (!this.#client || (changed >= 0 && changed < 3))
+      this.#use(this.isConnected ? new StationClient<T>(this.url, options) : undefined)
+    else if (changed >= 0) this.#client.configure(options)
   }
 
   /** The new engine joins before the old one leaves, so that within one group the queue passes between them. */

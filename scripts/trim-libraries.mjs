@@ -13,7 +13,7 @@ const STREAM_METHODS = [
 
 /**
  * Vite plugins that take from the script build the library code that never runs in it, and that tree-shaking
- * cannot see is unused. Each fails the build if it stops matching its library.
+ * cannot see is unused. One that could break its library fails the build if it stops matching.
  */
 export function trimLibraries() {
   return [
@@ -25,6 +25,17 @@ export function trimLibraries() {
       resolveId: (id) => (id === 'lit-html' ? '\0no-lit-templates' : undefined),
       load: (id) =>
         id === '\0no-lit-templates' ? 'export const noChange = {}, render = () => {}' : undefined,
+    },
+    {
+      // Values are checked before they are encoded, and every failure to decode becomes `bad-frame`.
+      name: 'no-msgpack-error-texts',
+      transform(code, id) {
+        if (!id.includes('/@msgpack/msgpack/dist.esm/')) return
+        const text = new MagicString(code)
+        for (const { indices } of code.matchAll(/^ *throw new \w*Error\((.+)\);$/dgm))
+          text.remove(...indices[1])
+        return { code: text.toString(), map: text.generateMap({ hires: 'boundary' }) }
+      },
     },
     {
       name: 'no-msgpack-streams',

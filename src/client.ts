@@ -42,12 +42,14 @@ export class StationClient<T = unknown> extends EventTarget {
   /** This member's name in the `from` of others' `message` events. */
   readonly id: string
   readonly #url?: string
-  readonly #settings: Settings
+  #settings: Settings
   readonly #host: Host
   readonly #member: Member
   readonly #requests = new Requests()
   readonly #waitingForOnline = new Set<Settlers<void>>()
   readonly #report = reporter(this)
+  /** For a caller that has had no chance to listen yet. */
+  readonly #reportSoon: Report = (error) => queueMicrotask(() => this.#report(error))
   readonly #tellChanges: () => void
   #status: Status
 
@@ -60,15 +62,13 @@ export class StationClient<T = unknown> extends EventTarget {
   constructor(url: string | URL | null | undefined, options: StationOptions | undefined, host: Host)
   constructor(url?: string | URL | null, options?: StationOptions, host: Host = platform) {
     super()
-    // The caller has had no chance to listen yet.
-    const reportSoon: Report = (error) => queueMicrotask(() => this.#report(error))
     const address = cleanUrl(url)
     try {
       if (address) this.#url = resolveUrl(address)
     } catch (error) {
-      reportSoon(error as StationError)
+      this.#reportSoon(error as StationError)
     }
-    const { group, codec } = (this.#settings = readSettings(options, reportSoon))
+    const { group, codec } = (this.#settings = readSettings(options, this.#reportSoon))
     this.id = host.uid()
     this.#host = host
     this.#status = this.#url ? 'connecting' : 'local'
@@ -79,6 +79,7 @@ export class StationClient<T = unknown> extends EventTarget {
       url: this.#url,
       host,
       apply: (news) => this.#apply(news),
+      report: this.#report,
     })
     this.#tellChanges = changeTeller(this, () => this)
   }
@@ -164,6 +165,14 @@ export class StationClient<T = unknown> extends EventTarget {
     const lost = this.#member.close()
     if (lost) this.#report(unsent(lost))
     this.#tellChanges()
+  }
+
+  /**
+   * Changes the limits, for the element. `group` and `codec` must be as they were.
+   * @internal
+   */
+  configure(options: StationOptions): void {
+    this.#settings = readSettings(options, this.#reportSoon)
   }
 
   get #closed(): boolean {

@@ -1,6 +1,6 @@
 import { broadcastBus, type OpenBus } from './group/bus.js'
-import { lockElection, type Election } from './group/election.js'
-import type { Group } from './group/group.js'
+import { lockElection, whenLockFree, type Election, type WhenFree } from './group/election.js'
+import type { Peers } from './group/peers.js'
 import { webSocketTransport, type OpenTransport } from './upstream/transport.js'
 
 export interface Clock {
@@ -15,6 +15,7 @@ export type PageEvent = 'pagehide' | 'pageshow' | 'freeze' | 'resume'
 export interface Host extends Clock {
   bus: OpenBus
   elect: Election
+  whenFree: WhenFree
   transport: OpenTransport
   /** A number in [0, 1). */
   random(): number
@@ -22,12 +23,13 @@ export interface Host extends Clock {
   uid(): string
   onPage(type: PageEvent, signal: AbortSignal, listener: () => void): void
   /** The members in this page or worker, which know of each other before any post has crossed the bus. */
-  neighbours: Set<Group>
+  neighbours: Set<Peers>
 }
 
 export const platform: Host = {
   bus: broadcastBus,
   elect: lockElection,
+  whenFree: whenLockFree,
   transport: webSocketTransport,
   now: () => Date.now(),
   after(ms, signal, then) {
@@ -43,7 +45,8 @@ export const platform: Host = {
   // crypto.randomUUID is missing on plain HTTP.
   uid: () => Array.from(crypto.getRandomValues(new Uint32Array(3)), (part) => part.toString(36)).join(''),
   // `freeze` and `resume` are raised on the document and do not bubble, so they are caught on the way down.
+  // So is any event that the page's own widgets give the same name.
   onPage: (type, signal, listener) =>
-    globalThis.addEventListener?.(type, listener, { signal, capture: true }),
+    globalThis.addEventListener?.(type, (event) => event.isTrusted && listener(), { signal, capture: true }),
   neighbours: new Set(),
 }

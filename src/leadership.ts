@@ -43,6 +43,11 @@ export class Leadership {
     return !this.#early
   }
 
+  /** Settles once the open socket, if there is one, has closed. */
+  get drained(): Promise<unknown> | undefined {
+    return this.#connection?.socket?.closed
+  }
+
   /** Takes the lead. `crashedAt` is when the last leader crashed, or 0. */
   start(crashedAt: number): void {
     const { outbox } = this.#parts
@@ -80,7 +85,7 @@ export class Leadership {
   }
 
   #briefing(): News {
-    return { ...this.#parts.outbox.dump(), members: [...this.#parts.group.peers], status: this.#status }
+    return { ...this.#parts.outbox.dump(), members: [...this.#parts.group.peers.ids], status: this.#status }
   }
 
   #tell(news: News): void {

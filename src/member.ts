@@ -1,8 +1,10 @@
-import { Outbox } from './delivery/outbox.js'
+import { orphaned } from './delivery/errors.js'
+import { isLive, Outbox } from './delivery/outbox.js'
 import { Group } from './group/group.js'
-import type { News, Post } from './group/post.js'
+import type { Entry, News, Post } from './group/post.js'
 import type { Host } from './host.js'
 import { Leadership } from './leadership.js'
+import type { Report } from './station-error.js'
 
 export interface MemberParts {
   id: string
@@ -12,6 +14,7 @@ export interface MemberParts {
   host: Host
   /** Takes news once the outbox has: from another member, or from this one as leader. */
   apply(news: Partial<Post>): void
+  report: Report
 }
 
 /** Keeps one client in its group through its page's life: joining, leading, leaving and coming back. */
@@ -21,6 +24,10 @@ export class Member {
   readonly #life = new AbortController()
   #group: Group
   #leadership?: Leadership
+  /** Whether this member left as a leader with no heir, so that its outbox is the only true one. */
+  #leftAlone = false
+  /** The relays that it left to others, until it is back and has learnt what became of them. */
+  #bequest: Entry[] = []
 
   constructor(parts: MemberParts) {
     const { host } = parts
@@ -49,10 +56,11 @@ export class Member {
 
   /** Leaves for good. Returns how many unsent messages there was nobody to leave to. */
   close(): number {
+    const hasHeir = this.#group.left ? !this.#leftAlone : !!this.#group.peers.ids.size
     this.#life.abort()
-    this.#leave()
+    this.#leave(hasHeir, this.#leadership?.drained)
     this.#stepDown()
-    return this.#group.peers.size ? 0 : this.outbox.count
+    return hasHeir ? 0 : this.outbox.count
   }
 
   #join(): Group {
@@ -62,7 +70,7 @@ export class Member {
       nominated: () => {
         const apply = (news: News): void => {
           this.outbox.merge(news)
-          this.#parts.apply(news)
+          this.#apply(news)
         }
         this.#leadership = new Leadership({ url, host, group: this.#group, outbox: this.outbox, apply })
       },
@@ -78,14 +86,28 @@ export class Member {
       if (missing.entries.length) this.#group.post(missing)
     }
 
-    this.#parts.apply(post)
+    this.#apply(post)
     this.#leadership?.heard(post)
   }
 
-  #leave(): void {
-    if (!this.#group.peers.size) this.#leadership?.flush()
+  #apply(news: Partial<Post>): void {
+    const { outbox } = this
+    // Only a leader's briefing lists members. It also holds all that the group has queued or written.
+    const unknown = news.members
+      ? this.#bequest
+          .splice(0)
+          .filter((entry) => entry.seq > outbox.markOf(entry.stream) && !outbox.awaits(entry))
+      : []
+    this.#parts.apply(news)
+    if (unknown.length) this.#parts.report(orphaned(unknown.length))
+  }
+
+  #leave(hasHeir: boolean, drained?: Promise<unknown>): void {
+    if (this.#group.left) return
+    this.#leftAlone = !hasHeir && this.leader
+    if (!hasHeir) this.#leadership?.flush()
     // The outbox goes with the `bye`, for any member too new to have a copy.
-    this.#group.leave(this.outbox.dump())
+    this.#group.leave(this.outbox.dump(), drained)
   }
 
   #stepDown(): void {
@@ -96,12 +118,12 @@ export class Member {
   #hide(): void {
     this.#leadership?.warnOfBacklog()
     // The page's own `pagehide` listeners may yet relay. The others will send that; a lone leader must itself.
-    if (this.#group.peers.size) this.#suspend()
-    else this.#leave()
+    if (this.#group.peers.elsewhere) this.#suspend()
+    else this.#leave(false)
   }
 
   #suspend(): void {
-    this.#leave()
+    this.#leave(this.#group.peers.elsewhere)
     this.#stepDown()
     this.#parts.apply({ bye: true, from: this.#parts.id, status: 'connecting' })
   }
@@ -111,7 +133,10 @@ export class Member {
     this.#suspend()
     if (this.#life.signal.aborted) return
     // What was left to others may have been sent long since, by members who are gone and cannot say so.
-    if (this.#group.peers.size) this.outbox = new Outbox(this.#parts.host.uid())
+    if (!this.#leftAlone) {
+      for (const entry of this.outbox.entries()) if (isLive(entry) && !entry.asked) this.#bequest.push(entry)
+      this.outbox = new Outbox(this.#parts.host.uid())
+    }
     this.#group = this.#join()
   }
 }

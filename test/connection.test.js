@@ -59,7 +59,7 @@ describe('the connection', () => {
     expect(world.written).to.eql(['kept'])
   })
 
-  it('tells every member when the browser forbids the socket, and tries again', async () => {
+  it('tells every member when the WebSocket constructor throws, and tries again', async () => {
     world.station = 'throw'
     const tabs = await world.openSettled(2)
     expect(tabs.map((tab) => tab.errors)).to.eql([['bad-url'], ['bad-url']])

@@ -159,6 +159,14 @@ describe('<station-client>', () => {
       expect(element.codes).to.eql(['closed'])
     })
 
+    it('reports, and does not send, what was relayed for another group with no url', async () => {
+      const element = detached()
+      element.relay('private')
+      element.group += '-other'
+      ;(await fixture('<div></div>')).append(element)
+      expect(element.codes).to.eql(['closed'])
+    })
+
     it('settles what waits when it is closed', async () => {
       const element = detached({ url: '/live' })
       const waiting = track(element.whenOnline())

@@ -1,7 +1,7 @@
 import { expect } from '@open-wc/testing'
 import fc from 'fast-check'
 import { HOLE_GRACE_MS, SLICE_BYTES, SLICE_MESSAGES } from '../src/delivery/writer.ts'
-import { CRASH_GRACE_MS } from '../src/group/group.ts'
+import { CRASH_GRACE_MS, LINGER_MS } from '../src/group/group.ts'
 import { range, track, World } from './support/world.js'
 
 const isRequest = Array.isArray
@@ -134,7 +134,54 @@ describe('a hand-over', () => {
     tab.raise('pageshow')
     tab.client.relay('back')
     await world.settle()
-    expect(world.written).to.eql(['left behind', 'back'])
+    expect([world.written, tab.errors]).to.eql([['left behind', 'back'], ['interrupted']])
+  })
+
+  for (const [state, station] of [
+    ['written', 'open'],
+    ['kept', 'refuse'],
+  ]) {
+    it(`raises no error on return from the cache if the group has ${state} what it left`, async () => {
+      world.station = 'refuse'
+      const [tab] = await world.openSettled(2)
+      tab.client.relay('left behind')
+      tab.raise('pagehide')
+      world.station = station
+      await world.settle()
+      tab.raise('pageshow')
+      await world.settle()
+      world.station = 'open'
+      await world.advance(1000)
+      expect([world.written, tab.errors]).to.eql([['left behind'], []])
+    })
+  }
+
+  for (const [when, pass] of [
+    ['a time limit', () => world.advance(1)],
+    ['its page goes', (leader) => (leader.raise('pagehide'), world.settle())],
+  ]) {
+    it(`waits for a closed leader's socket to drain, but only until ${when}`, async () => {
+      const [leader, heir] = await world.openSettled(2)
+      world.socket.stuck = true
+      leader.client.close()
+      await world.advance(LINGER_MS - 1)
+      expect(world.sockets).to.have.length(1)
+      await pass(leader)
+      expect([heir.client.leader, heir.client.online]).to.eql([true, true])
+    })
+  }
+
+  it('counts on a member again that the leader struck off before it held its lock', async () => {
+    world.station = 'refuse'
+    const [leader] = await world.openSettled(1)
+    world.lateLocks = []
+    world.open()
+    await world.settle()
+    world.lateLocks.splice(0).forEach((request) => request())
+    await world.settle()
+    leader.client.relay('queued')
+    leader.client.close()
+    expect(leader.errors).to.eql([])
   })
 
   it('keeps the queue of a lone page while it is frozen, and interrupts its requests', async () => {

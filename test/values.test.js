@@ -71,6 +71,8 @@ describe('a value for other members', () => {
       Promise.resolve(),
       new URL('ws://a'),
       getter,
+      // It clones within a page, and cannot be read in another process.
+      new WebAssembly.Module(Uint8Array.of(0, 97, 115, 109, 1, 0, 0, 0)),
     ])
       expect(() => copy({ list: [0, bad] })).to.throw(/^bad-message: message\.list\[1\] is /)
   })

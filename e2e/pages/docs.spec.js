@@ -108,7 +108,11 @@ test("the wire's MessagePack bytes are the ones that the station reads and write
 })
 
 test('every link within the docs leads to a file and a heading', () => {
-  const slug = (heading) => heading.toLowerCase().replace(/^#+ /, '').replaceAll(' ', '-')
+  const slug = (heading) =>
+    heading
+      .toLowerCase()
+      .replace(/^#+ |'/g, '')
+      .replaceAll(' ', '-')
   for (const file of files) {
     for (const [link, path, heading] of read(file).matchAll(/\]\((?!https:)([^)#]*)(?:#([^)]+))?\)/g)) {
       const target = path ? join(dirname(file), path) : file

@@ -150,6 +150,31 @@ test('what was queued for one group is reported, and never sent as another', asy
   expect(await tab.evaluate(() => errors)).toMatchObject([{ code: 'closed' }])
 })
 
+test('a change of a limit takes effect, and keeps the order of what is queued', async ({
+  openTabs,
+  server,
+}) => {
+  await server.down()
+  const [tab] = await openTabs(1, { attributes: 'max-queue-messages="2"', status: 'offline' })
+  await tab.evaluate(() => {
+    el.relay(0)
+    el.relay(1)
+    el.maxQueueMessages = 3
+    el.relay(2)
+  })
+  await server.up()
+  await until(() => server.messages).toEqual(range(3))
+  expect(await tab.evaluate(() => [heard, errors])).toEqual([[], []])
+})
+
+test("a widget's own freeze or pagehide event does not stop the client", async ({ openTabs, server }) => {
+  const [tab] = await openTabs(1)
+  await tab.evaluate(() => {
+    for (const type of ['freeze', 'pagehide']) document.body.dispatchEvent(new CustomEvent(type))
+  })
+  await works(tab, server)
+})
+
 test('calls made before the element is attached are made once it is', async ({ visit, site, server }) => {
   const tab = await visit(site.add(`${SCRIPT}<body>`))
   const answer = await tab.evaluate(async (url) => {

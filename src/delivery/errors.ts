@@ -14,4 +14,13 @@ export const queueFull = (message: unknown): StationError =>
   )
 
 export const unsent = (count: number): StationError =>
-  new StationError('closed', `The last member left with ${count} unsent. Await whenOnline() before leaving.`)
+  new StationError(
+    'closed',
+    `No other member is known, so ${count} unsent may be lost. Await whenOnline() before leaving.`,
+  )
+
+export const orphaned = (count: number): StationError =>
+  new StationError(
+    'interrupted',
+    `This page left ${count} unsent to members that are gone. They may be lost.`,
+  )

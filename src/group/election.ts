@@ -13,3 +13,9 @@ export const lockElection: Election = async (name, signal, elected) =>
       elected()
     })
   })
+
+/** Calls `then` once nobody holds the named place, unless `signal` has aborted by then. */
+export type WhenFree = (name: string, signal: AbortSignal, then: () => void) => void
+
+export const whenLockFree: WhenFree = (name, signal, then) =>
+  void navigator.locks.request(name, { signal }, then).catch(() => {})

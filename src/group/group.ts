@@ -1,10 +1,13 @@
 import type { Host } from '../host.js'
 import { batcher } from './batcher.js'
 import type { Bus } from './bus.js'
+import { Peers } from './peers.js'
 import { isPost, type News, type Post } from './post.js'
 
 /** How long a new leader waits for its predecessor's `bye` before it takes that one to have crashed. */
 export const CRASH_GRACE_MS = 250
+/** The longest that a leader which has left keeps the lock while its socket closes. */
+export const LINGER_MS = 1000
 
 export interface GroupListener {
   /** Another member said something. A `bye` has a `status` only where it ends that member's lead. */
@@ -17,13 +20,14 @@ export interface GroupListener {
 
 /** One stay of a member in its group: who else is there, who leads, and the posts between them. */
 export class Group {
-  /** The other members. One that crashes as a follower is not noticed, and stays here. */
-  readonly peers = new Set<string>()
+  readonly peers: Peers
   readonly #name: string
   readonly #id: string
   readonly #host: Host
   readonly #listener: GroupListener
   readonly #stay = new AbortController()
+  /** This member's place in the election, which may outlast its stay. */
+  readonly #place = new AbortController()
   readonly #send = batcher((news) => this.#bus?.post({ ...news, from: this.#id, term: this.#term }))
   readonly #echoes: (() => void)[] = []
   #bus?: Bus
@@ -39,6 +43,7 @@ export class Group {
     this.#id = id
     this.#host = host
     this.#listener = listener
+    this.peers = new Peers(name, id, host, this.#stay.signal)
     void this.#join()
   }
 
@@ -58,40 +63,37 @@ export class Group {
     } else queueMicrotask(then)
   }
 
-  /** Says `bye`, with `news` as last words, and then lets go of the bus and the lock. */
-  leave(news: News): void {
-    if (this.left) return
+  /**
+   * Says `bye`, with `news` as last words, and then lets go of the bus and the lock. With `drained`, it keeps
+   * the lock until then, so that the next leader's socket cannot overtake what this one's still holds.
+   */
+  leave(news: News, drained?: Promise<unknown>): void {
+    const { signal } = this.#place
+    const release = (): void => this.#place.abort()
     this.post({ ...news, bye: true })
     this.#stay.abort()
-    this.#part()
+    this.peers.part()
+    if (!drained) return release()
+    void drained.then(release)
+    this.#host.after(LINGER_MS, signal, release)
+    this.#host.onPage('pagehide', signal, release)
+    this.#host.onPage('freeze', signal, release)
   }
 
   async #join(): Promise<void> {
-    const { signal } = this.#stay
     try {
-      this.#bus = this.#host.bus(this.#name, signal, (data) => this.#receive(data))
+      this.#bus = this.#host.bus(this.#name, this.#stay.signal, (data) => this.#receive(data))
       this.post({ hello: true })
-      for (const other of this.#host.neighbours) {
-        if (other.#name !== this.#name) continue
-        other.peers.add(this.#id)
-        this.peers.add(other.#id)
-      }
-      this.#host.neighbours.add(this)
-      await this.#host.elect(this.#name, signal, () => this.#succeed())
+      this.peers.join(() => this.post({}))
+      await this.#host.elect(this.#name, this.#place.signal, () => this.#succeed())
     } catch {
       // With no election every member leads, and leaders that shared a bus would each send every message.
       if (this.left || this.#nominated) return
       this.#bus = undefined
-      this.#part()
-      this.peers.clear()
+      this.peers.part()
       this.#leader = undefined
       this.catchUp(() => this.left || this.#succeed())
     }
-  }
-
-  #part(): void {
-    this.#host.neighbours.delete(this)
-    for (const other of this.#host.neighbours) if (other.#name === this.#name) other.peers.delete(this.#id)
   }
 
   /*
@@ -103,6 +105,7 @@ export class Group {
   #succeed(): void {
     const grantedAt = this.#host.now()
     this.#nominated = true
+    this.peers.watch()
     this.#listener.nominated()
     this.catchUp(() => {
       if (this.left) return
@@ -120,16 +123,10 @@ export class Group {
   }
 
   #lead(crashedAt: number): void {
-    this.#follow(this.#id)
+    this.#leader = this.#id
     // The time of day lifts the term above those of leaders that this member never heard.
     this.#term = Math.max(this.#term + 1, this.#host.now())
     this.#listener.elected(crashedAt)
-  }
-
-  #follow(leader: string): void {
-    // A leader that is replaced before it said `bye` has crashed.
-    if (this.#leader && this.#leader !== leader) this.peers.delete(this.#leader)
-    this.#leader = leader
   }
 
   #receive(post: unknown): void {
@@ -144,10 +141,10 @@ export class Group {
     if (this.#leader === this.#id || (this.#leader && this.#leader !== from && term < this.#term))
       post.status = post.members = undefined
     this.#term = Math.max(this.#term, term)
-    if (post.status) this.#follow(from)
-    for (const member of [from, ...(post.members ?? [])]) if (member !== this.#id) this.peers.add(member)
+    if (post.status) this.#leader = from
+    for (const member of [from, ...(post.members ?? [])]) this.peers.add(member)
     if (post.bye) {
-      this.peers.delete(from)
+      this.peers.ids.delete(from)
       if (this.#leader === from) {
         this.#leader = undefined
         post.status = 'connecting'

@@ -15,6 +15,13 @@ export interface Copy {
 export const tooLarge = (what: string, limit: keyof Limits): StationError =>
   new StationError('too-large', `${what} is over ${limit}. Send less, or raise that option.`)
 
+/** Structured clone takes these, but they cannot leave their process, and would spoil the whole post. */
+const PROCESS_BOUND = /^(Shared|WebAssembly|Video|Audio|Encoded)/
+
+// The tag, unlike instanceof, also knows the values of other frames, and MobX's and Valtio's collections.
+const kindOf = (value: unknown): string =>
+  Array.isArray(value) ? 'Array' : {}.toString.call(value).slice(8, -1)
+
 type Container = Record<string | number, unknown>
 
 /**
@@ -61,8 +68,7 @@ export function copyValue(root: unknown, limits: Limits, codec?: Codec): Copy {
     if (!value || type !== 'object') return value
     if (copies.has(value)) return codec ? refuse('circular') : copies.get(value)
 
-    // The tag, unlike instanceof, also knows the values of other frames, and MobX's and Valtio's collections.
-    const kind = Array.isArray(value) ? 'Array' : {}.toString.call(value).slice(8, -1)
+    const kind = kindOf(value)
     const isTree = kind === 'Array' || kind === 'Object'
     if (!isTree && (codec || (kind !== 'Map' && kind !== 'Set'))) return visitLeaf(value, kind)
     if (path.length >= limits.maxDepth) throw tooLarge(where(), 'maxDepth')
@@ -93,6 +99,8 @@ export function copyValue(root: unknown, limits: Limits, codec?: Codec): Copy {
     const binary = kind === 'ArrayBuffer' || ArrayBuffer.isView(value)
     if (binary) count((value as ArrayBuffer).byteLength)
     if (!codec) {
+      const stored = binary ? kindOf((value as ArrayBufferView).buffer) : kind
+      if (PROCESS_BOUND.test(stored)) refuse(`of type ${stored}`)
       copies.set(value, structuredClone(value))
       return copies.get(value)
     }

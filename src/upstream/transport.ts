@@ -6,6 +6,8 @@ export interface Transport {
   send(frame: Frame): boolean
   /** The bytes that were sent and have not yet left this page. */
   backlog(): number
+  /** Resolves when the connection has ended. After a clean close, the station has read all that was sent. */
+  closed: Promise<unknown>
 }
 
 export interface TransportListener {
@@ -37,5 +39,6 @@ export const webSocketTransport: OpenTransport = (url, signal, listener) => {
       return open
     },
     backlog: () => socket.bufferedAmount,
+    closed: new Promise((resolve) => socket.addEventListener('close', resolve)),
   }
 }

@@ -23,6 +23,8 @@ export class World {
   posts = []
   /** What becomes of an attempt to connect: `open`, `refuse`, `stall` or `throw`. */
   station = 'open'
+  /** While this is an array, requests to hold a lock wait in it. */
+  lateLocks
   #timers = new Set()
   #queues = new Map()
   #uids = 0
@@ -103,6 +105,15 @@ export class World {
       for (const channel of tab.channels) tab.lanes.bus.push(() => channel.receive(data))
   }
 
+  /** Returns what gives the place up. */
+  #enqueue(name, request) {
+    const leave = () => this.#dequeue(name, (other) => other === request)
+    this.#queues.set(name, [...(this.#queues.get(name) ?? []), request])
+    request.signal.addEventListener('abort', leave)
+    this.#dequeue(name, () => false)
+    return leave
+  }
+
   #dequeue(name, matches) {
     const queue = this.#queues.get(name).filter((request) => !matches(request))
     this.#queues.set(name, queue)
@@ -125,10 +136,12 @@ export class World {
         signal.addEventListener('abort', () => this.#timers.delete(timer))
       },
       elect: async (name, signal, elected) => {
-        const request = { tab, signal, elected }
-        this.#queues.set(name, [...(this.#queues.get(name) ?? []), request])
-        signal.addEventListener('abort', () => this.#dequeue(name, (other) => other === request))
-        this.#dequeue(name, () => false)
+        const request = () => this.#enqueue(name, { tab, signal, elected })
+        if (this.lateLocks) this.lateLocks.push(request)
+        else request()
+      },
+      whenFree: (name, signal, then) => {
+        const leave = this.#enqueue(name, { tab, signal, elected: () => (then(), leave()) })
       },
       bus: (name, signal, receive) => this.#busFor(tab, { name, receive }, signal),
       transport: (url, signal, listener) => this.#socketFor(tab, signal, listener),
@@ -163,6 +176,7 @@ export class World {
       push: (message) => later(() => listener.received(encode(message))),
       drop: (code) => ((socket.open = false), later(() => listener.ended(code))),
       backlog: () => socket.buffered,
+      closed: new Promise((resolve) => signal.addEventListener('abort', () => socket.stuck || resolve())),
       send: (frame) => {
         const open = socket.open && !signal.aborted && !tab.dead
         if (open) this.written.push(decode(frame))

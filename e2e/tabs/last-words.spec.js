@@ -1,0 +1,124 @@
+// What becomes of a page's messages when those who seem able to keep them are gone, or going.
+import { crash, errorCodesOf, expect, hasStatus, range, test, until } from '../support/fixtures.js'
+
+const relayAtPagehide = (tab) => tab.evaluate(() => addEventListener('pagehide', () => el.relay('farewell')))
+
+/** Waits until the tab's own two locks are all that anyone holds or waits for. */
+const isAlone = (tab) =>
+  until(() =>
+    tab.evaluate(() => navigator.locks.query().then(({ held, pending }) => [held.length, pending.length])),
+  ).toEqual([2, 0])
+
+async function visitCacheWhile(tab, site, meanwhile) {
+  await tab.evaluate(() => addEventListener('pageshow', ({ persisted }) => el.relay({ persisted })))
+  await tab.goto(site.add('<p>Elsewhere'))
+  await meanwhile()
+  await tab.evaluate(() => void history.back())
+}
+
+const silentEnds = {
+  async 'a follower has crashed'({ openTabs }) {
+    const [follower] = await openTabs(1)
+    await crash(follower)
+  },
+  async 'a worker has ended with its tab'({ visit, site, server }) {
+    const code = `import { StationClient } from '/dist/index.js'
+      new StationClient('${server.url}').whenOnline().then(() => postMessage('joined'))`
+    const owner = await visit(site.add('<p>Owner'))
+    await owner.evaluate(
+      (script) =>
+        new Promise((resolve) => (new Worker(script, { type: 'module' }).onmessage = () => resolve())),
+      site.add(code, { path: '/member.js' }),
+    )
+    await owner.close()
+  },
+}
+
+for (const [what, endSilently] of Object.entries(silentEnds)) {
+  test(`after ${what}, the last tab writes all its burst when it calls close()`, async ({
+    openTabs,
+    visit,
+    site,
+    server,
+  }) => {
+    const [tab] = await openTabs(1)
+    await endSilently({ openTabs, visit, site, server })
+    await isAlone(tab)
+    await tab.evaluate(() => {
+      for (let n = 0; n < 200; n++) el.relay(n)
+      el.close()
+    })
+    await until(() => server.messages).toEqual(range(200))
+  })
+
+  test(`after ${what}, the last tab's relay from pagehide arrives`, async ({
+    openTabs,
+    visit,
+    site,
+    server,
+  }) => {
+    const [tab] = await openTabs(1)
+    await endSilently({ openTabs, visit, site, server })
+    await isAlone(tab)
+    await relayAtPagehide(tab)
+    await tab.close()
+    await until(() => server.messages).toEqual(['farewell'])
+  })
+}
+
+test('a leader does not leave its last relay to a member of its own page', async ({ openTabs, server }) => {
+  const [tab] = await openTabs(1)
+  await tab.evaluate(() => document.body.appendChild(el.cloneNode()).whenOnline())
+  await relayAtPagehide(tab)
+  await tab.close()
+  await until(() => server.messages).toEqual(['farewell'])
+})
+
+test('the queue of a page with two members outlasts the back/forward cache', async ({
+  openTabs,
+  server,
+  site,
+}) => {
+  await server.down()
+  const [tab] = await openTabs(1, { status: 'offline' })
+  await tab.evaluate(() => {
+    document.body.append(el.cloneNode())
+    el.relay('queued')
+  })
+  await visitCacheWhile(tab, site, server.up)
+  await until(() => server.messages).toEqual(['queued', { persisted: true }])
+})
+
+test('a page back from the cache is told if the tab that it left its queue to has closed', async ({
+  openTabs,
+  server,
+  site,
+}) => {
+  await server.down()
+  const [tab, heir] = await openTabs(2, { status: 'offline' })
+  await tab.evaluate(() => el.relay('queued'))
+  await visitCacheWhile(tab, site, () => heir.close().then(server.up))
+  await until(() => server.messages).toEqual([{ persisted: true }])
+  expect(await errorCodesOf(tab)).toEqual(['interrupted'])
+})
+
+test("after close(), the next leader's socket does not overtake a large message", async ({
+  openTabs,
+  server,
+}) => {
+  const [leader] = await openTabs(2)
+  await leader.evaluate(() => {
+    el.relay(new Uint8Array(2 ** 20))
+    el.relay('next')
+    el.close()
+  })
+  await until(() => server.messages.map(({ length }) => length)).toEqual([2 ** 20, 'next'.length])
+})
+
+test('a leader that closes on a dead link still hands over', async ({ openTabs, server }) => {
+  const [leader, heir] = await openTabs(2)
+  server.stopReading()
+  await leader.evaluate(() => el.close())
+  await until(() => server.admitted).toBe(2)
+  await hasStatus(heir, 'online')
+})
