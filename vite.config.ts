@@ -32,13 +32,13 @@ const builds: Record<string, UserConfig['build']> = {
   iife: {
     rolldownOptions: { output: { strict: true } },
     minify: 'terser',
-    // A host page may declare any character set.
+    // A script is read in its page's character set, even UTF-16, unless it starts with a byte-order mark.
     terserOptions: {
       ecma: 2020,
       // MessagePack's internal methods, which nothing calls by a computed name.
       mangle: { properties: { regex: /^(encode|decode|write|read|look|ensure|reinitialize)[A-Z]\w*$/ } },
       compress: { passes: 3 },
-      format: { ascii_only: true, comments: false, preamble: banner },
+      format: { ascii_only: true, comments: false, preamble: `\ufeff${banner}` },
     },
     lib: {
       entry: 'components/script.ts',

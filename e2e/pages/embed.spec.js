@@ -206,6 +206,10 @@ test('the script needs nothing of a strict CSP, in a page of any character set',
   await expect(tab.locator('station-client')).toHaveCSS('display', 'contents')
 })
 
+test('the script works in a page that was saved as UTF-16', async ({ visit, site, server }) => {
+  await works(await visit(site.add(Buffer.from(`\ufeff${SCRIPT}${tag(server)}`, 'utf16le'))), server)
+})
+
 test('without Web Locks each tab runs alone, and the station still gets each message once', async ({
   visit,
   site,
