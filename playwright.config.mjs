@@ -3,8 +3,9 @@ import { findChromium, QUIET_ARGS } from './scripts/chromium.mjs'
 
 const launchOptions = {
   executablePath: await findChromium(),
-  args: [...QUIET_ARGS, '--host-resolver-rules=MAP plain.test 127.0.0.1'],
-  // Users' browsers have this cache, so pages that navigate away must meet it here too.
+  // Users' browsers have the back/forward cache, so pages that navigate away must meet it here too.
+  // Playwright turns it off, and a headless shell has it only on request.
+  args: [...QUIET_ARGS, '--host-resolver-rules=MAP plain.test 127.0.0.1', '--enable-bfcache'],
   ignoreDefaultArgs: ['--disable-back-forward-cache'],
 }
 
