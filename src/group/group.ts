@@ -105,8 +105,8 @@ export class Group {
   #succeed(): void {
     const grantedAt = this.#host.now()
     this.#nominated = true
-    this.peers.watch()
     this.#listener.nominated()
+    this.peers.watch()
     this.catchUp(() => {
       if (this.left) return
       if (!this.#leader) return this.#lead(0)
