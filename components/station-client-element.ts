@@ -23,6 +23,8 @@ import { EarlyCalls } from './early-calls.js'
 type Events<T> = StationEventMap<T> & Omit<HTMLElementEventMap, keyof StationEventMap>
 
 const OUTPUTS = ['leader', 'online', 'status'] as const
+/** The properties that choose the group. */
+const GROUP_KEYS = ['url', 'group', 'codec']
 
 // Builders and templates leave attributes empty, which means that they are not set.
 const toNumber = (text: string | null): number | undefined => (text?.trim() ? +text : undefined)
@@ -92,8 +94,8 @@ export class StationClientElement<T = unknown> extends LitElement {
   declare maxQueueBytes?: number
 
   #client?: StationClient<T>
-  /** The `url` and options that `#client` was made from. */
-  #madeFrom: unknown[] = []
+  /** The `url` and options that `#client` has. */
+  #applied: Record<string, unknown> = {}
   /** Named after the status, so that it shows the children meant for that. */
   #stateSlot?: HTMLSlotElement
   readonly #states = this.attachInternals?.().states as CustomStateSet | undefined
@@ -204,13 +206,13 @@ export class StationClientElement<T = unknown> extends LitElement {
   #sync(): void {
     if (!this.hasUpdated || !(this.isConnected || this.#client)) return
     const options = this.#options
-    // The first three choose the group. A new engine would be a new sender, so limits change in place.
-    const from = [String(this.url ?? ''), this.group, this.codec, ...Object.values<unknown>({ ...options })]
-    const changed = from.findIndex((value, index) => !Object.is(value ?? '', this.#madeFrom[index] ?? ''))
-    this.#madeFrom = from
-    if (!this.#client || (changed >= 0 && changed < 3))
+    const before = this.#applied
+    const now: Record<string, unknown> = (this.#applied = { ...options, url: String(this.url ?? '') })
+    const changed = (name: string): boolean => !Object.is(now[name] ?? '', before[name] ?? '')
+    // A new engine would be a new sender, so only a change of group makes one. Limits change in place.
+    if (!this.#client || GROUP_KEYS.some(changed))
       this.#use(this.isConnected ? new StationClient<T>(this.url, options) : undefined)
-    else if (changed >= 0) this.#client.configure(options)
+    else if (Object.keys(options).some(changed)) this.#client.configure(options)
   }
 
   /** The new engine joins before the old one leaves, so that within one group the queue passes between them. */
