@@ -4,7 +4,7 @@ import { existsSync, readdirSync, readFileSync } from 'node:fs'
 import { createServer } from 'node:http'
 import { dirname, join } from 'node:path'
 import { createStation } from '../../dist/server.js'
-import { bundle } from '../support/bundle.js'
+import { serveElementModule } from '../support/element-module.js'
 import { expect, hasStatus, messagesOf, PROBE, SCRIPT, test, until } from '../support/fixtures.js'
 import { connect } from '../support/peer.js'
 import { listen } from '../support/servers.js'
@@ -30,7 +30,7 @@ async function runInPage(language, example, { context, visit, site }) {
   try {
     let page = example.replaceAll('wss://example.com', url).replaceAll('src="station', 'src="/dist/station')
     if (language === 'js') {
-      const element = site.add(await bundle('dist/element.js'), { path: '/element.js' })
+      const element = await serveElementModule(site)
       const imports = { 'station-client': '/dist/index.js', 'station-client/element': element }
       page = `<script type="importmap">${JSON.stringify({ imports })}</script><script type="module">${page}</script>`
     }

@@ -1,4 +1,4 @@
-import { bundle } from '../support/bundle.js'
+import { serveElementModule } from '../support/element-module.js'
 import { expect, hasStatus, messagesOf, PROBE, range, SCRIPT, test, until } from '../support/fixtures.js'
 
 const tag = (server, attributes = '') => `<station-client url="${server.url}" ${attributes}></station-client>`
@@ -10,23 +10,21 @@ async function works(tab, server) {
   expect(server.admitted).toBe(1)
 }
 
-async function moduleBuild(site) {
-  return site.add(await bundle('dist/element.js'), { path: '/element.js' })
-}
-
 test('the script works when loaded after the tag, and twice', async ({ visit, site, server }) => {
   await works(await visit(site.add(tag(server) + SCRIPT + SCRIPT)), server)
 })
 
 test('the module build works alone', async ({ visit, site, server }) => {
   await works(
-    await visit(site.add(`${tag(server)}<script type="module" src="${await moduleBuild(site)}"></script>`)),
+    await visit(
+      site.add(`${tag(server)}<script type="module" src="${await serveElementModule(site)}"></script>`),
+    ),
     server,
   )
 })
 
 test('the script works beside the module build', async ({ visit, site, server }) => {
-  const module = `<script type="module" src="${await moduleBuild(site)}"></script>`
+  const module = `<script type="module" src="${await serveElementModule(site)}"></script>`
   await works(await visit(site.add(SCRIPT + tag(server) + module)), server)
 })
 

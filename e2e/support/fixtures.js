@@ -77,3 +77,11 @@ export async function pause(tab) {
   await paused
   return () => session.send('Debugger.resume').then(() => finished)
 }
+
+/** Sends a tab to the back/forward cache and back. On its return it relays whether it was kept there. */
+export async function visitCacheWhile(tab, site, meanwhile) {
+  await tab.evaluate(() => addEventListener('pageshow', ({ persisted }) => el.relay({ persisted })))
+  await tab.goto(site.add('<p>Elsewhere'))
+  await meanwhile()
+  await tab.evaluate(() => void history.back())
+}

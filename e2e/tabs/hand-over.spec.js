@@ -9,6 +9,7 @@ import {
   range,
   test,
   until,
+  visitCacheWhile,
 } from '../support/fixtures.js'
 
 const departures = {
@@ -161,14 +162,11 @@ for (const others of [0, 1]) {
     site,
   }) => {
     const [tab] = await openTabs(1 + others)
-    await tab.evaluate(() => {
-      el.relay('before')
-      addEventListener('pageshow', ({ persisted }) => el.relay({ persisted }))
-    })
+    await tab.evaluate(() => el.relay('before'))
     await until(() => server.messages).toEqual(['before'])
-    await tab.goto(site.add('<p>Elsewhere'))
-    await until(() => [server.admitted, server.sockets()]).toEqual([1 + others, others])
-    await tab.evaluate(() => void history.back())
+    await visitCacheWhile(tab, site, () =>
+      until(() => [server.admitted, server.sockets()]).toEqual([1 + others, others]),
+    )
     await until(() => server.messages).toEqual(['before', { persisted: true }])
     await until(server.sockets).toBe(1)
   })

@@ -1,5 +1,14 @@
 // What becomes of a page's messages when those who seem able to keep them are gone, or going.
-import { crash, errorCodesOf, expect, hasStatus, range, test, until } from '../support/fixtures.js'
+import {
+  crash,
+  errorCodesOf,
+  expect,
+  hasStatus,
+  range,
+  test,
+  until,
+  visitCacheWhile,
+} from '../support/fixtures.js'
 
 const relayAtPagehide = (tab) => tab.evaluate(() => addEventListener('pagehide', () => el.relay('farewell')))
 
@@ -8,13 +17,6 @@ const isAlone = (tab) =>
   until(() =>
     tab.evaluate(() => navigator.locks.query().then(({ held, pending }) => [held.length, pending.length])),
   ).toEqual([2, 0])
-
-async function visitCacheWhile(tab, site, meanwhile) {
-  await tab.evaluate(() => addEventListener('pageshow', ({ persisted }) => el.relay({ persisted })))
-  await tab.goto(site.add('<p>Elsewhere'))
-  await meanwhile()
-  await tab.evaluate(() => void history.back())
-}
 
 const silentEnds = {
   async 'a follower has crashed'({ openTabs }) {
@@ -35,34 +37,27 @@ const silentEnds = {
 }
 
 for (const [what, endSilently] of Object.entries(silentEnds)) {
-  test(`after ${what}, the last tab writes all its burst when it calls close()`, async ({
-    openTabs,
-    visit,
-    site,
-    server,
-  }) => {
-    const [tab] = await openTabs(1)
-    await endSilently({ openTabs, visit, site, server })
-    await isAlone(tab)
-    await tab.evaluate(() => {
-      for (let n = 0; n < 200; n++) el.relay(n)
-      el.close()
+  test.describe(`after ${what}`, () => {
+    let tab
+    test.beforeEach(async ({ openTabs, visit, site, server }) => {
+      ;[tab] = await openTabs(1)
+      await endSilently({ openTabs, visit, site, server })
+      await isAlone(tab)
     })
-    await until(() => server.messages).toEqual(range(200))
-  })
 
-  test(`after ${what}, the last tab's relay from pagehide arrives`, async ({
-    openTabs,
-    visit,
-    site,
-    server,
-  }) => {
-    const [tab] = await openTabs(1)
-    await endSilently({ openTabs, visit, site, server })
-    await isAlone(tab)
-    await relayAtPagehide(tab)
-    await tab.close()
-    await until(() => server.messages).toEqual(['farewell'])
+    test('the last tab writes all its burst when it calls close()', async ({ server }) => {
+      await tab.evaluate(() => {
+        for (let n = 0; n < 200; n++) el.relay(n)
+        el.close()
+      })
+      await until(() => server.messages).toEqual(range(200))
+    })
+
+    test("the last tab's relay from pagehide arrives", async ({ server }) => {
+      await relayAtPagehide(tab)
+      await tab.close()
+      await until(() => server.messages).toEqual(['farewell'])
+    })
   })
 }
 
