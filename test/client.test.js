@@ -1,5 +1,7 @@
 import { expect } from '@open-wc/testing'
 import fc from 'fast-check'
+import { PROTOCOL } from '../src/group/post.ts'
+import { platform } from '../src/host.ts'
 import { StationClient, StationError } from '../src/index.ts'
 import { microtasks, range, track, World } from './support/world.js'
 
@@ -41,6 +43,34 @@ describe('the client', () => {
     await world.settle()
     expect(request.outcome).to.equal('pending')
   })
+
+  it("carries the protocol's version in the names of its channel and locks", async () => {
+    const names = []
+    const host = {
+      ...platform,
+      bus: (name, ...rest) => (names.push(name), platform.bus(name, ...rest)),
+      elect: (name, ...rest) => (names.push(name), platform.elect(name, ...rest)),
+    }
+    new StationClient(null, {}, host).close()
+    expect(names.map((name) => name.split('/', 2).join('/'))).to.eql(
+      range(3).map(() => `station-client/${PROTOCOL}`),
+    )
+  })
+
+  for (const [limit, count, message] of [
+    ['10,000 messages', 10_000, 0],
+    // MessagePack puts five bytes before these.
+    ['32 MiB', 32, new Uint8Array(2 ** 20 - 5)],
+  ]) {
+    it(`queues ${limit} by default, and no more`, async () => {
+      world.station = 'refuse'
+      const [tab] = await world.openSettled(1)
+      range(count).forEach(() => tab.client.relay(message))
+      expect(tab.errors).to.eql([])
+      tab.client.relay(0)
+      expect(tab.errors).to.eql(['queue-full'])
+    })
+  }
 
   it('posts nothing while idle', async () => {
     await world.openSettled(3)
