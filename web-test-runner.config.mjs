@@ -5,6 +5,9 @@ import { findChromium, QUIET_ARGS } from './scripts/chromium.mjs'
 // Chromium will not start as root with its sandbox on.
 const args = [...QUIET_ARGS, ...(process.getuid?.() === 0 ? ['--no-sandbox'] : [])]
 
+const { SIMULATION_RUNS, SIMULATION_SEED } = process.env
+const env = { NODE_ENV: 'production', RUNS: Number(SIMULATION_RUNS), SEED: Number(SIMULATION_SEED) }
+
 export default {
   files: 'test/*.test.js',
   // With any usual spelling of loopback, the runner listens on every interface.
@@ -15,8 +18,8 @@ export default {
   plugins: [esbuildPlugin({ ts: true, target: 'es2022', tsconfig: 'tsconfig.json' })],
   browsers: [chromeLauncher({ launchOptions: { executablePath: await findChromium(), args } })],
   testFramework: { config: { timeout: 60_000, forbidOnly: true } },
-  // Vue and MobX expect a bundler to define this.
+  // Vue and MobX expect a bundler to define NODE_ENV.
   testRunnerHtml: (framework) => `<!doctype html>
-    <script>window.process = { env: { NODE_ENV: 'production' } }</script>
+    <script>window.process = { env: ${JSON.stringify(env)} }</script>
     <script type="module" src="${framework}"></script>`,
 }

@@ -15,6 +15,10 @@ import { snapshot } from '../src/upstream/wire.js'
 /** How the element is set up at some moment. `url` is empty while it has none. */
 export type Target = Settings & { url: string }
 
+/** Whether a call made at `then` was meant for another group. One made before there was any address is not. */
+export const hasMoved = ({ url, group }: Target, now: Target): boolean =>
+  !!((url && url !== now.url) || ((url || group) && group !== now.group))
+
 interface Call<T> {
   target: Target
   /** Makes the call, or gives it up if there is no client for it. */
@@ -80,11 +84,8 @@ export class EarlyCalls<T> {
     this.#calls.clear()
     this.#bytes = 0
     for (const { target, run } of calls) {
-      // A call that was made before the element had any address is for the one that it gets.
-      const { url, group } = target
-      const moved = (url && url !== now.url) || ((url || group) && group !== now.group)
       try {
-        run(moved ? undefined : client)
+        run(hasMoved(target, now) ? undefined : client)
       } catch (error) {
         this.#report(error as StationError)
       }

@@ -8,27 +8,29 @@ import {
   type StationEventMap,
   type Status,
 } from '../src/events.js'
+import type { Mechanism } from '../src/group/group.js'
 import {
   defaults,
   readSettings,
+  type Handshake,
+  type Lead,
   type RelayOptions,
   type StationOptions,
+  type SubscribeOptions,
   type TransactOptions,
   type WaitOptions,
 } from '../src/options.js'
 import type { Codec } from '../src/upstream/codec.js'
 import { cleanUrl } from '../src/upstream/url.js'
-import { EarlyCalls } from './early-calls.js'
+import { toKeyword, toMessage, toNames, toNumber, toNumbers } from './attributes.js'
+import { EarlyCalls, type Target } from './early-calls.js'
+import { StandingCalls } from './standing-calls.js'
 
 type Events<T> = StationEventMap<T> & Omit<HTMLElementEventMap, keyof StationEventMap>
 
 const OUTPUTS = ['leader', 'online', 'status'] as const
 /** The properties that choose the group. */
 const GROUP_KEYS = ['url', 'group', 'codec']
-
-// Builders and templates leave attributes empty, which means that they are not set.
-const toNumber = (text: string | null): number | undefined => (text?.trim() ? +text : undefined)
-const toKeyword = (text: string | null): string | undefined => text?.trim().toLowerCase() || undefined
 
 /**
  * Gives every tab of a site one shared WebSocket, and instant messages between tabs.
@@ -68,6 +70,15 @@ export class StationClientElement<T = unknown> extends LitElement {
     maxDepth: { attribute: 'max-depth', converter: toNumber },
     maxQueueMessages: { attribute: 'max-queue-messages', converter: toNumber },
     maxQueueBytes: { attribute: 'max-queue-bytes', converter: toNumber },
+    handshake: { attribute: false },
+    protocols: { converter: toNames },
+    heartbeat: { converter: toNumber },
+    ping: { converter: toMessage },
+    finalCodes: { attribute: 'final-codes', converter: toNumbers },
+    retryMinMs: { attribute: 'retry-min-ms', converter: toNumber },
+    retryMaxMs: { attribute: 'retry-max-ms', converter: toNumber },
+    connectTimeoutMs: { attribute: 'connect-timeout-ms', converter: toNumber },
+    lead: { converter: toKeyword },
     leader: { noAccessor: true },
     online: { noAccessor: true },
     status: { noAccessor: true },
@@ -92,6 +103,24 @@ export class StationClientElement<T = unknown> extends LitElement {
   declare maxQueueMessages?: number
   /** How many bytes may wait for the connection. 32 MiB by default. */
   declare maxQueueBytes?: number
+  /** Runs in the leader before each attempt. Set it before `url`, or the first attempt may go without it. */
+  declare handshake?: Handshake
+  /** The WebSocket subprotocols to offer. */
+  declare protocols?: string | string[]
+  /** Milliseconds between pings. A socket that stays silent for as long after one is abandoned. Off by default. */
+  declare heartbeat?: number
+  /** The message that the heartbeat sends. `'ping'` by default. */
+  declare ping?: unknown
+  /** Close codes, besides 1008, after which there is no retry until `reconnect()`. */
+  declare finalCodes?: number[]
+  /** The first wait after a failure. 250 ms by default. */
+  declare retryMinMs?: number
+  /** The longest wait, which the doubling stops at. 30 s by default. */
+  declare retryMaxMs?: number
+  /** How long an attempt may take, with its handshake. 10 s by default. */
+  declare connectTimeoutMs?: number
+  /** Whether this element may lead: `auto` (the default), `never` or `prefer`. */
+  declare lead?: Lead
 
   #client?: StationClient<T>
   /** The `url` and options that `#client` has. */
@@ -102,10 +131,9 @@ export class StationClientElement<T = unknown> extends LitElement {
   readonly #tellChanges = changeTeller(this, () => this.#state)
   readonly #report = reporter(this)
   // Bad options are reported by the engine, once there is one.
-  readonly #early = new EarlyCalls<T>(
-    () => ({ ...readSettings(this.#options, () => {}), url: cleanUrl(this.url) }),
-    this.#report,
-  )
+  readonly #target = (): Target => ({ ...readSettings(this.#options, () => {}), url: cleanUrl(this.url) })
+  readonly #early = new EarlyCalls<T>(this.#target, this.#report)
+  readonly #standing = new StandingCalls<T>(this.#target, this.#report)
 
   /** The engine, while the element is attached. A change of `url`, `group` or `codec` replaces it. */
   get client(): StationClient<T> | undefined {
@@ -131,6 +159,11 @@ export class StationClientElement<T = unknown> extends LitElement {
   }
   set status(_: Status) {}
 
+  /** How the engine talks to the other members, and how they choose a leader. Undefined while detached. */
+  get mechanism(): Mechanism | undefined {
+    return this.client?.mechanism
+  }
+
   /** Sends a message to every other member at once, and to the station now or when it is next connected. */
   relay(message: T, options?: RelayOptions): void {
     ;(this.client ?? this.#early).relay(message, options)
@@ -141,14 +174,24 @@ export class StationClientElement<T = unknown> extends LitElement {
     return (this.client ?? this.#early).transact<R>(message, options)
   }
 
+  /** Holds a standing message, sent once on each connection, until it is released or `url` or `group` changes. */
+  subscribe(message: T, options?: SubscribeOptions): () => void {
+    return this.#standing.subscribe(this.client, message, options)
+  }
+
   /** Resolves once the group's socket is open. */
   whenOnline(options?: WaitOptions): Promise<void> {
     return (this.client ?? this.#early).whenOnline(options)
   }
 
-  /** Has the leader try the connection now instead of after its backoff. */
+  /** Has the leader try the connection now instead of after its backoff, or after a refusal. */
   reconnect(): void {
     this.client?.reconnect()
+  }
+
+  /** Hands the lead to another member, if this element has it. */
+  resign(): void {
+    this.client?.resign()
   }
 
   /** Leaves the group, until the element is removed and later attached, or its `url`, `group` or `codec` changes. */
@@ -209,7 +252,7 @@ export class StationClientElement<T = unknown> extends LitElement {
     const before = this.#applied
     const now: Record<string, unknown> = (this.#applied = { ...options, url: String(this.url ?? '') })
     const changed = (name: string): boolean => !Object.is(now[name] ?? '', before[name] ?? '')
-    // A new engine would be a new sender, so only a change of group makes one. Limits change in place.
+    // A new engine would be a new sender, so only a change of group makes one. All else changes in place.
     if (!this.#client || GROUP_KEYS.some(changed))
       this.#use(this.isConnected ? new StationClient<T>(this.url, options) : undefined)
     else if (Object.keys(options).some(changed)) this.#client.configure(options)
@@ -231,6 +274,7 @@ export class StationClientElement<T = unknown> extends LitElement {
       })
       client.addEventListener('statuschange', show)
       client.addEventListener('leaderchange', show)
+      this.#standing.moveTo(client)
       this.#early.release(client)
     }
     old?.close()

@@ -1,6 +1,6 @@
 import { closed, interrupted, queueFull, unsent } from './delivery/errors.js'
 import { withdrawn } from './delivery/outbox.js'
-import { abortable, type Settlers } from './delivery/promises.js'
+import { abortable, releasable, type Settlers } from './delivery/promises.js'
 import { Requests } from './delivery/requests.js'
 import {
   changeTeller,
@@ -10,6 +10,7 @@ import {
   type StationEventMap,
   type Status,
 } from './events.js'
+import type { Mechanism } from './group/group.js'
 import { PROTOCOL, UNSENT, type Post } from './group/post.js'
 import { platform, type Host } from './host.js'
 import { Member } from './member.js'
@@ -19,11 +20,12 @@ import {
   type RelayOptions,
   type Settings,
   type StationOptions,
+  type SubscribeOptions,
   type TransactOptions,
   type WaitOptions,
 } from './options.js'
 import { StationError, type Report } from './station-error.js'
-import { decode, encode, sizeOf, type Frame } from './upstream/codec.js'
+import { decode, encode, keyOfMessage, sizeOf, type Frame } from './upstream/codec.js'
 import { cleanUrl, resolveUrl } from './upstream/url.js'
 import { excess, REQUEST, RESPONSE, snapshot, unwrap } from './upstream/wire.js'
 
@@ -78,6 +80,8 @@ export class StationClient<T = unknown> extends EventTarget {
       name: `station-client/${PROTOCOL}/${JSON.stringify([this.#url ?? [address], group, codec])}`,
       url: this.#url,
       host,
+      settings: () => this.#settings,
+      waits: () => !!(this.#requests.count || this.#waitingForOnline.size) || this.#status === 'connecting',
       apply: (news) => this.#apply(news),
       report: this.#report,
     })
@@ -96,6 +100,11 @@ export class StationClient<T = unknown> extends EventTarget {
 
   get status(): Status {
     return this.#status
+  }
+
+  /** How this member talks to the others, and how they choose a leader. */
+  get mechanism(): Mechanism {
+    return this.#member.mechanism
   }
 
   /**
@@ -138,6 +147,25 @@ export class StationClient<T = unknown> extends EventTarget {
     return response as Promise<R | false>
   }
 
+  /**
+   * Holds a standing message, which is sent once on each connection while any member holds an equal one.
+   * Returns what releases it.
+   *
+   * @example
+   * const release = station.subscribe({ join: 'prices' }, { unsubscribe: { leave: 'prices' } })
+   * @throws {StationError} `bad-message`, `too-large` or `bad-option`.
+   */
+  subscribe(message: T, options?: SubscribeOptions): () => void {
+    const { unsubscribe, signal } = readOptions(options, ['unsubscribe', 'signal'])
+    const settings = this.#settings
+    const frameOf = (value: unknown): Frame =>
+      encode(snapshot(value, settings).copy, settings.codec, settings)
+    const frames = [frameOf(message), unsubscribe === undefined ? undefined : frameOf(unsubscribe)] as const
+    if (this.#closed || signal?.aborted) return () => {}
+    const key = keyOfMessage(message, settings.codec, settings)
+    return releasable(signal, this.#member.subscriptions.hold(key, ...frames))
+  }
+
   /** Resolves once the group's socket is open. Rejects with `bad-url` or `closed` if it never can be. */
   async whenOnline(options?: WaitOptions): Promise<void> {
     const { signal } = readOptions(options, ['signal'])
@@ -147,20 +175,26 @@ export class StationClient<T = unknown> extends EventTarget {
     if (this.online) return
     return abortable(signal, (settlers) => {
       this.#waitingForOnline.add(settlers)
+      if (!this.leader) this.#member.say({ probe: true })
       return () => this.#waitingForOnline.delete(settlers)
     })
   }
 
-  /** Has the leader try the connection now instead of after its backoff. An open socket is left as it is. */
+  /** Has the leader try the connection now instead of after its backoff, or after a refusal. An open socket is left as it is. */
   reconnect(): void {
     if (!this.#closed) this.#member.say({ retry: true })
+  }
+
+  /** Hands the lead to another member. Does nothing in a follower, or in a leader that knows of no other. */
+  resign(): void {
+    this.#member.resign()
   }
 
   /** Leaves the group and frees all that this member holds. What it had queued stays with the others. */
   close(): void {
     if (this.#closed) return
     this.#status = 'closed'
-    this.#requests.reject(Infinity, closed)
+    this.#requests.reject(closed)
     for (const waiting of this.#waitingForOnline) waiting.reject(closed())
     const lost = this.#member.close()
     if (lost) this.#report(unsent(lost))
@@ -168,11 +202,13 @@ export class StationClient<T = unknown> extends EventTarget {
   }
 
   /**
-   * Changes the limits, for the element. `group` and `codec` must be as they were.
+   * Changes the options, for the element. `group` and `codec` must be as they were.
    * @internal
    */
   configure(options: StationOptions): void {
+    const before = this.#settings
     this.#settings = readSettings(options, this.#reportSoon)
+    if (!this.#closed) this.#member.reconfigured(before)
   }
 
   get #closed(): boolean {
@@ -191,15 +227,15 @@ export class StationClient<T = unknown> extends EventTarget {
     this.#requests.judge(entries)
     for (const value of values) if (!this.#closed) emit(this, 'message', value, from)
     for (const frame of frames) if (!this.#closed) this.#receive(frame)
-    for (const fault of faults) if (!this.#closed) this.#report(new StationError(...fault))
+    for (const fault of faults) if (!this.#closed) this.#report(new StationError(fault[0], fault[1]))
     // This member is being suspended, and will hear no response.
-    if (bye && from === this.id) this.#requests.reject(Infinity, interrupted)
+    if (bye && from === this.id) this.#requests.reject(interrupted)
 
     const changed = status && status !== this.#status && this.#url && !this.#closed
     if (changed) this.#status = status
     // What is written by now will get no response: a fault means a loss, and a socket is announced before its use.
     const { outbox } = this.#member
-    if (changed || faults.length) this.#requests.reject(outbox.markOf(outbox.stream), interrupted)
+    if (changed || faults.length) this.#requests.reject(interrupted, (entry) => outbox.awaits(entry))
     if (this.online) for (const waiting of this.#waitingForOnline) waiting.resolve()
     this.#tellChanges()
   }

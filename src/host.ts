@@ -1,5 +1,5 @@
 import { broadcastBus, type OpenBus } from './group/bus.js'
-import { lockElection, whenLockFree, type Election, type WhenFree } from './group/election.js'
+import { findLocks, type Locks } from './group/locks.js'
 import type { Peers } from './group/peers.js'
 import { webSocketTransport, type OpenTransport } from './upstream/transport.js'
 
@@ -9,27 +9,31 @@ export interface Clock {
   after(ms: number, signal: AbortSignal, then: () => void): void
 }
 
-export type PageEvent = 'pagehide' | 'pageshow' | 'freeze' | 'resume'
+export type PageEvent = 'pagehide' | 'pageshow' | 'freeze' | 'resume' | 'visibilitychange' | 'online'
 
 /** All that the engine takes from its surroundings, so that its rules can run on fakes. */
 export interface Host extends Clock {
   bus: OpenBus
-  elect: Election
-  whenFree: WhenFree
+  readonly locks?: Locks
   transport: OpenTransport
   /** A number in [0, 1). */
   random(): number
   /** A string that no other member will make. */
   uid(): string
   onPage(type: PageEvent, signal: AbortSignal, listener: () => void): void
+  /** Whether someone can see this page. A worker is never visible. */
+  visible(): boolean
+  /** Whether the browser believes that it has no network. */
+  seemsOffline(): boolean
   /** The members in this page or worker, which know of each other before any post has crossed the bus. */
   neighbours: Set<Peers>
 }
 
 export const platform: Host = {
   bus: broadcastBus,
-  elect: lockElection,
-  whenFree: whenLockFree,
+  get locks() {
+    return findLocks()
+  },
   transport: webSocketTransport,
   now: () => Date.now(),
   after(ms, signal, then) {
@@ -45,8 +49,15 @@ export const platform: Host = {
   // crypto.randomUUID is missing on plain HTTP.
   uid: () => Array.from(crypto.getRandomValues(new Uint32Array(3)), (part) => part.toString(36)).join(''),
   // `freeze` and `resume` are raised on the document and do not bubble, so they are caught on the way down.
-  // So is any event that the page's own widgets give the same name.
-  onPage: (type, signal, listener) =>
-    globalThis.addEventListener?.(type, (event) => event.isTrusted && listener(), { signal, capture: true }),
+  // So is any event that the page's own widgets give the same name, which must not pass for more than a hint.
+  onPage(type, signal, listener) {
+    const isHint = type === 'online' || type === 'visibilitychange'
+    globalThis.addEventListener?.(type, (event) => (isHint || event.isTrusted) && listener(), {
+      signal,
+      capture: true,
+    })
+  },
+  visible: () => globalThis.document?.visibilityState === 'visible',
+  seemsOffline: () => globalThis.navigator?.onLine === false,
   neighbours: new Set(),
 }

@@ -1,42 +1,63 @@
 import { withdrawn, type Outbox } from './delivery/outbox.js'
+import { subscriber } from './delivery/subscriptions.js'
 import { SLICE_BYTES, Writer } from './delivery/writer.js'
 import type { Status } from './events.js'
 import type { Group } from './group/group.js'
-import { IN_DOUBT, UNSENT, type Entry, type News, type Verdict } from './group/post.js'
+import type { Lease } from './group/lease.js'
+import { IN_DOUBT, UNSENT, type Entry, type Holds, type Link, type News, type Verdict } from './group/post.js'
 import type { Host } from './host.js'
+import type { Settings } from './options.js'
 import { Connection } from './upstream/connection.js'
 import type { Transport } from './upstream/transport.js'
 
 export interface LeadershipParts {
+  id: string
   url: string | undefined
   host: Host
+  settings: () => Settings
   group: Group
   outbox: Outbox
+  /** This member's subscriptions. */
+  holds: Holds
+  link: Link
+  turn: AbortSignal
+  lease: Lease
   /** Gives the leader's news to its own member, which takes it as a follower would. */
   apply(news: News): void
+  /** This member cannot connect, and another might. Its turn may end in this call. */
+  stuck(): void
 }
 
-/** One term of a leader: it holds the connection, writes the outbox, and keeps the others informed. */
+/**
+ * One turn of a leader: it holds the connection, writes the outbox, and keeps the others informed. It does
+ * nothing that others can see without a fresh lease.
+ */
 export class Leadership {
+  readonly connection?: Connection
   readonly #parts: LeadershipParts
-  readonly #term = new AbortController()
-  readonly #connection?: Connection
   readonly #writer: Writer
+  /** As the group was last told. */
   #status: Status
+  /** Set while the group has been told that it is online. */
+  #online?: { socket: Transport; subscribe: (members: Holds[]) => void }
   /** What the connection has had to tell before `start`. */
-  #early?: News[] = []
+  #early?: (() => void)[] = []
 
   /** Connects at once, so that the handshake and the wait for the last leader's posts overlap. */
   constructor(parts: LeadershipParts) {
-    const { url, host, group, outbox } = parts
-    const term = this.#term.signal
-    const tell = (news: News): void => this.#tell(news)
-    const socket = (): Transport | undefined =>
-      this.#status === 'online' ? this.#connection?.socket : undefined
+    const { url, host, group, outbox, turn, lease } = parts
     this.#parts = parts
     this.#status = url ? 'connecting' : 'local'
-    this.#writer = new Writer({ outbox, group, clock: host, term, tell, socket })
-    if (url) this.#connection = new Connection(url, host, term, tell)
+    this.#writer = new Writer({
+      outbox,
+      lease,
+      clock: host,
+      term: turn,
+      socket: () => (turn.aborted ? undefined : this.#online?.socket),
+      post: (news) => group.post(news),
+      tell: (news) => this.#tell(news),
+    })
+    if (url) this.connection = new Connection({ ...parts, url, tell: (...told) => this.#pass(...told) })
   }
 
   get started(): boolean {
@@ -45,27 +66,40 @@ export class Leadership {
 
   /** Settles once the open socket, if there is one, has closed. */
   get drained(): Promise<unknown> | undefined {
-    return this.#connection?.socket?.closed
+    return this.#online?.socket.closed
   }
 
   /** Takes the lead. `crashedAt` is when the last leader crashed, or 0. */
   start(crashedAt: number): void {
-    const { outbox } = this.#parts
+    const { outbox, lease } = this.#parts
     const early = this.#early ?? []
     this.#early = undefined
-    // A crashed leader may have written a request without saying so, and none is ever sent twice.
+    // A crash may have kept back the last leader's word that it was writing a request.
     outbox.merge({ entries: this.#withdraw(outbox.entries(), IN_DOUBT, crashedAt) })
-    for (const news of [{ ...this.#briefing(), hello: true }, ...early]) this.#tell(news)
+    this.#tell({ ...this.#briefing(), hello: true })
+    for (const task of early) lease.whenFresh(task)
   }
 
   /** Acts on news from any member, this one included, once the outbox has taken it in. */
-  heard({ hello, retry, entries = [] }: News): void {
+  heard({ hello, resign, bye, retry, holds, entries = [] }: News): void {
     const { group } = this.#parts
-    if (hello && this.started) group.post(this.#briefing())
-    if (this.#status === 'offline') this.#turnAway(entries)
-    if (retry) this.#connection?.retry()
+    if (this.started && (hello || resign)) this.brief(resign)
+    if (entries.length && this.#status === 'offline') this.#whenFresh(() => this.#turnAway(entries))
+    // A newcomer may be able to do what this page is not.
+    if (retry || (hello && this.connection?.blocked)) this.connection?.retry()
+    if (holds || bye) this.subscribe()
     if (group.left) this.flush()
-    else if (entries.length) this.#writer.drain()
+    else if (entries.length) this.#whenFresh(() => this.#writer.drain())
+  }
+
+  /** Says how things stand. With `hello`, also has the others say what this member lacks. */
+  brief(hello?: boolean): void {
+    this.#whenFresh(() => this.#parts.group.post({ ...this.#briefing(), hello }))
+  }
+
+  /** Sends what has changed in the group's subscriptions. */
+  subscribe(): void {
+    this.#whenFresh(() => this.#subscribe())
   }
 
   flush(): void {
@@ -74,34 +108,62 @@ export class Leadership {
 
   /** Warns the others if the page is going while the socket still holds more than a slice. */
   warnOfBacklog(): void {
-    if ((this.#connection?.socket?.backlog() ?? 0) > SLICE_BYTES)
+    if ((this.#online?.socket.backlog() ?? 0) > SLICE_BYTES)
       this.#parts.group.post({
         faults: [['interrupted', 'The leading tab closed with much data still unsent, which may be lost.']],
       })
   }
 
-  end(): void {
-    this.#term.abort()
+  #whenFresh(task: () => void): void {
+    if (this.#early) this.#early.push(task)
+    else this.#parts.lease.whenFresh(task)
   }
 
   #briefing(): News {
-    return { ...this.#parts.outbox.dump(), members: [...this.#parts.group.peers.ids], status: this.#status }
+    const { id, group, outbox, holds } = this.#parts
+    return {
+      ...outbox.dump(),
+      members: [[id, holds], ...group.peers.all],
+      link: this.connection?.link,
+      status: this.#status,
+    }
+  }
+
+  #subscribe(): void {
+    const { group, holds } = this.#parts
+    this.#online?.subscribe([holds, ...group.peers.all.values()])
+  }
+
+  /** Passes on the connection's news. */
+  #pass(news: News, socket?: Transport, stuck?: boolean): void {
+    this.#whenFresh(() => {
+      const { status, ...rest } = news
+      if (stuck) {
+        // If another member takes over, the group is not offline, and its requests can wait.
+        this.#tell(rest)
+        this.#parts.stuck()
+      }
+      if (status) {
+        this.#status = status
+        this.#online = socket && { socket, subscribe: subscriber(socket) }
+        this.#subscribe()
+      }
+      if (status === 'offline') this.#turnAway(this.#parts.outbox.entries())
+      this.#tell(stuck ? { status } : news)
+      if (socket) this.#writer.drain()
+    })
   }
 
   #tell(news: News): void {
-    if (this.#early) return void this.#early.push(news)
-    if (this.#term.signal.aborted) return
-    this.#status = news.status ?? this.#status
-    if (news.status === 'offline') this.#turnAway(this.#parts.outbox.entries())
+    if (this.#parts.turn.aborted) return
     this.#parts.group.post(news)
     this.#parts.apply(news)
-    if (news.status === 'online') this.#writer.drain()
   }
 
   /** Requests do not wait out an outage. */
   #turnAway(candidates: Iterable<Entry>): void {
     const entries = this.#withdraw(candidates, UNSENT, Infinity)
-    if (entries.length) this.#tell({ entries })
+    if (entries.length && this.#status === 'offline') this.#tell({ entries })
   }
 
   #withdraw(candidates: Iterable<Entry>, verdict: Verdict, askedBy: number): Entry[] {

@@ -1,10 +1,17 @@
-import { orphaned } from './delivery/errors.js'
-import { isLive, Outbox } from './delivery/outbox.js'
-import { Group } from './group/group.js'
-import type { Entry, News, Post } from './group/post.js'
+import { orphaned, refused } from './delivery/errors.js'
+import { isLive, Outbox, withdrawn } from './delivery/outbox.js'
+import { Subscriptions } from './delivery/subscriptions.js'
+import { Group, type Mechanism } from './group/group.js'
+import { IN_DOUBT, UNSENT, type Entry, type Link, type News, type Post } from './group/post.js'
 import type { Host } from './host.js'
 import { Leadership } from './leadership.js'
+import type { Lead, Settings } from './options.js'
 import type { Report } from './station-error.js'
+
+/** A member that cannot connect hands over at most this often, since it may be that none can. */
+export const STUCK_PAUSE_MS = 5000
+
+const FRESH_LINK: Link = { failures: 0, since: 0, refused: 0 }
 
 export interface MemberParts {
   id: string
@@ -12,6 +19,9 @@ export interface MemberParts {
   name: string
   url: string | undefined
   host: Host
+  settings: () => Settings
+  /** Whether a caller waits for something that only a leader can bring. */
+  waits(): boolean
   /** Takes news once the outbox has: from another member, or from this one as leader. */
   apply(news: Partial<Post>): void
   report: Report
@@ -20,10 +30,17 @@ export interface MemberParts {
 /** Keeps one client in its group through its page's life: joining, leading, leaving and coming back. */
 export class Member {
   outbox: Outbox
+  readonly subscriptions: Subscriptions = new Subscriptions(() => {
+    if (!this.#group.left) this.say({ holds: this.subscriptions.holds })
+  })
   readonly #parts: MemberParts
   readonly #life = new AbortController()
   #group: Group
   #leadership?: Leadership
+  #link = FRESH_LINK
+  /** Whether this member has resigned, which sets aside its wish to lead. */
+  #yielded = false
+  #stuckAt = 0
   /** Whether this member left as a leader with no heir, so that its outbox is the only true one. */
   #leftAlone = false
   /** The relays that it left to others, until it is back and has learnt what became of them. */
@@ -47,6 +64,10 @@ export class Member {
     return !!this.#leadership?.started
   }
 
+  get mechanism(): Mechanism {
+    return this.#group.mechanism
+  }
+
   /** Tells the others, and acts on it here if this member leads. */
   say(news: News): void {
     this.outbox.merge(news)
@@ -54,44 +75,93 @@ export class Member {
     this.#leadership?.heard(news)
   }
 
+  /** Hands the lead on, if this member has it and knows of another. */
+  resign(): void {
+    if (!this.leader || !this.#group.peers.all.size) return
+    this.#yielded = true
+    this.#handOn()
+  }
+
+  /** Acts on settings that differ from `before`. */
+  reconfigured(before: Settings): void {
+    const { lead, heartbeat, handshake } = this.#parts.settings()
+    if (heartbeat !== before.heartbeat) this.#leadership?.connection?.beat()
+    // A script below the tag may bring the handshake after an attempt was made, and refused, without it.
+    if (handshake && !before.handshake) {
+      this.#leadership?.connection?.retry(true)
+      this.say({ retry: true })
+    }
+    if (lead === before.lead) return
+    this.#yielded = false
+    this.#group.election.stand()
+    if (lead === 'never') this.#handOn()
+    // Those who prefer to lead say so on each briefing.
+    else if (this.leader) this.#leadership?.brief()
+    else this.#askToLead()
+  }
+
   /** Leaves for good. Returns how many unsent messages there was nobody to leave to. */
   close(): number {
-    const hasHeir = this.#group.left ? !this.#leftAlone : !!this.#group.peers.ids.size
+    const hasHeir = this.#group.left ? !this.#leftAlone : !!this.#group.peers.all.size
     this.#life.abort()
     this.#leave(hasHeir, this.#leadership?.drained)
     this.#stepDown()
     return hasHeir ? 0 : this.outbox.count
   }
 
+  get #lead(): Lead {
+    const { lead } = this.#parts.settings()
+    return lead === 'prefer' && this.#yielded ? 'auto' : lead
+  }
+
   #join(): Group {
-    const { name, id, url, host } = this.#parts
-    return new Group(name, id, host, {
-      heard: (post) => this.#heard(post),
-      nominated: () => {
-        const apply = (news: News): void => {
-          this.outbox.merge(news)
-          this.#apply(news)
-        }
-        this.#leadership = new Leadership({ url, host, group: this.#group, outbox: this.outbox, apply })
+    const parts = this.#parts
+    const { holds } = this.subscriptions
+    return new Group({
+      ...parts,
+      holds,
+      listener: {
+        lead: () => this.#lead,
+        needsLeader: () => !!this.outbox.count || parts.waits(),
+        heard: (post) => this.#heard(post),
+        struck: () => this.#leadership?.subscribe(),
+        nominated: (turn, lease) => {
+          this.#leadership = new Leadership({
+            ...parts,
+            group: this.#group,
+            outbox: this.outbox,
+            holds,
+            link: this.#link,
+            turn,
+            lease,
+            apply: (news) => this.#apply(news),
+            stuck: () => this.#stuck(),
+          })
+        },
+        elected: (crashedAt) => this.#leadership?.start(crashedAt),
+        resigned: () => {
+          const led = this.leader
+          this.#leadership = undefined
+          if (led) parts.apply({ status: 'connecting' })
+        },
+        stranded: (waiting) => this.#giveUpRequests(waiting),
       },
-      elected: (crashedAt) => this.#leadership?.start(crashedAt),
     })
   }
 
-  #heard(post: Post): void {
-    this.outbox.merge(post)
-    if (post.hello && post.status) {
-      // A new leader may have joined too late to hear all that is queued.
-      const missing = this.outbox.dump(post.entries)
-      if (missing.entries.length) this.#group.post(missing)
-    }
-
+  #heard(post: Partial<Post>): void {
     this.#apply(post)
     this.#leadership?.heard(post)
+    if (post.members) this.#askToLead()
+    if (post.hello && post.status) this.#supply(post)
+    if (post.prefer && this.leader && this.#lead !== 'prefer') this.#handOn(post.from)
   }
 
   #apply(news: Partial<Post>): void {
     const { outbox } = this
+    const before = this.#link
+    const link = (this.#link = news.link ?? before)
+    outbox.merge(news)
     // Only a leader's briefing lists members. It also holds all that the group has queued or written.
     const unknown = news.members
       ? this.#bequest
@@ -100,30 +170,79 @@ export class Member {
       : []
     this.#parts.apply(news)
     if (unknown.length) this.#parts.report(orphaned(unknown.length))
+    if (link.refused && !before.refused) this.#parts.report(refused(link.refused))
+  }
+
+  /** A new leader may have joined too late to hear all that is queued, written or subscribed to. */
+  #supply(briefing: News): void {
+    const group = this.#group
+    const { holds } = this.subscriptions
+    const lacks = (): News | undefined => {
+      const missing = this.outbox.dump(briefing)
+      if (missing.entries.length || missing.marks.length) return missing
+    }
+    if (holds.size) group.post({ holds })
+    // This member may have been stopped since the briefing, and what it holds written long ago.
+    if (lacks()) group.channel.catchUp(() => group.post(lacks() ?? {}))
+  }
+
+  #askToLead(): void {
+    if (this.#lead === 'prefer' && !this.#group.left) this.#group.post({ prefer: true })
+  }
+
+  #handOn(heir?: string): void {
+    this.#group.election.resign(this.#leadership?.drained, heir)
+  }
+
+  #stuck(): void {
+    const now = this.#parts.host.now()
+    if (now - this.#stuckAt < STUCK_PAUSE_MS || !this.#group.peers.all.size) return
+    this.#stuckAt = now
+    this.resign()
+  }
+
+  /** They count as unsent only if no leader has stirred by the time that all have heard them withdrawn. */
+  #giveUpRequests(waiting: AbortSignal): void {
+    const { outbox } = this
+    this.#parts.apply({ status: 'offline' })
+    const own = [...outbox.entries()].filter(
+      (entry) => entry.asked && entry.stream === outbox.stream && isLive(entry),
+    )
+    if (own.length) this.say({ entries: own.map((entry) => withdrawn(entry, UNSENT)) })
+    this.#group.channel.catchUp(() =>
+      this.#parts.apply({
+        entries: own.map((entry) => withdrawn(entry, waiting.aborted ? IN_DOUBT : UNSENT)),
+      }),
+    )
   }
 
   #leave(hasHeir: boolean, drained?: Promise<unknown>): void {
     if (this.#group.left) return
     this.#leftAlone = !hasHeir && this.leader
     if (!hasHeir) this.#leadership?.flush()
-    // The outbox goes with the `bye`, for any member too new to have a copy.
-    this.#group.leave(this.outbox.dump(), drained)
+    // The outbox goes with the `bye`, for any member too new to have a copy. What became of a request may be
+    // in this member's unread posts, so that is left to its asker.
+    const { entries, marks } = this.outbox.dump()
+    this.#group.leave(
+      { entries: entries.filter(({ asked, frame }) => !asked || frame === UNSENT), marks },
+      drained,
+    )
   }
 
   #stepDown(): void {
-    this.#leadership?.end()
+    this.#group.election.endTurn()
     this.#leadership = undefined
   }
 
   #hide(): void {
     this.#leadership?.warnOfBacklog()
     // The page's own `pagehide` listeners may yet relay. The others will send that; a lone leader must itself.
-    if (this.#group.peers.elsewhere) this.#suspend()
+    if (this.#group.peers.elsewhere.length) this.#suspend()
     else this.#leave(false)
   }
 
   #suspend(): void {
-    this.#leave(this.#group.peers.elsewhere)
+    this.#leave(!!this.#group.peers.elsewhere.length)
     this.#stepDown()
     this.#parts.apply({ bye: true, from: this.#parts.id, status: 'connecting' })
   }

@@ -1,5 +1,26 @@
 import { StationError, type Report } from './station-error.js'
-import type { Codec } from './upstream/codec.js'
+import { encode, type Codec } from './upstream/codec.js'
+import { copyValue } from './upstream/copy-value.js'
+
+/** Whether a member takes its turn to lead, never does, or takes the lead from one that is `auto`. */
+export type Lead = 'auto' | 'never' | 'prefer'
+
+export interface HandshakeResult {
+  /** The address for this attempt, with a token, say. It has no part in the group's name. */
+  url?: string | URL
+  /** The subprotocols for this attempt. */
+  protocols?: string | string[]
+  /** Messages to send ahead of all else. */
+  first?: unknown[]
+  /** Holds back subscriptions and the queue until this accepts a message from the station. */
+  // eslint-disable-next-line @typescript-eslint/no-explicit-any -- The caller knows its station's messages.
+  ready?: (message: any) => unknown
+}
+
+/** `signal` aborts when the attempt is over. */
+export type Handshake = (attempt: {
+  signal: AbortSignal
+}) => HandshakeResult | void | Promise<HandshakeResult | void>
 
 export interface StationOptions {
   /** How messages are written to the station: `msgpack` (binary frames, the default) or `json` (text frames). */
@@ -14,6 +35,24 @@ export interface StationOptions {
   maxQueueMessages?: number
   /** How many bytes may wait for the connection. 32 MiB by default. */
   maxQueueBytes?: number
+  /** Runs in the leader before each attempt. If it throws or hangs, that attempt fails and the next is made. */
+  handshake?: Handshake
+  /** The WebSocket subprotocols to offer. */
+  protocols?: string | string[]
+  /** Milliseconds between pings. A socket that stays silent for as long after one is abandoned. Off by default. */
+  heartbeat?: number
+  /** The message that the heartbeat sends. `'ping'` by default. */
+  ping?: unknown
+  /** Close codes, besides 1008, after which there is no retry until `reconnect()`. */
+  finalCodes?: number[]
+  /** The first wait after a failure. 250 ms by default. */
+  retryMinMs?: number
+  /** The longest wait, which the doubling stops at. 30 s by default. */
+  retryMaxMs?: number
+  /** How long an attempt may take, with its handshake. 10 s by default. */
+  connectTimeoutMs?: number
+  /** Whether this member may lead: `auto` (the default), `never` or `prefer`. */
+  lead?: Lead
 }
 
 export interface RelayOptions {
@@ -31,7 +70,14 @@ export interface TransactOptions extends WaitOptions {
   ttlMs?: number
 }
 
-export type Settings = Required<StationOptions>
+export interface SubscribeOptions {
+  /** The message to send when the last holder has let go. */
+  unsubscribe?: unknown
+  /** Releases the subscription. */
+  signal?: AbortSignal
+}
+
+export type Settings = Required<Omit<StationOptions, 'handshake'>> & Pick<StationOptions, 'handshake'>
 
 export const defaults: Settings = {
   codec: 'msgpack',
@@ -40,13 +86,34 @@ export const defaults: Settings = {
   maxDepth: 100,
   maxQueueMessages: 10_000,
   maxQueueBytes: 2 ** 25,
+  handshake: undefined,
+  protocols: [],
+  heartbeat: 0,
+  ping: 'ping',
+  finalCodes: [],
+  retryMinMs: 250,
+  retryMaxMs: 30_000,
+  connectTimeoutMs: 10_000,
+  lead: 'auto',
 }
 
 type Rule = [accepts: (value: unknown) => boolean, expected: string]
 
 const positive: Rule = [(value) => typeof value === 'number' && value > 0, 'a number above 0']
 
-const rules: Record<keyof (StationOptions & RelayOptions & TransactOptions), Rule> = {
+const between = (least: number, most: number): Rule => [
+  (value) => typeof value === 'number' && value >= least && value <= most,
+  `a number from ${least} to ${most}`,
+]
+/** A timer that is set for much longer fires at once. */
+const LONGEST_MS = 2e9
+const duration = between(1, LONGEST_MS)
+const callable: Rule = [(value) => typeof value === 'function', 'a function']
+const message: Rule = [() => true, '']
+
+type Options = StationOptions & RelayOptions & TransactOptions & SubscribeOptions & HandshakeResult
+
+const rules: Record<keyof Options, Rule> = {
   codec: [(value) => value === 'msgpack' || value === 'json', '"msgpack" or "json"'],
   group: [(value) => typeof value === 'string', 'a string'],
   maxMessageBytes: positive,
@@ -54,6 +121,28 @@ const rules: Record<keyof (StationOptions & RelayOptions & TransactOptions), Rul
   maxDepth: [(value) => positive[0](value) && (value as number) <= 1000, 'a number from 1 to 1000'],
   maxQueueMessages: positive,
   maxQueueBytes: positive,
+  handshake: callable,
+  protocols: [
+    (value) => [value].flat().every((name) => typeof name === 'string' && /^[\w!#$%&'*+.^`|~-]+$/.test(name)),
+    'a name, or a list of names, with no space or separator such as / or =',
+  ],
+  heartbeat: between(0, LONGEST_MS),
+  ping: message,
+  finalCodes: [
+    (value) => Array.isArray(value) && value.every(between(1000, 4999)[0]),
+    'a list of close codes',
+  ],
+  retryMinMs: duration,
+  retryMaxMs: duration,
+  connectTimeoutMs: duration,
+  lead: [
+    (value) => value === 'auto' || value === 'never' || value === 'prefer',
+    '"auto", "never" or "prefer"',
+  ],
+  url: [(value) => !!value, 'an address'],
+  first: [Array.isArray, 'a list of messages'],
+  ready: callable,
+  unsubscribe: message,
   local: [(value) => typeof value === 'boolean', 'true or false'],
   signal: [(value) => !!(value as AbortSignal).throwIfAborted, 'an AbortSignal'],
   ttlMs: positive,
@@ -86,5 +175,14 @@ export function readOptions<O extends object>(given: O | undefined, names: strin
 
 /** A client's settings: a bad option is reported and its default is used. */
 export function readSettings(given: StationOptions | undefined, report: Report): Settings {
-  return { ...defaults, ...readOptions(given, Object.keys(defaults), report) }
+  const settings = { ...defaults, ...readOptions(given, Object.keys(defaults), report) }
+  try {
+    settings.ping = copyValue(settings.ping, defaults).copy
+    if (settings.heartbeat) encode(settings.ping, settings.codec, settings)
+  } catch (error) {
+    // Any other ping might get no answer, and so end a good socket.
+    settings.heartbeat = 0
+    report(new StationError('bad-option', `ping cannot be sent (${(error as Error).message})`))
+  }
+  return settings
 }

@@ -14,7 +14,7 @@ export type StationErrorCode =
 export class StationError extends Error {
   override readonly name = 'StationError'
   declare readonly code: StationErrorCode
-  /** The message concerned, where there is one: with `queue-full`, the one that was not queued. */
+  /** The message concerned, where there is one: with `queue-full`, the one that was not queued. With a final close, `{ code }`. */
   declare readonly data?: unknown
 
   constructor(code: StationErrorCode, sentence: string, data?: unknown) {

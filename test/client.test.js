@@ -49,7 +49,7 @@ describe('the client', () => {
     const host = {
       ...platform,
       bus: (name, ...rest) => (names.push(name), platform.bus(name, ...rest)),
-      elect: (name, ...rest) => (names.push(name), platform.elect(name, ...rest)),
+      locks: { hold: (name, ...rest) => (names.push(name), platform.locks.hold(name, ...rest)) },
     }
     new StationClient(null, {}, host).close()
     expect(names.map((name) => name.split('/', 2).join('/'))).to.eql(

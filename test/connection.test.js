@@ -1,7 +1,10 @@
 import { expect } from '@open-wc/testing'
+import { defaults } from '../src/options.ts'
 import { backoff } from '../src/upstream/backoff.ts'
-import { CONNECT_TIMEOUT_MS, STABLE_MS } from '../src/upstream/connection.ts'
+import { STABLE_MS } from '../src/upstream/connection.ts'
 import { track, World } from './support/world.js'
+
+const CONNECT_TIMEOUT_MS = 10_000
 
 describe('the connection', () => {
   let world
@@ -18,7 +21,7 @@ describe('the connection', () => {
   })
 
   it('takes up to half off each wait, as jitter', () => {
-    expect([backoff(2, 0), backoff(2, 0.5), backoff(5000, 1)]).to.eql([1000, 750, 15_000])
+    expect([backoff(2, 0, defaults), backoff(2, 0.5, defaults), backoff(5000, 1, defaults)]).to.eql([1000, 750, 15_000])
   })
 
   it('keeps backing off from a server that accepts and closes, until a socket has lasted', async () => {
@@ -59,13 +62,14 @@ describe('the connection', () => {
     expect(world.written).to.eql(['kept'])
   })
 
-  it('tells every member when the WebSocket constructor throws, and tries again', async () => {
+  it('says so when the WebSocket constructor throws, without the query, and tries again', async () => {
     world.station = 'throw'
-    const tabs = await world.openSettled(2)
-    expect(tabs.map((tab) => tab.errors)).to.eql([['bad-url'], ['bad-url']])
+    const [tab] = await world.openSettled(1)
+    expect([tab.errors, tab.client.status]).to.eql([['bad-url'], 'offline'])
+    expect(tab.lastError.message).not.to.contain('secret')
     world.station = 'open'
     await world.advance(250)
-    expect(tabs[1].client.online).to.equal(true)
+    expect(tab.client.online).to.equal(true)
   })
 
   it('tells every member when the station could not read a frame', async () => {

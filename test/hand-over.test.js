@@ -1,10 +1,8 @@
 import { expect } from '@open-wc/testing'
-import fc from 'fast-check'
 import { HOLE_GRACE_MS, SLICE_BYTES, SLICE_MESSAGES } from '../src/delivery/writer.ts'
-import { CRASH_GRACE_MS, LINGER_MS } from '../src/group/group.ts'
+import { CRASH_GRACE_MS } from '../src/group/election.ts'
+import { LINGER_MS } from '../src/group/seat.ts'
 import { range, track, World } from './support/world.js'
-
-const isRequest = Array.isArray
 
 describe('a hand-over', () => {
   let world
@@ -89,7 +87,7 @@ describe('a hand-over', () => {
     leader.client.relay('heard')
     leader.crash()
     world.station = 'open'
-    await world.advance(HOLE_GRACE_MS)
+    await world.advance(CRASH_GRACE_MS + HOLE_GRACE_MS)
     expect([world.written, heir.errors]).to.eql([['heard'], ['interrupted']])
   })
 
@@ -174,10 +172,10 @@ describe('a hand-over', () => {
   it('counts on a member again that the leader struck off before it held its lock', async () => {
     world.station = 'refuse'
     const [leader] = await world.openSettled(1)
-    world.lateLocks = []
+    world.locks.late = []
     world.open()
     await world.settle()
-    world.lateLocks.splice(0).forEach((request) => request())
+    world.locks.late.splice(0).forEach((request) => request())
     await world.settle()
     leader.client.relay('queued')
     leader.client.close()
@@ -200,51 +198,5 @@ describe('a hand-over', () => {
     tab.raise('resume')
     await world.settle()
     expect(world.written).to.eql(['kept'])
-  })
-
-  it('loses, doubles and reorders nothing, however joins, closes, cuts and posts interleave', async () => {
-    const action = fc.tuple(
-      fc.constantFrom('relay', 'relay', 'ask', 'join', 'close', 'cut', 'wait', ...range(6).map(() => 'step')),
-      fc.nat(20),
-    )
-    const property = fc.asyncProperty(fc.array(action, { minLength: 20, maxLength: 80 }), async (actions) => {
-      const world = new World()
-      const live = await world.openSettled(2)
-      const relayed = []
-      const requests = []
-      for (const [n, [kind, choice]] of actions.entries()) {
-        const tab = live[choice % live.length]
-        const message = { from: tab.client.id, n }
-        if (kind === 'relay') tab.client.relay(relayed[relayed.push(message) - 1])
-        if (kind === 'ask') requests.push([n, track(tab.client.transact(message))])
-        if (kind === 'join') live.push(world.open())
-        if (kind === 'cut') world.socket.drop()
-        if (kind === 'wait') await world.advance(choice * 100)
-        if (kind === 'step') await world.step(choice)
-        if (kind === 'close' && live.length > 1) {
-          // A member can pass on only what has reached it.
-          while (tab.lanes.bus.length) tab.lanes.bus.shift()()
-          live.splice(live.indexOf(tab), 1)[0].client.close()
-        }
-      }
-      await world.advance(60_000)
-      for (const frame of world.written.filter(isRequest))
-        world.socket.push(['station-client-response', frame[1], 'answer'])
-      await world.settle()
-
-      const written = world.written.map((frame) => (isRequest(frame) ? frame[2] : frame))
-      const numbers = (messages) => messages.map(({ n }) => n)
-      expect(live.filter((tab) => tab.client.leader)).to.have.length(1)
-      expect(numbers(world.written.filter((frame) => !isRequest(frame)))).to.have.members(numbers(relayed))
-      for (const { client } of world.tabs) {
-        const own = numbers(written.filter(({ from }) => from === client.id))
-        expect(own).to.eql([...new Set(own)].sort((a, b) => a - b))
-      }
-      for (const [n, { outcome }] of requests) {
-        expect(outcome).to.be.oneOf(['answer', false, 'interrupted', 'closed'])
-        if (outcome === false) expect(numbers(written)).not.to.include(n)
-      }
-    })
-    await fc.assert(property, { seed: 2, numRuns: 300 })
   })
 })

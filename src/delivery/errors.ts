@@ -24,3 +24,10 @@ export const orphaned = (count: number): StationError =>
     'interrupted',
     `This page left ${count} unsent to members that are gone. They may be lost.`,
   )
+
+export const refused = (code: number): StationError =>
+  new StationError(
+    'refused',
+    `The station closed with code ${code}, which is final. Mend the cause, then call reconnect().`,
+    { code },
+  )

@@ -64,9 +64,10 @@ export class Outbox {
     return entry
   }
 
-  merge({ marks = [], entries = [] }: News): void {
-    for (const mark of marks) this.confirm(...mark)
+  merge({ marks = [], entries = [], sending = [] }: News): void {
+    for (const [stream, seq] of marks) this.confirm(stream, seq)
     for (const entry of entries) this.#add(entry)
+    for (const entry of sending) this.#add(entry)
   }
 
   /** Forgets a stream's entries up to and including `seq`. */
@@ -84,11 +85,16 @@ export class Outbox {
     if (this.#marks.size > KEPT_MARKS) this.#marks.delete(this.#marks.keys().next().value as string)
   }
 
-  /** All that another member needs to match this one, less the entries in `known`. */
-  dump(known: Entry[] = []): { entries: Entry[]; marks: Mark[] } {
+  /** All that another member needs to match this one, less what `known` shows that it has. */
+  dump(known: News = {}): { entries: Entry[]; marks: Mark[] } {
     const entries = new Map(this.#entries)
-    for (const { stream, seq } of known) entries.delete(keyOf(stream, seq))
-    return { entries: [...entries.values()], marks: [...this.#marks] }
+    const marks = new Map(known.marks)
+    for (const entry of known.entries ?? [])
+      if (!isLive(entry) || this.awaits(entry)) entries.delete(keyOf(entry.stream, entry.seq))
+    return {
+      entries: [...entries.values()],
+      marks: [...this.#marks].filter(([stream, seq]) => seq > (marks.get(stream) ?? 0)),
+    }
   }
 
   #add(entry: Entry): void {

@@ -25,3 +25,16 @@ export function abortable<T>(
     signal?.addEventListener('abort', abort)
   })
 }
+
+/** Returns a function that calls `release`, once only. `signal` calls it too. */
+export function releasable(signal: AbortSignal | undefined, release: () => void): () => void {
+  let held = true
+  const once = (): void => {
+    if (!held) return
+    held = false
+    signal?.removeEventListener('abort', once)
+    release()
+  }
+  signal?.addEventListener('abort', once)
+  return once
+}

@@ -12,6 +12,10 @@ import { abortable, type Settlers } from './promises.js'
 export class Requests {
   readonly #pending = new Map<string, Settlers<unknown> & { entry: Entry }>()
 
+  get count(): number {
+    return this.#pending.size
+  }
+
   /** `settled` runs just before the promise settles, for whatever reason. */
   track(entry: Entry, signal: AbortSignal | undefined, settled: () => void): Promise<unknown> {
     const id = keyOf(entry.stream, entry.seq)
@@ -50,8 +54,8 @@ export class Requests {
     }
   }
 
-  /** Rejects the requests numbered up to and including `seq`. */
-  reject(seq: number, reason: () => StationError): void {
-    for (const request of this.#pending.values()) if (request.entry.seq <= seq) request.reject(reason())
+  /** Rejects all requests but the `spared`. */
+  reject(reason: () => StationError, spared?: (entry: Entry) => boolean): void {
+    for (const request of this.#pending.values()) if (!spared?.(request.entry)) request.reject(reason())
   }
 }

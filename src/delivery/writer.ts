@@ -1,8 +1,8 @@
-import type { Group } from '../group/group.js'
-import type { Entry, News } from '../group/post.js'
+import type { Lease } from '../group/lease.js'
+import { IN_DOUBT, type Entry, type News } from '../group/post.js'
 import type { Clock } from '../host.js'
 import type { Transport } from '../upstream/transport.js'
-import { isLive, type Outbox } from './outbox.js'
+import { isLive, withdrawn, type Outbox } from './outbox.js'
 
 /*
  * A browser throws away what a closing page has sent but the network has not yet taken. So the writer
@@ -20,10 +20,13 @@ export const HOLE_GRACE_MS = 1000
 
 export interface WriterParts {
   outbox: Outbox
-  group: Group
+  lease: Lease
   clock: Clock
   term: AbortSignal
   socket(): Transport | undefined
+  /** Tells the other members. */
+  post: (news: News) => void
+  /** Tells all members, this one included. */
   tell: (news: News) => void
 }
 
@@ -52,7 +55,7 @@ export class Writer {
   }
 
   #write(oldestRequestMs: number, paced: boolean): void {
-    const { outbox, clock, tell } = this.#parts
+    const { outbox, lease, clock, post, tell } = this.#parts
     const socket = this.#parts.socket()
     if (!socket) return
     const marks = new Map<string, number>()
@@ -70,7 +73,12 @@ export class Writer {
         }
         if (isLive(entry)) {
           const stale = entry.asked && clock.now() - entry.asked > oldestRequestMs
-          if (stale || (paced && (this.#room < 1 || socket.backlog() > SLICE_BYTES))) {
+          const barred = (): boolean =>
+            paced && (this.#room < 1 || socket.backlog() > SLICE_BYTES || !lease.fresh)
+          // A leader may stop between writing and saying so. For a relay the next one writes it again, but a
+          // request is never sent twice, so the others hear of that beforehand.
+          if (entry.asked && !stale && !barred()) post({ sending: [withdrawn(entry, IN_DOUBT)] })
+          if (stale || barred()) {
             this.#pause(socket.backlog())
             blocked = undefined
             break rounds
@@ -89,9 +97,9 @@ export class Writer {
   }
 
   #pause(backlog: number): void {
-    const { group, clock, term } = this.#parts
+    const { lease, clock, term } = this.#parts
     const resume = (): void =>
-      group.catchUp(() => {
+      lease.renew(() => {
         this.#paused = false
         this.#room = SLICE_MESSAGES
         this.#write(Infinity, true)
@@ -105,10 +113,10 @@ export class Writer {
 
   /** A hole stays only if all who held those messages died before this member heard from them. */
   #awaitHole({ stream, seq }: Entry): void {
-    const { outbox, clock, term, tell } = this.#parts
+    const { outbox, lease, clock, term, tell } = this.#parts
     if (this.#awaitingHole) return
     this.#awaitingHole = true
-    clock.after(HOLE_GRACE_MS, term, () => {
+    const skip = (): void => {
       this.#awaitingHole = false
       for (const entry of outbox.entries()) if (entry.stream === stream) seq = Math.min(seq, entry.seq)
       if (seq > outbox.markOf(stream) + 1)
@@ -117,6 +125,7 @@ export class Writer {
           faults: [['interrupted', 'Queued messages were lost with the tabs that held them.']],
         })
       this.drain()
-    })
+    }
+    clock.after(HOLE_GRACE_MS, term, () => lease.renew(skip))
   }
 }

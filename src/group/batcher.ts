@@ -1,10 +1,16 @@
 import type { News } from './post.js'
 
+export interface Batcher {
+  add(news: News): void
+  /** Sends what has been gathered, if anything has. */
+  flush(): void
+}
+
 /**
  * Sends the first news of a turn at once, and all that follows it as one batch when the running script
  * ends. It waits on a microtask, because a hidden tab's timers fire once a second or less.
  */
-export function batcher(send: (news: News) => void): (news: News) => void {
+export function batcher(send: (news: News) => void): Batcher {
   let batch: Record<string, unknown> | undefined
   let gathering = false
 
@@ -13,14 +19,15 @@ export function batcher(send: (news: News) => void): (news: News) => void {
     batch = undefined
   }
 
-  return (news) => {
+  const add = (news: News): void => {
     batch ??= {}
     for (const [field, value] of Object.entries(news)) {
       if (Array.isArray(value)) for (const item of value) ((batch[field] ??= []) as unknown[]).push(item)
       else batch[field] = value
     }
     // A status ends its post, so that readers can tell what came before it from what came after.
-    if (!gathering || news.status || news.bye) flush()
+    // The others must be out before what they announce is done.
+    if (!gathering || news.status || news.bye || news.resign || news.fence || news.sending) flush()
     if (gathering) return
     gathering = true
     queueMicrotask(() => {
@@ -28,4 +35,6 @@ export function batcher(send: (news: News) => void): (news: News) => void {
       flush()
     })
   }
+
+  return { add, flush }
 }

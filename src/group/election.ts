@@ -1,21 +1,251 @@
-/**
- * Calls `elected` when this member's turn comes. It keeps the place, or the lead, until `signal` aborts.
- * Rejects if no election can be held here.
+import type { Host } from '../host.js'
+import type { Lead } from '../options.js'
+import { Steps } from '../steps.js'
+import type { Channel } from './channel.js'
+import { Lease } from './lease.js'
+import type { Peers } from './peers.js'
+import { asksLeader, type News, type Post } from './post.js'
+import { Seat } from './seat.js'
+import { PATIENCE_MS, Watchdog } from './watchdog.js'
+
+/** How long the lock's new holder waits for its predecessor's last words before it takes that one to have crashed. */
+export const CRASH_GRACE_MS = 250
+/** Without locks, how long a member that knows of no leader waits for one. */
+export const VACANCY_MS = 400
+/** Each is well below the shortest silence after which a leader is replaced: `PATIENCE_MS`, or `VACANCY_MS`. */
+export const LEASE_MS = { locks: 1000, heartbeat: 250 }
+
+export interface ElectionListener {
+  lead(): Lead
+  /** Whether this member waits for anything that only a leader can do. */
+  needsLeader(): boolean
+  /** This member is about to lead. It may connect, but must not write yet. All of that ends with `turn`. */
+  nominated(turn: AbortSignal, lease: Lease): void
+  /** This member now leads. `crashedAt` is when a predecessor crashed, or 0. */
+  elected(crashedAt: number): void
+  /** This member's turn has ended, and it stays as a follower. */
+  resigned(): void
+  /** Nobody leads, and this member may not. `waiting` aborts if a leader shows life after all. */
+  stranded(waiting: AbortSignal): void
+}
+
+export interface ElectionParts {
+  name: string
+  id: string
+  host: Host
+  channel: Channel
+  peers: Peers
+  stay: AbortSignal
+  listener: ElectionListener
+}
+
+/** A nominee has `proceed` while it waits for a predecessor's last words. */
+type Role = { phase: 'follower' | 'nominee' | 'leader' | 'retiring'; proceed?: () => void }
+
+/*
+ * There are two ways to the lead. The lock is the quick one: the browser passes it on when its holder lets go
+ * or dies. A claim is for when that does not happen, because the holder hangs or there are no locks. A member
+ * that has had no answer posts one, and reads it back. All read the channel in one order, so all agree whose
+ * claim came first. That member steals the lock, and posts a higher term, which ends any other's turn. Should
+ * two lead all the same, the one with the lower term steps down when it hears the other.
  */
-export type Election = (name: string, signal: AbortSignal, elected: () => void) => Promise<unknown>
+export class Election {
+  term = 0
+  readonly #parts: ElectionParts
+  readonly #seat: Seat
+  readonly #watchdog: Watchdog
+  /** A lone leader's turn outlasts its stay, for the last words of its page. */
+  readonly #turns = new Steps()
+  /** Members that have led, or were about to, and have not said that they stopped. */
+  readonly #unfinished = new Set<string>()
+  #role: Role = { phase: 'follower' }
 
-/** Members queue for one Web Lock, which the browser passes on when its holder lets go, closes or crashes. */
-export const lockElection: Election = async (name, signal, elected) =>
-  navigator.locks.request(name, { signal }, async () => {
-    if (signal.aborted) return
-    await new Promise((release) => {
-      signal.addEventListener('abort', release)
-      elected()
+  constructor(parts: ElectionParts) {
+    const { name, host, channel, stay, listener } = parts
+    this.#parts = parts
+    this.#seat = new Seat(name, host, {
+      granted: () => this.#succeed(),
+      stolen: () => (this.leads ? this.resign() : this.stand()),
     })
-  })
+    this.#watchdog = new Watchdog({
+      host,
+      channel,
+      stay,
+      watchful: () => this.#follows && (!host.locks || host.visible() || listener.needsLeader()),
+      overdue: (waiting) => this.#claim(waiting),
+    })
+    host.onPage('visibilitychange', stay, () => this.#watchdog.probe())
+  }
 
-/** Calls `then` once nobody holds the named place, unless `signal` has aborted by then. */
-export type WhenFree = (name: string, signal: AbortSignal, then: () => void) => void
+  get leading(): boolean {
+    return this.#role.phase === 'leader'
+  }
 
-export const whenLockFree: WhenFree = (name, signal, then) =>
-  void navigator.locks.request(name, { signal }, then).catch(() => {})
+  /** Whether this member leads, or is about to. */
+  get leads(): boolean {
+    return this.leading || this.#role.phase === 'nominee'
+  }
+
+  /** Has a follower take its place among the candidates, or give it up, as `lead` says. */
+  stand(): void {
+    const { channel } = this.#parts
+    if (!this.#follows) return
+    if (this.#abstains) this.#seat.release()
+    else if (channel.open) this.#seat.request()
+    else channel.catchUp(() => this.#succeed())
+    this.#expectLeader()
+  }
+
+  /** Takes what a follower has said, which may be this member. */
+  said(news: News): void {
+    if (this.#follows && asksLeader(news)) this.#expect(PATIENCE_MS)
+  }
+
+  /** Takes a post before the rest of the member does, since it may end this member's turn. */
+  preview({ from, term, leads, fence, hello, status, call, bye }: Post): void {
+    const rival = (fence || status || call) && from > this.#parts.id
+    const outranks = term > this.term || (term === this.term && rival)
+    if (hello && status && term >= this.term) this.#unfinished.clear()
+    if (leads && !bye) this.#unfinished.add(from)
+    // A nominee may still be reading its predecessors' posts, so only a new claim's term counts against it.
+    if (outranks && (this.leading || fence)) this.resign()
+    this.term = Math.max(this.term, term)
+  }
+
+  /** Takes a post after the rest of the member has. */
+  review(post: Post): void {
+    const ended = (post.bye || post.resign) && this.#unfinished.delete(post.from)
+    const vacant = !this.#unfinished.size
+    if (vacant) this.#role.proceed?.()
+    if (!this.#follows) return
+
+    if (ended || post.claim) this.#watchdog.stop()
+    if (ended) this.#expectLeader()
+    else if (post.leads && !post.bye) this.#watchdog.rest()
+    else this.said(post)
+    if (vacant && post.heir === this.#parts.id && !this.#abstains) this.#claim(this.#expectLeader())
+  }
+
+  /**
+   * Ends this member's turn, if it has one. With `drained`, it holds the next leader back until then, so that
+   * that one's socket cannot overtake what this one's still holds.
+   */
+  resign(drained?: Promise<unknown>, heir = this.#heir): void {
+    const { channel, listener, stay } = this.#parts
+    if (!this.leads || stay.aborted) return
+    channel.flush()
+    this.#role = { phase: 'retiring' }
+    this.endTurn()
+    channel.post({ resign: true })
+    this.#seat.linger(drained, () => {
+      this.#role = { phase: 'follower' }
+      if (heir) channel.post({ heir })
+      // The lock would go to the next in line, so it is kept for the heir to steal.
+      if (heir && this.#seat.held) this.#expectLeader()
+      else this.stand()
+    })
+    listener.resigned()
+  }
+
+  /** Says `bye`, with `news` as last words, and lets go of the lock. `drained` is as for `resign`. */
+  leave(news: News, drained?: Promise<unknown>): void {
+    const { channel } = this.#parts
+    const heir = this.leads ? this.#heir : undefined
+    channel.post({ ...news, bye: true, heir: drained ? undefined : heir })
+    this.#seat.linger(drained, () => {
+      if (drained && heir) channel.post({ heir })
+      this.#seat.release()
+    })
+  }
+
+  endTurn(): void {
+    this.#turns.end()
+  }
+
+  get #follows(): boolean {
+    return this.#role.phase === 'follower' && !this.#parts.stay.aborted
+  }
+
+  get #abstains(): boolean {
+    return this.#parts.listener.lead() === 'never'
+  }
+
+  /** Without a lock's queue, a leader names its heir, which then needs no timer and has no rival. */
+  get #heir(): string | undefined {
+    const { host, peers } = this.#parts
+    if (!host.locks) return [...peers.elsewhere, ...peers.all.keys()][0]
+  }
+
+  #expectLeader(): AbortSignal {
+    return this.#expect(this.#parts.host.locks || this.#unfinished.size ? PATIENCE_MS : VACANCY_MS)
+  }
+
+  /** A member that may not lead gives the others time to. */
+  #expect(ms: number): AbortSignal {
+    return this.#watchdog.expect(this.#abstains ? ms * 2 : ms)
+  }
+
+  #claim(waiting: AbortSignal): void {
+    const { host, channel, listener } = this.#parts
+    const claimedAt = host.now()
+    if (this.#abstains) {
+      // A leader that wakes will read this, and say how things stand.
+      if (this.#unfinished.size) channel.post({ hello: true })
+      this.#unfinished.clear()
+      listener.stranded(waiting)
+      return channel.catchUp(() => waiting.aborted || this.#watchdog.stop())
+    }
+
+    const decide = (): void => {
+      if (waiting.aborted) return
+      this.#watchdog.stop()
+      // This member was stopped meanwhile, and the others have gone on without it.
+      if (host.now() - claimedAt > PATIENCE_MS) return void this.#expect(PATIENCE_MS)
+      this.#unfinished.clear()
+      this.#raiseTerm()
+      this.#seat.request(true)
+      this.#succeed(true)
+    }
+    channel.catchUp(decide, { claim: true })
+  }
+
+  /*
+   * The lock and the bus are separate roads, so the lock can arrive ahead of the old leader's last posts.
+   * Those say what it wrote, and to lead without them is to write the same messages again. So a nominee first
+   * reads its inbox, and then waits for the `bye` or `resign` that ends the old leader's posts. Only a crash
+   * costs a timer, or a hung leader that wakes just as it is replaced and has its lease yet to run.
+   */
+  #succeed(fence?: boolean): void {
+    if (!this.#follows) return
+    const { host, channel, peers, stay, listener } = this.#parts
+    const grantedAt = host.now()
+    const turn = this.#turns.next()
+    const lease = new Lease(channel, host, LEASE_MS[host.locks ? 'locks' : 'heartbeat'], turn)
+    const nominee: Role = (this.#role = { phase: 'nominee' })
+    const lead = (crashedAt: number): void =>
+      lease.whenFresh(() => {
+        if (this.#role !== nominee || stay.aborted) return
+        this.#role = { phase: 'leader' }
+        this.#unfinished.clear()
+        this.#raiseTerm()
+        listener.elected(crashedAt)
+      })
+
+    this.#watchdog.stop()
+    if (fence) channel.post({ fence })
+    listener.nominated(turn, lease)
+    peers.watch(turn)
+    lease.renew(() => {
+      if (!this.#unfinished.size) return lead(0)
+      nominee.proceed = () => lead(0)
+      host.after(fence ? PATIENCE_MS : CRASH_GRACE_MS, turn, () => {
+        if (this.#role === nominee) lease.renew(() => lead(fence ? 0 : grantedAt))
+      })
+    })
+  }
+
+  /** The time of day lifts the term above those of leaders that this member never heard. */
+  #raiseTerm(): void {
+    this.term = Math.max(this.term + 1, this.#parts.host.now())
+  }
+}

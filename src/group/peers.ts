@@ -1,66 +1,126 @@
 import type { Host } from '../host.js'
+import type { Channel } from './channel.js'
+import type { Holds, Post } from './post.js'
+
+/** Without locks, how often the leader calls the roll. */
+export const ROLL_CALL_MS = 2000
+
+export interface PeersParts {
+  name: string
+  id: string
+  host: Host
+  channel: Channel
+  stay: AbortSignal
+  /** This member's subscriptions. */
+  holds: Holds
+  /** This member, as leader, has struck another off. */
+  struck(): void
+}
 
 /**
- * The other members of a group. Posts tell who comes and goes, but a worker or a crashed tab goes without a
- * word. So each member holds a lock in its own name, and the leader waits on them all. A follower's list
- * may still name such a member.
+ * The other members of a group, and their subscriptions. Posts tell who comes and goes, but a worker or a
+ * crashed tab goes without a word. So each member holds a lock in its own name, and the leader waits on them
+ * all. Without locks, it calls the roll.
  */
 export class Peers {
-  readonly ids = new Set<string>()
-  readonly #name: string
-  readonly #id: string
-  readonly #host: Host
-  readonly #stay: AbortSignal
-  /** Whose locks this member waits on, once it watches. */
-  #watched?: Set<string>
+  /** In the order in which they joined. */
+  readonly all = new Map<string, Holds>()
+  readonly #parts: PeersParts
+  /** Those whose locks this member waits on, or whose answer to the roll call. */
+  #awaited = new Set<string>()
+  /** Set while this member leads with locks. */
+  #watching?: AbortSignal
+  /** Whether a leader that looks for this member will find it. */
+  #findable: boolean
 
-  constructor(name: string, id: string, host: Host, stay: AbortSignal) {
-    this.#name = name
-    this.#id = id
-    this.#host = host
-    this.#stay = stay
+  constructor(parts: PeersParts) {
+    this.#parts = parts
+    this.#findable = !parts.host.locks
   }
 
-  /** Whether any is in another page or worker, and so may outlive this one. */
-  get elsewhere(): boolean {
-    return this.ids.size > this.#neighbours.filter((other) => this.ids.has(other.#id)).length
+  /** Those in another page or worker, which may outlive this one. */
+  get elsewhere(): string[] {
+    const here = this.#neighbours.map((other) => other.#parts.id)
+    return [...this.all.keys()].filter((id) => !here.includes(id))
   }
 
-  /** A leader that looked before the lock was held has struck this member off, so `held` must post. */
-  join(held: () => void): void {
-    this.#host.elect(this.#name + this.#id, this.#stay, held).catch(() => {})
+  /** Rejects if locks are refused here. */
+  async join(): Promise<void> {
+    const { name, id, host, stay, holds } = this.#parts
     for (const other of this.#neighbours) {
-      other.add(this.#id)
-      this.add(other.#id)
+      other.#add(id, new Map(holds))
+      this.#add(other.#parts.id, new Map(other.#parts.holds))
     }
-    this.#host.neighbours.add(this)
-  }
-
-  part(): void {
-    this.#host.neighbours.delete(this)
-    for (const other of this.#neighbours) other.ids.delete(this.#id)
-    this.ids.clear()
-  }
-
-  add(id: string): void {
-    if (id === this.#id) return
-    this.ids.add(id)
-    if (!this.#watched || this.#watched.has(id)) return
-    this.#watched.add(id)
-    this.#host.whenFree(this.#name + id, this.#stay, () => {
-      this.#watched?.delete(id)
-      this.ids.delete(id)
+    host.neighbours.add(this)
+    await host.locks?.hold(name + id, stay, () => {
+      // A leader that looked before the lock was held has struck this member off.
+      this.#findable = true
+      this.#introduce()
     })
   }
 
-  /** From now on, strikes off each member that lets go of its lock. */
-  watch(): void {
-    this.#watched = new Set()
-    for (const id of this.ids) this.add(id)
+  part(): void {
+    this.#parts.host.neighbours.delete(this)
+    for (const other of this.#neighbours) other.all.delete(this.#parts.id)
+    this.all.clear()
+  }
+
+  heard({ from, bye, holds, members = [], gone = [], call }: Post): void {
+    const { id, channel } = this.#parts
+    if (!this.#watching) this.#awaited.delete(from)
+    // A member's own word is newer than the leader's.
+    for (const member of members) if (!this.all.has(member[0])) this.#add(...member)
+    this.#add(from, holds ?? this.all.get(from) ?? (new Map() as Holds))
+    for (const other of bye ? [from] : gone) this.all.delete(other)
+    if (gone.includes(id) && this.#findable) this.#introduce()
+    if (call?.includes(id)) channel.post({})
+  }
+
+  /** Strikes off each member that vanishes, until `turn` aborts. */
+  watch(turn: AbortSignal): void {
+    this.#awaited = new Set()
+    if (!this.#parts.host.locks) return this.#callRollLater(turn)
+    this.#watching = turn
+    for (const member of this.all) this.#add(...member)
+  }
+
+  #add(id: string, holds: Holds): void {
+    const { name, host } = this.#parts
+    if (id === this.#parts.id) return
+    this.all.set(id, holds)
+    if (!this.#watching || this.#watching.aborted || this.#awaited.has(id)) return
+    this.#awaited.add(id)
+    host.locks?.whenFree(name + id, this.#watching, () => this.#strike(id))
+  }
+
+  #strike(id: string): void {
+    this.#awaited.delete(id)
+    if (!this.all.delete(id)) return
+    this.#parts.channel.post({ gone: [id] })
+    this.#parts.struck()
+  }
+
+  #introduce(): void {
+    this.#parts.channel.post({ holds: this.#parts.holds })
+  }
+
+  /** The call goes out even to nobody, so that two leaders who have not heard of each other do. */
+  #callRollLater(turn: AbortSignal): void {
+    const { host, channel } = this.#parts
+    host.after(ROLL_CALL_MS, turn, () =>
+      channel.catchUp(() => {
+        if (turn.aborted) return
+        for (const id of this.#awaited) this.#strike(id)
+        const call = this.elsewhere
+        this.#awaited = new Set(call)
+        channel.post({ call })
+        this.#callRollLater(turn)
+      }),
+    )
   }
 
   /** The group's members in this page or worker. */
   get #neighbours(): Peers[] {
-    return [...this.#host.neighbours].filter((other) => other.#name === this.#name)
+    return [...this.#parts.host.neighbours].filter((other) => other.#parts.name === this.#parts.name)
   }
 }

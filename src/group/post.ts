@@ -3,7 +3,7 @@ import type { StationErrorCode } from '../station-error.js'
 import type { Frame } from '../upstream/codec.js'
 
 /** Part of every lock and channel name. Raise it with any change here that an older tab would misread. */
-export const PROTOCOL = 1
+export const PROTOCOL = 2
 
 /** Stands in place of the frame of a request that no leader may write. */
 export type Verdict = typeof UNSENT | typeof IN_DOUBT
@@ -27,66 +27,131 @@ export interface Entry {
 /** Says that a stream is dealt with up to and including a `seq`. */
 export type Mark = [stream: string, seq: number]
 
+export type Fault = [code: StationErrorCode, sentence: string]
+
+/** A member's subscriptions. Equal messages have one key. */
+export type Holds = Map<string, [subscribe: Frame, unsubscribe?: Frame]>
+
+/** What the next leader needs to go on with the backoff. */
+export interface Link {
+  /** Attempts that have failed in a row. */
+  failures: number
+  /** When the socket opened, or 0 if it is not open. */
+  since: number
+  /** The close code that put an end to retries, or 0. */
+  refused: number
+}
+
 /** What a member has to say. News is merged into a batch field by field, so lists keep their order. */
 export interface News {
-  /** The sender has joined or, with `status`, has taken the lead. */
+  /** The sender has joined or, with `status`, leads and wants to hear what it has missed. */
   hello?: boolean
   /** The sender has left. */
   bye?: boolean
+  /** Asks the leader for a sign of life. */
+  probe?: boolean
+  /** The sender has had none, and takes over unless another's claim comes before this one. */
+  claim?: boolean
+  /** The sender's claim was the first. Its new term ends any other. */
+  fence?: boolean
+  /** The sender stays, but no longer leads. */
+  resign?: boolean
+  /** The sender would like to lead. */
+  prefer?: boolean
+  /** From the last leader: the member that should claim the lead now. */
+  heir?: string
   /** Asks the leader to try the connection now. */
   retry?: boolean
   /** Relays, for the other members' listeners. */
   values?: unknown[]
   entries?: Entry[]
   marks?: Mark[]
+  /** All of the sender's subscriptions. */
+  holds?: Holds
+  /** From the leader: verdicts on the requests that it is about to write, in case it never says that it did. */
+  sending?: Entry[]
   /** From the leader: frames from the station, as they came. */
   frames?: Frame[]
   /** From the leader: errors for every member to raise. */
-  faults?: [code: StationErrorCode, sentence: string][]
-  /** From the leader: the members that it knows of. */
-  members?: string[]
+  faults?: Fault[]
+  /** From the leader: the members that it knows of, itself included. */
+  members?: [id: string, holds: Holds][]
+  /** From the leader: members that must show life. */
+  call?: string[]
+  /** From the leader: members that have vanished. */
+  gone?: string[]
+  link?: Link
   /** From the leader: the group's status. It is the last thing in its post. */
   status?: Status
 }
 
-export interface Post extends News {
+export interface Stamp {
   from: string
   /** The highest term that the sender knows of. Each leader's term is above its predecessor's. */
   term: number
-  /** Marks a post that is only there to come back to its sender. */
+  /** The sender leads, or is about to. */
+  leads?: boolean
+}
+
+export interface Post extends News, Stamp {
+  /** Marks a post that comes back to its sender. */
   echo?: boolean
 }
+
+/** Whether the leader must show life when a follower says this. */
+export const asksLeader = ({ hello, bye, probe, claim, resign, retry, holds, entries }: News): boolean =>
+  !!(hello || bye || probe || claim || resign || retry || holds || entries?.length)
 
 type Check = (value: unknown) => boolean
 
 const isText: Check = (value) => typeof value === 'string'
-const isCount: Check = (value) => Number.isSafeInteger(value) && (value as number) >= 0
+/** Leaves room to count on from it. */
+const isCount: Check = (value) =>
+  Number.isInteger(value) && (value as number) >= 0 && (value as number) < 1e15
 const isFrame: Check = (value) => isText(value) || value instanceof Uint8Array
-const isList = (value: unknown, check: Check): boolean =>
-  value === undefined || (Array.isArray(value) && value.findIndex((item) => !check(item)) < 0)
+const optional =
+  (check: Check): Check =>
+  (value) =>
+    value === undefined || check(value)
+const pair =
+  (first: Check, second: Check): Check =>
+  (value) =>
+    Array.isArray(value) && first(value[0]) && second(value[1])
+// Unlike `every`, `findIndex` also visits holes.
+const list = (check: Check): Check =>
+  optional((value) => Array.isArray(value) && value.findIndex((item) => !check(item)) < 0)
+const shape =
+  (fields: Record<string, Check>): Check =>
+  (value) =>
+    !!value && Object.keys(fields).every((name) => fields[name]?.((value as Record<string, unknown>)[name]))
 
-function isEntry(value: unknown): boolean {
-  const { stream, seq, base, bytes, asked, frame } = Object(value) as Entry
-  return (
-    isText(stream) &&
-    [seq, base, bytes, asked].every(isCount) &&
-    (isFrame(frame) || frame === UNSENT || frame === IN_DOUBT)
-  )
-}
+const isHolds: Check = (value) =>
+  value instanceof Map && [...value].every(pair(isText, pair(isFrame, optional(isFrame))))
+const areEntries = list(
+  shape({
+    stream: isText,
+    seq: isCount,
+    base: isCount,
+    bytes: isCount,
+    asked: isCount,
+    frame: (frame) => isFrame(frame) || frame === UNSENT || frame === IN_DOUBT,
+  }),
+)
 
 /** Any script of the origin can post on the channel, so nothing is read before its shape is known. */
-export function isPost(data: unknown): data is Post {
-  const post = data as Post | null
-  return (
-    !!post &&
-    isText(post.from) &&
-    isCount(post.term) &&
-    [undefined, 'local', 'connecting', 'online', 'offline'].includes(post.status) &&
-    isList(post.values, () => true) &&
-    isList(post.frames, isFrame) &&
-    isList(post.members, isText) &&
-    isList(post.marks, (mark) => Array.isArray(mark) && isText(mark[0]) && isCount(mark[1])) &&
-    isList(post.faults, (fault) => Array.isArray(fault) && fault.every(isText)) &&
-    isList(post.entries, isEntry)
-  )
-}
+export const isPost = shape({
+  from: isText,
+  term: isCount,
+  status: (status) => [undefined, 'local', 'connecting', 'online', 'offline'].includes(status as string),
+  values: list(() => true),
+  entries: areEntries,
+  sending: areEntries,
+  marks: list(pair(isText, isCount)),
+  holds: optional(isHolds),
+  frames: list(isFrame),
+  faults: list(pair(isText, isText)),
+  members: list(pair(isText, isHolds)),
+  call: list(isText),
+  gone: list(isText),
+  link: optional(shape({ failures: isCount, since: isCount, refused: isCount })),
+}) as (data: unknown) => data is Post

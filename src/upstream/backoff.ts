@@ -1,7 +1,10 @@
-const FIRST_MS = 250
-const LONGEST_MS = 30_000
+import type { Settings } from '../options.js'
 
 /** The wait after `failures` earlier failures in a row. Jitter spreads the return of a station's clients. */
-export function backoff(failures: number, random: number): number {
-  return Math.min(FIRST_MS * 2 ** failures, LONGEST_MS) * (1 - random / 2)
+export function backoff(
+  failures: number,
+  random: number,
+  { retryMinMs, retryMaxMs }: Pick<Settings, 'retryMinMs' | 'retryMaxMs'>,
+): number {
+  return Math.min(retryMinMs * 2 ** failures, Math.max(retryMinMs, retryMaxMs)) * (1 - random / 2)
 }

@@ -33,6 +33,12 @@ export function encode(message: unknown, codec: Codec, limits: Limits, envelope?
   return frame
 }
 
+/** Gives messages that the station would read as equal the same key, whatever the order of their fields. */
+export function keyOfMessage(message: unknown, codec: Codec, limits: Limits): string {
+  const { copy } = copyValue(message, limits, codec)
+  return new Encoder({ ignoreUndefined: true, maxDepth: Infinity, sortKeys: true }).encode(copy).join()
+}
+
 /** Reads text as JSON, or as a string where it is not JSON, and binary as MessagePack. Throws `bad-frame`. */
 export function decode(frame: Frame): unknown {
   try {

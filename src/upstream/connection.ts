@@ -1,77 +1,190 @@
-import type { News } from '../group/post.js'
+import type { Lease } from '../group/lease.js'
+import type { Fault, Link, News } from '../group/post.js'
 import type { Host } from '../host.js'
+import type { Settings } from '../options.js'
+import { Steps } from '../steps.js'
 import { backoff } from './backoff.js'
+import { decode } from './codec.js'
+import { handshakeFault, planAttempt, type Plan } from './handshake.js'
+import { startHeartbeat } from './heartbeat.js'
 import type { Transport } from './transport.js'
 
-export const CONNECT_TIMEOUT_MS = 10_000
 /** A socket must last this long to reset the backoff, or a server that accepts and closes would be hammered. */
 export const STABLE_MS = 10_000
-
-type State = { phase: 'waiting' } | { phase: 'opening' } | { phase: 'open'; since: number; socket: Transport }
+/** A handshake that has failed this often in a row may work better in another member. */
+export const HANDSHAKE_TRIES = 3
+/** While the browser says that it has no network, the backoff is this many doublings ahead. */
+const OFFLINE_STEPS = 3
+const POLICY_VIOLATION = 1008
 
 /** What the station means by closing with these codes. */
-const CLOSE_FAULTS: Record<number, News['faults']> = {
-  1007: [['bad-frame', 'The station could not read a frame. Check the codec option.']],
-  1009: [['too-large', 'The station refused a large message. Match maxMessageBytes to its limit.']],
+const CLOSE_FAULTS: Record<number, Fault> = {
+  1007: ['bad-frame', 'The station could not read a frame. Check the codec option.'],
+  1009: ['too-large', 'The station refused a large message. Match maxMessageBytes to its limit.'],
+}
+
+interface Dialled {
+  phase: 'opening' | 'open'
+  socket: Transport
+  /** Each is a heartbeat at one interval. */
+  beats: Steps
+  alive?: () => void
+}
+
+type State = { phase: 'waiting' | 'refused' | 'shaking' } | Dialled
+
+export interface ConnectionParts {
+  url: string
+  host: Host
+  settings: () => Settings
+  turn: AbortSignal
+  lease: Lease
+  /** How the last leader left things. */
+  link: Link
+  /** `stuck` says that the attempt failed for a reason that another member may not have. */
+  tell: (news: News, socket?: Transport, stuck?: boolean) => void
 }
 
 /** The leader's socket, opened again whenever it is lost. It tells what happens as news for the group. */
 export class Connection {
-  readonly #url: string
-  readonly #host: Host
-  readonly #tell: (news: News) => void
-  #state: State = { phase: 'waiting' }
-  /** Ends the present attempt or wait. */
-  #step = new AbortController()
-  #failures = 0
+  link: Link
+  /** Whether this page was forbidden its last attempt. */
+  blocked = false
+  readonly #parts: ConnectionParts
+  /** Each is an attempt or a wait. */
+  readonly #steps: Steps
+  #state: State = { phase: 'refused' }
+  #failedHandshakes = 0
 
-  /** Makes the first attempt at once, and goes on until `term` aborts. */
-  constructor(url: string, host: Host, term: AbortSignal, tell: (news: News) => void) {
-    this.#url = url
-    this.#host = host
-    this.#tell = tell
-    term.addEventListener('abort', () => this.#enter({ phase: 'waiting' }))
-    this.#attempt()
+  /** Makes the first attempt at once, unless the group is refused, and goes on until its turn ends. */
+  constructor(parts: ConnectionParts) {
+    this.#parts = parts
+    this.#steps = new Steps(parts.turn)
+    this.link = parts.link
+    this.link = { ...this.link, failures: this.#failures, since: 0 }
+    parts.host.onPage('online', parts.turn, () => this.#state.phase === 'waiting' && this.#attempt())
+    if (this.link.refused) parts.tell({ link: this.link, status: 'offline' })
+    else this.#attempt()
   }
 
-  get socket(): Transport | undefined {
-    if (this.#state.phase === 'open') return this.#state.socket
+  /** Tries now, unless an attempt is under way or has succeeded. With `anew`, it gives that up too. */
+  retry(anew?: boolean): void {
+    const { phase } = this.#state
+    this.link = { ...this.link, failures: 0, refused: 0 }
+    if (phase === 'refused') this.#parts.tell({ link: this.link })
+    if (anew && phase === 'open') this.#parts.tell({ status: 'connecting' })
+    if (anew || phase === 'waiting' || phase === 'refused') this.#attempt()
   }
 
-  /** Tries now, unless an attempt is under way or has succeeded. */
-  retry(): void {
-    this.#failures = 0
-    if (this.#state.phase === 'waiting') this.#attempt()
+  /** Starts the heartbeat over, at its present interval. */
+  beat(): void {
+    const { host, settings, lease } = this.#parts
+    const state = this.#state
+    if (state.phase !== 'open') return
+    state.alive = startHeartbeat({
+      socket: state.socket,
+      settings,
+      clock: host,
+      lease,
+      signal: state.beats.next(),
+      silent: () =>
+        this.#fail([
+          'interrupted',
+          'The station did not answer a ping, so the last relays may be lost. Check the link and the ping option.',
+        ]),
+    })
   }
 
-  #enter(state: State): AbortSignal {
-    this.#state = state
-    this.#step.abort()
-    return (this.#step = new AbortController()).signal
+  get #failures(): number {
+    const { failures, since } = this.link
+    return since && this.#parts.host.now() - since >= STABLE_MS ? 0 : failures
   }
 
   #attempt(): void {
-    const signal = this.#enter({ phase: 'opening' })
-    this.#host.after(CONNECT_TIMEOUT_MS, signal, () => this.socket || this.#fail())
-    try {
-      const socket = this.#host.transport(this.#url, signal, {
-        opened: () => {
-          this.#state = { phase: 'open', since: this.#host.now(), socket }
-          this.#tell({ status: 'online' })
-        },
-        received: (frame) => this.#tell({ frames: [frame] }),
-        ended: (code = 0) => this.#fail(CLOSE_FAULTS[code]),
-      })
-    } catch {
-      // The browser's own error quotes the whole URL, so it is not passed on.
-      this.#fail([['bad-url', "No WebSocket may be opened here. Check the address and the page's CSP."]])
+    const { url, host, settings } = this.#parts
+    const { handshake, connectTimeoutMs } = settings()
+    const signal = this.#steps.next()
+    const failHandshake = (cause: unknown): void => {
+      if (!signal.aborted) this.#fail(handshakeFault(cause), ++this.#failedHandshakes >= HANDSHAKE_TRIES)
     }
+    if (signal.aborted) return
+    this.#state = { phase: 'shaking' }
+    host.after(connectTimeoutMs, signal, () => {
+      if (this.#state.phase === 'shaking') failHandshake('it took over connectTimeoutMs')
+      else if (this.#state.phase === 'opening') this.#fail()
+    })
+    if (!handshake) return this.#open(planAttempt(url, settings()), signal, failHandshake)
+
+    // The user's code runs in a turn of its own, where it may call the client.
+    Promise.resolve()
+      .then(() => (signal.aborted ? undefined : handshake({ signal })))
+      .then(
+        (result) => signal.aborted || this.#open(planAttempt(url, settings(), result), signal, failHandshake),
+      )
+      .catch(failHandshake)
   }
 
-  #fail(faults: News['faults'] = []): void {
-    if (this.#state.phase === 'open' && this.#host.now() - this.#state.since >= STABLE_MS) this.#failures = 0
-    const delay = backoff(this.#failures++, this.#host.random())
-    this.#host.after(delay, this.#enter({ phase: 'waiting' }), () => this.#attempt())
-    this.#tell({ faults, status: 'offline' })
+  #open({ url, protocols, first, ready }: Plan, signal: AbortSignal, fail: (cause: unknown) => void): void {
+    const { host, settings, lease, tell } = this.#parts
+    const online = (): void => {
+      state.phase = 'open'
+      this.#failedHandshakes = 0
+      this.link = { ...this.link, since: host.now() }
+      this.beat()
+      tell({ link: this.link, status: 'online' }, socket)
+    }
+
+    let socket: Transport
+    try {
+      socket = host.transport(url, protocols, signal, {
+        opened: () => {
+          lease.whenFresh(() => first.forEach((frame) => socket.send(frame)))
+          if (!ready) online()
+        },
+        received: (frame) => {
+          state.alive?.()
+          tell({ frames: [frame] })
+          try {
+            if (!signal.aborted && state.phase === 'opening' && ready?.(decode(frame))) online()
+          } catch (cause) {
+            fail(cause)
+          }
+        },
+        ended: (code = 0) => {
+          if (code === POLICY_VIOLATION || settings().finalCodes.includes(code)) this.#refuse(code)
+          else this.#fail(CLOSE_FAULTS[code])
+        },
+      })
+    } catch {
+      this.blocked = true
+      // The browser's own error quotes the whole URL, so it is not passed on.
+      return this.#fail(
+        [
+          'bad-url',
+          "A page may not open this WebSocket. Check the address, and connect-src in the page's CSP.",
+        ],
+        true,
+      )
+    }
+    const state: Dialled = { phase: 'opening', socket, beats: new Steps(signal) }
+    this.#state = state
+    this.blocked = false
+  }
+
+  #refuse(code: number): void {
+    this.#steps.end()
+    this.#state = { phase: 'refused' }
+    this.link = { failures: 0, since: 0, refused: code }
+    this.#parts.tell({ link: this.link, status: 'offline' })
+  }
+
+  #fail(fault?: Fault, stuck?: boolean): void {
+    const { host, settings, tell } = this.#parts
+    const failures = this.#failures
+    const delay = backoff(failures + (host.seemsOffline() ? OFFLINE_STEPS : 0), host.random(), settings())
+    this.#state = { phase: 'waiting' }
+    this.link = { failures: failures + 1, since: 0, refused: 0 }
+    host.after(delay, this.#steps.next(), () => this.#attempt())
+    tell({ faults: fault ? [fault] : [], link: this.link, status: 'offline' }, undefined, stuck)
   }
 }

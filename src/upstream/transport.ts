@@ -16,15 +16,21 @@ export interface TransportListener {
   ended(code?: number): void
 }
 
-/** Aborting `signal` closes the connection, and nothing more is heard from it. */
-export type OpenTransport = (url: string, signal: AbortSignal, listener: TransportListener) => Transport
+/** Aborting `signal` closes the connection, and nothing more is heard from it. Throws if this page may open none. */
+export type OpenTransport = (
+  url: string,
+  protocols: string[],
+  signal: AbortSignal,
+  listener: TransportListener,
+) => Transport
 
-export const webSocketTransport: OpenTransport = (url, signal, listener) => {
-  const socket = new WebSocket(url)
+export const webSocketTransport: OpenTransport = (url, protocols, signal, listener) => {
+  const socket = new WebSocket(url, protocols)
+  // Where the page's policy forbids a socket, Firefox throws, and Chromium returns one that is already closed.
+  if (socket.readyState) throw new Error()
   socket.binaryType = 'arraybuffer'
   socket.onopen = () => listener.opened()
   socket.onmessage = ({ data }) => listener.received(typeof data === 'string' ? data : new Uint8Array(data))
-  // A socket that the page's policy blocks raises `error` and no `close`.
   socket.onclose = socket.onerror = (event) => listener.ended((event as CloseEvent).code)
   signal.addEventListener('abort', () => {
     socket.onopen = socket.onmessage = socket.onclose = socket.onerror = null

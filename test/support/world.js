@@ -1,7 +1,9 @@
-import { decode, encode } from '@msgpack/msgpack'
 import { StationClient } from '../../src/client.ts'
+import { FakeLocks } from './fake-locks.js'
+import { openFakeSocket } from './fake-socket.js'
 
 export const range = (count) => Array.from({ length: count }, (_, index) => index)
+export const ELECTIONS = ['locks', 'heartbeat']
 
 /** Lets every pending microtask run. */
 export async function microtasks() {
@@ -9,25 +11,31 @@ export async function microtasks() {
 }
 
 /**
- * A fake browser and station, on a clock that only `advance` moves. Each tab has separate lanes for the bus,
- * the lock and its socket. A lane keeps its order, and a test can hold one back to force a race.
+ * A fake browser and station, on a clock that only `advance` moves. Each tab has separate lanes for its timers,
+ * the bus, the lock and its socket. A lane keeps its order, and a test can hold one back to force a race.
  */
 export class World {
   now = 1_000_000
   tabs = []
+  locks = new FakeLocks()
   /** Every socket ever opened. */
   sockets = []
   /** What the station has received. */
   written = []
   /** Every post but echoes. */
   posts = []
+  echoes = 0
   /** What becomes of an attempt to connect: `open`, `refuse`, `stall` or `throw`. */
   station = 'open'
-  /** While this is an array, requests to hold a lock wait in it. */
-  lateLocks
+  /** What `navigator.onLine` says. */
+  onLine = true
+  random = () => 0
   #timers = new Set()
-  #queues = new Map()
   #uids = 0
+
+  constructor(election = 'locks') {
+    this.election = election
+  }
 
   get timerCount() {
     return this.#timers.size
@@ -37,40 +45,62 @@ export class World {
     return this.sockets.at(-1)
   }
 
-  /** Opens a tab with one client, and notes what that raises. */
-  open(options, url = 'ws://station.invalid/room') {
+  get leaders() {
+    return this.tabs.filter((tab) => !tab.dead && !tab.hung && tab.client.leader)
+  }
+
+  /**
+   * Opens a tab with one client, and notes what that raises. A test may give it these traits, now or later:
+   * `visible`, `throttle` (its timers fire only at multiples of this), `island` (it hears only tabs on the same),
+   * `station` (its own fate in place of the world's), `locks: 'refused'` and `bus: 'missing'`.
+   */
+  open(options, url = 'ws://station.invalid/room', traits = {}) {
     const tab = {
-      lanes: { bus: [], lock: [], socket: [] },
+      lanes: { timer: [], bus: [], lock: [], socket: [] },
       held: new Set(),
       page: new EventTarget(),
       channels: new Set(),
+      ...traits,
     }
     Object.assign(tab, { messages: [], errors: [], changes: [] })
     this.tabs.push(tab)
     const client = (tab.client = new StationClient(url, options, this.#hostFor(tab)))
     client.addEventListener('message', ({ detail }) => tab.messages.push(detail))
-    client.addEventListener('error', (event) => (event.preventDefault(), tab.errors.push(event.detail.code)))
+    client.addEventListener('error', (event) => {
+      event.preventDefault()
+      tab.errors.push(event.detail.code)
+      tab.lastError = event.detail
+    })
     client.addEventListener('statuschange', ({ detail }) => tab.changes.push(detail))
     client.addEventListener('leaderchange', ({ detail }) => tab.changes.push(detail ? 'leader' : 'follower'))
     tab.raise = (type) => tab.page.dispatchEvent(new Event(type))
+    tab.show = () => ((tab.visible = true), tab.raise('visibilitychange'))
+    tab.hang = () => (tab.hung = true)
+    tab.wake = () => (tab.hung = false)
     tab.crash = () => {
       tab.dead = true
-      for (const name of this.#queues.keys()) this.#dequeue(name, (request) => request.tab === tab)
+      this.locks.dropAllOf(tab)
     }
     return tab
   }
 
+  /** Opens tabs, of which the first leads. */
   async openSettled(count, options) {
     const tabs = range(count).map(() => this.open(options))
-    await this.settle()
+    await this.elect()
     return tabs
+  }
+
+  /** Runs all that is ready and, where there are no locks, lets the first election pass. */
+  elect() {
+    return this.advance(this.election === 'locks' ? 0 : 600)
   }
 
   /** Runs one task, from the lane that `choice` picks. Returns false if none was ready. */
   async step(choice = 0) {
     await microtasks()
     const ready = this.tabs
-      .filter((tab) => !tab.dead)
+      .filter((tab) => !tab.dead && !tab.hung)
       .flatMap((tab) =>
         Object.entries(tab.lanes).filter(([name, tasks]) => tasks.length && !tab.held.has(name)),
       )
@@ -82,7 +112,7 @@ export class World {
 
   /** Runs all that is ready, with no time passing. */
   async settle() {
-    for (let steps = 0; await this.step(steps); steps++)
+    for (let steps = 0; await this.step(this.choose?.() ?? steps); steps++)
       if (steps > 50_000) throw new Error('The tabs never fall silent.')
   }
 
@@ -90,11 +120,14 @@ export class World {
     const end = this.now + ms
     for (;;) {
       await this.settle()
-      const [timer] = [...this.#timers].filter(({ at }) => at <= end).sort((a, b) => a.at - b.at)
-      if (!timer) break
-      this.#timers.delete(timer)
-      this.now = timer.at
-      if (!timer.tab.dead) timer.then()
+      const next = Math.min(...[...this.#timers].map(({ at }) => at))
+      if (next > end) break
+      this.now = Math.max(this.now, next)
+      for (const timer of this.#timers) {
+        if (timer.at > next) continue
+        this.#timers.delete(timer)
+        timer.tab.lanes.timer.push(() => timer.signal.aborted || timer.then())
+      }
     }
     this.now = end
   }
@@ -102,92 +135,47 @@ export class World {
   /** Posts as a stranger on every channel. */
   inject(data) {
     for (const tab of this.tabs)
-      for (const channel of tab.channels) tab.lanes.bus.push(() => channel.receive(data))
-  }
-
-  /** Returns what gives the place up. */
-  #enqueue(name, request) {
-    const leave = () => this.#dequeue(name, (other) => other === request)
-    this.#queues.set(name, [...(this.#queues.get(name) ?? []), request])
-    request.signal.addEventListener('abort', leave)
-    this.#dequeue(name, () => false)
-    return leave
-  }
-
-  #dequeue(name, matches) {
-    const queue = this.#queues.get(name).filter((request) => !matches(request))
-    this.#queues.set(name, queue)
-    const [first] = queue
-    if (!first || first.granted) return
-    first.granted = true
-    first.tab.lanes.lock.push(() => first.signal.aborted || first.elected())
+      for (const channel of tab.channels) tab.lanes.bus.push(() => channel.receive(structuredClone(data)))
   }
 
   #hostFor(tab) {
     return {
       now: () => this.now,
-      random: () => 0,
+      random: () => this.random(),
       uid: () => `id${++this.#uids}`,
       neighbours: new Set(),
+      visible: () => !!tab.visible,
+      seemsOffline: () => !this.onLine,
       onPage: (type, signal, listener) => tab.page.addEventListener(type, listener, { signal }),
       after: (ms, signal, then) => {
-        const timer = { at: this.now + ms, then, tab }
+        const { throttle = 1 } = tab
+        const timer = { at: Math.ceil((this.now + ms) / throttle) * throttle, then, tab, signal }
         if (!signal.aborted) this.#timers.add(timer)
         signal.addEventListener('abort', () => this.#timers.delete(timer))
       },
-      elect: async (name, signal, elected) => {
-        const request = () => this.#enqueue(name, { tab, signal, elected })
-        if (this.lateLocks) this.lateLocks.push(request)
-        else request()
-      },
-      whenFree: (name, signal, then) => {
-        const leave = this.#enqueue(name, { tab, signal, elected: () => (then(), leave()) })
-      },
+      locks: this.election === 'locks' ? this.locks.forTab(tab) : undefined,
       bus: (name, signal, receive) => this.#busFor(tab, { name, receive }, signal),
-      transport: (url, signal, listener) => this.#socketFor(tab, signal, listener),
+      transport: (url, protocols, signal, listener) =>
+        openFakeSocket(this, tab, { url, protocols, signal, listener }),
     }
   }
 
   #busFor(tab, own, signal) {
+    if (tab.bus === 'missing') throw new ReferenceError('BroadcastChannel is not defined')
     tab.channels.add(own)
     signal.addEventListener('abort', () => tab.channels.delete(own))
     const send = (data, except) => {
       if (tab.dead) return
       if (except) this.posts.push(data)
-      for (const { channels, lanes } of this.tabs)
+      else this.echoes++
+      for (const { channels, lanes, island, dead } of this.tabs)
         for (const channel of channels) {
-          if (channel === except || channel.name !== own.name) continue
+          if (dead || channel === except || channel.name !== own.name || island !== tab.island) continue
           const copy = structuredClone(data)
           lanes.bus.push(() => channels.has(channel) && channel.receive(copy))
         }
     }
     return { post: (data) => send(data, own), echo: (data) => send(data) }
-  }
-
-  #socketFor(tab, signal, listener) {
-    if (this.station === 'throw') throw new Error('Blocked: ws://station.invalid/room?token=secret')
-    const later = (task) => tab.lanes.socket.push(() => signal.aborted || task())
-    const socket = {
-      at: this.now,
-      signal,
-      open: false,
-      buffered: 0,
-      accept: () => later(() => ((socket.open = true), listener.opened())),
-      push: (message) => later(() => listener.received(encode(message))),
-      drop: (code) => ((socket.open = false), later(() => listener.ended(code))),
-      backlog: () => socket.buffered,
-      closed: new Promise((resolve) => signal.addEventListener('abort', () => socket.stuck || resolve())),
-      send: (frame) => {
-        const open = socket.open && !signal.aborted && !tab.dead
-        if (open) this.written.push(decode(frame))
-        if (open) socket.onWrite?.()
-        return open
-      },
-    }
-    this.sockets.push(socket)
-    if (this.station === 'open') socket.accept()
-    if (this.station === 'refuse') socket.drop()
-    return socket
   }
 }
 

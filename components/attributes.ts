@@ -1,0 +1,23 @@
+type Converter = (text: string | null) => unknown
+
+/** Builders and templates leave attributes empty, which means that they are not set. */
+const unlessEmpty =
+  (convert: (text: string) => unknown): Converter =>
+  (text) =>
+    text?.trim() ? convert(text.trim()) : undefined
+
+const split = (text: string): string[] => text.split(/[\s,]+/).filter(Boolean)
+
+export const toNumber = unlessEmpty(Number)
+export const toKeyword = unlessEmpty((text) => text.toLowerCase())
+export const toNames = unlessEmpty(split)
+export const toNumbers = unlessEmpty((text) => split(text).map(Number))
+
+/** Reads JSON, and anything else as a string. */
+export const toMessage = unlessEmpty((text) => {
+  try {
+    return JSON.parse(text)
+  } catch {
+    return text
+  }
+})

@@ -1,0 +1,179 @@
+import { expect } from '@open-wc/testing'
+import { track, World } from './world.js'
+
+const isRequest = Array.isArray
+const numbers = (messages) => messages.map(({ n }) => n)
+const ascending = (list) => [...list].sort((a, b) => a - b)
+
+/** Real members in a fake world, with a record of what each was asked to do and of what the station saw. */
+export class Simulation {
+  /** Each relay, with the tabs that the docs count on to keep it. */
+  #relays = []
+  #requests = []
+  #subscriptions = []
+  /** The relays that a leader wrote in the task in which it crashed. */
+  #inDoubt = new Set()
+  /** The sockets in the order in which they wrote, without repeats in a row. */
+  #writers = []
+  #count = 0
+
+  constructor(election, seed) {
+    const random = () => (seed = (seed * 48_271) % 0x7fffffff) / 0x7fffffff
+    this.world = Object.assign(new World(election), {
+      random,
+      choose: () => Math.floor(random() * 100),
+      onWrite: (value, socket) => this.#stationReads(value, socket),
+    })
+  }
+
+  get #present() {
+    return this.world.tabs.filter((tab) => !tab.dead && tab.client.status !== 'closed')
+  }
+
+  /** What can happen. Each takes a tab that is awake, and a number to choose by. */
+  static actions = {
+    relay(tab) {
+      const message = this.#message(tab)
+      this.#relays.push({ ...message, keepers: new Set(this.#present) })
+      tab.client.relay(message)
+    },
+    ask(tab, choice) {
+      const message = { ...this.#message(tab), slow: choice % 3 === 0 }
+      this.#requests.push({ ...message, tab, tracked: track(tab.client.transact(message)) })
+    },
+    subscribe(tab, choice) {
+      const topic = choice % 3
+      const release = tab.client.subscribe({ join: topic }, { unsubscribe: { leave: topic } })
+      this.#subscriptions.push({ tab, topic, release })
+    },
+    release(tab) {
+      const index = this.#subscriptions.findIndex((held) => held.tab === tab)
+      if (index >= 0) this.#subscriptions.splice(index, 1)[0].release()
+    },
+    join(_, choice) {
+      const lead = ['prefer', 'never'][choice % 7]
+      this.world.open({ lead }, undefined, { visible: choice % 2 === 0, throttle: choice % 4 === 1 ? 1000 : 1 })
+    },
+    close: (tab) => tab.client.close(),
+    closeTab(tab) {
+      tab.raise('pagehide')
+      tab.crash()
+    },
+    crash: (tab) => tab.crash(),
+    crashAtWrite: (tab) => (tab.doomed = true),
+    hang: (tab) => tab.hang(),
+    wake(_, choice) {
+      const hung = this.#present.filter((tab) => tab.hung)
+      hung[choice % hung.length]?.wake()
+    },
+    delay: (tab, choice) => tab.held.add(['bus', 'lock', 'socket', 'timer'][choice % 4]),
+    deliver: (tab) => tab.held.clear(),
+    resign: (tab) => tab.client.resign(),
+    cut() {
+      for (const socket of this.world.sockets) if (socket.live) socket.drop()
+    },
+    outage() {
+      this.world.station = this.world.station === 'open' ? 'refuse' : 'open'
+    },
+    push() {
+      const message = { pushed: this.#count++ }
+      for (const socket of this.world.sockets) if (socket.live) socket.push(message)
+    },
+    step(_, choice) {
+      return this.world.step(choice)
+    },
+    wait(_, choice) {
+      return this.world.advance([0, 10, 100, 300, 700, 1700, 3000][choice % 7])
+    },
+    /** Once all have had time to talk, each member holds whatever any of them holds. */
+    async calm() {
+      await this.#recover(8000)
+      const present = this.#present
+      for (const relay of this.#relays)
+        if (present.some((tab) => relay.keepers.has(tab))) relay.keepers = new Set(present)
+    },
+  }
+
+  async run(steps) {
+    await this.world.openSettled(3)
+    for (const [action, who, choice] of steps) {
+      const awake = this.#present.filter((tab) => !tab.hung)
+      // Half of all that happens is aimed at the leader.
+      const tab = (who % 2 && this.world.leaders[0]) || awake[(who >> 1) % awake.length] || this.world.open()
+      await Simulation.actions[action].call(this, tab, choice)
+    }
+    this.world.station = 'open'
+    for (const tab of this.#present) tab.doomed = false
+    await this.#recover(45_000)
+    for (const socket of this.world.sockets) for (const answer of socket.owed ?? []) answer()
+    await this.world.settle()
+  }
+
+  check() {
+    const { world } = this
+    const present = this.#present
+    const live = world.sockets.filter((socket) => socket.live)
+    const sent = world.written.map((value) => (isRequest(value) ? value[2] : value))
+    const times = (n) => sent.filter((message) => message.n === n).length
+
+    expect([world.leaders.length, live.length], 'one leader and one socket').to.eql([1, 1])
+    for (const tab of present) expect(tab.client.status, 'every member is online').to.equal('online')
+    expect(this.#writers, 'a replaced socket writes no more').to.eql([...new Set(this.#writers)])
+
+    for (const { n, keepers } of this.#relays) {
+      if (present.some((tab) => keepers.has(tab))) expect(times(n), `relay ${n} is not lost`).to.be.above(0)
+      if (!this.#inDoubt.has(n)) expect(times(n), `relay ${n} is not doubled`).to.be.below(2)
+    }
+
+    for (const { n, tab, tracked } of this.#requests) {
+      expect(times(n), `request ${n} is sent once at most`).to.be.below(2)
+      if (!tab.dead) expect(tracked.outcome, `request ${n} settles`).to.be.oneOf([n, false, 'interrupted', 'closed'])
+      if (tracked.outcome === false) expect(times(n), `request ${n} gave false`).to.equal(0)
+    }
+
+    for (const { client } of world.tabs) {
+      const bySender = (messages) => numbers(messages.filter(({ from }) => from === client.id))
+      const written = [...new Set(bySender(sent))]
+      expect(written, 'order at the station').to.eql(ascending(written))
+      for (const heard of world.tabs.map(({ messages }) => bySender(messages)))
+        expect(heard, 'order between members, and no repeat').to.eql(ascending(new Set(heard)))
+    }
+
+    for (const { messages } of world.tabs) {
+      const pushes = messages.map(({ pushed }) => pushed).filter((pushed) => pushed !== undefined)
+      expect(pushes, 'no push is repeated').to.eql([...new Set(pushes)])
+    }
+
+    const wanted = this.#subscriptions.filter(({ tab }) => present.includes(tab)).map(({ topic }) => topic)
+    expect(ascending(live[0].topics ?? []), 'subscriptions').to.eql(ascending(new Set(wanted)))
+    for (const socket of world.sockets) expect(socket.muddled, 'joins and leaves take turns').not.to.equal(true)
+  }
+
+  #message(tab) {
+    return { from: tab.client.id, n: this.#count++ }
+  }
+
+  /** Ends every hang and delay, sees to it that someone may lead, and lets time pass. */
+  #recover(ms) {
+    for (const tab of this.#present) (tab.wake(), tab.held.clear())
+    this.world.open()
+    return this.world.advance(ms)
+  }
+
+  #stationReads(value, socket) {
+    if (this.#writers.at(-1) !== this.world.sockets.indexOf(socket))
+      this.#writers.push(this.world.sockets.indexOf(socket))
+    if (isRequest(value)) {
+      const answer = () => socket.push(['station-client-response', value[1], value[2].n])
+      if (value[2].slow) (socket.owed ??= []).push(answer)
+      else answer()
+    }
+    const topics = (socket.topics ??= new Set())
+    if (Object.hasOwn(value, 'join')) socket.muddled ||= topics.size === topics.add(value.join).size
+    if ('leave' in value) socket.muddled ||= !topics.delete(value.leave)
+    if (socket.tab.doomed) {
+      this.#inDoubt.add(value.n)
+      socket.tab.crash()
+    }
+  }
+}
