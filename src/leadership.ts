@@ -54,6 +54,7 @@ export class Leadership {
       clock: host,
       term: turn,
       socket: () => (turn.aborted ? undefined : this.#online?.socket),
+      hasSender: (stream) => group.peers.all.has(stream.split('.')[0] as string),
       post: (news) => group.post(news),
       tell: (news) => this.#tell(news),
     })
@@ -81,25 +82,20 @@ export class Leadership {
   }
 
   /** Acts on news from any member, this one included, once the outbox has taken it in. */
-  heard({ hello, resign, bye, retry, holds, entries = [] }: News): void {
+  heard({ hello, status, resign, bye, retry, holds, entries = [] }: News): void {
     const { group } = this.#parts
     if (this.started && (hello || resign)) this.brief(resign)
     if (entries.length && this.#status === 'offline') this.#whenFresh(() => this.#turnAway(entries))
     // A newcomer may be able to do what this page is not.
-    if (retry || (hello && this.connection?.blocked)) this.connection?.retry()
-    if (holds || bye) this.subscribe()
+    if (retry || (hello && !status && this.connection?.blocked)) this.connection?.retry()
+    if (holds || bye) this.#whenFresh(() => this.#subscribe())
     if (group.left) this.flush()
-    else if (entries.length) this.#whenFresh(() => this.#writer.drain())
+    else if (entries.length || bye) this.#whenFresh(() => this.#writer.drain())
   }
 
   /** Says how things stand. With `hello`, also has the others say what this member lacks. */
   brief(hello?: boolean): void {
     this.#whenFresh(() => this.#parts.group.post({ ...this.#briefing(), hello }))
-  }
-
-  /** Sends what has changed in the group's subscriptions. */
-  subscribe(): void {
-    this.#whenFresh(() => this.#subscribe())
   }
 
   flush(): void {
@@ -129,6 +125,7 @@ export class Leadership {
     }
   }
 
+  /** Sends what has changed in the group's subscriptions. */
   #subscribe(): void {
     const { group, holds } = this.#parts
     this.#online?.subscribe([holds, ...group.peers.all.values()])

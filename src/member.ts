@@ -41,6 +41,7 @@ export class Member {
   /** Whether this member has resigned, which sets aside its wish to lead. */
   #yielded = false
   #stuckAt = 0
+  #streams = 0
   /** Whether this member left as a leader with no heir, so that its outbox is the only true one. */
   #leftAlone = false
   /** The relays that it left to others, until it is back and has learnt what became of them. */
@@ -50,7 +51,7 @@ export class Member {
     const { host } = parts
     const { signal } = this.#life
     this.#parts = parts
-    this.outbox = new Outbox(host.uid())
+    this.outbox = this.#newOutbox()
     this.#group = this.#join()
 
     // A page in the back/forward cache can keep its lock, so let go before it is put there.
@@ -70,7 +71,7 @@ export class Member {
 
   /** Tells the others, and acts on it here if this member leads. */
   say(news: News): void {
-    this.outbox.merge(news)
+    this.#note(news)
     this.#group.post(news)
     this.#leadership?.heard(news)
   }
@@ -114,6 +115,11 @@ export class Member {
     return lead === 'prefer' && this.#yielded ? 'auto' : lead
   }
 
+  /** A stream's name starts with its sender's. */
+  #newOutbox(): Outbox {
+    return new Outbox(`${this.#parts.id}.${++this.#streams}`)
+  }
+
   #join(): Group {
     const parts = this.#parts
     const { holds } = this.subscriptions
@@ -124,7 +130,7 @@ export class Member {
         lead: () => this.#lead,
         needsLeader: () => !!this.outbox.count || parts.waits(),
         heard: (post) => this.#heard(post),
-        struck: () => this.#leadership?.subscribe(),
+        struck: () => this.#leadership?.heard({ bye: true }),
         nominated: (turn, lease) => {
           this.#leadership = new Leadership({
             ...parts,
@@ -159,9 +165,8 @@ export class Member {
 
   #apply(news: Partial<Post>): void {
     const { outbox } = this
-    const before = this.#link
-    const link = (this.#link = news.link ?? before)
-    outbox.merge(news)
+    const refusal = !this.#link.refused && news.link?.refused
+    this.#note(news)
     // Only a leader's briefing lists members. It also holds all that the group has queued or written.
     const unknown = news.members
       ? this.#bequest
@@ -170,7 +175,13 @@ export class Member {
       : []
     this.#parts.apply(news)
     if (unknown.length) this.#parts.report(orphaned(unknown.length))
-    if (link.refused && !before.refused) this.#parts.report(refused(link.refused))
+    if (refusal) this.#parts.report(refused(refusal))
+  }
+
+  /** Keeps what this member would need as the next leader. That may be the one to act on a `retry`. */
+  #note(news: News): void {
+    this.outbox.merge(news)
+    this.#link = news.link ?? (news.retry ? FRESH_LINK : this.#link)
   }
 
   /** A new leader may have joined too late to hear all that is queued, written or subscribed to. */
@@ -254,7 +265,7 @@ export class Member {
     // What was left to others may have been sent long since, by members who are gone and cannot say so.
     if (!this.#leftAlone) {
       for (const entry of this.outbox.entries()) if (isLive(entry) && !entry.asked) this.#bequest.push(entry)
-      this.outbox = new Outbox(this.#parts.host.uid())
+      this.outbox = this.#newOutbox()
     }
     this.#group = this.#join()
   }

@@ -1,6 +1,7 @@
 import { StationError, type Report } from './station-error.js'
 import { encode, type Codec } from './upstream/codec.js'
 import { copyValue } from './upstream/copy-value.js'
+import { cleanUrl } from './upstream/url.js'
 
 /** Whether a member takes its turn to lead, never does, or takes the lead from one that is `auto`. */
 export type Lead = 'auto' | 'never' | 'prefer'
@@ -139,7 +140,7 @@ const rules: Record<keyof Options, Rule> = {
     (value) => value === 'auto' || value === 'never' || value === 'prefer',
     '"auto", "never" or "prefer"',
   ],
-  url: [(value) => !!value, 'an address'],
+  url: [(value) => !!cleanUrl(value as string), 'an address'],
   first: [Array.isArray, 'a list of messages'],
   ready: callable,
   unsubscribe: message,

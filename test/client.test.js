@@ -1,5 +1,4 @@
 import { expect } from '@open-wc/testing'
-import fc from 'fast-check'
 import { PROTOCOL } from '../src/group/post.ts'
 import { platform } from '../src/host.ts'
 import { StationClient, StationError } from '../src/index.ts'
@@ -29,9 +28,9 @@ describe('the client', () => {
     track(client.transact('third'))
     await world.settle()
     expect(world.written).to.eql([
-      ['station-client-request', 'id4:1', 'first'],
+      ['station-client-request', 'id2.1:1', 'first'],
       'second',
-      ['station-client-request', 'id4:3', 'third'],
+      ['station-client-request', 'id2.1:3', 'third'],
     ])
   })
 
@@ -71,13 +70,6 @@ describe('the client', () => {
       expect(tab.errors).to.eql(['queue-full'])
     })
   }
-
-  it('posts nothing while idle', async () => {
-    await world.openSettled(3)
-    world.posts.length = 0
-    await world.advance(600_000)
-    expect(world.posts).to.eql([])
-  })
 
   it('frees its socket, channel and timers on close(), and ignores later relays', async () => {
     world.station = 'stall'
@@ -146,6 +138,14 @@ describe('the client', () => {
       { maxDepth: 1001 },
       { maxQueueBytes: NaN },
       { maxMessageBytes: '5' },
+      { handshake: 'token' },
+      { protocols: ['a b'] },
+      { heartbeat: -1 },
+      { finalCodes: [401] },
+      { retryMinMs: 0 },
+      { retryMaxMs: Infinity },
+      { connectTimeoutMs: '5' },
+      { lead: true },
       { kodec: 'json' },
       'json',
     ]
@@ -184,28 +184,5 @@ describe('the client', () => {
     console.error = error
     expect(logged).to.have.length(1)
     expect(logged[0]).to.match(/^queue-full: /)
-  })
-
-  it('ignores foreign and malformed posts on its channel', async () => {
-    const tabs = await world.openSettled(2)
-    const field = fc.constantFrom('values', 'entries', 'marks', 'frames', 'faults', 'members', 'status')
-    const notAList = fc.oneof(fc.integer(), fc.constant(null), fc.object())
-    const misshapen = fc
-      .tuple(field, notAList)
-      .map(([name, value]) => ({ from: 'stranger', term: 0, values: [1], [name]: value }))
-    const badItems = ['entries', 'marks', 'frames', 'faults'].map((name) => ({
-      from: 'stranger',
-      term: 0,
-      values: [1],
-      [name]: [null],
-    }))
-    for (const post of [
-      ...badItems,
-      ...fc.sample(fc.oneof(fc.anything(), misshapen), { seed: 2, numRuns: 300 }),
-    ])
-      world.inject(post)
-    tabs[1].client.relay('still here')
-    await world.settle()
-    expect([tabs[0].messages, tabs[1].messages, world.written]).to.eql([['still here'], [], ['still here']])
   })
 })

@@ -21,7 +21,9 @@ describe('the connection', () => {
   })
 
   it('takes up to half off each wait, as jitter', () => {
-    expect([backoff(2, 0, defaults), backoff(2, 0.5, defaults), backoff(5000, 1, defaults)]).to.eql([1000, 750, 15_000])
+    expect([backoff(2, 0, defaults), backoff(2, 0.5, defaults), backoff(5000, 1, defaults)]).to.eql([
+      1000, 750, 15_000,
+    ])
   })
 
   it('keeps backing off from a server that accepts and closes, until a socket has lasted', async () => {
@@ -34,6 +36,82 @@ describe('the connection', () => {
     world.socket.drop()
     await world.advance(250)
     expect(waits()).to.eql([250, 500, 1000, STABLE_MS + 250])
+  })
+
+  it('takes its waits and its time limit from the options', async () => {
+    world.station = 'stall'
+    world.open({ retryMinMs: 10, retryMaxMs: 30, connectTimeoutMs: 100 })
+    await world.advance(500)
+    expect(waits()).to.eql([110, 120, 130, 130])
+  })
+
+  it('goes on with the backoff under a new leader, even one that joined since the last failure', async () => {
+    world.station = 'refuse'
+    const leader = world.open()
+    await world.advance(2000)
+    await world.openSettled(1)
+    leader.client.close()
+    await world.advance(4000)
+    expect(waits()).to.eql([250, 500, 1000, 250, 4000])
+  })
+
+  it("starts the backoff over under a new leader if the last one's socket had lasted", async () => {
+    world.station = 'refuse'
+    const [leader] = await world.openSettled(2)
+    await world.advance(1000)
+    world.station = 'open'
+    await world.advance(750 + STABLE_MS)
+    world.station = 'refuse'
+    leader.client.close()
+    await world.advance(250)
+    expect(waits()).to.eql([250, 500, 1000, STABLE_MS, 250])
+  })
+
+  it('takes navigator.onLine as a hint: offline slows retries, online retries at once, a socket stays', async () => {
+    Object.assign(world, { station: 'refuse', onLine: false })
+    const tab = world.open()
+    await world.advance(6100)
+    world.station = 'open'
+    tab.raise('online')
+    await world.settle()
+    tab.raise('offline')
+    tab.raise('online')
+    await world.advance(60_000)
+    expect([waits(), tab.client.online]).to.eql([[2000, 4000, 100], true])
+  })
+
+  for (const code of [1008, 4401]) {
+    it(`tells each member once of the final code ${code}, and no leader retries until reconnect()`, async () => {
+      const options = { finalCodes: [4401] }
+      const [leader, heir] = await world.openSettled(2, options)
+      world.socket.drop(code)
+      await world.settle()
+      const [latecomer] = await world.openSettled(1, options)
+      latecomer.client.relay('kept')
+      leader.client.close()
+      await world.settle()
+      heir.raise('online')
+      await world.advance(600_000)
+      expect([world.sockets.length, latecomer.client.status]).to.eql([1, 'offline'])
+      for (const { errors, lastError } of world.tabs)
+        expect([errors, lastError.data]).to.eql([['refused'], { code }])
+
+      latecomer.client.reconnect()
+      await world.settle()
+      world.socket.drop(code)
+      await world.settle()
+      expect([world.written, latecomer.errors]).to.eql([['kept'], ['refused', 'refused']])
+    })
+  }
+
+  it('does not lose a reconnect() that meets a hung leader', async () => {
+    const [leader, follower] = await world.openSettled(2)
+    world.socket.drop(1008)
+    await world.settle()
+    leader.hang()
+    follower.client.reconnect()
+    await world.advance(3000)
+    expect(follower.client.online).to.equal(true)
   })
 
   it('gives up an attempt that never completes, which settles the requests that waited for it', async () => {

@@ -24,6 +24,8 @@ export interface WriterParts {
   clock: Clock
   term: AbortSignal
   socket(): Transport | undefined
+  /** Whether a stream's sender is still a member. */
+  hasSender: (stream: string) => boolean
   /** Tells the other members. */
   post: (news: News) => void
   /** Tells all members, this one included. */
@@ -55,7 +57,7 @@ export class Writer {
   }
 
   #write(oldestRequestMs: number, paced: boolean): void {
-    const { outbox, lease, clock, post, tell } = this.#parts
+    const { outbox, lease, clock, hasSender, post, tell } = this.#parts
     const socket = this.#parts.socket()
     if (!socket) return
     const marks = new Map<string, number>()
@@ -64,11 +66,13 @@ export class Writer {
 
     // Entries that came ahead of their predecessors are passed over, and met again in a further round.
     rounds: while (again) {
+      let passed = false
       again = false
       blocked = undefined
       for (const entry of outbox.entries()) {
         if (entry.seq > outbox.markOf(entry.stream) + 1) {
-          blocked ??= entry
+          passed = true
+          if (!hasSender(entry.stream)) blocked ??= entry
           continue
         }
         if (isLive(entry)) {
@@ -88,7 +92,7 @@ export class Writer {
         }
         outbox.confirm(entry.stream, entry.seq)
         marks.set(entry.stream, entry.seq)
-        again = !!blocked
+        again = passed
       }
     }
 
@@ -111,7 +115,7 @@ export class Writer {
     else resume()
   }
 
-  /** A hole stays only if all who held those messages died before this member heard from them. */
+  /** A sender fills its own hole, if only when it wakes. For one that is gone, the others get a while to. */
   #awaitHole({ stream, seq }: Entry): void {
     const { outbox, lease, clock, term, tell } = this.#parts
     if (this.#awaitingHole) return

@@ -93,6 +93,7 @@ export class Election {
     if (this.#abstains) this.#seat.release()
     else if (channel.open) this.#seat.request()
     else channel.catchUp(() => this.#succeed())
+    channel.post({ probe: true })
     this.#expectLeader()
   }
 

@@ -71,7 +71,6 @@ export class Connection {
   retry(anew?: boolean): void {
     const { phase } = this.#state
     this.link = { ...this.link, failures: 0, refused: 0 }
-    if (phase === 'refused') this.#parts.tell({ link: this.link })
     if (anew && phase === 'open') this.#parts.tell({ status: 'connecting' })
     if (anew || phase === 'waiting' || phase === 'refused') this.#attempt()
   }

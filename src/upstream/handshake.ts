@@ -25,7 +25,8 @@ export function planAttempt(url: string, settings: Settings, result?: HandshakeR
 }
 
 /** The user's own error may quote an address, whose query may hold a token. */
-export const handshakeFault = (cause: unknown): Fault => [
-  'bad-option',
-  `handshake failed (${String((cause as Error | undefined)?.message ?? cause).replace(/\?\S+/g, '')}). Retries go on.`,
-]
+export function handshakeFault(cause: unknown): Fault {
+  const text = (cause as Error | undefined)?.message ?? cause
+  const why = typeof text === 'string' ? text.replace(/\?\S+/g, '') : 'it threw'
+  return ['bad-option', `handshake failed (${why}). Retries go on.`]
+}

@@ -1,4 +1,4 @@
-import { decode, encode } from '@msgpack/msgpack'
+import { encode } from '@msgpack/msgpack'
 
 /** A tab's socket to the world's station. What it raises reaches the tab through its `socket` lane. */
 export function openFakeSocket(world, tab, { url, protocols, signal, listener }) {
@@ -25,7 +25,7 @@ export function openFakeSocket(world, tab, { url, protocols, signal, listener })
     closed: new Promise((resolve) => signal.addEventListener('abort', () => socket.stuck || resolve())),
     send(frame) {
       if (!socket.live) return false
-      const value = decode(frame)
+      const value = world.read(frame)
       socket.written.push(value)
       world.written.push(value)
       world.onWrite?.(value, socket)

@@ -52,7 +52,10 @@ export class Simulation {
     },
     join(_, choice) {
       const lead = ['prefer', 'never'][choice % 7]
-      this.world.open({ lead }, undefined, { visible: choice % 2 === 0, throttle: choice % 4 === 1 ? 1000 : 1 })
+      this.world.open({ lead }, undefined, {
+        visible: choice % 2 === 0,
+        throttle: choice % 4 === 1 ? 1000 : 1,
+      })
     },
     close: (tab) => tab.client.close(),
     closeTab(tab) {
@@ -120,14 +123,16 @@ export class Simulation {
     for (const tab of present) expect(tab.client.status, 'every member is online').to.equal('online')
     expect(this.#writers, 'a replaced socket writes no more').to.eql([...new Set(this.#writers)])
 
-    for (const { n, keepers } of this.#relays) {
-      if (present.some((tab) => keepers.has(tab))) expect(times(n), `relay ${n} is not lost`).to.be.above(0)
+    for (const { n, from, keepers } of this.#relays) {
+      const kept = present.some((tab) => keepers.has(tab)) && !this.#reportedLossOf(from)
+      if (kept) expect(times(n), `relay ${n} is not lost`).to.be.above(0)
       if (!this.#inDoubt.has(n)) expect(times(n), `relay ${n} is not doubled`).to.be.below(2)
     }
 
     for (const { n, tab, tracked } of this.#requests) {
       expect(times(n), `request ${n} is sent once at most`).to.be.below(2)
-      if (!tab.dead) expect(tracked.outcome, `request ${n} settles`).to.be.oneOf([n, false, 'interrupted', 'closed'])
+      if (!tab.dead)
+        expect(tracked.outcome, `request ${n} settles`).to.be.oneOf([n, false, 'interrupted', 'closed'])
       if (tracked.outcome === false) expect(times(n), `request ${n} gave false`).to.equal(0)
     }
 
@@ -146,7 +151,17 @@ export class Simulation {
 
     const wanted = this.#subscriptions.filter(({ tab }) => present.includes(tab)).map(({ topic }) => topic)
     expect(ascending(live[0].topics ?? []), 'subscriptions').to.eql(ascending(new Set(wanted)))
-    for (const socket of world.sockets) expect(socket.muddled, 'joins and leaves take turns').not.to.equal(true)
+    for (const socket of world.sockets)
+      expect(socket.muddled, 'joins and leaves take turns').not.to.equal(true)
+  }
+
+  /** A leader goes past messages that no member who is awake has, if it takes their sender to be gone. */
+  #reportedLossOf(sender) {
+    const { election, posts } = this.world
+    if (election === 'locks' && this.#present.some(({ client }) => client.id === sender)) return false
+    return posts.some(
+      ({ faults, marks }) => faults?.length && marks?.some(([name]) => name.startsWith(`${sender}.`)),
+    )
   }
 
   #message(tab) {

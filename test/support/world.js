@@ -1,3 +1,4 @@
+import { decode } from '@msgpack/msgpack'
 import { StationClient } from '../../src/client.ts'
 import { FakeLocks } from './fake-locks.js'
 import { openFakeSocket } from './fake-socket.js'
@@ -30,6 +31,7 @@ export class World {
   /** What `navigator.onLine` says. */
   onLine = true
   random = () => 0
+  read = decode
   #timers = new Set()
   #uids = 0
 
