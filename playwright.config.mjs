@@ -1,13 +1,66 @@
-import { defineConfig } from '@playwright/test'
+import { defineConfig, devices } from '@playwright/test'
+import { visitInWebKit } from './e2e/support/webkit.js'
 import { findChromium, QUIET_ARGS } from './scripts/chromium.mjs'
+import { findFirefox, QUIET_ENV, QUIET_PREFS } from './scripts/firefox.mjs'
+import { findWebKit } from './scripts/webkit.mjs'
 
-const launchOptions = {
-  executablePath: await findChromium(),
-  // Users' browsers have the back/forward cache, so pages that navigate away must meet it here too.
-  // Playwright turns it off, and a headless shell has it only on request.
-  args: [...QUIET_ARGS, '--host-resolver-rules=MAP plain.test 127.0.0.1', '--enable-bfcache'],
-  ignoreDefaultArgs: ['--disable-back-forward-cache'],
+const chromium = {
+  browserName: 'chromium',
+  launchOptions: {
+    executablePath: await findChromium(),
+    // Users' browsers have the back/forward cache and slow down hidden tabs, so the tests must meet both.
+    // Playwright turns them off, and a headless shell has the cache only on request.
+    args: [
+      ...QUIET_ARGS,
+      '--host-resolver-rules=MAP plain.test 127.0.0.1',
+      '--enable-bfcache',
+      '--enable-features=IntensiveWakeUpThrottling:grace_period_seconds/1',
+    ],
+    ignoreDefaultArgs: [
+      '--disable-back-forward-cache',
+      '--disable-background-timer-throttling',
+      '--disable-backgrounding-occluded-windows',
+    ],
+  },
 }
+
+const firefox = {
+  browserName: 'firefox',
+  channel: 'moz-firefox',
+  launchOptions: {
+    executablePath: findFirefox(),
+    env: { ...process.env, ...QUIET_ENV },
+    firefoxUserPrefs: {
+      ...QUIET_PREFS,
+      'network.dns.localDomains': 'plain.test',
+      // A tab can be stopped or killed alone only if it has a process to itself.
+      'dom.ipc.processCount.webIsolated': 16,
+    },
+  },
+}
+
+const tabs = 'tabs/*.spec.js'
+const all = [tabs, 'pages/*.spec.js']
+const plain = { election: 'heartbeat' }
+
+/** Tags: `@main` also runs in WebKit, `@chromium` needs DevTools, and `@locks` is about Web Locks themselves. */
+const projects = [
+  { name: 'Chromium', testMatch: all, use: chromium },
+  { name: 'Chromium, minimal server', testMatch: tabs, use: { ...chromium, serverKind: 'minimal' } },
+  { name: 'Chromium, plain HTTP', testMatch: tabs, grepInvert: /@locks/, use: { ...chromium, ...plain } },
+  { name: 'Pixel 5', testMatch: all, use: { ...devices['Pixel 5'], ...chromium } },
+  { name: 'iPhone 12', testMatch: all, use: { ...devices['iPhone 12'], ...chromium } },
+  findFirefox() && { name: 'Firefox', testMatch: all, grepInvert: /@chromium/, use: firefox },
+  findFirefox() && {
+    name: 'Firefox, plain HTTP',
+    testMatch: tabs,
+    grep: /@main/,
+    grepInvert: /@locks/,
+    use: { ...firefox, ...plain },
+  },
+  findWebKit() && { name: 'WebKit', testMatch: all, grep: /@main/, use: { visit: visitInWebKit } },
+  { name: 'Node', testMatch: 'node/*.spec.js', use: chromium },
+]
 
 export default defineConfig({
   testDir: 'e2e',
@@ -17,10 +70,5 @@ export default defineConfig({
   reporter: 'list',
   timeout: 60_000,
   expect: { timeout: 15_000 },
-  use: { launchOptions },
-  projects: [
-    { name: 'station', testMatch: ['tabs/*.spec.js', 'pages/*.spec.js'] },
-    { name: 'minimal server', testMatch: 'tabs/*.spec.js', use: { serverKind: 'minimal' } },
-    { name: 'node', testMatch: 'node/*.spec.js' },
-  ],
+  projects: projects.filter(Boolean),
 })

@@ -1,7 +1,8 @@
 import { existsSync } from 'node:fs'
 import { createRequire } from 'node:module'
-import { delimiter, join } from 'node:path'
+import { join } from 'node:path'
 import { chromium } from '@playwright/test'
+import { findInstalled } from './installed.mjs'
 import { root, runNpm, runTool } from './run.mjs'
 
 const COMMANDS = ['chromium', 'chromium-browser', 'google-chrome', 'google-chrome-stable']
@@ -12,17 +13,12 @@ const PACKAGED_VERSION = '147.0.0'
 /** Keeps the browser from calling home. */
 export const QUIET_ARGS = ['--disable-background-networking', '--disable-component-update', '--disable-sync']
 
-function installed() {
-  const { CHROME_PATH, PATH = '', PROGRAMFILES = '' } = process.env
-  if (CHROME_PATH && !existsSync(CHROME_PATH)) throw new Error(`CHROME_PATH names no file: ${CHROME_PATH}`)
-  return [
-    CHROME_PATH,
-    ...COMMANDS.flatMap((command) => PATH.split(delimiter).map((folder) => join(folder, command))),
+const installed = () =>
+  findInstalled('CHROME_PATH', COMMANDS, [
     '/Applications/Google Chrome.app/Contents/MacOS/Google Chrome',
-    join(PROGRAMFILES, 'Google/Chrome/Application/chrome.exe'),
+    join(process.env.PROGRAMFILES ?? '', 'Google/Chrome/Application/chrome.exe'),
     chromium.executablePath(),
-  ].find((path) => path && existsSync(path))
-}
+  ])
 
 async function packaged() {
   const folder = join(root, 'node_modules/.cache/chromium')

@@ -83,14 +83,12 @@ export class Leadership {
 
   /** Acts on news from any member, this one included, once the outbox has taken it in. */
   heard({ hello, status, resign, bye, retry, holds, entries = [] }: News): void {
-    const { group } = this.#parts
     if (this.started && (hello || resign)) this.brief(resign)
     if (entries.length && this.#status === 'offline') this.#whenFresh(() => this.#turnAway(entries))
     // A newcomer may be able to do what this page is not.
     if (retry || (hello && !status && this.connection?.blocked)) this.connection?.retry()
     if (holds || bye) this.#whenFresh(() => this.#subscribe())
-    if (group.left) this.flush()
-    else if (entries.length || bye) this.#whenFresh(() => this.#writer.drain())
+    if (entries.length || bye) this.#whenFresh(() => this.#writer.drain())
   }
 
   /** Says how things stand. With `hello`, also has the others say what this member lacks. */
@@ -98,7 +96,12 @@ export class Leadership {
     this.#whenFresh(() => this.#parts.group.post({ ...this.#briefing(), hello }))
   }
 
+  /** Writes everything now, lease or no lease, for when this member knows of nobody to leave it to. */
   flush(): void {
+    const { group, outbox, lease } = this.#parts
+    // A successor that it has not heard of yet may have sent the requests.
+    if (!lease.fresh && !group.left)
+      outbox.merge({ entries: this.#withdraw(outbox.entries(), IN_DOUBT, Infinity) })
     this.#writer.flush()
   }
 

@@ -72,6 +72,8 @@ export class Member {
   /** Tells the others, and acts on it here if this member leads. */
   say(news: News): void {
     this.#note(news)
+    // A lone leader whose page is going cannot check that it still leads. With its mark out first, none repeats this.
+    if (this.#group.left) this.#leadership?.flush()
     this.#group.post(news)
     this.#leadership?.heard(news)
   }

@@ -1,24 +1,16 @@
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { existsSync, readdirSync, readFileSync } from 'node:fs'
-import { createServer } from 'node:http'
 import { dirname, join } from 'node:path'
 import { createStation } from '../../dist/server.js'
+import { freePort } from '../../scripts/free-port.mjs'
 import { serveElementModule } from '../support/element-module.js'
 import { expect, hasStatus, messagesOf, PROBE, SCRIPT, test, until } from '../support/fixtures.js'
 import { connect } from '../support/peer.js'
-import { listen } from '../support/servers.js'
 
 const files = ['README.md', ...readdirSync('docs').map((name) => `docs/${name}`)]
 const read = (file) => readFileSync(file, 'utf8')
 const promisedBy = (code) => [...code.matchAll(/\/\/ logs: (.*)/g)].map(([, line]) => line)
-
-async function freePort() {
-  const server = createServer()
-  const port = await listen(server)
-  await new Promise((resolve) => server.close(resolve))
-  return port
-}
 
 /** Opens the example in two tabs, against a station with no handler. */
 async function runInPage(language, example, { context, visit, site }) {

@@ -208,27 +208,51 @@ test('the script works in a page that was saved as UTF-16', async ({ visit, site
   await works(await visit(site.add(Buffer.from(`\ufeff${SCRIPT}${tag(server)}`, 'utf16le'))), server)
 })
 
-test('without Web Locks each tab runs alone, and the station still gets each message once', async ({
+test('on plain HTTP, with no Web Locks and no randomUUID, tabs have one leader all the same', async ({
   visit,
   site,
   server,
 }) => {
   const address = site.add(SCRIPT + tag(server) + PROBE).replace('127.0.0.1', 'plain.test')
   const tabs = [await visit(address), await visit(address)]
-  for (const tab of tabs) await hasStatus(tab, 'online')
-  expect(await tabs[0].evaluate(() => 'locks' in navigator)).toBe(false)
-  await tabs[0].evaluate(() => ['one', 'two'].forEach((word) => el.relay(word)))
-  await until(() => tabs[1].evaluate(() => heard)).toEqual(
-    ['one', 'two'].map((message) => ({ message, from: 'station' })),
-  )
-  await until(() => server.messages).toEqual(['one', 'two'])
+  await works(tabs[1], server)
+  await until(() => messagesOf(tabs[0])).toEqual(['works'])
+  expect(await tabs[0].evaluate(() => ['locks' in navigator, 'randomUUID' in crypto, el.mechanism])).toEqual([
+    false,
+    false,
+    { bus: 'broadcast-channel', election: 'heartbeat' },
+  ])
 })
 
-test('in a sandboxed frame, where locks are refused, it runs alone', async ({ visit, site, server }) => {
+test('in a sandboxed frame, where locks are refused, it runs alone and says so', async ({
+  visit,
+  site,
+  server,
+}) => {
   const tab = await visit(
     site.add(`<iframe sandbox="allow-scripts" src="${site.add(SCRIPT + tag(server))}"></iframe>`),
   )
-  await works(tab.frames()[1], server)
+  const [, frame] = tab.frames()
+  await works(frame, server)
+  expect(await frame.evaluate(() => document.querySelector('station-client').mechanism)).toEqual({
+    bus: 'none',
+    election: 'alone',
+  })
+})
+
+test('a third-party frame has a group of its own, and hears the site through the station', async ({
+  visit,
+  site,
+  server,
+}) => {
+  const address = site.add(SCRIPT + tag(server) + PROBE)
+  const own = await visit(address)
+  const host = await visit(site.add(`<iframe src="${address}"></iframe>`).replace('127.0.0.1', 'localhost'))
+  const [, frame] = host.frames()
+  for (const member of [own, frame]) await hasStatus(member, 'online')
+  await frame.evaluate(() => el.relay('framed'))
+  await until(() => own.evaluate(() => heard)).toEqual([{ message: 'framed', from: 'station' }])
+  expect([server.admitted, server.messages]).toEqual([2, ['framed']])
 })
 
 test("a handler that throws rejects the caller's promise with refused", async ({ openTabs }) => {

@@ -5,6 +5,11 @@ window.errors = []
 window.changes = []
 window.outcomes = {}
 
+// WebDriver has no other way to learn of these.
+window.uncaught = []
+addEventListener('error', ({ message }) => window.uncaught.push(message))
+addEventListener('unhandledrejection', ({ reason }) => window.uncaught.push(String(reason)))
+
 el.addEventListener('message', ({ detail, from }) => heard.push({ message: detail, from }))
 el.addEventListener('error', ({ detail }) =>
   errors.push({ code: detail.code, text: detail.message, data: detail.data }),

@@ -49,6 +49,7 @@ export async function startServer(kind) {
   const door = createServer()
   const streams = new Set()
   const held = []
+  const bouncer = new WebSocketServer({ noServer: true })
   let stalled
 
   const server = {
@@ -56,6 +57,10 @@ export async function startServer(kind) {
     requests: [],
     /** How many connections were ever let in. */
     admitted: 0,
+    /** The address and offered protocols of every upgrade, and when it came. */
+    upgrades: [],
+    /** While this is a close code, each connection is accepted and closed with it at once. */
+    closeWith: undefined,
     sockets: () => streams.size,
     answerHeld: () => held.splice(0).forEach((release) => release()),
     cut: () => streams.forEach((stream) => stream.destroy()),
@@ -75,6 +80,7 @@ export async function startServer(kind) {
       if (stalled) server.unstall({ admit: false })
       const closed = new Promise((resolve) => door.close(resolve))
       server.cut()
+      bouncer.clients.forEach((socket) => socket.terminate())
       door.closeAllConnections()
       await closed
     },
@@ -83,6 +89,8 @@ export async function startServer(kind) {
   }
 
   function letIn(request, stream, head) {
+    if (server.closeWith)
+      return bouncer.handleUpgrade(request, stream, head, (socket) => socket.close(server.closeWith))
     server.admitted++
     streams.add(stream)
     stream.on('close', () => streams.delete(stream))
@@ -91,6 +99,8 @@ export async function startServer(kind) {
 
   door.on('upgrade', (...upgrade) => {
     upgrade[1].on('error', () => upgrade[1].destroy())
+    const [{ url, headers }] = upgrade
+    server.upgrades.push({ url, protocols: headers['sec-websocket-protocol'], at: performance.now() })
     if (stalled) stalled.push(upgrade)
     else letIn(...upgrade)
   })

@@ -4,8 +4,8 @@ import { join } from 'node:path'
 import { root } from '../../scripts/run.mjs'
 import { listen } from './servers.js'
 
-/** Serves the pages that a test adds, and the scripts under `folder`. */
-export async function startSite(folder = root) {
+/** Serves the pages that a test adds, and the scripts under `folder`. `host` must lead to loopback. */
+export async function startSite(folder = root, host = '127.0.0.1') {
   const pages = new Map()
   const server = createServer(async (request, response) => {
     const { pathname } = new URL(request.url, 'http://localhost')
@@ -19,7 +19,7 @@ export async function startSite(folder = root) {
     })
     response.end(body || '')
   })
-  const origin = `http://127.0.0.1:${await listen(server)}`
+  const origin = `http://${host}:${await listen(server)}`
 
   return {
     origin,

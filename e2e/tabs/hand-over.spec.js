@@ -11,29 +11,20 @@ import {
   until,
   visitCacheWhile,
 } from '../support/fixtures.js'
+import { stopAndDrain, trafficFlows } from '../support/traffic.js'
 
 const departures = {
   closes: (tab) => tab.close(),
-  'navigates away': (tab, site) => tab.goto(site.add('<p>Elsewhere').replace('127.0.0.1', 'localhost')),
+  'navigates away': (tab, site) =>
+    tab.goto(site.add('<p>Elsewhere').replace(/127.0.0.1|plain.test/, 'localhost')),
   reloads: (tab) => tab.reload(),
   'calls close()': (tab) => tab.evaluate(() => el.close()),
+  resigns: (tab) => tab.evaluate(() => el.resign()),
   'loses its element': (tab) => tab.evaluate(() => el.remove()),
 }
 
-/** Waits until the station has had a hundred more messages. */
-async function trafficFlows(server) {
-  const before = server.messages.length
-  await until(() => server.messages.length).toBeGreaterThan(before + 100)
-}
-
-async function stopAndDrain(sender, server) {
-  const sent = await sender.evaluate(() => stopCounting())
-  await until(() => server.messages.at(-1)).toBe(sent - 1)
-  return sent
-}
-
 for (const [how, depart] of Object.entries(departures)) {
-  test(`at 200 relays a second, none is lost, doubled or out of order when the leader ${how}`, async ({
+  test(`at 200 relays a second, none is lost, doubled or out of order when the leader ${how} @main`, async ({
     openTabs,
     server,
     site,
@@ -59,7 +50,10 @@ for (const [how, depart] of Object.entries(departures)) {
   })
 }
 
-test('when the leader crashes, only what it was writing is in doubt', async ({ openTabs, server }) => {
+test('when the leader crashes, only what it was writing is in doubt @chromium', async ({
+  openTabs,
+  server,
+}) => {
   const [leader, heir, sender] = await openTabs(3)
   // The leader stops for good at the worst moment: it has written 150, and not yet said so.
   const session = await leader.context().newCDPSession(leader)
@@ -88,7 +82,7 @@ test('when the leader crashes, only what it was writing is in doubt', async ({ o
   expect(server.messages).toEqual([...range(151), ...range(sent).slice(151 - inDoubt)])
 })
 
-test('1,000 relays made during an outage arrive in order, though their sender and the leader have closed', async ({
+test('1,000 relays made during an outage arrive in order, though their sender and the leader have closed @main', async ({
   openTabs,
   server,
 }) => {

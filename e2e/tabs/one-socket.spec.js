@@ -4,7 +4,7 @@ const count = async (tabs, selector) =>
   (await Promise.all(tabs.map((tab) => tab.locator(selector).count()))).reduce((sum, one) => sum + one)
 
 for (const codec of ['msgpack', 'json']) {
-  test(`five tabs share one socket, and a follower's relay reaches each other one once (${codec})`, async ({
+  test(`five tabs share one socket, and a follower's relay reaches each other one once (${codec}) @main`, async ({
     openTabs,
     server,
   }) => {
@@ -26,7 +26,10 @@ for (const codec of ['msgpack', 'json']) {
     expect(server.admitted).toBe(1)
   })
 
-  test(`0, '', null and false are messages in every direction (${codec})`, async ({ openTabs, server }) => {
+  test(`0, '', null and false are messages in every direction (${codec}) @main`, async ({
+    openTabs,
+    server,
+  }) => {
     const values = [0, '', null, false]
     const [leader, follower] = await openTabs(2, { attributes: `codec="${codec}"` })
     await follower.evaluate((values) => values.forEach((value) => el.relay(value)), values)
@@ -37,13 +40,13 @@ for (const codec of ['msgpack', 'json']) {
   })
 }
 
-test('five tabs opened at the same moment make one socket', async ({ openTabs, server }) => {
+test('five tabs opened at the same moment make one socket @main', async ({ openTabs, server }) => {
   const tabs = (await Promise.all(range(5).map(() => openTabs(1)))).flat()
   expect(await count(tabs, 'station-client[leader]')).toBe(1)
   expect(server.admitted).toBe(1)
 })
 
-test('a local relay reaches the other tabs and not the station', async ({ openTabs, server }) => {
+test('a local relay reaches the other tabs and not the station @main', async ({ openTabs, server }) => {
   const [leader, follower] = await openTabs(2)
   await follower.evaluate(() => {
     el.relay(new Map([['kept', 'here']]), { local: true })
@@ -86,7 +89,7 @@ test('a burst above the queue limit arrives whole while the group is online', as
   expect(await messagesOf(leader)).toEqual(range(12_000))
 })
 
-test('a lost socket comes back by itself, and every tab is told each change once', async ({
+test('a lost socket comes back by itself, and every tab is told each change once @main', async ({
   openTabs,
   server,
 }) => {
@@ -124,7 +127,7 @@ test('another group name or codec makes another group, and another spelling does
   expect(server.admitted).toBe(3)
 })
 
-test('without a URL, tabs still talk and elect a leader', async ({ openTabs }) => {
+test('without a URL, tabs still talk and elect a leader @main', async ({ openTabs }) => {
   const [first, second] = await openTabs(2, { url: '', status: 'local' })
   await leads(first)
   await first.evaluate(() => el.relay('hello'))

@@ -42,7 +42,7 @@ for (const [role, index] of [
     }
 
     for (const codec of ['msgpack', 'json']) {
-      test(`resolves with its response, which raises no message event (${codec})`, async ({
+      test(`resolves with its response, which raises no message event (${codec}) @main`, async ({
         openTabs,
         server,
       }) => {
@@ -141,7 +141,7 @@ for (const [role, index] of [
       await settles(tab, 'held').toEqual({ error: 'closed' })
     })
 
-    test('rejects with interrupted when the socket is lost, and is not sent again', async ({
+    test('rejects with interrupted when the socket is lost, and is not sent again @main', async ({
       openTabs,
       server,
     }) => {
@@ -187,7 +187,7 @@ for (const [role, index] of [
       })
     }
 
-    test('made during a hand-over is sent by the next leader', async ({ openTabs, server }) => {
+    test('made during a hand-over is sent by the next leader @main', async ({ openTabs, server }) => {
       const [leader, , tab] = await openTabs(3)
       server.stall()
       await leader.close()

@@ -16,7 +16,7 @@ for (const kind of ['Worker', 'SharedWorker']) {
 
   const report = (leader) => ['joined', 'ask', { leader, answer: { echo: 'from a worker' } }]
 
-  test(`a ${kind} follows a tab: it hears, relays and asks over the tab's socket`, async ({
+  test(`a ${kind} follows a tab: it hears, relays and asks over the tab's socket @main`, async ({
     openTabs,
     visit,
     site,
@@ -30,7 +30,7 @@ for (const kind of ['Worker', 'SharedWorker']) {
     expect(server.admitted).toBe(1)
   })
 
-  test(`a ${kind} leads tabs, and a tab takes over when it ends`, async ({
+  test(`a ${kind} leads tabs, and a tab takes over when it ends @main`, async ({
     openTabs,
     visit,
     site,

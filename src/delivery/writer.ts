@@ -51,7 +51,7 @@ export class Writer {
     if (!this.#paused) this.#write(STALE_REQUEST_MS, true)
   }
 
-  /** Writes everything now, for when there is nobody to leave it to. */
+  /** Writes everything now. */
   flush(): void {
     this.#write(Infinity, false)
   }

@@ -11,7 +11,7 @@ export class Simulation {
   #relays = []
   #requests = []
   #subscriptions = []
-  /** The relays that a leader wrote in the task in which it crashed. */
+  /** The relays that a leader wrote as it crashed, or as it left without having heard of its successor. */
   #inDoubt = new Set()
   /** The sockets in the order in which they wrote, without repeats in a row. */
   #writers = []
@@ -57,8 +57,12 @@ export class Simulation {
         throttle: choice % 4 === 1 ? 1000 : 1,
       })
     },
-    close: (tab) => tab.client.close(),
+    close(tab) {
+      tab.leaving = true
+      tab.client.close()
+    },
     closeTab(tab) {
+      tab.leaving = true
       tab.raise('pagehide')
       tab.crash()
     },
@@ -176,8 +180,9 @@ export class Simulation {
   }
 
   #stationReads(value, socket) {
-    if (this.#writers.at(-1) !== this.world.sockets.indexOf(socket))
-      this.#writers.push(this.world.sockets.indexOf(socket))
+    const index = this.world.sockets.indexOf(socket)
+    if (socket.tab.leaving && socket !== this.world.socket) this.#inDoubt.add(value.n)
+    else if (this.#writers.at(-1) !== index) this.#writers.push(index)
     if (isRequest(value)) {
       const answer = () => socket.push(['station-client-response', value[1], value[2].n])
       if (value[2].slow) (socket.owed ??= []).push(answer)

@@ -1,0 +1,113 @@
+import {
+  errorCodesOf,
+  expect,
+  hasStatus,
+  leads,
+  messagesOf,
+  outcomeOf,
+  test,
+  until,
+} from '../support/fixtures.js'
+
+/** Notes each long timer that the page sets, and with `rush` lets it fire at once. */
+const timers = (rush) => `<script>
+  window.waits = []
+  const set = setTimeout
+  window.setTimeout = (then, ms) => ms >= 50_000 ? (waits.push(ms), set(then, ${rush} ? 0 : ms)) : set(then, ms)
+</script>`
+const SLOW_RETRIES = 'retry-min-ms="100000" retry-max-ms="2000000000"'
+const waitsOf = (tab) => tab.evaluate(() => window.waits)
+
+test('the backoff from a server that accepts and closes grows, and goes on under the next leader', async ({
+  openTabs,
+  server,
+}) => {
+  server.closeWith = 1011
+  const attributes = SLOW_RETRIES
+  const [first] = await openTabs(1, { attributes, before: timers('waits.length < 4'), status: 'offline' })
+  await until(() => waitsOf(first)).toHaveLength(4)
+  const waits = await waitsOf(first)
+  const [second] = await openTabs(1, { attributes, before: timers(false), status: 'offline' })
+  await first.close()
+  await until(() => waitsOf(second)).toHaveLength(1)
+
+  const shares = [...waits, ...(await waitsOf(second))].map((ms, failures) => ms / (100_000 * 2 ** failures))
+  expect(shares.filter((share) => share >= 0.5 && share <= 1)).toHaveLength(5)
+  expect([new Set(shares).size, server.upgrades.length]).toEqual([5, 5])
+})
+
+test('the heartbeat abandons a link that has died with no close frame', async ({ openTabs, server }) => {
+  // A request is a ping that every station answers, and whose answer raises no event.
+  const ping = `ping='["station-client-request", "ping", "beat"]'`
+  const [, tab] = await openTabs(2, { attributes: `heartbeat="500" ${ping}` })
+  await until(() => server.requests.slice(0, 3)).toEqual(['beat', 'beat', 'beat'])
+  expect(server.admitted).toBe(1)
+
+  server.stopReading()
+  await tab.evaluate(() => track('lost', el.transact('lost')))
+  await until(() => outcomeOf(tab, 'lost')).toEqual({ error: 'interrupted' })
+  expect(await tab.evaluate(() => el.whenOnline().then(() => el.transact('next')))).toEqual({ echo: 'next' })
+  expect([server.admitted, server.sockets(), await errorCodesOf(tab)]).toEqual([2, 2, ['interrupted']])
+
+  // The old socket's late answers and its close are not heard.
+  await tab.evaluate(() => (changes.length = 0))
+  server.resumeReading()
+  await until(server.sockets).toBe(1)
+  server.push('end')
+  await until(() => messagesOf(tab)).toEqual(['end'])
+  expect(await tab.evaluate(() => changes)).toEqual([])
+})
+
+test('an upgrade that never completes is given up, and its late success leaves one socket', async ({
+  openTabs,
+  server,
+}) => {
+  server.stall()
+  const [tab] = await openTabs(1, { attributes: 'connect-timeout-ms="1000"', status: 'offline' })
+  await until(server.stalledCount).toBeGreaterThan(1)
+  server.unstall({ admit: true })
+  await tab.evaluate(() => el.relay('once'))
+  await until(() => [server.messages, server.sockets()]).toEqual([['once'], 1])
+})
+
+test('navigator.onLine is a hint: offline slows retries, online retries at once, a socket stays', async ({
+  openTabs,
+  server,
+}) => {
+  const lie = `<script>Object.defineProperty(navigator, 'onLine', { value: false })</script>`
+  const [tab] = await openTabs(1, { attributes: SLOW_RETRIES, before: lie + timers(false) })
+  await tab.evaluate(() => dispatchEvent(new Event('offline')))
+  expect(await tab.evaluate(() => el.transact('works'))).toEqual({ echo: 'works' })
+  server.cut()
+  await hasStatus(tab, 'offline')
+  expect((await waitsOf(tab))[0]).toBeGreaterThan(100_000)
+  await tab.evaluate(() => dispatchEvent(new Event('online')))
+  await hasStatus(tab, 'online')
+})
+
+for (const code of [1008, 4403]) {
+  test(`a close with ${code} is refused in every tab, and no leader retries until reconnect()`, async ({
+    openTabs,
+    server,
+  }) => {
+    server.closeWith = code
+    const attributes = 'final-codes="4401, 4403" retry-min-ms="1" retry-max-ms="1"'
+    const [leader, heir, other] = await openTabs(3, { attributes, status: 'offline' })
+    await other.evaluate(() => el.relay('kept'))
+    await leader.close()
+    await leads(heir)
+    await hasStatus(heir, 'offline')
+    for (const tab of [heir, other])
+      expect(await tab.evaluate(() => errors)).toMatchObject([{ code: 'refused', data: { code } }])
+    expect(server.upgrades).toHaveLength(1)
+
+    server.closeWith = undefined
+    await other.evaluate(() => el.reconnect())
+    await until(() => server.messages).toEqual(['kept'])
+  })
+}
+
+test('the offered protocols reach the server', async ({ openTabs, server }) => {
+  await openTabs(1, { attributes: 'protocols="chat.v2, chat.v1"' })
+  expect(server.upgrades.map(({ protocols }) => protocols)).toEqual(['chat.v2, chat.v1'])
+})

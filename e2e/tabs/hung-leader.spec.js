@@ -1,0 +1,167 @@
+import {
+  crash,
+  errorCodesOf,
+  expect,
+  hasStatus,
+  leads,
+  messagesOf,
+  outcomeOf,
+  pause,
+  range,
+  test,
+  until,
+} from '../support/fixtures.js'
+import { stopAndDrain, trafficFlows } from '../support/traffic.js'
+
+const leadersAmong = async (tabs) =>
+  (await Promise.all(tabs.map((tab) => tab.evaluate(() => el.leader)))).filter(Boolean).length
+const follows = (tab) => until(() => tab.evaluate(() => [el.leader, el.status])).toEqual([false, 'online'])
+
+test('a hung leader is replaced once, no relay is lost, and awake it sends and repeats nothing @main', async ({
+  openTabs,
+  server,
+}) => {
+  const [leader, ...others] = await openTabs(4)
+  const sender = others.at(-1)
+  const wake = await pause(leader)
+  await sender.evaluate(() => startCounting())
+  await trafficFlows(server)
+  // Both sockets get this, and our station also gives the old one all that the new one has sent.
+  server.push('pushed')
+  await until(() => messagesOf(sender)).toEqual(['pushed'])
+
+  await wake()
+  await follows(leader)
+  await until(server.sockets).toBe(1)
+  await trafficFlows(server)
+  const sent = await stopAndDrain(sender, server)
+  server.push('end')
+  for (const tab of [leader, ...others]) {
+    await until(async () => (await messagesOf(tab)).at(-1)).toBe('end')
+    const heard = await messagesOf(tab)
+    expect(heard.filter((message) => message !== +message)).toEqual(['pushed', 'end'])
+    expect(heard.filter((message) => message === +message)).toEqual(tab === sender ? [] : range(sent))
+    expect(await errorCodesOf(tab)).toEqual([])
+  }
+  expect([server.messages, server.admitted, await leadersAmong(others)]).toEqual([range(sent), 2, 1])
+})
+
+test('a visible tab replaces a silent leader without being asked for anything', async ({
+  openTabs,
+  server,
+}) => {
+  const [leader, follower] = await openTabs(2)
+  await pause(leader)
+  await leads(follower)
+  await hasStatus(follower, 'online')
+  server.push('heard')
+  await until(() => messagesOf(follower)).toEqual(['heard'])
+})
+
+test('a leader that is stuck in alert() is replaced, and what it had just relayed is sent once', async ({
+  openTabs,
+  server,
+}) => {
+  const [leader, follower] = await openTabs(2)
+  const shown = leader.waitForEvent('dialog')
+  await leader.evaluate(() => void setTimeout(() => (el.relay('before'), alert('Stuck'), el.relay('after'))))
+  const dialog = await shown
+  await follower.evaluate(() => el.relay('meanwhile'))
+  await until(() => server.messages).toContain('meanwhile')
+  await dialog.dismiss()
+  await until(() => server.messages).toContain('after')
+  // A leader that stops between writing and saying so leaves that one message in doubt.
+  expect([...new Set(server.messages)]).toEqual(['before', 'meanwhile', 'after'])
+  expect(server.messages.slice(-2)).toEqual(['meanwhile', 'after'])
+})
+
+for (const [how, lose] of Object.entries({ hangs: pause, closes: (tab) => tab.close(), crashes: crash })) {
+  test(`a hung next-in-line is passed over when the leader ${how}, and follows when it wakes`, async ({
+    openTabs,
+    server,
+  }) => {
+    const [leader, next, third] = await openTabs(3)
+    const wake = await pause(next)
+    await lose(leader)
+    await third.evaluate(() => el.relay('needed'))
+    await until(() => server.messages).toEqual(['needed'])
+    await wake()
+    await next.evaluate(() => el.relay('awake'))
+    await until(() => server.messages).toEqual(['needed', 'awake'])
+    await follows(next)
+    expect(await next.evaluate(() => changes)).not.toContain('leader')
+  })
+}
+
+test("a hung leader's sent request is interrupted, and one that it never read is answered @main", async ({
+  openTabs,
+  server,
+}) => {
+  const [leader, follower] = await openTabs(2)
+  await follower.evaluate(() => track('sent', el.transact({ hold: true })))
+  await until(() => server.requests.length).toBe(1)
+  const wake = await pause(leader)
+  expect(await follower.evaluate(() => el.transact('unread'))).toEqual({ echo: 'unread' })
+  expect(await outcomeOf(follower, 'sent')).toEqual({ error: 'interrupted' })
+  await wake()
+  await leader.evaluate(() => el.relay('awake'))
+  await until(() => server.messages).toEqual(['awake'])
+  expect(server.requests).toEqual([{ hold: true }, 'unread'])
+})
+
+test('a request is not sent again when its leader stops in the very act of writing it @chromium', async ({
+  openTabs,
+  server,
+}) => {
+  const [leader, follower] = await openTabs(2)
+  const session = await leader.context().newCDPSession(leader)
+  await session.send('Debugger.enable')
+  await leader.evaluate(() => {
+    const send = WebSocket.prototype.send
+    WebSocket.prototype.send = function (frame) {
+      send.call(this, frame)
+      // eslint-disable-next-line no-debugger
+      debugger
+    }
+  })
+  expect(await follower.evaluate(() => refusal(() => el.transact('once')))).toMatchObject({
+    code: 'interrupted',
+  })
+  await follower.evaluate(() => el.transact('last'))
+  expect(server.requests).toEqual(['once', 'last'])
+})
+
+test('two leaders who could not hear each other become one @main', async ({ server, openTabs }) => {
+  // These pages have no locks, and their channel carries nothing to another page while `apart` is set.
+  const apart = `<script>
+    delete Navigator.prototype.locks
+    window.apart = true
+    const { set } = Object.getOwnPropertyDescriptor(BroadcastChannel.prototype, 'onmessage')
+    Object.defineProperty(BroadcastChannel.prototype, 'onmessage', {
+      set(hear) { set.call(this, (event) => (apart && event.data.from !== el.client.id) || hear(event)) },
+    })
+  </script>`
+  const tabs = await openTabs(2, { before: apart })
+  expect([await leadersAmong(tabs), server.sockets()]).toEqual([2, 2])
+  for (const tab of tabs) await tab.evaluate(() => void (window.apart = false))
+  await until(server.sockets).toBe(1)
+  for (const [n, tab] of tabs.entries()) {
+    await tab.evaluate((n) => el.relay(n), n)
+    await until(() => server.messages).toEqual(range(n + 1))
+  }
+  expect(await leadersAmong(tabs)).toBe(1)
+})
+
+test('without locks, four tabs hand over to one heir at a time @main', async ({ openTabs, server }) => {
+  const tabs = await openTabs(4, { before: '<script>delete Navigator.prototype.locks</script>' })
+  const sender = tabs[3]
+  expect(await sender.evaluate(() => el.mechanism.election)).toBe('heartbeat')
+  await sender.evaluate(() => startCounting())
+  for (const leader of tabs.slice(0, 2)) {
+    await leads(leader)
+    await leader.reload()
+    await trafficFlows(server)
+  }
+  const sent = await stopAndDrain(sender, server)
+  expect([server.messages, server.admitted]).toEqual([range(sent), 3])
+})

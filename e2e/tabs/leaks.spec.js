@@ -1,0 +1,117 @@
+import { expect, hasStatus, SCRIPT, test, until } from '../support/fixtures.js'
+
+/** Runs before the script, and keeps what the page has open. */
+function countWhatIsOpen() {
+  const open = { timers: new Set(), listeners: new Set(), channels: new Set(), sockets: new Set() }
+  window.stillOpen = () => Object.fromEntries(Object.entries(open).map(([kind, set]) => [kind, set.size]))
+  const { setTimeout: set, clearTimeout: clear } = window
+  window.setTimeout = (then, ms) => {
+    const timer = set(() => (open.timers.delete(timer), then()), ms)
+    open.timers.add(timer)
+    return timer
+  }
+  window.clearTimeout = (timer) => (open.timers.delete(timer), clear(timer))
+
+  for (const target of [window, document]) {
+    const add = target.addEventListener
+    target.addEventListener = (type, listener, options) => {
+      if (options?.signal && !options.signal.aborted) {
+        open.listeners.add(listener)
+        options.signal.addEventListener('abort', () => open.listeners.delete(listener))
+      } else if (window.counting && !options?.signal) open.listeners.add(listener)
+      add.call(target, type, listener, options)
+    }
+  }
+
+  for (const [name, set] of Object.entries({ BroadcastChannel: open.channels, WebSocket: open.sockets })) {
+    window[name] = class extends window[name] {
+      constructor(...given) {
+        set.add(super(...given))
+      }
+      close(...given) {
+        set.delete(this)
+        super.close(...given)
+      }
+    }
+  }
+}
+
+/** Removes each element at another point in its life: at once, while it joins, or when it leads. */
+async function cycle(url) {
+  window.counting = true
+  window.removed = []
+  const { signal } = (window.lasting = new AbortController())
+  for (let n = 0; n < 1000; n++) {
+    const element = Object.assign(document.createElement('station-client'), { url, heartbeat: 60_000 })
+    element.addEventListener('error', (event) => event.preventDefault())
+    document.body.append(element)
+    window.removed.push(new WeakRef(element.client))
+    element.client.subscribe('join', { signal })
+    element.transact('asked', { signal }).catch(() => {})
+    if (n % 100 === 0) await element.whenOnline()
+    if (n % 100 === 0) window.whileOnline = window.stillOpen()
+    else if (n % 3) await new Promise((turn) => setTimeout(turn))
+    element.remove()
+  }
+  window.counting = false
+}
+
+const NOTHING = { timers: 0, listeners: 0, channels: 0, sockets: 0 }
+
+for (const others of [0, 1]) {
+  test(`after 1,000 cycles of attach and remove beside ${others} other tabs, nothing is left`, async ({
+    openTabs,
+    visit,
+    site,
+    server,
+    election,
+    browserName,
+  }) => {
+    const [other] = await openTabs(others)
+    const tab = await visit(site.add(`<script>(${countWhatIsOpen})()</script>${SCRIPT}<body>`))
+    await tab.evaluate(cycle, server.url)
+    const used = await tab.evaluate(() => window.whileOnline)
+    expect([used.timers > 0, used.listeners > 0, used.channels, used.sockets]).toEqual([
+      true,
+      true,
+      1,
+      1 - others,
+    ])
+
+    await until(() => tab.evaluate(() => window.stillOpen())).toEqual(NOTHING)
+    await until(server.sockets).toBe(others)
+    if (other) await hasStatus(other, 'online')
+    if (election === 'locks') {
+      const locks = () => navigator.locks.query().then(({ held, pending }) => held.length + pending.length)
+      // The other tab holds the group's lock and its own.
+      await until(() => tab.evaluate(locks)).toBe(others * 2)
+    }
+    if (browserName === 'chromium') {
+      const kept = () => window.removed.filter((engine) => engine.deref()).length
+      await until(() => tab.requestGC().then(() => tab.evaluate(kept))).toBe(0)
+    }
+  })
+}
+
+test('an element that is mounted twice in a row, as by StrictMode, makes one socket', async ({
+  visit,
+  site,
+  server,
+}) => {
+  const tab = await visit(site.add(`${SCRIPT}<body>`))
+  await tab.evaluate((url) => {
+    const mount = () => {
+      const element = document.body.appendChild(
+        Object.assign(document.createElement('station-client'), { url }),
+      )
+      const release = element.subscribe('join', { unsubscribe: 'leave' })
+      return () => (release(), element.remove())
+    }
+    mount()()
+    window.unmount = mount()
+  }, server.url)
+  await until(() => server.messages).toEqual(['join'])
+  expect(server.admitted).toBe(1)
+  await tab.evaluate(() => window.unmount())
+  await until(server.sockets).toBe(0)
+})
