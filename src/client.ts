@@ -1,6 +1,6 @@
 import { closed, interrupted, queueFull, unsent } from './delivery/errors.js'
 import { withdrawn } from './delivery/outbox.js'
-import { abortable, releasable, type Settlers } from './delivery/promises.js'
+import { abortable, type Settlers } from './delivery/promises.js'
 import { Requests } from './delivery/requests.js'
 import {
   changeTeller,
@@ -81,7 +81,9 @@ export class StationClient<T = unknown> extends EventTarget {
       url: this.#url,
       host,
       settings: () => this.#settings,
-      waits: () => !!(this.#requests.count || this.#waitingForOnline.size) || this.#status === 'connecting',
+      waits: () => !!(this.#requests.count || this.#waitingForOnline.size),
+      status: () => this.#status,
+      interrupt: (until) => this.#requests.reject(interrupted, ({ asked }) => asked > until),
       apply: (news) => this.#apply(news),
       report: this.#report,
     })
@@ -163,7 +165,7 @@ export class StationClient<T = unknown> extends EventTarget {
     const frames = [frameOf(message), unsubscribe === undefined ? undefined : frameOf(unsubscribe)] as const
     if (this.#closed || signal?.aborted) return () => {}
     const key = keyOfMessage(message, settings.codec, settings)
-    return releasable(signal, this.#member.subscriptions.hold(key, ...frames))
+    return this.#member.subscriptions.hold(key, signal, ...frames)
   }
 
   /** Resolves once the group's socket is open. Rejects with `bad-url` or `closed` if it never can be. */

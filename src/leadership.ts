@@ -70,13 +70,12 @@ export class Leadership {
     return this.#online?.socket.closed
   }
 
-  /** Takes the lead. `crashedAt` is when the last leader crashed, or 0. */
-  start(crashedAt: number): void {
+  /** Takes the lead. Requests made by `doubtfulUntil` may have been written without a word. */
+  start(doubtfulUntil: number): void {
     const { outbox, lease } = this.#parts
     const early = this.#early ?? []
     this.#early = undefined
-    // A crash may have kept back the last leader's word that it was writing a request.
-    outbox.merge({ entries: this.#withdraw(outbox.entries(), IN_DOUBT, crashedAt) })
+    outbox.merge({ entries: this.#withdraw(outbox.entries(), IN_DOUBT, doubtfulUntil) })
     this.#tell({ ...this.#briefing(), hello: true })
     for (const task of early) lease.whenFresh(task)
   }

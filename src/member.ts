@@ -1,8 +1,9 @@
-import { orphaned, refused } from './delivery/errors.js'
+import { missed, orphaned, refused } from './delivery/errors.js'
 import { isLive, Outbox, withdrawn } from './delivery/outbox.js'
 import { Subscriptions } from './delivery/subscriptions.js'
+import type { Status } from './events.js'
 import { Group, type Mechanism } from './group/group.js'
-import { IN_DOUBT, UNSENT, type Entry, type Link, type News, type Post } from './group/post.js'
+import { IN_DOUBT, UNSENT, type Entry, type Holds, type Link, type News, type Post } from './group/post.js'
 import type { Host } from './host.js'
 import { Leadership } from './leadership.js'
 import type { Lead, Settings } from './options.js'
@@ -22,6 +23,9 @@ export interface MemberParts {
   settings: () => Settings
   /** Whether a caller waits for something that only a leader can bring. */
   waits(): boolean
+  status(): Status
+  /** Gives up the requests that were made by then. */
+  interrupt(until: number): void
   /** Takes news once the outbox has: from another member, or from this one as leader. */
   apply(news: Partial<Post>): void
   report: Report
@@ -109,7 +113,12 @@ export class Member {
     this.#life.abort()
     this.#leave(hasHeir, this.#leadership?.drained)
     this.#stepDown()
+    this.subscriptions.releaseAll()
     return hasHeir ? 0 : this.outbox.count
+  }
+
+  get #digest(): string {
+    return this.#parts.status() + this.outbox.count
   }
 
   get #lead(): Lead {
@@ -130,7 +139,9 @@ export class Member {
       holds,
       listener: {
         lead: () => this.#lead,
-        needsLeader: () => !!this.outbox.count || parts.waits(),
+        needsLeader: () => !!this.outbox.count || parts.waits() || parts.status() === 'connecting',
+        digest: () => this.#digest,
+        missed: (until, fromLeader) => this.#missed(until, fromLeader),
         heard: (post) => this.#heard(post),
         struck: () => this.#leadership?.heard({ bye: true }),
         nominated: (turn, lease) => {
@@ -146,13 +157,13 @@ export class Member {
             stuck: () => this.#stuck(),
           })
         },
-        elected: (crashedAt) => this.#leadership?.start(crashedAt),
+        elected: (doubtfulUntil) => this.#leadership?.start(doubtfulUntil),
         resigned: () => {
           const led = this.leader
           this.#leadership = undefined
           if (led) parts.apply({ status: 'connecting' })
         },
-        stranded: (waiting) => this.#giveUpRequests(waiting),
+        stranded: (vacant) => this.#giveUpRequests(vacant),
       },
     })
   }
@@ -160,7 +171,8 @@ export class Member {
   #heard(post: Partial<Post>): void {
     this.#apply(post)
     this.#leadership?.heard(post)
-    if (post.members) this.#askToLead()
+    if (post.digest && post.digest !== this.#digest && this.leader) this.#leadership?.brief(true)
+    if (post.members) this.#briefed(new Map(post.members).get(this.#parts.id))
     if (post.hello && post.status) this.#supply(post)
     if (post.prefer && this.leader && this.#lead !== 'prefer') this.#handOn(post.from)
   }
@@ -186,17 +198,29 @@ export class Member {
     this.#link = news.link ?? (news.retry ? FRESH_LINK : this.#link)
   }
 
-  /** A new leader may have joined too late to hear all that is queued, written or subscribed to. */
+  #missed(until: number, fromLeader: boolean): void {
+    if (this.leader) this.#leadership?.brief(true)
+    else this.#group.post({ hello: true })
+    if (fromLeader) this.#parts.interrupt(until)
+    this.#parts.report(missed())
+  }
+
+  /** A new leader may have joined too late to hear all that is queued or written. */
   #supply(briefing: News): void {
     const group = this.#group
-    const { holds } = this.subscriptions
     const lacks = (): News | undefined => {
-      const missing = this.outbox.dump(briefing)
+      const missing = this.outbox.offer(briefing, true)
       if (missing.entries.length || missing.marks.length) return missing
     }
-    if (holds.size) group.post({ holds })
     // This member may have been stopped since the briefing, and what it holds written long ago.
     if (lacks()) group.channel.catchUp(() => group.post(lacks() ?? {}))
+  }
+
+  /** `listed` is what the leader takes this member's subscriptions to be. */
+  #briefed(listed?: Holds): void {
+    const { holds } = this.subscriptions
+    if ([...holds.keys()].join() !== [...(listed?.keys() ?? [])].join()) this.#group.post({ holds })
+    this.#askToLead()
   }
 
   #askToLead(): void {
@@ -215,7 +239,7 @@ export class Member {
   }
 
   /** They count as unsent only if no leader has stirred by the time that all have heard them withdrawn. */
-  #giveUpRequests(waiting: AbortSignal): void {
+  #giveUpRequests(vacant: () => boolean): void {
     const { outbox } = this
     this.#parts.apply({ status: 'offline' })
     const own = [...outbox.entries()].filter(
@@ -224,7 +248,7 @@ export class Member {
     if (own.length) this.say({ entries: own.map((entry) => withdrawn(entry, UNSENT)) })
     this.#group.channel.catchUp(() =>
       this.#parts.apply({
-        entries: own.map((entry) => withdrawn(entry, waiting.aborted ? IN_DOUBT : UNSENT)),
+        entries: own.map((entry) => withdrawn(entry, vacant() ? UNSENT : IN_DOUBT)),
       }),
     )
   }
@@ -233,13 +257,8 @@ export class Member {
     if (this.#group.left) return
     this.#leftAlone = !hasHeir && this.leader
     if (!hasHeir) this.#leadership?.flush()
-    // The outbox goes with the `bye`, for any member too new to have a copy. What became of a request may be
-    // in this member's unread posts, so that is left to its asker.
-    const { entries, marks } = this.outbox.dump()
-    this.#group.leave(
-      { entries: entries.filter(({ asked, frame }) => !asked || frame === UNSENT), marks },
-      drained,
-    )
+    // The outbox goes with the `bye`, for any member too new to have a copy.
+    this.#group.leave(this.outbox.offer(), drained)
   }
 
   #stepDown(): void {

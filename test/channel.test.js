@@ -28,6 +28,7 @@ const sound = {
   faults: [['closed', 'Foreign.']],
   members: [['other', holds]],
   call: ['other'],
+  checked: ['other'],
   gone: ['other'],
   link: { failures: 0, since: 0, refused: 0 },
   status: 'offline',

@@ -122,6 +122,35 @@ for (const election of ELECTIONS) {
       })
     }
 
+    it('writes nothing twice on waking though the news of its successor was dropped', async () => {
+      leader.pause()
+      other.client.relay('meanwhile')
+      await world.advance(3000)
+      leader.wake()
+      leader.client.relay('on waking')
+      await world.advance(10_000)
+      expect([world.written, world.sockets[0].written]).to.eql([['meanwhile', 'on waking'], []])
+      expect([leader.client.leader, leader.client.online, leader.errors.at(0)]).to.eql([
+        false,
+        true,
+        'interrupted',
+      ])
+    })
+
+    it('is given again what was dropped in a short pause, and gets over a dropped echo', async () => {
+      await world.advance(1500)
+      leader.client.relay('own')
+      leader.pause()
+      other.client.relay('dropped')
+      next.client.subscribe('join')
+      await world.advance(100)
+      leader.wake()
+      world.open()
+      await world.advance(10_000)
+      expect(world.written).to.have.members(['own', 'dropped', 'join'])
+      expect(world.sockets).to.have.length(1)
+    })
+
     it('keeps the lead if it wakes before it is replaced', async () => {
       leader.hang()
       other.client.relay('late')

@@ -45,7 +45,7 @@ for (const election of ELECTIONS) {
       leader.hang()
       const request = track(tab.client.transact('unread'))
       await world.advance(10_000)
-      expect([request.outcome, tab.client.status]).to.eql([false, 'offline'])
+      expect([request.outcome, tab.client.status]).to.eql(['interrupted', 'offline'])
       leader.wake()
       await world.settle()
       expect([tab.client.status, world.written]).to.eql(['online', []])

@@ -39,9 +39,13 @@ test('a hung leader is replaced once, no relay is lost, and awake it sends and r
   for (const tab of [leader, ...others]) {
     await until(async () => (await messagesOf(tab)).at(-1)).toBe('end')
     const heard = await messagesOf(tab)
-    expect(heard.filter((message) => message !== +message)).toEqual(['pushed', 'end'])
-    expect(heard.filter((message) => message === +message)).toEqual(tab === sender ? [] : range(sent))
-    expect(await errorCodesOf(tab)).toEqual([])
+    const counted = heard.filter((message) => message === +message)
+    const codes = new Set(await errorCodesOf(tab))
+    // Chromium drops the posts that come while a debugger holds a tab. That tab must say so.
+    const missed = tab === leader && codes.delete('interrupted')
+    expect(heard.filter((message) => message !== +message)).toEqual(missed ? ['end'] : ['pushed', 'end'])
+    expect(counted).toEqual(tab === sender ? [] : range(sent).slice(missed ? counted[0] : 0))
+    expect([...codes]).toEqual([])
   }
   expect([server.messages, server.admitted, await leadersAmong(others)]).toEqual([range(sent), 2, 1])
 })
@@ -129,6 +133,22 @@ test('a request is not sent again when its leader stops in the very act of writi
   })
   await follower.evaluate(() => el.transact('last'))
   expect(server.requests).toEqual(['once', 'last'])
+})
+
+test('a follower that a debugger held through its response is not left waiting @chromium', async ({
+  openTabs,
+  server,
+}) => {
+  const [leader, follower] = await openTabs(2)
+  await follower.evaluate(() => track('held', el.transact({ hold: true })))
+  await until(() => server.requests.length).toBe(1)
+  const wake = await pause(follower)
+  server.answerHeld()
+  await leader.evaluate(() => el.transact('after the answer'))
+  await wake()
+  await until(() => outcomeOf(follower, 'held')).toEqual({ error: 'interrupted' })
+  expect(await follower.evaluate(() => el.transact('next'))).toEqual({ echo: 'next' })
+  expect([await errorCodesOf(follower), server.admitted]).toEqual([['interrupted'], 1])
 })
 
 test('two leaders who could not hear each other become one @main', async ({ server, openTabs }) => {

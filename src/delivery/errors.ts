@@ -31,3 +31,9 @@ export const refused = (code: number): StationError =>
     `The station closed with code ${code}, which is final. Mend the cause, then call reconnect().`,
     { code },
   )
+
+export const missed = (): StationError =>
+  new StationError(
+    'interrupted',
+    'This page was paused, and may have missed messages. Ask for the present state.',
+  )

@@ -1,4 +1,4 @@
-import type { Entry, Mark, News, Verdict } from '../group/post.js'
+import { UNSENT, type Entry, type Mark, type News, type Verdict } from '../group/post.js'
 import { sizeOf, type Frame } from '../upstream/codec.js'
 
 /**
@@ -95,6 +95,17 @@ export class Outbox {
       entries: [...entries.values()],
       marks: [...this.#marks].filter(([stream, seq]) => seq > (marks.get(stream) ?? 0)),
     }
+  }
+
+  /**
+   * A follower's `dump`. What became of a request may be in posts that it has not read, so it passes on none
+   * but its own, and those only while it is `staying`.
+   */
+  offer(known?: News, staying?: boolean): { entries: Entry[]; marks: Mark[] } {
+    const { entries, marks } = this.dump(known)
+    const isSure = ({ asked, frame, stream }: Entry): unknown =>
+      !asked || frame === UNSENT || (staying && stream === this.stream)
+    return { entries: entries.filter(isSure), marks }
   }
 
   #add(entry: Entry): void {

@@ -1,29 +1,41 @@
 import type { Holds } from '../group/post.js'
 import type { Frame } from '../upstream/codec.js'
 import type { Transport } from '../upstream/transport.js'
+import { releasable } from './promises.js'
 
 /** This member's subscriptions. Equal ones count as one, which lasts until all of them are released. */
 export class Subscriptions {
   readonly holds: Holds = new Map()
-  readonly #counts = new Map<string, number>()
+  /** What releases each one, and its key. */
+  readonly #held = new Map<() => void, string>()
   readonly #changed: () => void
 
   constructor(changed: () => void) {
     this.#changed = changed
   }
 
-  /** Returns what releases it, which must be called once at most. */
-  hold(key: string, subscribe: Frame, unsubscribe = this.holds.get(key)?.[1]): () => void {
+  /** Returns what releases it, as `signal` does too. */
+  hold(
+    key: string,
+    signal: AbortSignal | undefined,
+    subscribe: Frame,
+    unsubscribe = this.holds.get(key)?.[1],
+  ): () => void {
+    const release = releasable(signal, () => {
+      this.#held.delete(release)
+      if ([...this.#held.values()].includes(key)) return
+      this.holds.delete(key)
+      this.#changed()
+    })
+    this.#held.set(release, key)
     this.holds.set(key, [subscribe, unsubscribe])
-    this.#count(key, 1)
-    return () => this.#count(key, -1)
+    this.#changed()
+    return release
   }
 
-  #count(key: string, step: number): void {
-    const count = (this.#counts.get(key) ?? 0) + step
-    this.#counts.set(key, count)
-    if (!count) for (const map of [this.#counts, this.holds]) map.delete(key)
-    this.#changed()
+  /** A signal that lives on would otherwise keep its closed client in memory. */
+  releaseAll(): void {
+    for (const release of this.#held.keys()) release()
   }
 }
 

@@ -23,7 +23,7 @@ export function batcher(send: (news: News) => void): Batcher {
     batch ??= {}
     for (const [field, value] of Object.entries(news)) {
       if (Array.isArray(value)) for (const item of value) ((batch[field] ??= []) as unknown[]).push(item)
-      else batch[field] = value
+      else if (value !== undefined) batch[field] = value
     }
     // A status ends its post, so that readers can tell what came before it from what came after.
     // The others must be out before what they announce is done.

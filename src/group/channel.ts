@@ -1,15 +1,20 @@
 import type { Host } from '../host.js'
+import { Steps } from '../steps.js'
 import { batcher } from './batcher.js'
 import type { Bus } from './bus.js'
+import { Gaps } from './gaps.js'
 import { isPost, type News, type Post, type Stamp } from './post.js'
+
+/** An echo can be dropped like any other post, so one that has not returned by then is sent again. */
+export const ECHO_RETRY_MS = 1000
 
 export interface ChannelParts {
   name: string
   host: Host
   stay: AbortSignal
   stamp(): Stamp
-  /** Takes another member's post. */
-  receive(post: Post): void
+  /** Takes another member's post. `missed` is when that member made one that never came, or 0. */
+  receive(post: Post, missed: number): void
 }
 
 /** One member's end of the bus. It stamps and batches what goes out, and checks what comes in. */
@@ -17,12 +22,20 @@ export class Channel {
   /** Rises with all that this member says. */
   said = 0
   readonly #parts: ChannelParts
-  readonly #batcher = batcher((news) => this.#bus?.post({ ...news, ...this.#parts.stamp() }))
-  readonly #echoes: (() => void)[] = []
+  readonly #gaps: Gaps
+  readonly #batcher = batcher((news) => {
+    const thread = this.#gaps.thread(news, this.#parts.host.now())
+    this.#bus?.post({ ...news, ...this.#parts.stamp(), ...thread })
+  })
+  /** Who waits for which echo. */
+  readonly #echoes = new Map<number, () => void>()
+  readonly #retries: Steps
   #bus?: Bus
 
   constructor(parts: ChannelParts) {
     this.#parts = parts
+    this.#gaps = new Gaps(parts.host.now())
+    this.#retries = new Steps(parts.stay)
     try {
       this.#bus = parts.host.bus(parts.name, parts.stay, (data) => this.#receive(data))
     } catch {
@@ -49,24 +62,35 @@ export class Channel {
    * The others hear `news` at that very point among the posts.
    */
   catchUp(then: () => void, news?: News): void {
-    const { stay } = this.#parts
+    const { host, stay } = this.#parts
     if (stay.aborted) return
     if (!this.#bus) return queueMicrotask(() => stay.aborted || then())
-    this.said++
     this.flush()
-    this.#echoes.push(then)
-    this.#bus.echo({ ...news, ...this.#parts.stamp(), echo: true })
+    this.#echoes.set(++this.said, then)
+    this.#bus.echo({ ...news, ...this.#parts.stamp(), echo: this.said })
+    host.after(ECHO_RETRY_MS, this.#retries.next(), () => this.catchUp(() => {}))
   }
 
   /** From now on this member neither hears nor is heard. */
   cutOff(): void {
     this.#bus = undefined
-    for (const then of this.#echoes.splice(0)) this.catchUp(then)
+    this.#echoed(Infinity)
   }
 
   #receive(post: unknown): void {
     if (!this.#bus || !isPost(post)) return
-    if (post.from !== this.#parts.stamp().from) this.#parts.receive(post)
-    else if (post.echo) this.#echoes.shift()?.()
+    if (post.from !== this.#parts.stamp().from) this.#parts.receive(post, this.#gaps.missedBefore(post))
+    else if (post.echo) this.#echoed(post.echo)
+    // Firefox delivers posts while `alert()` is open, though the microtask that ends a batch waits for it to close.
+    this.flush()
+  }
+
+  #echoed(latest: number): void {
+    for (const [echo, then] of this.#echoes) {
+      if (echo > latest) return
+      this.#echoes.delete(echo)
+      then()
+    }
+    this.#retries.end()
   }
 }

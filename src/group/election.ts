@@ -12,21 +12,23 @@ import { PATIENCE_MS, Watchdog } from './watchdog.js'
 export const CRASH_GRACE_MS = 250
 /** Without locks, how long a member that knows of no leader waits for one. */
 export const VACANCY_MS = 400
-/** Each is well below the shortest silence after which a leader is replaced: `PATIENCE_MS`, or `VACANCY_MS`. */
-export const LEASE_MS = { locks: 1000, heartbeat: 250 }
+/** A request that is older than a takeover can be was in reach of a leader, which this member may not have heard. */
+const TAKEOVER_MS = 3000
 
 export interface ElectionListener {
   lead(): Lead
   /** Whether this member waits for anything that only a leader can do. */
   needsLeader(): boolean
+  /** This member's view of the group in brief. */
+  digest(): string
   /** This member is about to lead. It may connect, but must not write yet. All of that ends with `turn`. */
   nominated(turn: AbortSignal, lease: Lease): void
-  /** This member now leads. `crashedAt` is when a predecessor crashed, or 0. */
-  elected(crashedAt: number): void
+  /** This member now leads. Requests made by `doubtfulUntil` may have been written without a word. */
+  elected(doubtfulUntil: number): void
   /** This member's turn has ended, and it stays as a follower. */
   resigned(): void
-  /** Nobody leads, and this member may not. `waiting` aborts if a leader shows life after all. */
-  stranded(waiting: AbortSignal): void
+  /** Nobody leads, and this member may not. `vacant` says whether it has yet to hear of any leader. */
+  stranded(vacant: () => boolean): void
 }
 
 export interface ElectionParts {
@@ -71,10 +73,11 @@ export class Election {
       host,
       channel,
       stay,
-      watchful: () => this.#follows && (!host.locks || host.visible() || listener.needsLeader()),
+      watchful: () => !host.locks || host.visible() || listener.needsLeader(),
+      digest: () => listener.digest(),
       overdue: (waiting) => this.#claim(waiting),
     })
-    host.onPage('visibilitychange', stay, () => this.#watchdog.probe())
+    host.onPage('visibilitychange', stay, () => this.#follows && this.#watchdog.probe())
   }
 
   get leading(): boolean {
@@ -97,19 +100,21 @@ export class Election {
     this.#expectLeader()
   }
 
-  /** Takes what a follower has said, which may be this member. */
+  /** Takes what this member has said. */
   said(news: News): void {
-    if (this.#follows && asksLeader(news)) this.#expect(PATIENCE_MS)
+    if (!this.#follows || !asksLeader(news)) return
+    this.#expect(PATIENCE_MS)
+    if (news.holds) this.#watchdog.check(news.holds)
   }
 
   /** Takes a post before the rest of the member does, since it may end this member's turn. */
-  preview({ from, term, leads, fence, hello, status, call, bye }: Post): void {
+  preview({ from, term, leads, fence, members, status, call, bye }: Post): void {
     const rival = (fence || status || call) && from > this.#parts.id
     const outranks = term > this.term || (term === this.term && rival)
-    if (hello && status && term >= this.term) this.#unfinished.clear()
+    if (members && term >= this.term) this.#unfinished.clear()
     if (leads && !bye) this.#unfinished.add(from)
     // A nominee may still be reading its predecessors' posts, so only a new claim's term counts against it.
-    if (outranks && (this.leading || fence)) this.resign()
+    if (outranks && (this.leading || fence)) this.resign(undefined, '')
     this.term = Math.max(this.term, term)
   }
 
@@ -118,12 +123,14 @@ export class Election {
     const ended = (post.bye || post.resign) && this.#unfinished.delete(post.from)
     const vacant = !this.#unfinished.size
     if (vacant) this.#role.proceed?.()
+    if (this.leading && post.probe && post.holds) this.#parts.channel.post({ checked: [post.from] })
     if (!this.#follows) return
 
+    if (post.checked?.includes(this.#parts.id)) this.#watchdog.checked()
     if (ended || post.claim) this.#watchdog.stop()
     if (ended) this.#expectLeader()
     else if (post.leads && !post.bye) this.#watchdog.rest()
-    else this.said(post)
+    else if (asksLeader(post)) this.#expect(PATIENCE_MS)
     if (vacant && post.heir === this.#parts.id && !this.#abstains) this.#claim(this.#expectLeader())
   }
 
@@ -191,9 +198,10 @@ export class Election {
     const claimedAt = host.now()
     if (this.#abstains) {
       // A leader that wakes will read this, and say how things stand.
-      if (this.#unfinished.size) channel.post({ hello: true })
+      const hung = !!this.#unfinished.size
+      if (hung) channel.post({ hello: true })
       this.#unfinished.clear()
-      listener.stranded(waiting)
+      listener.stranded(() => !hung && !waiting.aborted)
       return channel.catchUp(() => waiting.aborted || this.#watchdog.stop())
     }
 
@@ -221,15 +229,15 @@ export class Election {
     const { host, channel, peers, stay, listener } = this.#parts
     const grantedAt = host.now()
     const turn = this.#turns.next()
-    const lease = new Lease(channel, host, LEASE_MS[host.locks ? 'locks' : 'heartbeat'], turn)
+    const lease = new Lease({ host, channel, peers, turn })
     const nominee: Role = (this.#role = { phase: 'nominee' })
-    const lead = (crashedAt: number): void =>
+    const lead = (crashed?: boolean): void =>
       lease.whenFresh(() => {
         if (this.#role !== nominee || stay.aborted) return
         this.#role = { phase: 'leader' }
         this.#unfinished.clear()
         this.#raiseTerm()
-        listener.elected(crashedAt)
+        listener.elected(crashed ? grantedAt : fence ? grantedAt - TAKEOVER_MS : 0)
       })
 
     this.#watchdog.stop()
@@ -237,10 +245,10 @@ export class Election {
     listener.nominated(turn, lease)
     peers.watch(turn)
     lease.renew(() => {
-      if (!this.#unfinished.size) return lead(0)
-      nominee.proceed = () => lead(0)
+      if (!this.#unfinished.size) return lead()
+      nominee.proceed = () => lead()
       host.after(fence ? PATIENCE_MS : CRASH_GRACE_MS, turn, () => {
-        if (this.#role === nominee) lease.renew(() => lead(fence ? 0 : grantedAt))
+        if (this.#role === nominee) lease.renew(() => lead(!fence))
       })
     })
   }

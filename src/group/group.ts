@@ -14,6 +14,8 @@ export interface Mechanism {
 export interface GroupListener extends ElectionListener {
   /** Another member said something. A `bye` or `resign` has a `status` only where it ends that member's lead. */
   heard(post: Partial<Post>): void
+  /** This member has missed another's posts, the last of them made at `until`. */
+  missed(until: number, fromLeader: boolean): void
   /** This member, as leader, has found another gone. */
   struck(): void
 }
@@ -46,7 +48,7 @@ export class Group {
     const channel = (this.channel = new Channel({
       ...shared,
       stamp: () => ({ from: id, term: this.election.term, leads: this.election.leads }),
-      receive: (post) => this.#receive(post),
+      receive: (post, missed) => this.#receive(post, missed),
     }))
     this.#parts = parts
     this.peers = new Peers({ ...shared, channel, holds, struck: () => listener.struck() })
@@ -86,7 +88,7 @@ export class Group {
     this.election.stand()
   }
 
-  #receive(post: Post): void {
+  #receive(post: Post, missed: number): void {
     const { channel, election } = this
     const { listener } = this.#parts
     const { from } = post
@@ -94,9 +96,12 @@ export class Group {
     const outdated = post.term < election.term
     election.preview(post)
 
-    // A former leader's late posts still tell what it wrote and received, but not how things stand.
+    // A former leader's late posts still tell what it wrote, but not how things stand. Its successor has the pushes.
     if (election.leading) this.#leader = undefined
-    if (outdated) post.entries = [...(post.entries ?? []), ...(post.sending ?? [])]
+    if (outdated) {
+      post.entries = [...(post.entries ?? []), ...(post.sending ?? [])]
+      post.frames = undefined
+    }
     if (outdated || election.leading || !post.leads)
       post.status = post.link = post.members = post.gone = undefined
     if (post.status) {
@@ -109,6 +114,7 @@ export class Group {
       post.status = 'connecting'
     }
     this.peers.heard(post)
+    if (missed) listener.missed(missed, !!post.leads)
     listener.heard(post)
 
     election.review(post)

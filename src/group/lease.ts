@@ -1,8 +1,18 @@
-import type { Clock } from '../host.js'
+import type { Host } from '../host.js'
 import type { Channel } from './channel.js'
+import type { Peers } from './peers.js'
 
+/** Each is well below the shortest silence after which a leader is replaced: `PATIENCE_MS`, or `VACANCY_MS`. */
+const LEASE_MS = { locks: 1000, heartbeat: 250 }
 /** A page so busy that every echo comes back late would otherwise never write. */
 const TRIES = 3
+
+export interface LeaseParts {
+  host: Host
+  channel: Channel
+  peers: Peers
+  turn: AbortSignal
+}
 
 /**
  * A leader's proof that it still leads. One that was stopped and replaced wakes with no notice of either, and
@@ -10,25 +20,20 @@ const TRIES = 3
  * has read back is recent. The others hear that echo too, and replace no leader whose last is as recent.
  */
 export class Lease {
-  readonly #channel: Channel
-  readonly #clock: Clock
-  readonly #ms: number
-  readonly #turn: AbortSignal
+  readonly #parts: LeaseParts
   readonly #waiting: (() => void)[] = []
   #since = 0
   /** Whether `#waiting` is being run, or will be when an echo returns. */
   #busy = false
 
-  constructor(channel: Channel, clock: Clock, ms: number, turn: AbortSignal) {
-    this.#channel = channel
-    this.#clock = clock
-    this.#ms = ms
-    this.#turn = turn
+  constructor(parts: LeaseParts) {
+    this.#parts = parts
   }
 
   get fresh(): boolean {
+    const { host, channel } = this.#parts
     // The clock may have been set back.
-    return !this.#channel.open || Math.abs(this.#clock.now() - this.#since) < this.#ms
+    return !channel.open || Math.abs(host.now() - this.#since) < LEASE_MS[host.locks ? 'locks' : 'heartbeat']
   }
 
   /** Calls `then` now if the lease is fresh, or once it is renewed. Calls keep their order, and never nest. */
@@ -39,19 +44,25 @@ export class Lease {
 
   /** Calls `then` once all posts on their way here have been heard, if this member's turn has lasted. */
   renew(then: () => void, tries = TRIES): void {
-    const asked = this.#clock.now()
-    this.#channel.catchUp(() => {
-      if (this.#turn.aborted) return
-      this.#since = tries > 1 ? asked : this.#clock.now()
-      if (this.fresh) then()
-      else this.renew(then, tries - 1)
-    })
+    const { host, channel, peers, turn } = this.#parts
+    const echo = (): void => {
+      const asked = host.now()
+      channel.catchUp(() => {
+        if (turn.aborted) return
+        this.#since = tries > 1 ? asked : host.now()
+        if (this.fresh) then()
+        else this.renew(then, tries - 1)
+      })
+    }
+    // The news of a successor may have been dropped. A stolen lock tells of one, and so does any member's term.
+    if (host.locks) echo()
+    else peers.hearFromAny(turn, echo)
   }
 
   #run(): void {
     this.#busy = true
     // A listener may stop the page in any of these calls, with `alert()`.
-    while (this.#waiting.length && !this.#turn.aborted) {
+    while (this.#waiting.length && !this.#parts.turn.aborted) {
       if (!this.fresh) return this.renew(() => this.#run())
       this.#waiting.shift()?.()
     }

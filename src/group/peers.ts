@@ -4,6 +4,10 @@ import type { Holds, Post } from './post.js'
 
 /** Without locks, how often the leader calls the roll. */
 export const ROLL_CALL_MS = 2000
+/** For this long after it has heard a member, the leader cannot have been replaced by one. */
+const RECENT_MS = 1000
+/** How long the leader waits for an answer from members who may all be dead. */
+const ANSWER_MS = 250
 
 export interface PeersParts {
   name: string
@@ -32,6 +36,9 @@ export class Peers {
   #watching?: AbortSignal
   /** Whether a leader that looks for this member will find it. */
   #findable: boolean
+  #heardAt = 0
+  /** What waits for any member's next post. */
+  readonly #listening = new Set<() => void>()
 
   constructor(parts: PeersParts) {
     this.#parts = parts
@@ -65,8 +72,8 @@ export class Peers {
     this.all.clear()
   }
 
-  heard({ from, bye, holds, members = [], gone = [], call }: Post): void {
-    const { id, channel } = this.#parts
+  heard({ from, term, bye, holds, members = [], gone = [], call }: Post): void {
+    const { id, host, channel } = this.#parts
     if (!this.#watching) this.#awaited.delete(from)
     // A member's own word is newer than the leader's.
     for (const member of members) if (!this.all.has(member[0])) this.#add(...member)
@@ -74,6 +81,21 @@ export class Peers {
     for (const other of bye ? [from] : gone) this.all.delete(other)
     if (gone.includes(id) && this.#findable) this.#introduce()
     if (call?.includes(id)) channel.post({})
+    // A newcomer knows no term yet.
+    if (!term) return
+    this.#heardAt = host.now()
+    for (const then of this.#listening) then()
+  }
+
+  /** Calls `then` once another page has been heard lately, if there is one that can answer. */
+  hearFromAny(turn: AbortSignal, then: () => void): void {
+    const { host, channel } = this.#parts
+    const call = this.elsewhere
+    if (!call.length || host.now() - this.#heardAt < RECENT_MS) return then()
+    const finish = (): unknown => this.#listening.delete(finish) && then()
+    this.#listening.add(finish)
+    host.after(ANSWER_MS, turn, finish)
+    channel.post({ call })
   }
 
   /** Strikes off each member that vanishes, until `turn` aborts. */

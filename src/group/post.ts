@@ -50,6 +50,8 @@ export interface News {
   bye?: boolean
   /** Asks the leader for a sign of life. */
   probe?: boolean
+  /** With a probe: the sender's view of the group in brief, for the leader to compare with its own. */
+  digest?: string
   /** The sender has had none, and takes over unless another's claim comes before this one. */
   claim?: boolean
   /** The sender's claim was the first. Its new term ends any other. */
@@ -76,6 +78,8 @@ export interface News {
   faults?: Fault[]
   /** From the leader: the members that it knows of, itself included. */
   members?: [id: string, holds: Holds][]
+  /** From the leader: members whose subscriptions it has read in a probe. */
+  checked?: string[]
   /** From the leader: members that must show life. */
   call?: string[]
   /** From the leader: members that have vanished. */
@@ -93,9 +97,16 @@ export interface Stamp {
   leads?: boolean
 }
 
-export interface Post extends News, Stamp {
-  /** Marks a post that comes back to its sender. */
-  echo?: boolean
+export interface Thread {
+  /** When the sender made its last post that mattered, before this one. */
+  after: number
+  /** The same, with this one counted. */
+  at: number
+}
+
+export interface Post extends News, Stamp, Partial<Thread> {
+  /** Numbers a post that comes back to its sender. */
+  echo?: number
 }
 
 /** Whether the leader must show life when a follower says this. */
@@ -142,6 +153,9 @@ const areEntries = list(
 export const isPost = shape({
   from: isText,
   term: isCount,
+  after: optional(Number.isFinite),
+  at: optional(Number.isFinite),
+  echo: optional(isCount),
   status: (status) => [undefined, 'local', 'connecting', 'online', 'offline'].includes(status as string),
   values: list(() => true),
   entries: areEntries,
@@ -152,6 +166,7 @@ export const isPost = shape({
   faults: list(pair(isText, isText)),
   members: list(pair(isText, isHolds)),
   call: list(isText),
+  checked: list(isText),
   gone: list(isText),
   link: optional(shape({ failures: isCount, since: isCount, refused: isCount })),
 }) as (data: unknown) => data is Post

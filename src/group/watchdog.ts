@@ -1,6 +1,7 @@
 import type { Host } from '../host.js'
 import { Steps } from '../steps.js'
 import type { Channel } from './channel.js'
+import type { Holds } from './post.js'
 
 /** How long a watchful follower lets the leader be silent before it asks. */
 export const QUIET_MS = 600
@@ -15,6 +16,7 @@ export interface WatchdogParts {
   stay: AbortSignal
   /** Whether a silent leader matters to this member now. */
   watchful(): boolean
+  digest(): string
   /** The leader has not answered. `waiting` aborts if it does after all. */
   overdue(waiting: AbortSignal): void
 }
@@ -28,6 +30,8 @@ export class Watchdog {
   readonly #steps: Steps
   /** Set while the leader owes an answer. */
   #waiting?: AbortSignal
+  /** This member's subscriptions, from a change until the leader has checked them. */
+  #unchecked?: { holds: Holds; probed?: boolean }
 
   constructor(parts: WatchdogParts) {
     this.#parts = parts
@@ -42,12 +46,22 @@ export class Watchdog {
   /** The leader has shown life. */
   rest(): void {
     this.stop()
-    if (this.#parts.watchful()) this.#after(QUIET_MS, this.#steps.next(), () => this.probe())
+    if (this.#watchful) this.#after(QUIET_MS, this.#steps.next(), () => this.probe())
+  }
+
+  /** A sign of life does not show that the leader has read these, so they go with each probe until it says so. */
+  check(holds: Holds): void {
+    this.#unchecked = { holds }
+  }
+
+  checked(): void {
+    if (this.#unchecked?.probed) this.#unchecked = undefined
   }
 
   probe(): void {
-    if (this.#waiting || !this.#parts.watchful()) return
-    this.#parts.channel.post({ probe: true })
+    if (this.#waiting || !this.#watchful) return
+    if (this.#unchecked) this.#unchecked.probed = true
+    this.#parts.channel.post({ probe: true, digest: this.#parts.digest(), holds: this.#unchecked?.holds })
     this.expect(PATIENCE_MS)
   }
 
@@ -60,6 +74,10 @@ export class Watchdog {
       this.#parts.channel.catchUp(() => waiting.aborted || this.#parts.overdue(waiting)),
     )
     return waiting
+  }
+
+  get #watchful(): boolean {
+    return !!this.#unchecked || this.#parts.watchful()
   }
 
   #after(ms: number, signal: AbortSignal, then: () => void): void {

@@ -11,11 +11,16 @@ export class Simulation {
   #relays = []
   #requests = []
   #subscriptions = []
-  /** The relays that a leader wrote as it crashed, or as it left without having heard of its successor. */
+  /** What a leader wrote as it crashed, as it left unaware of a successor, or with no way to know it was written. */
   #inDoubt = new Set()
   /** The sockets in the order in which they wrote, without repeats in a row. */
   #writers = []
   #count = 0
+  /** For each message that was written, the tabs that could hear the leader say so. */
+  #witnesses = new Map()
+  /** Whether a member has crashed or been held up, so that a newcomer may have gone unbriefed. */
+  #troubled = false
+  #debugged = false
 
   constructor(election, seed) {
     const random = () => (seed = (seed * 48_271) % 0x7fffffff) / 0x7fffffff
@@ -34,7 +39,7 @@ export class Simulation {
   static actions = {
     relay(tab) {
       const message = this.#message(tab)
-      this.#relays.push({ ...message, keepers: new Set(this.#present) })
+      this.#relays.push({ ...message, keepers: new Set(this.#present.filter(({ deaf }) => !deaf)) })
       tab.client.relay(message)
     },
     ask(tab, choice) {
@@ -69,6 +74,13 @@ export class Simulation {
     crash: (tab) => tab.crash(),
     crashAtWrite: (tab) => (tab.doomed = true),
     hang: (tab) => tab.hang(),
+    pause(tab) {
+      // It keeps only what it has read.
+      for (const relay of this.#relays)
+        if (tab.lanes.bus.length && relay.from !== tab.client.id) relay.keepers.delete(tab)
+      tab.pause()
+      this.#debugged = true
+    },
     wake(_, choice) {
       const hung = this.#present.filter((tab) => tab.hung)
       hung[choice % hung.length]?.wake()
@@ -107,6 +119,7 @@ export class Simulation {
       const awake = this.#present.filter((tab) => !tab.hung)
       // Half of all that happens is aimed at the leader.
       const tab = (who % 2 && this.world.leaders[0]) || awake[(who >> 1) % awake.length] || this.world.open()
+      this.#troubled ||= /crash|hang|pause|delay/.test(action)
       await Simulation.actions[action].call(this, tab, choice)
     }
     this.world.station = 'open'
@@ -134,10 +147,13 @@ export class Simulation {
     }
 
     for (const { n, tab, tracked } of this.#requests) {
-      expect(times(n), `request ${n} is sent once at most`).to.be.below(2)
+      // A debugger can keep a member from hearing that a request was sent.
+      const knowable = !(this.#debugged && this.#inDoubt.has(n))
+      if (knowable) expect(times(n), `request ${n} is sent once at most`).to.be.below(2)
       if (!tab.dead)
         expect(tracked.outcome, `request ${n} settles`).to.be.oneOf([n, false, 'interrupted', 'closed'])
-      if (tracked.outcome === false) expect(times(n), `request ${n} gave false`).to.equal(0)
+      if (tracked.outcome === false && !this.#debugged)
+        expect(times(n), `request ${n} gave false`).to.equal(0)
     }
 
     for (const { client } of world.tabs) {
@@ -181,6 +197,12 @@ export class Simulation {
 
   #stationReads(value, socket) {
     const index = this.world.sockets.indexOf(socket)
+    const { n } = isRequest(value) ? value[2] : value
+    if (this.#troubled && this.#witnesses.get(n)?.includes(socket.tab) === false) this.#inDoubt.add(n)
+    this.#witnesses.set(
+      n,
+      this.#present.filter(({ deaf }) => !deaf),
+    )
     if (socket.tab.leaving && socket !== this.world.socket) this.#inDoubt.add(value.n)
     else if (this.#writers.at(-1) !== index) this.#writers.push(index)
     if (isRequest(value)) {

@@ -78,7 +78,9 @@ export class World {
     tab.raise = (type) => tab.page.dispatchEvent(new Event(type))
     tab.show = () => ((tab.visible = true), tab.raise('visibilitychange'))
     tab.hang = () => (tab.hung = true)
-    tab.wake = () => (tab.hung = false)
+    // As Chromium does in a debugger, this also drops the posts that come meanwhile.
+    tab.pause = () => ((tab.hung = tab.deaf = true), (tab.lanes.bus.length = 0))
+    tab.wake = () => (tab.hung = tab.deaf = false)
     tab.crash = () => {
       tab.dead = true
       this.locks.dropAllOf(tab)
@@ -170,9 +172,10 @@ export class World {
       if (tab.dead) return
       if (except) this.posts.push(data)
       else this.echoes++
-      for (const { channels, lanes, island, dead } of this.tabs)
+      for (const { channels, lanes, island, dead, deaf } of this.tabs)
         for (const channel of channels) {
-          if (dead || channel === except || channel.name !== own.name || island !== tab.island) continue
+          if (dead || deaf || channel === except || channel.name !== own.name || island !== tab.island)
+            continue
           const copy = structuredClone(data)
           lanes.bus.push(() => channels.has(channel) && channel.receive(copy))
         }
