@@ -1,10 +1,10 @@
 import { defineConfig, type UserConfig } from 'vite'
-import { trimLibraries } from './scripts/trim-libraries.mjs'
+import { noLitTemplates } from './scripts/no-lit-templates.mjs'
 import { banner } from './scripts/notices.mjs'
 
 const shared = { target: 'es2022', sourcemap: true, emptyOutDir: false, minify: false }
 
-/** MessagePack is bundled, so that a worker can import the module by URL, with no bundler or import map. */
+/** The engine imports none of these, so a worker can load it by URL, with no bundler or import map. */
 const external = [/^lit\b/, 'ws', /^node:/]
 
 const engine = { index: 'src/index.ts', server: 'src/server/index.ts' }
@@ -35,8 +35,6 @@ const builds: Record<string, UserConfig['build']> = {
     // A script is read in its page's character set, even UTF-16, unless it starts with a byte-order mark.
     terserOptions: {
       ecma: 2020,
-      // MessagePack's internal methods, which nothing calls by a computed name.
-      mangle: { properties: { regex: /^(encode|decode|write|read|look|ensure|reinitialize)[A-Z]\w*$/ } },
       compress: { passes: 3 },
       format: { ascii_only: true, comments: false, preamble: `\ufeff${banner}` },
     },
@@ -51,6 +49,6 @@ const builds: Record<string, UserConfig['build']> = {
 
 export default defineConfig(({ mode }) => ({
   logLevel: 'warn',
-  plugins: mode === 'iife' ? trimLibraries() : [],
+  plugins: mode === 'iife' ? [noLitTemplates] : [],
   build: { ...shared, ...builds[mode] },
 }))

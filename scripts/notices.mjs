@@ -1,12 +1,11 @@
 import { readFileSync } from 'node:fs'
 
 /** The libraries whose code is copied into dist/. */
-const BUNDLED = ['lit', 'lit-element', '@lit/reactive-element', '@msgpack/msgpack']
+const BUNDLED = ['lit', 'lit-element', '@lit/reactive-element']
 
 /** Heads the script build, since minifying drops the libraries' own comments. */
 export const banner =
-  '/*! station-client, Apache-2.0. Has Lit, (c) 2017 Google LLC, BSD-3-Clause, and @msgpack/msgpack, ' +
-  '(c) 2019 The MessagePack Community, ISC. See THIRD-PARTY-NOTICES.txt. */'
+  '/*! station-client, Apache-2.0. Has Lit, (c) 2017 Google LLC, BSD-3-Clause. See THIRD-PARTY-NOTICES.txt. */'
 
 /** Each bundled library's licence, as installed. */
 export function notices() {

@@ -28,6 +28,45 @@ async function leading(attributes) {
 describe('<station-client>', () => {
   beforeEach(() => groups++)
 
+  it('reads the options for real servers from attributes, and takes an empty one as not set', async () => {
+    const read = ({
+      protocols,
+      finalCodes,
+      ping,
+      lead,
+      heartbeat,
+      retryMinMs,
+      retryMaxMs,
+      connectTimeoutMs,
+    }) => [protocols, finalCodes, ping, lead, heartbeat, retryMinMs, retryMaxMs, connectTimeoutMs]
+    const element = await fixture(
+      markup(`protocols=" a,b  c" final-codes="4401, 4403" ping='{"type":"ping"}' lead=" Prefer " heartbeat="5"
+        retry-min-ms="6" retry-max-ms="7" connect-timeout-ms="8"`),
+    )
+    expect(read(element)).to.eql([['a', 'b', 'c'], [4401, 4403], { type: 'ping' }, 'prefer', 5, 6, 7, 8])
+    element.setAttribute('ping', 'are you there')
+    expect(element.ping).to.equal('are you there')
+    for (const name of element.getAttributeNames()) if (name !== 'group') element.setAttribute(name, ' ')
+    expect(read(element)).to.eql(Array(8).fill(undefined))
+  })
+
+  it('tells its mechanism while attached, and hands on the lead', async () => {
+    const first = await leading()
+    const second = await fixture(markup())
+    expect([first.mechanism, detached().mechanism]).to.eql([
+      { bus: 'broadcast-channel', election: 'locks' },
+      undefined,
+    ])
+    first.resign()
+    await waitUntil(() => second.leader)
+    expect(first.hasAttribute('leader')).to.equal(false)
+  })
+
+  it('refuses a bad subscription in the caller while detached too', () => {
+    expect(() => detached().subscribe(new Map())).to.throw('bad-message')
+    expect(() => detached().subscribe('join', { unsubscribe() {} })).to.throw('bad-message')
+  })
+
   it('reflects its state as attributes and custom states', async () => {
     const element = await leading()
     expect(outputs(element)).to.eql(['', null, 'local'])

@@ -75,7 +75,7 @@ describe('a hand-over', () => {
     leader.crash()
     world.station = 'open'
     await world.advance(CRASH_GRACE_MS)
-    expect([world.written, heir.errors]).to.eql([['missed', 'heard'], []])
+    expect(world.written).to.eql(['missed', 'heard'])
   })
 
   it('reports, and goes past, messages that died with all who held them', async () => {

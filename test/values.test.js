@@ -5,7 +5,6 @@ import { observable } from 'mobx'
 import { proxy } from 'valtio/vanilla'
 import { reactive } from 'vue'
 import { defaults } from '../src/options.ts'
-import { isWholeMsgpack } from '../src/server/scan-msgpack.ts'
 import { decode, encode } from '../src/upstream/codec.ts'
 import { excess, snapshot } from '../src/upstream/wire.ts'
 
@@ -158,31 +157,5 @@ describe('a value for the station', () => {
     let value = 'x'.repeat(1000)
     for (let level = 0; level < 90; level++) value = [value, value]
     expect(() => encode(copy(value), 'msgpack', defaults)).to.throw(/^too-large/)
-  })
-})
-
-describe("the station's scan of MessagePack", () => {
-  it('accepts every whole value, and none that is cut short or overlong', () => {
-    const sized = [15, 16, 255, 256, 65_536].flatMap((size) => [
-      'x'.repeat(size),
-      new Uint8Array(size),
-      Array(size).fill(0),
-    ])
-    const wide = Object.fromEntries(Array.from({ length: 20 }, (_, n) => [n, -(2 ** (n * 2))]))
-    const samples = fc.sample(fc.anything({ withDate: true, withTypedArray: true, maxDepth: 4 }), {
-      seed: 2,
-      numRuns: 300,
-    })
-    for (const value of [...sized, wide, ...samples]) {
-      const bytes = pack(value)
-      const verdicts = [bytes, bytes.slice(0, -1), Uint8Array.of(...bytes.slice(0, 1000), 0)].map((each) =>
-        isWholeMsgpack(each, 10),
-      )
-      expect(verdicts).to.eql([true, false, false])
-    }
-  })
-
-  it('bounds the depth', () => {
-    expect([5, 6].map((levels) => isWholeMsgpack(pack(nested(levels)), 5))).to.eql([true, false])
   })
 })

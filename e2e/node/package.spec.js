@@ -87,9 +87,7 @@ for (const [name, source] of Object.entries(sources)) {
 
     for (const file of ['LICENSE', 'custom-elements.json', 'dist/station-client.iife.js.map'])
       expect(existsSync(join(installed, file)), file).toBe(true)
-    expect(readFileSync(join(installed, 'dist/THIRD-PARTY-NOTICES.txt'), 'utf8')).toMatch(
-      /Google LLC[^]*MessagePack Community/,
-    )
+    expect(readFileSync(join(installed, 'dist/THIRD-PARTY-NOTICES.txt'), 'utf8')).toMatch(/Google LLC/)
 
     // Each of these ends by itself only if the entry keeps nothing open.
     const exportsOf = (code) =>

@@ -6,21 +6,30 @@ import { createStation } from '../../dist/server.js'
 import { freePort } from '../../scripts/free-port.mjs'
 import { serveElementModule } from '../support/element-module.js'
 import { expect, hasStatus, messagesOf, PROBE, SCRIPT, test, until } from '../support/fixtures.js'
+import { startGraphqlServer } from '../support/graphql-server.js'
 import { connect } from '../support/peer.js'
 
 const files = ['README.md', ...readdirSync('docs').map((name) => `docs/${name}`)]
 const read = (file) => readFileSync(file, 'utf8')
 const promisedBy = (code) => [...code.matchAll(/\/\/ logs: (.*)/g)].map(([, line]) => line)
 
-/** Opens the example in two tabs, against a station with no handler. */
-async function runInPage(language, example, { context, visit, site }) {
+async function startBareStation() {
   const station = createStation()
   const url = await station.listen({ port: 0 })
+  return { url, sockets: () => station.connections('/room'), close: () => station.close() }
+}
+
+/** Opens the example in two tabs, against the server that it is for. */
+async function runInPage(language, example, { context, visit, site }) {
+  const server = await (example.includes('/graphql') ? startGraphqlServer() : startBareStation())
+  site.add('valid', { path: '/token' })
   const logged = []
   const complaints = []
   context.on('console', (line) => (line.type() === 'log' ? logged : complaints).push(line.text()))
   try {
-    let page = example.replaceAll('wss://example.com', url).replaceAll('src="station', 'src="/dist/station')
+    let page = example
+      .replaceAll('wss://example.com', server.url)
+      .replaceAll('src="station', 'src="/dist/station')
     if (language === 'js') {
       const element = await serveElementModule(site)
       const imports = { 'station-client': '/dist/index.js', 'station-client/element': element }
@@ -30,10 +39,10 @@ async function runInPage(language, example, { context, visit, site }) {
     for (const tab of [await visit(address), await visit(address)])
       if (language === 'html') await hasStatus(tab, 'online')
     await until(() => logged).toEqual(expect.arrayContaining(promisedBy(example)))
-    await until(() => station.connections('/room')).toBe(1)
+    await until(server.sockets).toBe(1)
     expect(complaints).toEqual([])
   } finally {
-    await station.close()
+    await server.close()
   }
 }
 

@@ -188,6 +188,27 @@ test('calls made before the element is attached are made once it is', async ({ v
   await until(() => server.messages).toEqual([{ n: 1 }])
 })
 
+test("an element's subscription waits for its address, outlasts a removal, and ends on release", async ({
+  visit,
+  site,
+  server,
+}) => {
+  const tab = await visit(site.add(`${SCRIPT}<station-client></station-client>${PROBE}`))
+  await tab.evaluate((url) => {
+    const message = { join: 'prices' }
+    window.release = el.subscribe(message, { unsubscribe: 'leave' })
+    message.join = 'changed'
+    el.url = url
+  }, server.url)
+  await until(() => server.messages).toEqual([{ join: 'prices' }])
+  await tab.evaluate(() => el.remove())
+  await until(server.sockets).toBe(0)
+  await tab.evaluate(() => document.body.append(el))
+  await until(() => server.messages).toHaveLength(2)
+  await tab.evaluate(() => window.release())
+  await until(() => server.messages).toEqual([{ join: 'prices' }, { join: 'prices' }, 'leave'])
+})
+
 test('the script needs nothing of a strict CSP, in a page of any character set', async ({
   visit,
   site,

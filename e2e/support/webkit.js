@@ -1,5 +1,6 @@
 import { expect } from '@playwright/test'
 import { startWebKit } from '../../scripts/webkit.mjs'
+import { wakeAll } from './faults.js'
 
 /** The `visit` fixture for WebKit. Its tabs have as much of Playwright's `Page` as the `@main` tests use. */
 // eslint-disable-next-line no-empty-pattern -- Playwright reads a fixture's needs from this pattern.
@@ -44,6 +45,7 @@ export async function visitInWebKit({}, use) {
     await tab.goto(address)
     return tab
   })
+  wakeAll()
   browser.stop()
   expect(uncaught).toEqual([])
 }

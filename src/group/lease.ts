@@ -54,8 +54,10 @@ export class Lease {
         else this.renew(then, tries - 1)
       })
     }
-    // The news of a successor may have been dropped. A stolen lock tells of one, and so does any member's term.
-    if (host.locks) echo()
+    // The news of a successor may have been dropped. Word of a stolen lock comes ahead of any later answer about
+    // locks, and any member's post shows the latest term.
+    if (this.fresh) echo()
+    else if (host.locks) host.locks.whenFree(`station-client/${host.uid()}`, turn, echo)
     else peers.hearFromAny(turn, echo)
   }
 

@@ -1,16 +1,12 @@
-import { Decoder, Encoder } from '@msgpack/msgpack'
 import { StationError } from '../station-error.js'
 import { copyValue, tooLarge, type Limits } from './copy-value.js'
+import { pack } from './pack.js'
+import { unpack } from './unpack.js'
 
 export type Codec = 'msgpack' | 'json'
 
 /** One WebSocket message: text or binary. */
 export type Frame = string | Uint8Array
-
-/** A frame this large gives up the shared encoder, whose buffer never shrinks. */
-const KEPT_BUFFER_BYTES = 2 ** 16
-
-let encoder: Encoder | undefined
 
 export function sizeOf(frame: Frame): number {
   return (typeof frame === 'string' ? new TextEncoder().encode(frame) : frame).length
@@ -23,27 +19,20 @@ export function sizeOf(frame: Frame): number {
 export function encode(message: unknown, codec: Codec, limits: Limits, envelope?: string[]): Frame {
   const { copy } = copyValue(message, limits, codec)
   const value = envelope ? [...envelope, copy] : copy
-  // The depth is already checked, with a better error than the encoder's.
-  const frame =
-    codec === 'json'
-      ? JSON.stringify(value)
-      : (encoder ??= new Encoder({ ignoreUndefined: true, maxDepth: Infinity })).encode(value)
-  if (frame.length > KEPT_BUFFER_BYTES) encoder = undefined
+  const frame = codec === 'json' ? JSON.stringify(value) : pack(value)
   if (sizeOf(frame) > limits.maxMessageBytes) throw tooLarge('message', 'maxMessageBytes')
   return frame
 }
 
 /** Gives messages that the station would read as equal the same key, whatever the order of their fields. */
 export function keyOfMessage(message: unknown, codec: Codec, limits: Limits): string {
-  const { copy } = copyValue(message, limits, codec)
-  return new Encoder({ ignoreUndefined: true, maxDepth: Infinity, sortKeys: true }).encode(copy).join()
+  return pack(copyValue(message, limits, codec).copy, true).join()
 }
 
 /** Reads text as JSON, or as a string where it is not JSON, and binary as MessagePack. Throws `bad-frame`. */
-export function decode(frame: Frame): unknown {
+export function decode(frame: Frame, maxDepth?: number): unknown {
   try {
-    // Decoded bytes are views of their input. The copy keeps a listener from changing a frame that others need.
-    return typeof frame === 'string' ? JSON.parse(frame) : new Decoder().decode(frame.slice())
+    return typeof frame === 'string' ? JSON.parse(frame) : unpack(frame, maxDepth)
   } catch {
     if (frame && typeof frame === 'string') return frame
     throw new StationError(

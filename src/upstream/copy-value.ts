@@ -104,7 +104,7 @@ export function copyValue(root: unknown, limits: Limits, codec?: Codec): Copy {
       copies.set(value, structuredClone(value))
       return copies.get(value)
     }
-    if (kind === 'Date') return isNaN(+value) ? refuse('an invalid Date') : value
+    if (kind === 'Date') return isNaN(+value) ? refuse('an invalid Date') : new Date(+value)
     if (!binary || codec === 'json') refuse(`of type ${kind}`)
     return kind === 'ArrayBuffer' ? new Uint8Array(value as ArrayBuffer) : value
   }

@@ -75,9 +75,11 @@ export class Simulation {
     crashAtWrite: (tab) => (tab.doomed = true),
     hang: (tab) => tab.hang(),
     pause(tab) {
-      // It keeps only what it has read.
-      for (const relay of this.#relays)
-        if (tab.lanes.bus.length && relay.from !== tab.client.id) relay.keepers.delete(tab)
+      // It keeps, and knows of, only what it has read.
+      if (tab.lanes.bus.length) {
+        for (const { from, keepers } of this.#relays) if (from !== tab.client.id) keepers.delete(tab)
+        for (const witnesses of this.#witnesses.values()) witnesses.delete(tab)
+      }
       tab.pause()
       this.#debugged = true
     },
@@ -198,11 +200,8 @@ export class Simulation {
   #stationReads(value, socket) {
     const index = this.world.sockets.indexOf(socket)
     const { n } = isRequest(value) ? value[2] : value
-    if (this.#troubled && this.#witnesses.get(n)?.includes(socket.tab) === false) this.#inDoubt.add(n)
-    this.#witnesses.set(
-      n,
-      this.#present.filter(({ deaf }) => !deaf),
-    )
+    if (this.#troubled && this.#witnesses.get(n)?.has(socket.tab) === false) this.#inDoubt.add(n)
+    this.#witnesses.set(n, new Set(this.#present.filter(({ deaf }) => !deaf)))
     if (socket.tab.leaving && socket !== this.world.socket) this.#inDoubt.add(value.n)
     else if (this.#writers.at(-1) !== index) this.#writers.push(index)
     if (isRequest(value)) {

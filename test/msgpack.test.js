@@ -1,0 +1,100 @@
+// The reference is @msgpack/msgpack, which is what most stations in JavaScript will use.
+import { decode, encode, ExtData } from '@msgpack/msgpack'
+import { expect } from '@open-wc/testing'
+import fc from 'fast-check'
+import { pack } from '../src/upstream/pack.ts'
+import { unpack } from '../src/upstream/unpack.ts'
+import { range } from './support/world.js'
+
+const around = (limits) => limits.flatMap((limit) => [limit - 1, limit, limit + 1])
+const text = fc.oneof(fc.string(), fc.string({ unit: 'grapheme', maxLength: 100 }))
+const leaves = [
+  text,
+  fc.boolean(),
+  fc.constant(null),
+  fc.maxSafeInteger(),
+  fc.integer(),
+  fc.double().filter((n) => !Object.is(n, -0) && !Number.isNaN(n)),
+  fc.date({ noInvalidDate: true }),
+  fc.uint8Array(),
+]
+const tree = fc.anything({ values: leaves, key: text.filter((key) => key !== '__proto__') })
+
+function agrees(value) {
+  const bytes = encode(value, { ignoreUndefined: true })
+  expect(pack(value).join()).to.equal(bytes.join())
+  expect(unpack(bytes)).to.eql(decode(bytes))
+}
+
+describe('MessagePack', () => {
+  it('is written and read as the reference does, for any tree', () => {
+    fc.assert(fc.property(tree, agrees), { seed: 3, numRuns: 1000 })
+  })
+
+  it('is written and read as the reference does, on each side of each change of width', () => {
+    const powers = [0, 5, 7, 8, 15, 16, 31, 32, 53].map((power) => 2 ** power)
+    for (const n of around([...powers, ...powers.map((n) => -n)])) agrees(n)
+    for (const seconds of around([0, 2 ** 32, 2 ** 34]))
+      for (const ms of [0, 1, 999]) agrees(new Date(seconds * 1000 + ms))
+    for (const length of around([1, 16, 32, 64, 256, 2 ** 16])) {
+      const items = range(length)
+      for (const value of [
+        'x'.repeat(length),
+        'é'.repeat(length),
+        new Uint8Array(length),
+        items,
+        { ...items },
+      ])
+        agrees(value)
+    }
+    for (const value of [
+      NaN,
+      -0,
+      [undefined],
+      { gone: undefined },
+      '\ufeffé',
+      new Uint16Array([1, 2, 3]).subarray(1),
+    ])
+      agrees(value)
+  })
+
+  it('is read in the forms that only other writers use', () => {
+    const forms = [
+      encode(1.5, { forceFloat32: true }),
+      encode([2n ** 64n - 1n, -(2n ** 63n), 2n ** 53n + 3n, 5n], { useBigInt64: true }),
+      Uint8Array.of(0x81, 7, 0xc3),
+    ]
+    for (const bytes of forms) expect(unpack(bytes)).to.eql(decode(bytes))
+    for (const length of [0, 1, 2, 3, 4, 8, 16, 300, 70_000]) {
+      const data = new Uint8Array(length).fill(9)
+      expect(unpack(encode(new ExtData(5, data)))).to.eql({ type: 5, data })
+    }
+  })
+
+  it('is refused when damaged exactly where the reference refuses it', () => {
+    const refuses = (read, bytes) => {
+      try {
+        return (read(bytes), false)
+      } catch {
+        return true
+      }
+    }
+    const property = fc.property(tree, fc.nat(), fc.nat(255), (value, place, byte) => {
+      const bytes = encode(value)
+      expect(refuses(unpack, bytes.subarray(0, place % bytes.length))).to.equal(true)
+      // The reference makes room for a promised length, which could be gigabytes.
+      bytes[place % bytes.length] = byte === 0xdd ? 0xc1 : byte
+      expect(refuses(unpack, bytes)).to.equal(refuses(decode, bytes))
+    })
+    fc.assert(property, { seed: 3, numRuns: 2000 })
+    expect(refuses(unpack, encode(JSON.parse('{"__proto__":1}')))).to.equal(true)
+  })
+
+  it('is read at any depth, and refused at once when a length is a lie', () => {
+    expect(unpack(new Uint8Array(1e6).fill(0x91).fill(0, -1))).to.be.an('array')
+    expect(unpack(encode([[1]]), 2)).to.eql([[1]])
+    expect(() => unpack(encode([[[1]]]), 2)).to.throw(RangeError)
+    for (const code of [0xc6, 0xc9, 0xdb, 0xdd, 0xdf])
+      expect(() => unpack(Uint8Array.of(code, 255, 255, 255, 255, 0))).to.throw(RangeError)
+  })
+})
