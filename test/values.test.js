@@ -1,5 +1,4 @@
 import { expect } from '@open-wc/testing'
-import { encode as pack } from '@msgpack/msgpack'
 import fc from 'fast-check'
 import { observable } from 'mobx'
 import { proxy } from 'valtio/vanilla'

@@ -45,8 +45,11 @@ export class Lease {
   /** Calls `then` once all posts on their way here have been heard, if this member's turn has lasted. */
   renew(then: () => void, tries = TRIES): void {
     const { host, channel, peers, turn } = this.#parts
+    const began = host.now()
     const echo = (): void => {
       const asked = host.now()
+      // The page was stopped meanwhile, so the answer is an old one.
+      if (tries > 1 && asked - began > LEASE_MS.locks) return this.renew(then, tries - 1)
       channel.catchUp(() => {
         if (turn.aborted) return
         this.#since = tries > 1 ? asked : host.now()

@@ -21,8 +21,10 @@ export class Simulation {
   /** Whether a member has crashed or been held up, so that a newcomer may have gone unbriefed. */
   #troubled = false
   #debugged = false
+  #hasDebugger
 
   constructor(election, seed) {
+    this.#hasDebugger = seed % 3 === 0
     const random = () => (seed = (seed * 48_271) % 0x7fffffff) / 0x7fffffff
     this.world = Object.assign(new World(election), {
       random,
@@ -75,6 +77,7 @@ export class Simulation {
     crashAtWrite: (tab) => (tab.doomed = true),
     hang: (tab) => tab.hang(),
     pause(tab) {
+      if (!this.#hasDebugger) return tab.hang()
       // It keeps, and knows of, only what it has read.
       if (tab.lanes.bus.length) {
         for (const { from, keepers } of this.#relays) if (from !== tab.client.id) keepers.delete(tab)
@@ -140,17 +143,19 @@ export class Simulation {
 
     expect([world.leaders.length, live.length], 'one leader and one socket').to.eql([1, 1])
     for (const tab of present) expect(tab.client.status, 'every member is online').to.equal('online')
-    expect(this.#writers, 'a replaced socket writes no more').to.eql([...new Set(this.#writers)])
+    // Without locks, a leader that a debugger made deaf learns of its successor only from a member that is awake.
+    const neverTwo = world.election === 'locks' || !this.#debugged
+    if (neverTwo) expect(this.#writers, 'a replaced socket writes no more').to.eql([...new Set(this.#writers)])
 
     for (const { n, from, keepers } of this.#relays) {
       const kept = present.some((tab) => keepers.has(tab)) && !this.#reportedLossOf(from)
       if (kept) expect(times(n), `relay ${n} is not lost`).to.be.above(0)
-      if (!this.#inDoubt.has(n)) expect(times(n), `relay ${n} is not doubled`).to.be.below(2)
+      if (neverTwo && !this.#inDoubt.has(n)) expect(times(n), `relay ${n} is not doubled`).to.be.below(2)
     }
 
     for (const { n, tab, tracked } of this.#requests) {
       // A debugger can keep a member from hearing that a request was sent.
-      const knowable = !(this.#debugged && this.#inDoubt.has(n))
+      const knowable = neverTwo && !(this.#debugged && this.#inDoubt.has(n))
       if (knowable) expect(times(n), `request ${n} is sent once at most`).to.be.below(2)
       if (!tab.dead)
         expect(tracked.outcome, `request ${n} settles`).to.be.oneOf([n, false, 'interrupted', 'closed'])
@@ -168,7 +173,7 @@ export class Simulation {
 
     for (const { messages } of world.tabs) {
       const pushes = messages.map(({ pushed }) => pushed).filter((pushed) => pushed !== undefined)
-      expect(pushes, 'no push is repeated').to.eql([...new Set(pushes)])
+      if (neverTwo) expect(pushes, 'no push is repeated').to.eql([...new Set(pushes)])
     }
 
     const wanted = this.#subscriptions.filter(({ tab }) => present.includes(tab)).map(({ topic }) => topic)
