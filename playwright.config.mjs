@@ -1,7 +1,9 @@
+import { join } from 'node:path'
 import { defineConfig, devices } from '@playwright/test'
 import { visitInWebKit } from './e2e/support/webkit.js'
 import { findChromium, QUIET_ARGS } from './scripts/chromium.mjs'
 import { findFirefox, QUIET_ENV, QUIET_PREFS } from './scripts/firefox.mjs'
+import { root } from './scripts/run.mjs'
 import { findWebKit } from './scripts/webkit.mjs'
 
 const chromium = {
@@ -28,8 +30,8 @@ const firefox = {
   browserName: 'firefox',
   channel: 'moz-firefox',
   launchOptions: {
-    executablePath: findFirefox(),
-    env: { ...process.env, ...QUIET_ENV },
+    executablePath: process.platform === 'linux' ? join(root, 'e2e/support/firefox.sh') : findFirefox(),
+    env: { ...process.env, ...QUIET_ENV, FIREFOX_PATH: findFirefox() },
     firefoxUserPrefs: {
       ...QUIET_PREFS,
       'network.dns.localDomains': 'plain.test',
@@ -43,7 +45,7 @@ const tabs = 'tabs/*.spec.js'
 const all = [tabs, 'pages/*.spec.js']
 const plain = { election: 'heartbeat' }
 
-/** Tags: `@main` also runs in WebKit, `@chromium` needs DevTools, and `@locks` is about Web Locks themselves. */
+/** Tags: `@main` also runs in WebKit, `@chromium` needs DevTools or a cached page, and `@locks` needs Web Locks. */
 const projects = [
   { name: 'Chromium', testMatch: all, use: chromium },
   { name: 'Chromium, minimal server', testMatch: tabs, use: { ...chromium, serverKind: 'minimal' } },

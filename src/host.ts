@@ -29,6 +29,14 @@ export interface Host extends Clock {
   neighbours: Set<Peers>
 }
 
+/**
+ * When a closing tab is the last in its process, Firefox ends the next script that it runs at its first loop,
+ * and lets later ones finish. This is there to be that script, in place of the one that hands over.
+ */
+function takeInterrupt(): void {
+  for (let turns = 2; turns--;);
+}
+
 export const platform: Host = {
   bus: broadcastBus,
   get locks() {
@@ -52,10 +60,9 @@ export const platform: Host = {
   // So is any event that the page's own widgets give the same name, which must not pass for more than a hint.
   onPage(type, signal, listener) {
     const isHint = type === 'online' || type === 'visibilitychange'
-    globalThis.addEventListener?.(type, (event) => (isHint || event.isTrusted) && listener(), {
-      signal,
-      capture: true,
-    })
+    const options = { signal, capture: true }
+    if (type === 'pagehide') globalThis.addEventListener?.(type, () => takeInterrupt(), options)
+    globalThis.addEventListener?.(type, (event) => (isHint || event.isTrusted) && listener(), options)
   },
   visible: () => globalThis.document?.visibilityState === 'visible',
   seemsOffline: () => globalThis.navigator?.onLine === false,

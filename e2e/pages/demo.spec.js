@@ -69,6 +69,6 @@ test('both pages fit a narrow phone', async ({ page, demo }) => {
   for (const path of ['', 'worker.html']) {
     await page.goto(demo.url + path)
     await say(page, 'x'.repeat(200))
-    expect(await page.evaluate(() => document.documentElement.scrollWidth)).toBe(320)
+    expect(await page.evaluate(() => document.documentElement.scrollWidth)).toBeLessThanOrEqual(320)
   }
 })

@@ -68,7 +68,7 @@ test('one graphql-ws subscription serves three tabs, and survives a closed and a
 })
 
 test('graphql-ws ends the subscription when its last holder has gone', async ({ open, server }) => {
-  await open('online', (page) => page.replace('station.subscribe(', 'void ('))
+  await open('online', (page) => page.replace('station.subscribe(', 'Array.of('))
   const holder = await open('online')
   await subscribed(server, 1)
   await holder.close()

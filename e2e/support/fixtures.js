@@ -18,7 +18,8 @@ export const hasStatus = (tab, status) =>
 export const leads = (tab) => until(() => tab.getAttribute('station-client', 'leader')).toBe('')
 
 /** Lines in Firefox's own log, which reach Playwright as errors though no script is given one. */
-const FIREFOX_LOG_LINE = /^Firefox can.t establish a connection|^The connection to \S+ was interrupted/
+const FIREFOX_LOG_LINE =
+  /^Firefox can.t establish a connection|^The connection to \S+ was interrupted|blocked the loading of a resource \((img|connect)-src\)/
 
 export const test = base.extend({
   serverKind: ['station', { option: true }],

@@ -4,18 +4,17 @@ import { errorCodesOf, expect, hasStatus, messagesOf, range, test, until } from 
 test('a bad URL gives bad-url without its query, local relays go on, and a good URL mends it', async ({
   openTabs,
   server,
-  context,
 }) => {
-  const logged = []
-  context.on('console', (line) => logged.push(line.text()))
   const [first, second] = await openTabs(2, {
     url: 'ftp://example.invalid/live?token=secret',
     status: 'local',
+    before: '<script>logged = []; console.error = (...parts) => logged.push(parts.join())</script>',
   })
   await first.evaluate(() => el.relay('local'))
   await until(() => messagesOf(second)).toEqual(['local'])
   expect(await errorCodesOf(first)).toEqual(['bad-url'])
-  expect(logged).toEqual([expect.stringContaining('bad-url'), expect.stringContaining('bad-url')])
+  const logged = await first.evaluate(() => window.logged)
+  expect(logged).toEqual([expect.stringContaining('bad-url')])
   expect(logged.join()).not.toContain('secret')
 
   await first.evaluate((url) => {

@@ -138,7 +138,12 @@ for (const [who, tabCount, index] of [
       openTabs,
       server,
       site,
+      browserName,
     }) => {
+      test.skip(
+        browserName === 'firefox' && tabCount === 1 && how === 'navigates away',
+        'Firefox closes the socket as the navigation starts, ahead of pagehide.',
+      )
       const tab = (await openTabs(tabCount))[index]
       await tab.evaluate(() =>
         addEventListener('pagehide', () => ['so long', 'farewell'].forEach((word) => el.relay(word))),
@@ -150,7 +155,7 @@ for (const [who, tabCount, index] of [
 }
 
 for (const others of [0, 1]) {
-  test(`a leader with ${others} other tabs enters the back/forward cache and rejoins from it`, async ({
+  test(`a leader with ${others} other tabs enters the back/forward cache and rejoins from it @chromium`, async ({
     openTabs,
     server,
     site,
@@ -165,6 +170,20 @@ for (const others of [0, 1]) {
     await until(server.sockets).toBe(1)
   })
 }
+
+test('a leader that is left and returned to rejoins, whether or not the browser kept its page', async ({
+  openTabs,
+  server,
+  site,
+}) => {
+  const [tab, other] = await openTabs(2, { script: `addEventListener('pageshow', () => el.relay('shown'))` })
+  await until(() => server.messages).toEqual(['shown', 'shown'])
+  await tab.goto(site.add('<p>Elsewhere'))
+  await leads(other)
+  await tab.evaluate(() => void history.back())
+  await until(() => [server.messages, server.sockets()]).toEqual([['shown', 'shown', 'shown'], 1])
+  expect(await messagesOf(other)).toEqual(['shown'])
+})
 
 test('the others are told when the leader closes in the middle of a large message', async ({
   openTabs,

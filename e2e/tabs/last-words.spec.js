@@ -69,7 +69,7 @@ test('a leader does not leave its last relay to a member of its own page', async
   await until(() => server.messages).toEqual(['farewell'])
 })
 
-test('the queue of a page with two members outlasts the back/forward cache', async ({
+test('the queue of a page with two members outlasts the back/forward cache @chromium', async ({
   openTabs,
   server,
   site,
@@ -84,7 +84,7 @@ test('the queue of a page with two members outlasts the back/forward cache', asy
   await until(() => server.messages).toEqual(['queued', { persisted: true }])
 })
 
-test('a page back from the cache is told if the tab that it left its queue to has closed', async ({
+test('a page back from the cache is told if the tab that it left its queue to has closed @chromium', async ({
   openTabs,
   server,
   site,

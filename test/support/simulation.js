@@ -145,7 +145,8 @@ export class Simulation {
     for (const tab of present) expect(tab.client.status, 'every member is online').to.equal('online')
     // Without locks, a leader that a debugger made deaf learns of its successor only from a member that is awake.
     const neverTwo = world.election === 'locks' || !this.#debugged
-    if (neverTwo) expect(this.#writers, 'a replaced socket writes no more').to.eql([...new Set(this.#writers)])
+    if (neverTwo)
+      expect(this.#writers, 'a replaced socket writes no more').to.eql([...new Set(this.#writers)])
 
     for (const { n, from, keepers } of this.#relays) {
       const kept = present.some((tab) => keepers.has(tab)) && !this.#reportedLossOf(from)
