@@ -45,11 +45,11 @@ const tabs = 'tabs/*.spec.js'
 const all = [tabs, 'pages/*.spec.js']
 const plain = { election: 'heartbeat' }
 
-/** Tags: `@main` also runs in WebKit, `@chromium` needs DevTools or a cached page, and `@locks` needs Web Locks. */
+/** Tags: `@main` also runs in WebKit, and `@chromium` needs DevTools or a cached page. */
 const projects = [
   { name: 'Chromium', testMatch: all, use: chromium },
   { name: 'Chromium, minimal server', testMatch: tabs, use: { ...chromium, serverKind: 'minimal' } },
-  { name: 'Chromium, plain HTTP', testMatch: tabs, grepInvert: /@locks/, use: { ...chromium, ...plain } },
+  { name: 'Chromium, plain HTTP', testMatch: tabs, use: { ...chromium, ...plain } },
   { name: 'Pixel 5', testMatch: all, use: { ...devices['Pixel 5'], ...chromium } },
   { name: 'iPhone 12', testMatch: all, use: { ...devices['iPhone 12'], ...chromium } },
   findFirefox() && { name: 'Firefox', testMatch: all, grepInvert: /@chromium/, use: firefox },
@@ -57,7 +57,6 @@ const projects = [
     name: 'Firefox, plain HTTP',
     testMatch: tabs,
     grep: /@main/,
-    grepInvert: /@locks/,
     use: { ...firefox, ...plain },
   },
   findWebKit() && { name: 'WebKit', testMatch: all, grep: /@main/, use: { visit: visitInWebKit } },

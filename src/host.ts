@@ -20,6 +20,7 @@ export interface Host extends Clock {
   random(): number
   /** A string that no other member will make. */
   uid(): string
+  /** A `pagehide` listener may be called twice for one event. */
   onPage(type: PageEvent, signal: AbortSignal, listener: () => void): void
   /** Whether someone can see this page. A worker is never visible. */
   visible(): boolean
@@ -27,14 +28,6 @@ export interface Host extends Clock {
   seemsOffline(): boolean
   /** The members in this page or worker, which know of each other before any post has crossed the bus. */
   neighbours: Set<Peers>
-}
-
-/**
- * When a closing tab is the last in its process, Firefox ends the next script that it runs at its first loop,
- * and lets later ones finish. This is there to be that script, in place of the one that hands over.
- */
-function takeInterrupt(): void {
-  for (let turns = 2; turns--;);
 }
 
 export const platform: Host = {
@@ -60,9 +53,14 @@ export const platform: Host = {
   // So is any event that the page's own widgets give the same name, which must not pass for more than a hint.
   onPage(type, signal, listener) {
     const isHint = type === 'online' || type === 'visibilitychange'
-    const options = { signal, capture: true }
-    if (type === 'pagehide') globalThis.addEventListener?.(type, () => takeInterrupt(), options)
-    globalThis.addEventListener?.(type, (event) => (isHint || event.isTrusted) && listener(), options)
+    const listen = (): void =>
+      globalThis.addEventListener?.(type, (event) => (isHint || event.isTrusted) && listener(), {
+        signal,
+        capture: true,
+      })
+    listen()
+    // When a closing tab is the last in its process, Firefox cuts one script short, at any point. Later ones run.
+    if (type === 'pagehide') listen()
   },
   visible: () => globalThis.document?.visibilityState === 'visible',
   seemsOffline: () => globalThis.navigator?.onLine === false,

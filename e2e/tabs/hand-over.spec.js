@@ -50,6 +50,28 @@ for (const [how, depart] of Object.entries(departures)) {
   })
 }
 
+test("a closing leader's heir needs no timer, though the first attempt to say goodbye is cut short", async ({
+  openTabs,
+  browserName,
+}) => {
+  const [leader, heir] = await openTabs(2)
+  await heir.evaluate(() => void (window.setTimeout = () => 0))
+  // Firefox does this by itself.
+  if (browserName !== 'firefox')
+    await leader.evaluate(() => {
+      const post = BroadcastChannel.prototype.postMessage
+      addEventListener('error', (event) => event.preventDefault())
+      BroadcastChannel.prototype.postMessage = function (data) {
+        if (!data.bye) return post.call(this, data)
+        BroadcastChannel.prototype.postMessage = post
+        throw new Error('Cut short')
+      }
+    })
+  await leader.close()
+  await leads(heir)
+  expect(await heir.evaluate(() => el.transact('led'))).toEqual({ echo: 'led' })
+})
+
 test('when the leader crashes, only what it was writing is in doubt @chromium', async ({
   openTabs,
   server,
@@ -141,8 +163,8 @@ for (const [who, tabCount, index] of [
       browserName,
     }) => {
       test.skip(
-        browserName === 'firefox' && tabCount === 1 && how === 'navigates away',
-        'Firefox closes the socket as the navigation starts, ahead of pagehide.',
+        browserName === 'firefox' && (how === 'closes' || tabCount === 1),
+        "Firefox may cut a closing tab's listener short, and closes the socket as a navigation starts.",
       )
       const tab = (await openTabs(tabCount))[index]
       await tab.evaluate(() =>
@@ -192,10 +214,16 @@ test('the others are told when the leader closes in the middle of a large messag
   const [leader, follower] = await openTabs(2)
   server.stopReading()
   await leader.evaluate(() => {
-    el.relay(new Uint8Array(15 * 2 ** 20))
-    el.relay('next')
+    const send = WebSocket.prototype.send
+    return new Promise((written) => {
+      WebSocket.prototype.send = function (frame) {
+        written(send.call(this, frame))
+      }
+      el.relay(new Uint8Array(15 * 2 ** 20))
+      el.relay('next')
+    })
   })
   await leader.close()
-  await until(() => errorCodesOf(follower)).toEqual(['interrupted'])
+  await until(async () => new Set(await errorCodesOf(follower))).toEqual(new Set(['interrupted']))
   await until(() => server.messages).toEqual(['next'])
 })

@@ -10,13 +10,27 @@ import {
   visitCacheWhile,
 } from '../support/fixtures.js'
 
-const relayAtPagehide = (tab) => tab.evaluate(() => addEventListener('pagehide', () => el.relay('farewell')))
+function relayAtPagehide(tab) {
+  const engine = tab.context().browser().browserType().name()
+  test.skip(engine === 'firefox', "Firefox may cut a closing tab's listener short.")
+  return tab.evaluate(() => addEventListener('pagehide', () => el.relay('farewell')))
+}
 
-/** Waits until the tab's own two locks are all that anyone holds or waits for. */
+/** Counts the members that the page, as leader, strikes off. */
+const COUNT_STRUCK = `<script>
+  window.struck = 0
+  const post = BroadcastChannel.prototype.postMessage
+  BroadcastChannel.prototype.postMessage = function (data) { struck += data.gone?.length ?? 0; post.call(this, data) }
+</script>`
+
+/** With locks, the tab's own two must be all that anyone holds or waits for. */
 const isAlone = (tab) =>
   until(() =>
-    tab.evaluate(() => navigator.locks.query().then(({ held, pending }) => [held.length, pending.length])),
-  ).toEqual([2, 0])
+    tab.evaluate(async () => {
+      const locks = await navigator.locks?.query()
+      return locks ? locks.held.length === 2 && !locks.pending.length : window.struck > 0
+    }),
+  ).toBe(true)
 
 const silentEnds = {
   async 'a follower has crashed'({ openTabs }) {
@@ -40,7 +54,7 @@ for (const [what, endSilently] of Object.entries(silentEnds)) {
   test.describe(`after ${what}`, () => {
     let tab
     test.beforeEach(async ({ openTabs, visit, site, server }) => {
-      ;[tab] = await openTabs(1)
+      ;[tab] = await openTabs(1, { before: COUNT_STRUCK })
       await endSilently({ openTabs, visit, site, server })
       await isAlone(tab)
     })
