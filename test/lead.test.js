@@ -20,6 +20,15 @@ for (const election of ELECTIONS) {
       expect(world.leaders).to.eql([first])
     })
 
+    it('is each member in turn when each resigns', async () => {
+      const [first, second, third] = await world.openSettled(3)
+      for (const heir of [second, third, first]) {
+        world.leaders[0].client.resign()
+        await world.settle()
+        expect(world.leaders).to.eql([heir])
+      }
+    })
+
     it('is not changed by resign() in a follower, or in a leader that is alone', async () => {
       const [leader] = await world.openSettled(1)
       leader.client.resign()

@@ -99,12 +99,10 @@ test('a lost socket comes back by itself, and every tab is told each change once
   for (const tab of tabs) await until(() => tab.evaluate(() => changes)).toEqual(['offline', 'online'])
 })
 
-test('whenOnline() and reconnect() work in a follower', async ({ openTabs, server, context }) => {
+test('whenOnline() and reconnect() work in a follower', async ({ openTabs, server }) => {
   await server.down()
-  // With the clock stopped, no retry comes by itself.
-  await context.clock.install({ time: 0 })
-  await context.clock.pauseAt(60_000)
-  const [, follower] = await openTabs(2, { status: 'offline' })
+  const attributes = 'retry-min-ms="1000000" retry-max-ms="1000000"'
+  const [, follower] = await openTabs(2, { attributes, status: 'offline' })
   await server.up()
   const online = await follower.evaluate(async () => {
     const waiting = el.whenOnline()

@@ -27,7 +27,7 @@ export interface PeersParts {
  * all. Without locks, it calls the roll.
  */
 export class Peers {
-  /** In the order in which they joined. */
+  /** In the order in which they joined or last resigned, which without locks is the line for the lead. */
   readonly all = new Map<string, Holds>()
   readonly #parts: PeersParts
   /** Those whose locks this member waits on, or whose answer to the roll call. */
@@ -72,12 +72,14 @@ export class Peers {
     this.all.clear()
   }
 
-  heard({ from, term, bye, holds, members = [], gone = [], call }: Post): void {
+  heard({ from, term, bye, resign, holds, members = [], gone = [], call }: Post): void {
     const { id, host, channel } = this.#parts
     if (!this.#watching) this.#awaited.delete(from)
     // A member's own word is newer than the leader's.
     for (const member of members) if (!this.all.has(member[0])) this.#add(...member)
-    this.#add(from, holds ?? this.all.get(from) ?? (new Map() as Holds))
+    const held = holds ?? this.all.get(from) ?? (new Map() as Holds)
+    if (resign) this.all.delete(from)
+    this.#add(from, held)
     for (const other of bye ? [from] : gone) this.all.delete(other)
     if (gone.includes(id) && this.#findable) this.#introduce()
     if (call?.includes(id)) channel.post({})
