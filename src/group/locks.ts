@@ -9,16 +9,43 @@ export interface Locks {
   whenFree(name: string, signal: AbortSignal, then: () => void): void
 }
 
+/** Queues for a lock until `signal` aborts, and keeps it until what `granted` returns has settled. */
+async function request(
+  name: string,
+  signal: AbortSignal,
+  granted: () => unknown,
+  steal?: boolean,
+): Promise<unknown> {
+  const { locks } = navigator
+  const queued = new AbortController()
+  const withdraw = (): void => queued.abort(0)
+  if (signal.aborted) withdraw()
+  const over = locks.request(
+    name,
+    steal ? { steal } : { signal: queued.signal },
+    () => signal.aborted || granted(),
+  )
+  // Chromium files a request a moment after the call, and one that was aborted meanwhile stays in the queue.
+  // A query takes the same road, so its answer shows that the request is filed.
+  const filed = (): void =>
+    signal.aborted ? withdraw() : signal.addEventListener('abort', withdraw, { signal: queued.signal })
+  locks.query().then(filed, filed)
+  return over.finally(withdraw)
+}
+
 const webLocks: Locks = {
-  hold: async (name, signal, held, steal) =>
-    navigator.locks.request(name, steal ? { steal } : { signal }, async () => {
-      if (signal.aborted) return
-      await new Promise((release) => {
-        signal.addEventListener('abort', release)
-        held()
-      })
-    }),
-  whenFree: (name, signal, then) => void navigator.locks.request(name, { signal }, then).catch(() => {}),
+  hold: (name, signal, held, steal) =>
+    request(
+      name,
+      signal,
+      () =>
+        new Promise((release) => {
+          signal.addEventListener('abort', release)
+          held()
+        }),
+      steal,
+    ),
+  whenFree: (name, signal, then) => void request(name, signal, then).catch(() => {}),
 }
 
 /** Browsers have no Web Locks on plain HTTP. */
