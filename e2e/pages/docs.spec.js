@@ -35,7 +35,8 @@ async function runInPage(language, example, { context, visit, site }) {
       const imports = { 'station-client': '/dist/index.js', 'station-client/element': element }
       page = `<script type="importmap">${JSON.stringify({ imports })}</script><script type="module">${page}</script>`
     }
-    const address = site.add(`<!doctype html><meta charset="utf-8"><body>${page}`)
+    const body = page.startsWith('<meta') ? '' : '<body>'
+    const address = site.add(`<!doctype html><meta charset="utf-8">${body}${page}`)
     for (const tab of [await visit(address), await visit(address)])
       if (language === 'html') await hasStatus(tab, 'online')
     await until(() => logged).toEqual(expect.arrayContaining(promisedBy(example)))

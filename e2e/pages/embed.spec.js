@@ -225,6 +225,14 @@ test('the script needs nothing of a strict CSP, in a page of any character set',
   await expect(tab.locator('station-client')).toHaveCSS('display', 'contents')
 })
 
+test("the module build needs only Lit's policy name under Trusted Types", async ({ visit, site, server }) => {
+  const headers = {
+    'content-security-policy': `default-src 'none'; script-src 'self'; connect-src ws://127.0.0.1:*; require-trusted-types-for 'script'; trusted-types lit-html`,
+  }
+  const module = `<script type="module" src="${await serveElementModule(site)}"></script>`
+  await works(await visit(site.add(module + tag(server), { headers })), server)
+})
+
 test('the script works in a page that was saved as UTF-16', async ({ visit, site, server }) => {
   await works(await visit(site.add(Buffer.from(`\ufeff${SCRIPT}${tag(server)}`, 'utf16le'))), server)
 })
