@@ -28,9 +28,9 @@ describe('the client', () => {
     track(client.transact('third'))
     await world.settle()
     expect(world.written).to.eql([
-      ['station-client-request', 'id2.1:1', 'first'],
+      ['station-client-request', `${client.id}.1:1`, 'first'],
       'second',
-      ['station-client-request', 'id2.1:3', 'third'],
+      ['station-client-request', `${client.id}.1:3`, 'third'],
     ])
   })
 
