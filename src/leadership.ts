@@ -10,6 +10,8 @@ import type { Settings } from './options.js'
 import { Connection } from './upstream/connection.js'
 import type { Transport } from './upstream/transport.js'
 
+const senderOf = (stream: string): string => stream.split('.')[0] as string
+
 export interface LeadershipParts {
   id: string
   url: string | undefined
@@ -54,7 +56,8 @@ export class Leadership {
       clock: host,
       term: turn,
       socket: () => (turn.aborted ? undefined : this.#online?.socket),
-      hasSender: (stream) => group.peers.all.has(stream.split('.')[0] as string),
+      hasSender: (stream) => group.peers.all.has(senderOf(stream)),
+      lookFor: (stream) => group.peers.lookFor(senderOf(stream)),
       post: (news) => group.post(news),
       tell: (news) => this.#tell(news),
     })

@@ -13,6 +13,14 @@ const step = fc.noBias(fc.tuple(fc.constantFrom(...actions), fc.nat(15), fc.nat(
 const steps = fc.array(step, { maxLength: 100, size: 'max' })
 
 describe('a group whose members join, close, crash, hang and wake, and whose messages are delayed', () => {
+  it('waits for a hung sender that the new leader has never heard, and that alone has a relay', async () => {
+    const simulation = new Simulation('locks', 208569021)
+    const story = 'calm crash outage pause:2 relay close:2 outage wake relay hang join wait:0:5 wait:0:5'
+    const steps = story.split(' ').map((step) => step.split(':'))
+    await simulation.run(steps.map(([action, who = 0, choice = 0]) => [action, +who, +choice]))
+    simulation.check()
+  })
+
   for (const election of ELECTIONS) {
     it(`keeps its guarantees in ${numRuns} runs (${election})`, async function () {
       this.timeout(0)

@@ -26,6 +26,8 @@ export interface WriterParts {
   socket(): Transport | undefined
   /** Whether a stream's sender is still a member. */
   hasSender: (stream: string) => boolean
+  /** Finds out whether a sender that the leader has not heard from is a member all the same. */
+  lookFor: (stream: string) => void
   /** Tells the other members. */
   post: (news: News) => void
   /** Tells all members, this one included. */
@@ -117,13 +119,14 @@ export class Writer {
 
   /** A sender fills its own hole, if only when it wakes. For one that is gone, the others get a while to. */
   #awaitHole({ stream, seq }: Entry): void {
-    const { outbox, lease, clock, term, tell } = this.#parts
+    const { outbox, lease, clock, term, hasSender, lookFor, tell } = this.#parts
     if (this.#awaitingHole) return
     this.#awaitingHole = true
+    lookFor(stream)
     const skip = (): void => {
       this.#awaitingHole = false
       for (const entry of outbox.entries()) if (entry.stream === stream) seq = Math.min(seq, entry.seq)
-      if (seq > outbox.markOf(stream) + 1)
+      if (seq > outbox.markOf(stream) + 1 && !hasSender(stream))
         tell({
           marks: [[stream, seq - 1]],
           faults: [['interrupted', 'Queued messages were lost with the tabs that held them.']],

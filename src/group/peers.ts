@@ -108,6 +108,11 @@ export class Peers {
     for (const member of this.all) this.#add(...member)
   }
 
+  /** A member that has hung since before this one joined is known only by its lock, so it counts until that is free. */
+  lookFor(id: string): void {
+    if (this.#watching) this.#add(id, new Map())
+  }
+
   #add(id: string, holds: Holds): void {
     const { name, host } = this.#parts
     if (id === this.#parts.id) return
