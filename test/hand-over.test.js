@@ -169,12 +169,22 @@ describe('a hand-over', () => {
     })
   }
 
+  it("does not end a newcomer's subscription while its lock is on the way", async () => {
+    await world.openSettled(1)
+    world.locks.late = []
+    world.open().client.subscribe('join', { unsubscribe: 'leave' })
+    await world.settle()
+    world.locks.late.splice(0).forEach((request) => request())
+    await world.advance(2000)
+    expect(world.written).to.eql(['join'])
+  })
+
   it('counts on a member again that the leader struck off before it held its lock', async () => {
     world.station = 'refuse'
     const [leader] = await world.openSettled(1)
     world.locks.late = []
     world.open()
-    await world.settle()
+    await world.advance(2000)
     world.locks.late.splice(0).forEach((request) => request())
     await world.settle()
     leader.client.relay('queued')

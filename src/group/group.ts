@@ -54,7 +54,7 @@ export class Group {
     this.peers = new Peers({ ...shared, channel, holds, struck: () => listener.struck() })
     this.election = new Election({ ...shared, channel, peers: this.peers, listener })
 
-    channel.post({ hello: true, holds })
+    channel.post({ hello: true, holds, locking: !!host.locks })
     if (channel.open) this.peers.join().catch(() => this.left || this.#runAlone())
     this.election.stand()
   }

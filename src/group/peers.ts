@@ -8,6 +8,8 @@ export const ROLL_CALL_MS = 2000
 const RECENT_MS = 1000
 /** How long the leader waits for an answer from members who may all be dead. */
 const ANSWER_MS = 250
+/** How long a newcomer gets to take its lock, before it may be taken to have crashed. */
+const LOCKING_MS = 1000
 
 export interface PeersParts {
   name: string
@@ -32,6 +34,8 @@ export class Peers {
   readonly #parts: PeersParts
   /** Those whose locks this member waits on, or whose answer to the roll call. */
   #awaited = new Set<string>()
+  /** Newcomers that do not hold their locks yet. To look now would end their subscriptions. */
+  readonly #locking = new Set<string>()
   /** Set while this member leads with locks. */
   #watching?: AbortSignal
   /** Whether a leader that looks for this member will find it. */
@@ -54,16 +58,18 @@ export class Peers {
   /** Rejects if locks are refused here. */
   async join(): Promise<void> {
     const { name, id, host, stay, holds } = this.#parts
+    // First, so that a leader in this page finds it held.
+    const held = host.locks?.hold(name + id, stay, () => {
+      // A leader that looked before the lock was held has struck this member off.
+      this.#findable = true
+      this.#introduce()
+    })
     for (const other of this.#neighbours) {
       other.#add(id, new Map(holds))
       this.#add(other.#parts.id, new Map(other.#parts.holds))
     }
     host.neighbours.add(this)
-    await host.locks?.hold(name + id, stay, () => {
-      // A leader that looked before the lock was held has struck this member off.
-      this.#findable = true
-      this.#introduce()
-    })
+    await held
   }
 
   part(): void {
@@ -72,8 +78,16 @@ export class Peers {
     this.all.clear()
   }
 
-  heard({ from, term, bye, resign, holds, members = [], gone = [], call }: Post): void {
-    const { id, host, channel } = this.#parts
+  heard({ from, term, bye, resign, locking, holds, members = [], gone = [], call }: Post): void {
+    const { id, host, channel, stay } = this.#parts
+    if (locking === false) this.#locking.delete(from)
+    if (locking) {
+      this.#locking.add(from)
+      host.after(LOCKING_MS, stay, () => {
+        const held = this.all.get(from)
+        if (this.#locking.delete(from) && held) this.#add(from, held)
+      })
+    }
     if (!this.#watching) this.#awaited.delete(from)
     // A member's own word is newer than the leader's.
     for (const member of members) if (!this.all.has(member[0])) this.#add(...member)
@@ -117,7 +131,7 @@ export class Peers {
     const { name, host } = this.#parts
     if (id === this.#parts.id) return
     this.all.set(id, holds)
-    if (!this.#watching || this.#watching.aborted || this.#awaited.has(id)) return
+    if (!this.#watching || this.#watching.aborted || this.#awaited.has(id) || this.#locking.has(id)) return
     this.#awaited.add(id)
     host.locks?.whenFree(name + id, this.#watching, () => this.#strike(id))
   }
@@ -130,7 +144,7 @@ export class Peers {
   }
 
   #introduce(): void {
-    this.#parts.channel.post({ holds: this.#parts.holds })
+    this.#parts.channel.post({ holds: this.#parts.holds, locking: false })
   }
 
   /** The call goes out even to nobody, so that two leaders who have not heard of each other do. */

@@ -46,6 +46,8 @@ export interface Link {
 export interface News {
   /** The sender has joined or, with `status`, leads and wants to hear what it has missed. */
   hello?: boolean
+  /** Whether the sender still waits for the lock in its own name, by which the leader would tell that it lives. */
+  locking?: boolean
   /** The sender has left. */
   bye?: boolean
   /** Asks the leader for a sign of life. */
