@@ -81,16 +81,16 @@ test("when one tab changes user, nothing of the last user's is sent as the next"
   const handshake = `() => ({ url: url + '?user=' + el.group, first: [el.group] })`
   const page = withHandshake(server, handshake, { attributes: 'group="ann"', status: 'offline' })
   const [changing, staying] = await openTabs(2, page)
+  // Ann's other tab cannot reach the station yet, so all that arrives is on Bob's socket.
+  await staying.evaluate(() => {
+    window.handshake = el.handshake
+    el.handshake = () => Promise.reject(new Error('Signed out.'))
+  })
   await changing.evaluate(() => {
     el.subscribe("ann's inbox")
     el.relay("ann's")
     el.group = 'bob'
     el.relay("bob's")
-  })
-  // Ann's other tab cannot reach the station yet, so all that arrives is on Bob's socket.
-  await staying.evaluate(() => {
-    window.handshake = el.handshake
-    el.handshake = () => Promise.reject(new Error('Signed out.'))
   })
   await leads(staying)
   await server.up()
