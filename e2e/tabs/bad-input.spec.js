@@ -13,8 +13,8 @@ test('a bad URL gives bad-url without its query, local relays go on, and a good 
   await first.evaluate(() => el.relay('local'))
   await until(() => messagesOf(second)).toEqual(['local'])
   expect(await errorCodesOf(first)).toEqual(['bad-url'])
-  const logged = await first.evaluate(() => window.logged)
-  expect(logged).toEqual([expect.stringContaining('bad-url')])
+  const logged = (await Promise.all([first, second].map((tab) => tab.evaluate(() => window.logged)))).flat()
+  expect(logged).toEqual([expect.stringContaining('bad-url'), expect.stringContaining('bad-url')])
   expect(logged.join()).not.toContain('secret')
 
   await first.evaluate((url) => {
