@@ -22,11 +22,15 @@ async function processOf(tab) {
     .map(Number)
     .filter((pid) => /^(Isolated Web|WebKitWebProces)/.test(readProc(pid, 'comm')) && isOurs(pid))
   const before = pids.map(nanosecondsRun)
-  await tab.evaluate(() => {
-    for (const end = performance.now() + 200; performance.now() < end;);
-  })
-  const used = pids.map((pid, index) => nanosecondsRun(pid) - before[index])
-  return pids[used.indexOf(Math.max(...used))]
+  // On a busy machine, another tab that is still loading may work as hard for a while.
+  for (;;) {
+    await tab.evaluate(() => {
+      for (const end = performance.now() + 200; performance.now() < end;);
+    })
+    const used = pids.map((pid, index) => nanosecondsRun(pid) - before[index])
+    const [most, next = 0] = used.toSorted((a, b) => b - a)
+    if (most > 2 * next) return pids[used.indexOf(most)]
+  }
 }
 
 /** Kills a tab's process, so that none of its code runs again. */

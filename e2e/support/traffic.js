@@ -12,3 +12,9 @@ export async function stopAndDrain(sender, server) {
   await until(() => server.messages.at(-1)).toBe(sent - 1)
   return sent
 }
+
+/**
+ * Attributes for a test that counts sockets across a navigation. Firefox closes the socket as one starts, and the
+ * page would open another if it lasted through the backoff. An heir's first attempt does not wait.
+ */
+export const NO_RETRY = 'retry-min-ms="1000000"'

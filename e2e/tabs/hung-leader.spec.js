@@ -11,7 +11,7 @@ import {
   test,
   until,
 } from '../support/fixtures.js'
-import { stopAndDrain, trafficFlows } from '../support/traffic.js'
+import { NO_RETRY, stopAndDrain, trafficFlows } from '../support/traffic.js'
 
 const leadersAmong = async (tabs) =>
   (await Promise.all(tabs.map((tab) => tab.evaluate(() => el.leader)))).filter(Boolean).length
@@ -158,7 +158,7 @@ test('two leaders who could not hear each other become one @main', async ({ serv
     window.apart = true
     const { set } = Object.getOwnPropertyDescriptor(BroadcastChannel.prototype, 'onmessage')
     Object.defineProperty(BroadcastChannel.prototype, 'onmessage', {
-      set(hear) { set.call(this, (event) => (apart && event.data.from !== el.client.id) || hear(event)) },
+      set(hear) { set.call(this, (event) => (apart && event.data.from !== window.el?.client.id) || hear(event)) },
     })
   </script>`
   const tabs = await openTabs(2, { before: apart })
@@ -173,7 +173,10 @@ test('two leaders who could not hear each other become one @main', async ({ serv
 })
 
 test('without locks, four tabs hand over to one heir at a time @main', async ({ openTabs, server }) => {
-  const tabs = await openTabs(4, { before: '<script>delete Navigator.prototype.locks</script>' })
+  const tabs = await openTabs(4, {
+    attributes: NO_RETRY,
+    before: '<script>delete Navigator.prototype.locks</script>',
+  })
   const sender = tabs[3]
   expect(await sender.evaluate(() => el.mechanism.election)).toBe('heartbeat')
   await sender.evaluate(() => startCounting())

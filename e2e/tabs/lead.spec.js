@@ -42,7 +42,11 @@ test('a follower that has waited hours for the lock raises no error, and takes i
 }) => {
   await context.clock.install()
   const [leader, follower] = await openTabs(2)
-  await context.clock.fastForward('10:00:00')
+  // A jump while the leader owes an answer would use up the wait for it. So the page jumps as one comes in.
+  await follower.evaluate(async () => {
+    await el.transact('first')
+    await globalThis.__pwClock.controller.fastForward(10 * 3_600_000)
+  })
   expect(await follower.evaluate(() => el.transact('still'))).toEqual({ echo: 'still' })
   expect(await follower.evaluate(() => el.leader)).toBe(false)
   await leader.close()

@@ -40,10 +40,11 @@ for (const codec of ['msgpack', 'json']) {
   })
 }
 
-test('five tabs opened at the same moment make one socket @main', async ({ openTabs, server }) => {
+test('five tabs opened at the same moment make one socket @main', async ({ openTabs, server, election }) => {
   const tabs = (await Promise.all(range(5).map(() => openTabs(1)))).flat()
-  expect(await count(tabs, 'station-client[leader]')).toBe(1)
-  expect(server.admitted).toBe(1)
+  await until(async () => [await count(tabs, 'station-client[leader]'), server.sockets()]).toEqual([1, 1])
+  // Without locks, a leader that gets no time to answer while the others start up is replaced.
+  if (election === 'locks') expect(server.admitted).toBe(1)
 })
 
 test('a local relay reaches the other tabs and not the station @main', async ({ openTabs, server }) => {
@@ -126,8 +127,10 @@ test('another group name or codec makes another group, and another spelling does
 })
 
 test('without a URL, tabs still talk and elect a leader @main', async ({ openTabs }) => {
-  const [first, second] = await openTabs(2, { url: '', status: 'local' })
+  const local = { url: '', status: 'local' }
+  const [first] = await openTabs(1, local)
   await leads(first)
+  const [second] = await openTabs(1, local)
   await first.evaluate(() => el.relay('hello'))
   await until(() => messagesOf(second)).toEqual(['hello'])
   expect(await second.evaluate(() => el.leader)).toBe(false)

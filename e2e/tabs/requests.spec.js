@@ -152,10 +152,10 @@ for (const [role, index] of [
       expect(server.requests).toEqual([{ hold: true }, 'last'])
     })
 
-    test('older than ttlMs still gets its response', async ({ openTabs, server, context }) => {
-      await context.clock.install()
-      const tab = (await inFlight(openTabs, server, { ttlMs: 1000 }))[index]
-      await context.clock.fastForward(60_000)
+    test('older than ttlMs still gets its response', async ({ openTabs, server }) => {
+      const tab = (await inFlight(openTabs, server, { ttlMs: 1 }))[index]
+      const sentBy = await tab.evaluate(() => Date.now())
+      await until(() => tab.evaluate(() => Date.now())).toBeGreaterThan(sentBy + 1)
       await roundTrip(tab)
       server.answerHeld()
       await settles(tab, 'held').toEqual({ value: { echo: { hold: true } } })
