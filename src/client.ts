@@ -73,11 +73,13 @@ export class StationClient<T = unknown> extends EventTarget {
     const { group, codec } = (this.#settings = readSettings(options, this.#reportSoon))
     this.id = host.uid()
     this.#host = host
+    // A group that was refused may stand for a user, whose messages must not reach the default group.
+    const refused = !group && (options?.group ?? '') !== ''
     this.#status = this.#url ? 'connecting' : 'local'
     this.#member = new Member({
       id: this.id,
       // A refused address keeps its members apart too, but in a slot of its own: elsewhere it may be valid.
-      name: `station-client/${PROTOCOL}/${JSON.stringify([this.#url ?? [address], group, codec])}`,
+      name: `station-client/${PROTOCOL}/${JSON.stringify([this.#url ?? [address], refused ? this.id : group, codec])}`,
       url: this.#url,
       host,
       settings: () => this.#settings,

@@ -1,12 +1,13 @@
 import { withdrawn, type Outbox } from './delivery/outbox.js'
 import { subscriber } from './delivery/subscriptions.js'
-import { SLICE_BYTES, Writer } from './delivery/writer.js'
+import { Writer } from './delivery/writer.js'
 import type { Status } from './events.js'
 import type { Group } from './group/group.js'
 import type { Lease } from './group/lease.js'
 import { IN_DOUBT, UNSENT, type Entry, type Holds, type Link, type News, type Verdict } from './group/post.js'
 import type { Host } from './host.js'
 import type { Settings } from './options.js'
+import type { Frame } from './upstream/codec.js'
 import { Connection } from './upstream/connection.js'
 import type { Transport } from './upstream/transport.js'
 
@@ -41,7 +42,7 @@ export class Leadership {
   /** As the group was last told. */
   #status: Status
   /** Set while the group has been told that it is online. */
-  #online?: { socket: Transport; subscribe: (members: Holds[]) => void }
+  #online?: { socket: Transport; changes: (members: Holds[]) => Frame[] }
   /** What the connection has had to tell before `start`. */
   #early?: (() => void)[] = []
 
@@ -89,8 +90,8 @@ export class Leadership {
     if (entries.length && this.#status === 'offline') this.#whenFresh(() => this.#turnAway(entries))
     // A newcomer may be able to do what this page is not.
     if (retry || (hello && !status && this.connection?.blocked)) this.connection?.retry()
-    if (holds || bye) this.#whenFresh(() => this.#subscribe())
-    if (entries.length || bye) this.#whenFresh(() => this.#writer.drain())
+    if (holds || bye) this.#writer.insert(this.#changes())
+    if (entries.length || holds || bye) this.#whenFresh(() => this.#writer.drain())
   }
 
   /** Says how things stand. With `hello`, also has the others say what this member lacks. */
@@ -98,21 +99,13 @@ export class Leadership {
     this.#whenFresh(() => this.#parts.group.post({ ...this.#briefing(), hello }))
   }
 
-  /** Writes everything now, lease or no lease, for when this member knows of nobody to leave it to. */
-  flush(): void {
+  /** Writes now, lease or no lease, for when this member knows of nobody who could after it. */
+  flush(sparingly?: boolean): void {
     const { group, outbox, lease } = this.#parts
     // A successor that it has not heard of yet may have sent the requests.
     if (!lease.fresh && !group.left)
       outbox.merge({ entries: this.#withdraw(outbox.entries(), IN_DOUBT, Infinity) })
-    this.#writer.flush()
-  }
-
-  /** Warns the others if the page is going while the socket still holds more than a slice. */
-  warnOfBacklog(): void {
-    if ((this.#online?.socket.backlog() ?? 0) > SLICE_BYTES)
-      this.#parts.group.post({
-        faults: [['interrupted', 'The leading tab closed with much data still unsent, which may be lost.']],
-      })
+    this.#writer.flush(sparingly)
   }
 
   #whenFresh(task: () => void): void {
@@ -130,10 +123,10 @@ export class Leadership {
     }
   }
 
-  /** Sends what has changed in the group's subscriptions. */
-  #subscribe(): void {
+  /** The frames for what has changed in the group's subscriptions since the last call. */
+  #changes(): Frame[] {
     const { group, holds } = this.#parts
-    this.#online?.subscribe([holds, ...group.peers.all.values()])
+    return this.#online?.changes([holds, ...group.peers.all.values()]) ?? []
   }
 
   /** Passes on the connection's news. */
@@ -147,8 +140,9 @@ export class Leadership {
       }
       if (status) {
         this.#status = status
-        this.#online = socket && { socket, subscribe: subscriber(socket) }
-        this.#subscribe()
+        this.#online = socket && { socket, changes: subscriber() }
+        this.#writer.restart()
+        for (const frame of this.#changes()) socket?.send(frame)
       }
       if (status === 'offline') this.#turnAway(this.#parts.outbox.entries())
       this.#tell(stuck ? { status } : news)

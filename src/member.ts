@@ -1,4 +1,4 @@
-import { missed, orphaned, refused } from './delivery/errors.js'
+import { cutShort, missed, orphaned, refused } from './delivery/errors.js'
 import { isLive, Outbox, withdrawn } from './delivery/outbox.js'
 import { Subscriptions } from './delivery/subscriptions.js'
 import type { Status } from './events.js'
@@ -45,6 +45,8 @@ export class Member {
   /** Whether this member has resigned, which sets aside its wish to lead. */
   #yielded = false
   #stuckAt = 0
+  /** Whether the leader's socket, when last heard of, held more than a slice. */
+  #backlogged = false
   #streams = 0
   /** Whether this member left as a leader with no heir, so that its outbox is the only true one. */
   #leftAlone = false
@@ -82,9 +84,9 @@ export class Member {
     this.#leadership?.heard(news)
   }
 
-  /** Hands the lead on, if this member has it and knows of another. */
+  /** Hands the lead on, if this member has it and knows of another that may. */
   resign(): void {
-    if (!this.leader || !this.#group.peers.all.size) return
+    if (!this.leader || !this.#group.peers.successors.length) return
     this.#yielded = true
     this.#handOn()
   }
@@ -144,6 +146,7 @@ export class Member {
         missed: (until, fromLeader) => this.#missed(until, fromLeader),
         heard: (post) => this.#heard(post),
         struck: () => this.#leadership?.heard({ bye: true }),
+        inherit: (news) => this.outbox.merge(news),
         nominated: (turn, lease) => {
           this.#leadership = new Leadership({
             ...parts,
@@ -160,6 +163,7 @@ export class Member {
         elected: (doubtfulUntil) => this.#leadership?.start(doubtfulUntil),
         resigned: () => {
           const led = this.leader
+          this.#backlogged = false
           this.#leadership = undefined
           if (led) parts.apply({ status: 'connecting' })
         },
@@ -180,6 +184,9 @@ export class Member {
   #apply(news: Partial<Post>): void {
     const { outbox } = this
     const refusal = !this.#link.refused && news.link?.refused
+    const backlogged = news.backlogged ?? this.#backlogged
+    const ended = news.status && news.status !== 'online'
+    this.#backlogged = backlogged && !ended
     this.#note(news)
     // Only a leader's briefing lists members. It also holds all that the group has queued or written.
     const unknown = news.members
@@ -189,6 +196,8 @@ export class Member {
       : []
     this.#parts.apply(news)
     if (unknown.length) this.#parts.report(orphaned(unknown.length))
+    // A leader that lingers lets its socket drain, and a fault tells of the loss by itself.
+    if (backlogged && ended && !news.lingers && !news.faults?.length) this.#parts.report(cutShort())
     if (refusal) this.#parts.report(refused(refusal))
   }
 
@@ -223,8 +232,9 @@ export class Member {
     this.#askToLead()
   }
 
+  /** The post of a member that may not lead says so in its stamp. */
   #askToLead(): void {
-    if (this.#lead === 'prefer' && !this.#group.left) this.#group.post({ prefer: true })
+    if (this.#lead !== 'auto' && !this.#group.left) this.#group.post({ prefer: this.#lead === 'prefer' })
   }
 
   #handOn(heir?: string): void {
@@ -233,7 +243,7 @@ export class Member {
 
   #stuck(): void {
     const now = this.#parts.host.now()
-    if (now - this.#stuckAt < STUCK_PAUSE_MS || !this.#group.peers.all.size) return
+    if (now - this.#stuckAt < STUCK_PAUSE_MS || !this.#group.peers.successors.length) return
     this.#stuckAt = now
     this.resign()
   }
@@ -256,7 +266,8 @@ export class Member {
   #leave(hasHeir: boolean, drained?: Promise<unknown>): void {
     if (this.#group.left) return
     this.#leftAlone = !hasHeir && this.leader
-    if (!hasHeir) this.#leadership?.flush()
+    // A page that is going loses what its socket still holds, so there a backlog is safer with any other member.
+    if (!this.#group.peers.relieved) this.#leadership?.flush(hasHeir && !drained)
     // The outbox goes with the `bye`, for any member too new to have a copy.
     this.#group.leave(this.outbox.offer(), drained)
   }
@@ -267,7 +278,6 @@ export class Member {
   }
 
   #hide(): void {
-    this.#leadership?.warnOfBacklog()
     // The page's own `pagehide` listeners may yet relay. The others will send that; a lone leader must itself.
     if (this.#group.peers.elsewhere.length) this.#suspend()
     else this.#leave(false)
@@ -276,6 +286,7 @@ export class Member {
   #suspend(): void {
     this.#leave(!!this.#group.peers.elsewhere.length)
     this.#stepDown()
+    this.#backlogged = false
     this.#parts.apply({ bye: true, from: this.#parts.id, status: 'connecting' })
   }
 

@@ -26,8 +26,8 @@ export type Handshake = (attempt: {
 export interface StationOptions {
   /** How messages are written to the station: `msgpack` (binary frames, the default) or `json` (text frames). */
   codec?: Codec
-  /** Separates users or widgets that share a URL. */
-  group?: string
+  /** Separates users or widgets that share a URL. A number stands for its digits. */
+  group?: string | number
   /** The largest message, in either direction. 16 MiB by default. */
   maxMessageBytes?: number
   /** How deep a message may nest. 100 by default, 1,000 at most. */
@@ -78,7 +78,8 @@ export interface SubscribeOptions {
   signal?: AbortSignal
 }
 
-export type Settings = Required<Omit<StationOptions, 'handshake'>> & Pick<StationOptions, 'handshake'>
+export type Settings = Required<Omit<StationOptions, 'handshake'>> &
+  Pick<StationOptions, 'handshake'> & { group: string }
 
 export const defaults: Settings = {
   codec: 'msgpack',
@@ -116,7 +117,7 @@ type Options = StationOptions & RelayOptions & TransactOptions & SubscribeOption
 
 const rules: Record<keyof Options, Rule> = {
   codec: [(value) => value === 'msgpack' || value === 'json', '"msgpack" or "json"'],
-  group: [(value) => typeof value === 'string', 'a string'],
+  group: [(value) => typeof value === 'string' || Number.isFinite(value), 'a string or a number'],
   maxMessageBytes: positive,
   // Much deeper, and a browser runs out of stack while it copies the message to another tab.
   maxDepth: [(value) => positive[0](value) && (value as number) <= 1000, 'a number from 1 to 1000'],
@@ -176,7 +177,8 @@ export function readOptions<O extends object>(given: O | undefined, names: strin
 
 /** A client's settings: a bad option is reported and its default is used. */
 export function readSettings(given: StationOptions | undefined, report: Report): Settings {
-  const settings = { ...defaults, ...readOptions(given, Object.keys(defaults), report) }
+  const valid = { ...defaults, ...readOptions(given, Object.keys(defaults), report) }
+  const settings = { ...valid, group: `${valid.group}` }
   try {
     settings.ping = copyValue(settings.ping, defaults).copy
     if (settings.heartbeat) encode(settings.ping, settings.codec, settings)

@@ -131,10 +131,19 @@ describe('the client', () => {
     expect(waits.map(({ outcome }) => outcome)).to.eql(['enough', 'bad-url'])
   })
 
+  it('takes a number as a group, and keeps a member with a bad group from all others', async () => {
+    const groups = [17, '17', 42, '', { id: 17 }, { id: 42 }]
+    const tabs = groups.map((group) => world.open({ group }))
+    await world.settle()
+    tabs.forEach(({ client }, index) => client.relay(index))
+    await world.settle()
+    expect(tabs.map(({ messages }) => messages)).to.eql([[1], [0], [], [], [], []])
+    expect(tabs.map(({ errors }) => errors.join())).to.eql(['', '', '', '', 'bad-option', 'bad-option'])
+  })
+
   it('reports each bad option, and works with the defaults', async () => {
     const bad = [
       { codec: 'xml' },
-      { group: 7 },
       { maxDepth: 1001 },
       { maxQueueBytes: NaN },
       { maxMessageBytes: '5' },

@@ -105,6 +105,25 @@ describe('a hand-over', () => {
     expect(world.written).to.eql([0, 1, 2])
   })
 
+  for (const [what, end, errors] of [
+    ['the leader goes', (leader) => leader.raise('pagehide'), ['interrupted']],
+    ['the leader crashes', (leader) => leader.crash(), ['interrupted']],
+    ['the link is cut', () => world.socket.drop(), ['interrupted']],
+    ['the leader calls close(), which lets it drain', (leader) => leader.client.close(), []],
+  ])
+    for (const drains of [false, true])
+      it(`warns only of data that may be lost when ${what} (backlog ${drains ? 'gone' : 'there'})`, async () => {
+        const [leader, other] = await world.openSettled(2)
+        world.socket.onWrite = () => (world.socket.buffered = SLICE_BYTES + 1)
+        leader.client.relay('large')
+        await world.advance(100)
+        if (drains) world.socket.buffered = 0
+        await world.advance(100)
+        end(leader)
+        await world.advance(3000)
+        expect(other.errors).to.eql(drains ? [] : errors)
+      })
+
   it('puts at most one slice of a burst in doubt when the leader crashes', async () => {
     const [leader, sender] = await world.openSettled(2)
     world.socket.onWrite = () => world.written.length === 500 && leader.crash()

@@ -26,6 +26,18 @@ describe('the handshake', () => {
     expect([world.socket.url, world.socket.protocols]).to.eql(['ws://station.invalid/room', ['a', 'b']])
   })
 
+  it('waits for what an async ready resolves with', async () => {
+    const tab = world.open({ handshake: () => ({ ready: async (message) => message === 'ack' }) })
+    tab.client.relay('queued')
+    await world.settle()
+    world.socket.push('welcome')
+    await world.settle()
+    expect([tab.client.status, world.written]).to.eql(['connecting', []])
+    world.socket.push('ack')
+    await world.settle()
+    expect([tab.client.status, world.written]).to.eql(['online', ['queued']])
+  })
+
   for (const [what, fail] of Object.entries({
     throws() {
       throw new Error('No answer from /login?token=secret')
@@ -38,6 +50,9 @@ describe('the handshake', () => {
     'gives a bad protocol': () => ({ protocols: ['Bearer secret'] }),
     'gives a message that cannot be sent': () => ({ first: [new Map()] }),
     'gives a bare token': () => 'secret',
+    'gives a bare URL': () => new URL('ws://station.invalid/?token=secret'),
+    'quotes a query with a space': () => Promise.reject(new Error('No /t?user=Ann Lee&token=secret')),
+    'quotes a password and a fragment': () => Promise.reject(new Error('No https://ann:secret@h/#secret')),
   })) {
     it(`fails one attempt if it ${what}, and the next is made`, async () => {
       const signals = []

@@ -1,4 +1,5 @@
 import { expect } from '@open-wc/testing'
+import { LINGER_MS } from '../src/group/seat.ts'
 import { HANDSHAKE_TRIES } from '../src/upstream/connection.ts'
 import { ELECTIONS, track, World } from './support/world.js'
 
@@ -46,6 +47,81 @@ for (const election of ELECTIONS) {
       expect([request.outcome, tab.changes, world.sockets]).to.eql([false, ['offline'], []])
       const [leader] = await world.openSettled(1)
       expect([world.leaders, tab.client.online, world.written]).to.eql([[leader], true, ['kept']])
+    })
+
+    it('is the next that may lead, past one that may not', async () => {
+      const [first] = await world.openSettled(1)
+      await world.openSettled(1, { lead: 'never' })
+      const [last] = await world.openSettled(1)
+      for (const heir of [last, first, last]) {
+        world.leaders[0].client.resign()
+        await world.settle()
+        expect(world.leaders).to.eql([heir])
+      }
+    })
+
+    it('is not changed by resign() if no other may lead', async () => {
+      const [leader] = await world.openSettled(1)
+      await world.openSettled(1, { lead: 'never' })
+      leader.client.resign()
+      await world.advance(10_000)
+      expect([world.leaders, world.sockets.length]).to.eql([[leader], 1])
+    })
+
+    for (const [how, leave] of Object.entries({
+      closes: (tab) => tab.client.close(),
+      'is hidden for good': (tab) => tab.raise('pagehide'),
+    }))
+      it(`writes its last relay if it ${how} and no other may lead`, async () => {
+        const [leader] = await world.openSettled(1)
+        await world.openSettled(1, { lead: 'never' })
+        await world.advance(5000)
+        leader.client.relay('last')
+        leave(leader)
+        await world.settle()
+        await world.openSettled(1)
+        expect(world.written).to.eql(['last'])
+        expect(world.sockets[0].written).to.eql(['last'])
+      })
+
+    it('is nobody while the last one closes its socket, for up to a second', async () => {
+      const [leader, heir] = await world.openSettled(3)
+      world.socket.stuck = true
+      leader.client.close()
+      await world.advance(LINGER_MS - 1)
+      expect(world.sockets.length).to.equal(1)
+      await world.advance(1)
+      expect(world.leaders).to.eql([heir])
+    })
+
+    it('is not a follower whose answer from the leader was dropped by a debugger', async () => {
+      const [leader, follower] = await world.openSettled(2)
+      follower.show()
+      follower.client.relay('asks')
+      follower.pause()
+      await world.advance(5000)
+      follower.wake()
+      // The leader is slower to answer than the follower is to hear itself.
+      leader.held.add('bus')
+      await world.settle()
+      leader.held.clear()
+      await world.advance(5000)
+      expect([world.leaders, world.sockets.length]).to.eql([[leader], 1])
+    })
+
+    it('is the only one to dial, also when a replaced leader wakes from its backoff', async () => {
+      const [leader, heir] = await world.openSettled(2)
+      world.socket.drop()
+      await world.settle()
+      leader.hang()
+      heir.client.relay('needed')
+      await world.advance(3000)
+      leader.wake()
+      leader.held = new Set(['bus', 'lock'])
+      await world.settle()
+      leader.held.clear()
+      await world.advance(3000)
+      expect(world.sockets.map(({ tab }) => world.tabs.indexOf(tab))).to.eql([0, 1])
     })
 
     it('is a hung leader again when it wakes, if no other may lead', async () => {

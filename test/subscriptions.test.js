@@ -1,6 +1,6 @@
 import { expect } from '@open-wc/testing'
 import { StationError } from '../src/index.ts'
-import { ELECTIONS, World } from './support/world.js'
+import { ELECTIONS, range, World } from './support/world.js'
 
 const join = (tab, options) => tab.client.subscribe('join', { unsubscribe: 'leave', ...options })
 
@@ -26,6 +26,28 @@ for (const election of ELECTIONS) {
       last()
       await world.settle()
       expect(world.written).to.eql([message, 'leave'])
+    })
+
+    for (const role of ['leader', 'follower'])
+      for (const idleMs of [0, 5000])
+        it(`keeps its place among the relays of a ${role} that was idle for ${idleMs} ms`, async () => {
+          const tab = role === 'leader' ? leader : one
+          await world.advance(idleMs)
+          tab.client.relay('before')
+          const release = join(tab)
+          for (const n of range(100)) tab.client.relay(n)
+          release()
+          tab.client.relay('after')
+          await world.advance(300)
+          expect(world.written).to.eql(['before', 'join', ...range(100), 'leave', 'after'])
+        })
+
+    it('ends after the last relays of a holder that closes', async () => {
+      join(one)
+      for (const n of range(100)) one.client.relay(n)
+      one.client.close()
+      await world.settle()
+      expect(world.written).to.eql(['join', ...range(100), 'leave'])
     })
 
     it('is told from one that only looks alike as text', async () => {

@@ -11,7 +11,7 @@ import {
   until,
   visitCacheWhile,
 } from '../support/fixtures.js'
-import { stopAndDrain, trafficFlows } from '../support/traffic.js'
+import { NO_RETRY, stopAndDrain, trafficFlows } from '../support/traffic.js'
 
 const departures = {
   closes: (tab) => tab.close(),
@@ -30,7 +30,7 @@ for (const [how, depart] of Object.entries(departures)) {
     site,
   }) => {
     // The first hand-over is to a third tab, and the second to the sender itself.
-    const [first, second, sender, witness] = await openTabs(4)
+    const [first, second, sender, witness] = await openTabs(4, { attributes: NO_RETRY })
     await sender.evaluate(() => startCounting())
     for (const [leader, heir] of [
       [first, second],
@@ -70,6 +70,7 @@ test("a closing leader's heir needs no timer, though the first attempt to say go
   await leader.close()
   await leads(heir)
   expect(await heir.evaluate(() => el.transact('led'))).toEqual({ echo: 'led' })
+  expect(await errorCodesOf(heir)).toEqual([])
 })
 
 test('when the leader crashes, only what it was writing is in doubt @chromium', async ({
@@ -207,23 +208,34 @@ test('a leader that is left and returned to rejoins, whether or not the browser 
   expect(await messagesOf(other)).toEqual(['shown'])
 })
 
-test('the others are told when the leader closes in the middle of a large message', async ({
-  openTabs,
-  server,
-}) => {
-  const [leader, follower] = await openTabs(2)
-  server.stopReading()
-  await leader.evaluate(() => {
-    const send = WebSocket.prototype.send
-    return new Promise((written) => {
-      WebSocket.prototype.send = function (frame) {
-        written(send.call(this, frame))
-      }
-      el.relay(new Uint8Array(15 * 2 ** 20))
-      el.relay('next')
+for (const [what, end] of Object.entries({
+  'the leader closes': ({ leader }) => leader.close(),
+  'the leader navigates away': ({ leader, site }) => departures['navigates away'](leader, site),
+  'the leader crashes': ({ leader }) => crash(leader),
+  'the link is cut': ({ server }) => server.cut(),
+})) {
+  test(`the others are told when ${what} in the middle of a large message`, async ({
+    openTabs,
+    server,
+    site,
+  }) => {
+    const [leader, follower] = await openTabs(2)
+    server.stopReading()
+    await leader.evaluate(() => {
+      const send = WebSocket.prototype.send
+      return new Promise((written) => {
+        WebSocket.prototype.send = function (frame) {
+          written(send.call(this, frame))
+        }
+        el.relay(new Uint8Array(15 * 2 ** 20))
+        el.relay('next')
+      })
     })
+    // The news of the backlog is on its way by now, and a crash must not catch it there.
+    await leader.evaluate(() => el.relay('behind the news', { local: true }))
+    await until(() => follower.evaluate(() => heard.length)).toBe(3)
+    await end({ leader, server, site })
+    await until(async () => new Set(await errorCodesOf(follower))).toEqual(new Set(['interrupted']))
+    await until(() => server.messages).toEqual(['next'])
   })
-  await leader.close()
-  await until(async () => new Set(await errorCodesOf(follower))).toEqual(new Set(['interrupted']))
-  await until(() => server.messages).toEqual(['next'])
-})
+}

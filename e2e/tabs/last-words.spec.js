@@ -23,14 +23,8 @@ const COUNT_STRUCK = `<script>
   BroadcastChannel.prototype.postMessage = function (data) { struck += data.gone?.length ?? 0; post.call(this, data) }
 </script>`
 
-/** With locks, the tab's own two must be all that anyone holds or waits for. */
-const isAlone = (tab) =>
-  until(() =>
-    tab.evaluate(async () => {
-      const locks = await navigator.locks?.query()
-      return locks ? locks.held.length === 2 && !locks.pending.length : window.struck > 0
-    }),
-  ).toBe(true)
+/** The locks would not show this: a member that dies as it joins is looked for only a second later. */
+const isAlone = (tab) => until(() => tab.evaluate(() => window.struck)).toBeGreaterThan(0)
 
 const silentEnds = {
   async 'a follower has crashed'({ openTabs }) {
@@ -81,6 +75,39 @@ test('a leader does not leave its last relay to a member of its own page', async
   await relayAtPagehide(tab)
   await tab.close()
   await until(() => server.messages).toEqual(['farewell'])
+})
+
+test("an idle leader's last relay is written when both members of its page close at once", async ({
+  openTabs,
+  server,
+}) => {
+  const [tab] = await openTabs(1)
+  await tab.evaluate(async () => {
+    const twin = document.body.appendChild(el.cloneNode())
+    await twin.whenOnline()
+    // As after an idle spell, the leader's lease has run out.
+    const { now } = Date
+    Date.now = () => now() + 5000
+    el.relay('first')
+    el.close()
+    twin.close()
+  })
+  await until(() => server.messages).toEqual(['first'])
+})
+
+test("a follower's last relay is written when it and the leader in its page close at once", async ({
+  openTabs,
+  server,
+}) => {
+  const [tab] = await openTabs(1)
+  await tab.evaluate(async () => {
+    const twin = document.body.appendChild(el.cloneNode())
+    await twin.whenOnline()
+    twin.relay('last')
+    twin.close()
+    el.close()
+  })
+  await until(() => server.messages).toEqual(['last'])
 })
 
 test('the queue of a page with two members outlasts the back/forward cache @chromium', async ({

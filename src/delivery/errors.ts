@@ -25,6 +25,9 @@ export const orphaned = (count: number): StationError =>
     `This page left ${count} unsent to members that are gone. They may be lost.`,
   )
 
+export const cutShort = (): StationError =>
+  new StationError('interrupted', 'The socket ended with much data still unsent, which may be lost.')
+
 export const refused = (code: number): StationError =>
   new StationError(
     'refused',

@@ -1,6 +1,5 @@
 import type { Holds } from '../group/post.js'
 import type { Frame } from '../upstream/codec.js'
-import type { Transport } from '../upstream/transport.js'
 import { releasable } from './promises.js'
 
 /** This member's subscriptions. Equal ones count as one, which lasts until all of them are released. */
@@ -39,16 +38,18 @@ export class Subscriptions {
   }
 }
 
-/** Makes a function that brings one socket's subscriptions in line with those that the members hold. */
-export function subscriber(socket: Transport): (members: Holds[]) => void {
+/** Makes a function that gives the frames which bring one socket's subscriptions in line with the members'. */
+export function subscriber(): (members: Holds[]) => Frame[] {
   let sent: Holds = new Map()
   return (members) => {
     const wanted: Holds = new Map()
+    const frames: Frame[] = []
     for (const holds of members)
       for (const [key, [subscribe, unsubscribe]] of holds)
         wanted.set(key, [subscribe, unsubscribe ?? (wanted.get(key) ?? sent.get(key))?.[1]])
-    for (const [key, [, unsubscribe]] of sent) if (unsubscribe && !wanted.has(key)) socket.send(unsubscribe)
-    for (const [key, [subscribe]] of wanted) if (!sent.has(key)) socket.send(subscribe)
+    for (const [key, [, unsubscribe]] of sent) if (unsubscribe && !wanted.has(key)) frames.push(unsubscribe)
+    for (const [key, [subscribe]] of wanted) if (!sent.has(key)) frames.push(subscribe)
     sent = wanted
+    return frames
   }
 }

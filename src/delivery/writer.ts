@@ -1,6 +1,7 @@
 import type { Lease } from '../group/lease.js'
 import { IN_DOUBT, type Entry, type News } from '../group/post.js'
 import type { Clock } from '../host.js'
+import type { Frame } from '../upstream/codec.js'
 import type { Transport } from '../upstream/transport.js'
 import { isLive, withdrawn, type Outbox } from './outbox.js'
 
@@ -43,9 +44,25 @@ export class Writer {
   #stalledPolls = 0
   #lastBacklog = 0
   #awaitingHole = false
+  /** As the group was last told. */
+  #backlogged = false
+  /** Frames for the present socket alone, each with the message that it follows. */
+  #inserted: [frame: Frame, behind?: Entry][] = []
 
   constructor(parts: WriterParts) {
     this.#parts = parts
+  }
+
+  /** Has the next writes put `frames` behind all that waits now, and ahead of all that comes later. */
+  insert(frames: Frame[]): void {
+    const behind = frames.length ? [...this.#parts.outbox.entries()].filter(isLive).pop() : undefined
+    for (const frame of frames) this.#inserted.push([frame, behind])
+  }
+
+  /** Forgets what concerns the last socket. */
+  restart(): void {
+    this.#backlogged = false
+    this.#inserted = []
   }
 
   /** Writes a slice, and arranges for the next. */
@@ -53,18 +70,24 @@ export class Writer {
     if (!this.#paused) this.#write(STALE_REQUEST_MS, true)
   }
 
-  /** Writes everything now. */
-  flush(): void {
-    this.#write(Infinity, false)
+  /** Writes everything now, or `sparingly` only until the socket holds a slice. */
+  flush(sparingly?: boolean): void {
+    this.#write(Infinity, false, sparingly)
   }
 
-  #write(oldestRequestMs: number, paced: boolean): void {
+  #write(oldestRequestMs: number, paced: boolean, sparingly = paced): void {
     const { outbox, lease, clock, hasSender, post, tell } = this.#parts
     const socket = this.#parts.socket()
     if (!socket) return
     const marks = new Map<string, number>()
     let blocked: Entry | undefined
     let again = true
+    const sendInserted = (all?: boolean): void => {
+      for (let next; (next = this.#inserted[0]); this.#inserted.shift()) {
+        if (!all && next[1] && outbox.awaits(next[1])) return
+        socket.send(next[0])
+      }
+    }
 
     // Entries that came ahead of their predecessors are passed over, and met again in a further round.
     rounds: while (again) {
@@ -80,7 +103,7 @@ export class Writer {
         if (isLive(entry)) {
           const stale = entry.asked && clock.now() - entry.asked > oldestRequestMs
           const barred = (): boolean =>
-            paced && (this.#room < 1 || socket.backlog() > SLICE_BYTES || !lease.fresh)
+            (sparingly && socket.backlog() > SLICE_BYTES) || (paced && (this.#room < 1 || !lease.fresh))
           // A leader may stop between writing and saying so. For a relay the next one writes it again, but a
           // request is never sent twice, so the others hear of that beforehand.
           if (entry.asked && !stale && !barred()) post({ sending: [withdrawn(entry, IN_DOUBT)] })
@@ -89,6 +112,7 @@ export class Writer {
             blocked = undefined
             break rounds
           }
+          sendInserted()
           if (!socket.send(entry.frame)) break rounds
           this.#room--
         }
@@ -98,8 +122,18 @@ export class Writer {
       }
     }
 
+    // They do not wait for a hole to be filled.
+    if (!paced || lease.fresh) sendInserted(!paced || !this.#paused)
     if (blocked) this.#awaitHole(blocked)
-    if (marks.size) tell({ marks: [...marks] })
+    // A backlog is watched until it has gone, also when nothing waits behind it.
+    const backlog = socket.backlog()
+    if (backlog > SLICE_BYTES && !this.#paused) this.#pause(backlog)
+    // A full slice of small messages is a little over the mark, and is no risk unless it stays.
+    const backlogged = backlog > SLICE_BYTES * (this.#stalledPolls ? 1 : 2)
+    if (marks.size || backlogged !== this.#backlogged) {
+      this.#backlogged = backlogged
+      tell({ marks: [...marks], backlogged })
+    }
   }
 
   #pause(backlog: number): void {

@@ -23,10 +23,11 @@ export class Channel {
   said = 0
   readonly #parts: ChannelParts
   readonly #gaps: Gaps
-  readonly #batcher = batcher((news) => {
-    const thread = this.#gaps.thread(news, this.#parts.host.now())
-    this.#bus?.post({ ...news, ...this.#parts.stamp(), ...thread })
-  })
+  readonly #batcher = batcher((news) =>
+    this.#gaps.thread(news, this.#parts.host.now(), (thread) =>
+      this.#bus?.post({ ...news, ...this.#parts.stamp(), ...thread }),
+    ),
+  )
   /** Who waits for which echo. */
   readonly #echoes = new Map<number, () => void>()
   readonly #retries: Steps

@@ -127,8 +127,10 @@ export class Election {
     if (!this.#follows) return
 
     if (post.checked?.includes(this.#parts.id)) this.#watchdog.checked()
-    if (ended || post.claim) this.#watchdog.stop()
-    if (ended) this.#expectLeader()
+    const passed = ended || (vacant && post.heir)
+    if (passed || post.claim) this.#watchdog.stop()
+    if (ended && post.lingers) this.#expect(PATIENCE_MS)
+    else if (passed) this.#expectLeader()
     else if (post.leads && !post.bye) this.#watchdog.rest()
     else if (asksLeader(post)) this.#expect(PATIENCE_MS)
     if (vacant && post.heir === this.#parts.id && !this.#abstains) this.#claim(this.#expectLeader())
@@ -144,7 +146,7 @@ export class Election {
     channel.flush()
     this.#role = { phase: 'retiring' }
     this.endTurn()
-    channel.post({ resign: true })
+    channel.post({ resign: true, lingers: !!drained })
     this.#seat.linger(drained, () => {
       this.#role = { phase: 'follower' }
       if (heir) channel.post({ heir })
@@ -159,7 +161,7 @@ export class Election {
   leave(news: News, drained?: Promise<unknown>): void {
     const { channel } = this.#parts
     const heir = this.leads ? this.#heir : undefined
-    channel.post({ ...news, bye: true, heir: drained ? undefined : heir })
+    channel.post({ ...news, bye: true, lingers: !!drained, heir: drained ? undefined : heir })
     this.#seat.linger(drained, () => {
       if (drained && heir) channel.post({ heir })
       this.#seat.release()
@@ -181,7 +183,7 @@ export class Election {
   /** Without a lock's queue, a leader names its heir, which then needs no timer and has no rival. */
   get #heir(): string | undefined {
     const { host, peers } = this.#parts
-    if (!host.locks) return [...peers.elsewhere, ...peers.all.keys()][0]
+    if (!host.locks) return peers.successors[0]
   }
 
   #expectLeader(): AbortSignal {

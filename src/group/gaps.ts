@@ -18,12 +18,15 @@ export class Gaps {
     this.#listeningSince = now + SETTLING_MS
   }
 
-  /** Threads this member's next post to the one before. */
-  thread(news: News, now: number): Thread {
+  /** Threads this member's next post to the one before. It counts only once `send` has returned. */
+  thread(news: News, now: number, send: (thread: Thread) => void): void {
     const after = this.#at
-    if (Object.entries(news).some(([field, value]) => value && !/^(probe|digest|call|checked)$/.test(field)))
-      this.#at = Math.max(after + 0.001, now)
-    return { after, at: this.#at }
+    const matters = Object.entries(news).some(
+      ([field, value]) => value && !/^(probe|digest|call|checked)$/.test(field),
+    )
+    const at = matters ? Math.max(after + 0.001, now) : after
+    send({ after, at })
+    this.#at = at
   }
 
   /** When the last post that this member has missed of this sender's was made, or 0. */

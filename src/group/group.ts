@@ -1,7 +1,7 @@
 import type { Host } from '../host.js'
 import { Channel } from './channel.js'
 import { Election, type ElectionListener } from './election.js'
-import { Peers } from './peers.js'
+import { Peers, type PeersListener } from './peers.js'
 import { asksLeader, type Holds, type News, type Post } from './post.js'
 
 /** How a member talks to the others, and how they choose a leader. */
@@ -11,13 +11,11 @@ export interface Mechanism {
   election: 'locks' | 'heartbeat' | 'alone'
 }
 
-export interface GroupListener extends ElectionListener {
+export interface GroupListener extends ElectionListener, PeersListener {
   /** Another member said something. A `bye` or `resign` has a `status` only where it ends that member's lead. */
   heard(post: Partial<Post>): void
   /** This member has missed another's posts, the last of them made at `until`. */
   missed(until: number, fromLeader: boolean): void
-  /** This member, as leader, has found another gone. */
-  struck(): void
 }
 
 export interface GroupParts {
@@ -47,11 +45,16 @@ export class Group {
     const shared = { name, id, host, stay: this.#stay.signal }
     const channel = (this.channel = new Channel({
       ...shared,
-      stamp: () => ({ from: id, term: this.election.term, leads: this.election.leads }),
+      stamp: () => ({
+        from: id,
+        term: this.election.term,
+        leads: this.election.leads,
+        abstains: listener.lead() === 'never',
+      }),
       receive: (post, missed) => this.#receive(post, missed),
     }))
     this.#parts = parts
-    this.peers = new Peers({ ...shared, channel, holds, struck: () => listener.struck() })
+    this.peers = new Peers({ ...shared, channel, holds, listener })
     this.election = new Election({ ...shared, channel, peers: this.peers, listener })
 
     channel.post({ hello: true, holds, locking: !!host.locks })
@@ -78,13 +81,13 @@ export class Group {
   leave(news: News, drained?: Promise<unknown>): void {
     this.election.leave(news, drained)
     this.#stay.abort()
-    this.peers.part()
+    this.peers.part(news)
   }
 
   /** Where locks are refused, as in a sandboxed frame, so is the sharing that a channel needs. */
   #runAlone(): void {
     this.channel.cutOff()
-    this.peers.part()
+    this.peers.part({})
     this.election.stand()
   }
 
@@ -103,7 +106,7 @@ export class Group {
       post.frames = undefined
     }
     if (outdated || election.leading || !post.leads)
-      post.status = post.link = post.members = post.gone = undefined
+      post.status = post.backlogged = post.link = post.members = post.gone = undefined
     if (post.status) {
       // Requests on the last leader's socket are lost with it, though the status may stay the same.
       if (this.#leader && this.#leader !== from) listener.heard({ status: 'connecting' })

@@ -1,6 +1,6 @@
 import type { Host } from '../host.js'
 import type { Channel } from './channel.js'
-import type { Holds, Post } from './post.js'
+import type { Holds, News, Post } from './post.js'
 
 /** Without locks, how often the leader calls the roll. */
 export const ROLL_CALL_MS = 2000
@@ -11,6 +11,13 @@ const ANSWER_MS = 250
 /** How long a newcomer gets to take its lock, before it may be taken to have crashed. */
 const LOCKING_MS = 1000
 
+export interface PeersListener {
+  /** This member, as leader, has struck another off. */
+  struck(): void
+  /** Takes the last words of a member in this page ahead of the bus, since this one may leave in the same turn. */
+  inherit(news: News): void
+}
+
 export interface PeersParts {
   name: string
   id: string
@@ -19,8 +26,7 @@ export interface PeersParts {
   stay: AbortSignal
   /** This member's subscriptions. */
   holds: Holds
-  /** This member, as leader, has struck another off. */
-  struck(): void
+  listener: PeersListener
 }
 
 /**
@@ -36,6 +42,8 @@ export class Peers {
   #awaited = new Set<string>()
   /** Newcomers that do not hold their locks yet. To look now would end their subscriptions. */
   readonly #locking = new Set<string>()
+  /** Those that may not lead. */
+  readonly #abstaining = new Set<string>()
   /** Set while this member leads with locks. */
   #watching?: AbortSignal
   /** Whether a leader that looks for this member will find it. */
@@ -55,6 +63,16 @@ export class Peers {
     return [...this.all.keys()].filter((id) => !here.includes(id))
   }
 
+  /** Those that may lead, with the ones elsewhere first. One may be listed twice. */
+  get successors(): string[] {
+    return [...this.elsewhere, ...this.all.keys()].filter((id) => !this.#abstaining.has(id))
+  }
+
+  /** Whether a member that may outlive this page could write what this one leaves. */
+  get relieved(): boolean {
+    return this.elsewhere.some((id) => !this.#abstaining.has(id))
+  }
+
   /** Rejects if locks are refused here. */
   async join(): Promise<void> {
     const { name, id, host, stay, holds } = this.#parts
@@ -72,13 +90,16 @@ export class Peers {
     await held
   }
 
-  part(): void {
+  part(lastWords: News): void {
     this.#parts.host.neighbours.delete(this)
-    for (const other of this.#neighbours) other.all.delete(this.#parts.id)
+    for (const other of this.#neighbours) {
+      other.all.delete(this.#parts.id)
+      other.#parts.listener.inherit(lastWords)
+    }
     this.all.clear()
   }
 
-  heard({ from, term, bye, resign, locking, holds, members = [], gone = [], call }: Post): void {
+  heard({ from, term, abstains, bye, resign, locking, holds, members = [], gone = [], call }: Post): void {
     const { id, host, channel, stay } = this.#parts
     if (locking === false) this.#locking.delete(from)
     if (locking) {
@@ -95,6 +116,9 @@ export class Peers {
     if (resign) this.all.delete(from)
     this.#add(from, held)
     for (const other of bye ? [from] : gone) this.all.delete(other)
+    if (abstains) this.#abstaining.add(from)
+    for (const other of this.#abstaining)
+      if (!this.all.has(other) || (other === from && !abstains)) this.#abstaining.delete(other)
     if (gone.includes(id) && this.#findable) this.#introduce()
     if (call?.includes(id)) channel.post({})
     // A newcomer knows no term yet.
@@ -128,19 +152,21 @@ export class Peers {
   }
 
   #add(id: string, holds: Holds): void {
-    const { name, host } = this.#parts
+    const { name, host, channel } = this.#parts
+    const turn = this.#watching
     if (id === this.#parts.id) return
     this.all.set(id, holds)
-    if (!this.#watching || this.#watching.aborted || this.#awaited.has(id) || this.#locking.has(id)) return
+    if (!turn || turn.aborted || this.#awaited.has(id) || this.#locking.has(id)) return
     this.#awaited.add(id)
-    host.locks?.whenFree(name + id, this.#watching, () => this.#strike(id))
+    // The lock may come ahead of that member's last posts.
+    host.locks?.whenFree(name + id, turn, () => channel.catchUp(() => turn.aborted || this.#strike(id)))
   }
 
   #strike(id: string): void {
     this.#awaited.delete(id)
     if (!this.all.delete(id)) return
     this.#parts.channel.post({ gone: [id] })
-    this.#parts.struck()
+    this.#parts.listener.struck()
   }
 
   #introduce(): void {

@@ -60,6 +60,8 @@ export interface News {
   fence?: boolean
   /** The sender stays, but no longer leads. */
   resign?: boolean
+  /** With `bye` or `resign`: the sender keeps its place until its socket has closed. */
+  lingers?: boolean
   /** The sender would like to lead. */
   prefer?: boolean
   /** From the last leader: the member that should claim the lead now. */
@@ -74,6 +76,8 @@ export interface News {
   holds?: Holds
   /** From the leader: verdicts on the requests that it is about to write, in case it never says that it did. */
   sending?: Entry[]
+  /** From the leader: whether its socket holds more than a slice. A page that goes may get no chance to say so. */
+  backlogged?: boolean
   /** From the leader: frames from the station, as they came. */
   frames?: Frame[]
   /** From the leader: errors for every member to raise. */
@@ -97,6 +101,8 @@ export interface Stamp {
   term: number
   /** The sender leads, or is about to. */
   leads?: boolean
+  /** The sender may not lead. */
+  abstains?: boolean
 }
 
 export interface Thread {

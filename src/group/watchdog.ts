@@ -68,11 +68,18 @@ export class Watchdog {
   /** The leader owes an answer within `ms`, unless it already owes an earlier one. The signal aborts with the wait. */
   expect(ms: number): AbortSignal {
     if (this.#waiting) return this.#waiting
+    const { host, channel } = this.#parts
     const waiting = (this.#waiting = this.#steps.next())
     // It may be this page that was stopped, with the answer in its inbox or the leader in the same thread.
-    this.#after(ms, waiting, () =>
-      this.#parts.channel.catchUp(() => waiting.aborted || this.#parts.overdue(waiting)),
-    )
+    const giveUpAfter = (rest: number): void =>
+      this.#after(rest, waiting, () => channel.catchUp(() => waiting.aborted || this.#parts.overdue(waiting)))
+    // A debugger may have dropped the answer, so it asks again halfway. A hidden page's timers are too slow for two.
+    if (host.visible())
+      host.after(ms / 2, waiting, () => {
+        channel.post({ probe: true })
+        giveUpAfter(ms / 2)
+      })
+    else giveUpAfter(ms)
     return waiting
   }
 

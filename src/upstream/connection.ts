@@ -133,6 +133,8 @@ export class Connection {
       tell({ link: this.link, status: 'online' }, socket)
     }
 
+    const awaitsReady = (): boolean => !signal.aborted && state.phase === 'opening'
+
     let socket: Transport
     try {
       socket = host.transport(url, protocols, signal, {
@@ -143,11 +145,12 @@ export class Connection {
         received: (frame) => {
           state.alive?.()
           tell({ frames: [frame] })
-          try {
-            if (!signal.aborted && state.phase === 'opening' && ready?.(decode(frame))) online()
-          } catch (cause) {
-            fail(cause)
-          }
+          // `ready` may be async, and its promise must not pass for a yes.
+          if (awaitsReady())
+            new Promise((resolve) => resolve(ready?.(decode(frame)))).then(
+              (yes) => yes && awaitsReady() && online(),
+              fail,
+            )
         },
         ended: (code = 0) => {
           if (code === POLICY_VIOLATION || settings().finalCodes.includes(code)) this.#refuse(code)
@@ -178,12 +181,14 @@ export class Connection {
   }
 
   #fail(fault?: Fault, stuck?: boolean): void {
-    const { host, settings, tell } = this.#parts
+    const { host, settings, lease, tell } = this.#parts
+    const signal = this.#steps.next()
     const failures = this.#failures
     const delay = backoff(failures + (host.seemsOffline() ? OFFLINE_STEPS : 0), host.random(), settings())
     this.#state = { phase: 'waiting' }
     this.link = { failures: failures + 1, since: 0, refused: 0 }
-    host.after(delay, this.#steps.next(), () => this.#attempt())
+    // A leader that was stopped meanwhile may have been replaced.
+    host.after(delay, signal, () => lease.whenFresh(() => signal.aborted || this.#attempt()))
     tell({ faults: fault ? [fault] : [], link: this.link, status: 'offline' }, undefined, stuck)
   }
 }

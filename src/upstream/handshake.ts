@@ -13,7 +13,12 @@ export interface Plan extends Pick<HandshakeResult, 'ready'> {
 
 /** Lays what a handshake gave, if there is one, over the client's own settings. Throws if that is not valid. */
 export function planAttempt(url: string, settings: Settings, result?: HandshakeResult | void): Plan {
-  const given = readOptions(result ?? {}, ['url', 'protocols', 'first', 'ready'])
+  const given = readOptions(result instanceof URL ? ({ URL: true } as HandshakeResult) : (result ?? {}), [
+    'url',
+    'protocols',
+    'first',
+    'ready',
+  ])
   return {
     url: given.url === undefined ? url : resolveUrl(cleanUrl(given.url)),
     protocols: [...new Set([given.protocols ?? settings.protocols].flat())],
@@ -24,9 +29,9 @@ export function planAttempt(url: string, settings: Settings, result?: HandshakeR
   }
 }
 
-/** The user's own error may quote an address, whose query may hold a token. */
+/** The user's own error may quote an address, whose query, fragment or user part may hold a token. */
 export function handshakeFault(cause: unknown): Fault {
   const text = (cause as Error | undefined)?.message ?? cause
-  const why = typeof text === 'string' ? text.replace(/\?\S+/g, '') : 'it threw'
+  const why = typeof text === 'string' ? text.replace(/[?#]\S.*|[^\s/]+@/gs, '') : 'it threw'
   return ['bad-option', `handshake failed (${why}). Retries go on.`]
 }
