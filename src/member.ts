@@ -175,7 +175,11 @@ export class Member {
   #heard(post: Partial<Post>): void {
     this.#apply(post)
     this.#leadership?.heard(post)
-    if (post.digest && post.digest !== this.#digest && this.leader) this.#leadership?.brief(true)
+    if (post.digest && post.digest !== this.#digest) {
+      if (this.leader) this.#leadership?.brief(true)
+      // The answers to another's probes keep this member from making its own, and it may be the one that differs.
+      else if (post.probe) this.#group.post({ digest: this.#digest })
+    }
     if (post.members) this.#briefed(new Map(post.members).get(this.#parts.id))
     if (post.hello && post.status) this.#supply(post)
     if (post.prefer && this.leader && this.#lead !== 'prefer') this.#handOn(post.from)

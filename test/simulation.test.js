@@ -12,14 +12,24 @@ const actions = Object.keys(Simulation.actions).flatMap((name) => Array(WEIGHTS[
 const step = fc.noBias(fc.tuple(fc.constantFrom(...actions), fc.nat(15), fc.nat(83)))
 const steps = fc.array(step, { maxLength: 100, size: 'max' })
 
+/** Runs steps that once broke a guarantee, each written as `action:who:choice`. */
+async function replay(election, seed, story) {
+  const simulation = new Simulation(election, seed)
+  const steps = story.split(' ').map((step) => step.split(':'))
+  await simulation.run(steps.map(([action, who = 0, choice = 0]) => [action, +who, +choice]))
+  simulation.check()
+}
+
 describe('a group whose members join, close, crash, hang and wake, and whose messages are delayed', () => {
-  it('waits for a hung sender that the new leader has never heard, and that alone has a relay', async () => {
-    const simulation = new Simulation('locks', 208569021)
-    const story = 'calm crash outage pause:2 relay close:2 outage wake relay hang join wait:0:5 wait:0:5'
-    const steps = story.split(' ').map((step) => step.split(':'))
-    await simulation.run(steps.map(([action, who = 0, choice = 0]) => [action, +who, +choice]))
-    simulation.check()
-  })
+  it('waits for a hung sender that the new leader has never heard, and that alone has a relay', () =>
+    replay(
+      'locks',
+      208569021,
+      'calm crash outage pause:2 relay close:2 outage wake relay hang join wait:0:5 wait:0:5',
+    ))
+
+  it("gets a relay that the leader missed from a member whose timers are slower than the others'", () =>
+    replay('heartbeat', 12, 'close wait:0:21 pause join:0:1 close step relay pause step'))
 
   for (const election of ELECTIONS) {
     it(`keeps its guarantees in ${numRuns} runs (${election})`, async function () {

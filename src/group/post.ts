@@ -52,7 +52,7 @@ export interface News {
   bye?: boolean
   /** Asks the leader for a sign of life. */
   probe?: boolean
-  /** With a probe: the sender's view of the group in brief, for the leader to compare with its own. */
+  /** With a probe, or after another's: the sender's view of the group in brief, for the leader to compare with its own. */
   digest?: string
   /** The sender has had none, and takes over unless another's claim comes before this one. */
   claim?: boolean
