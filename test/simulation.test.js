@@ -31,6 +31,13 @@ describe('a group whose members join, close, crash, hang and wake, and whose mes
   it("gets a relay that the leader missed from a member whose timers are slower than the others'", () =>
     replay('heartbeat', 12, 'close wait:0:21 pause join:0:1 close step relay pause step'))
 
+  it('doubles no more than the docs admit when all who saw a request passed over have crashed', () =>
+    replay(
+      'locks',
+      694503699,
+      'join outage join pause outage ask relay pause relay crashAtWrite wait:0:55 crash wait:0:19 crash',
+    ))
+
   for (const election of ELECTIONS) {
     it(`keeps its guarantees in ${numRuns} runs (${election})`, async function () {
       this.timeout(0)

@@ -77,38 +77,26 @@ test('a leader does not leave its last relay to a member of its own page', async
   await until(() => server.messages).toEqual(['farewell'])
 })
 
-test("an idle leader's last relay is written when both members of its page close at once", async ({
-  openTabs,
-  server,
-}) => {
-  const [tab] = await openTabs(1)
-  await tab.evaluate(async () => {
-    const twin = document.body.appendChild(el.cloneNode())
-    await twin.whenOnline()
-    // As after an idle spell, the leader's lease has run out.
-    const { now } = Date
-    Date.now = () => now() + 5000
-    el.relay('first')
-    el.close()
-    twin.close()
+for (const role of ['leader', 'follower']) {
+  test(`an idle ${role}'s last relay is written when both members of its page close at once`, async ({
+    openTabs,
+    server,
+  }) => {
+    const [tab] = await openTabs(1)
+    await tab.evaluate(async (role) => {
+      const twin = document.body.appendChild(el.cloneNode())
+      await twin.whenOnline()
+      // As after an idle spell, the leader's lease has run out.
+      const { now } = Date
+      Date.now = () => now() + 5000
+      const [sender, other] = role === 'leader' ? [el, twin] : [twin, el]
+      sender.relay('last')
+      sender.close()
+      other.close()
+    }, role)
+    await until(() => server.messages).toEqual(['last'])
   })
-  await until(() => server.messages).toEqual(['first'])
-})
-
-test("a follower's last relay is written when it and the leader in its page close at once", async ({
-  openTabs,
-  server,
-}) => {
-  const [tab] = await openTabs(1)
-  await tab.evaluate(async () => {
-    const twin = document.body.appendChild(el.cloneNode())
-    await twin.whenOnline()
-    twin.relay('last')
-    twin.close()
-    el.close()
-  })
-  await until(() => server.messages).toEqual(['last'])
-})
+}
 
 test('the queue of a page with two members outlasts the back/forward cache @chromium', async ({
   openTabs,

@@ -166,7 +166,14 @@ export class Simulation {
 
     for (const { client } of world.tabs) {
       const bySender = (messages) => numbers(messages.filter(({ from }) => from === client.id))
-      const written = [...new Set(bySender(sent))]
+      const all = bySender(sent)
+      // A debugger can keep a member from hearing that its request was passed over. If the relays behind that are
+      // doubled, the request stands before their second copies.
+      const isLate = (n, at) =>
+        this.#debugged &&
+        this.#requests.some((request) => request.n === n) &&
+        all.slice(0, at).some((later) => later > n && this.#inDoubt.has(later))
+      const written = [...new Set(all.filter((n, at) => !isLate(n, at)))]
       expect(written, 'order at the station').to.eql(ascending(written))
       for (const heard of world.tabs.map(({ messages }) => bySender(messages)))
         expect(heard, 'order between members, and no repeat').to.eql(ascending(new Set(heard)))
