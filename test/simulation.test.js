@@ -31,7 +31,7 @@ describe('a group whose members join, close, crash, hang and wake, and whose mes
   it("gets a relay that the leader missed from a member whose timers are slower than the others'", () =>
     replay('heartbeat', 12, 'close wait:0:21 pause join:0:1 close step relay pause step'))
 
-  it('doubles no more than the docs admit when all who saw a request passed over have crashed', () =>
+  it('reorders no more than the docs admit when all who saw a request passed over have crashed', () =>
     replay(
       'locks',
       694503699,

@@ -13,6 +13,8 @@ export class Simulation {
   #subscriptions = []
   /** What a leader wrote as it crashed, as it left unaware of a successor, or with no way to know it was written. */
   #inDoubt = new Set()
+  /** Requests written by a leader that, after a debugger's pause, could not know that a later relay had gone out. */
+  #late = new Set()
   /** The sockets in the order in which they wrote, without repeats in a row. */
   #writers = []
   #count = 0
@@ -166,14 +168,7 @@ export class Simulation {
 
     for (const { client } of world.tabs) {
       const bySender = (messages) => numbers(messages.filter(({ from }) => from === client.id))
-      const all = bySender(sent)
-      // A debugger can keep a member from hearing that its request was passed over. If the relays behind that are
-      // doubled, the request stands before their second copies.
-      const isLate = (n, at) =>
-        this.#debugged &&
-        this.#requests.some((request) => request.n === n) &&
-        all.slice(0, at).some((later) => later > n && this.#inDoubt.has(later))
-      const written = [...new Set(all.filter((n, at) => !isLate(n, at)))]
+      const written = [...new Set(bySender(sent))].filter((n) => !this.#late.has(n))
       expect(written, 'order at the station').to.eql(ascending(written))
       for (const heard of world.tabs.map(({ messages }) => bySender(messages)))
         expect(heard, 'order between members, and no repeat').to.eql(ascending(new Set(heard)))
@@ -212,7 +207,10 @@ export class Simulation {
 
   #stationReads(value, socket) {
     const index = this.world.sockets.indexOf(socket)
-    const { n } = isRequest(value) ? value[2] : value
+    const { n, from } = isRequest(value) ? value[2] : value
+    const isUnknownSequel = (relay) =>
+      relay.from === from && relay.n > n && this.#witnesses.get(relay.n)?.has(socket.tab) === false
+    if (this.#debugged && isRequest(value) && this.#relays.some(isUnknownSequel)) this.#late.add(n)
     if (this.#troubled && this.#witnesses.get(n)?.has(socket.tab) === false) this.#inDoubt.add(n)
     this.#witnesses.set(n, new Set(this.#present.filter(({ deaf }) => !deaf)))
     if (socket.tab.leaving && socket !== this.world.socket) this.#inDoubt.add(value.n)
