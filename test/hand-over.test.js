@@ -124,6 +124,18 @@ describe('a hand-over', () => {
         expect(other.errors).to.eql(drains ? [] : errors)
       })
 
+  it('leaves what a going page has no room for with a member that may not lead', async () => {
+    const [leader] = await world.openSettled(1)
+    await world.openSettled(1, { lead: 'never' })
+    await world.advance(5000)
+    world.socket.onWrite = () => (world.socket.buffered = SLICE_BYTES + 1)
+    range(3).forEach((n) => leader.client.relay(n))
+    leader.raise('pagehide')
+    await world.settle()
+    await world.openSettled(1)
+    expect(world.sockets.map(({ written }) => written)).to.eql([[0], [1, 2]])
+  })
+
   it('puts at most one slice of a burst in doubt when the leader crashes', async () => {
     const [leader, sender] = await world.openSettled(2)
     world.socket.onWrite = () => world.written.length === 500 && leader.crash()

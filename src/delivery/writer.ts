@@ -82,12 +82,6 @@ export class Writer {
     const marks = new Map<string, number>()
     let blocked: Entry | undefined
     let again = true
-    const sendInserted = (all?: boolean): void => {
-      for (let next; (next = this.#inserted[0]); this.#inserted.shift()) {
-        if (!all && next[1] && outbox.awaits(next[1])) return
-        socket.send(next[0])
-      }
-    }
 
     // Entries that came ahead of their predecessors are passed over, and met again in a further round.
     rounds: while (again) {
@@ -112,7 +106,7 @@ export class Writer {
             blocked = undefined
             break rounds
           }
-          sendInserted()
+          this.#sendInserted(socket)
           if (!socket.send(entry.frame)) break rounds
           this.#room--
         }
@@ -122,8 +116,8 @@ export class Writer {
       }
     }
 
-    // They do not wait for a hole to be filled.
-    if (!paced || lease.fresh) sendInserted(!paced || !this.#paused)
+    // Inserted frames do not wait for a hole to be filled.
+    if (!paced || lease.fresh) this.#sendInserted(socket, !paced || !this.#paused)
     if (blocked) this.#awaitHole(blocked)
     // A backlog is watched until it has gone, also when nothing waits behind it.
     const backlog = socket.backlog()
@@ -133,6 +127,16 @@ export class Writer {
     if (marks.size || backlogged !== this.#backlogged) {
       this.#backlogged = backlogged
       tell({ marks: [...marks], backlogged })
+    }
+  }
+
+  /** Sends the inserted frames whose turn has come, or `all` of them. */
+  #sendInserted(socket: Transport, all?: boolean): void {
+    while (this.#inserted[0]) {
+      const [frame, behind] = this.#inserted[0]
+      if (!all && behind && this.#parts.outbox.awaits(behind)) return
+      socket.send(frame)
+      this.#inserted.shift()
     }
   }
 

@@ -117,8 +117,8 @@ export class Peers {
     this.#add(from, held)
     for (const other of bye ? [from] : gone) this.all.delete(other)
     if (abstains) this.#abstaining.add(from)
-    for (const other of this.#abstaining)
-      if (!this.all.has(other) || (other === from && !abstains)) this.#abstaining.delete(other)
+    else this.#abstaining.delete(from)
+    for (const other of this.#abstaining) if (!this.all.has(other)) this.#abstaining.delete(other)
     if (gone.includes(id) && this.#findable) this.#introduce()
     if (call?.includes(id)) channel.post({})
     // A newcomer knows no term yet.
