@@ -18,3 +18,14 @@ export async function stopAndDrain(sender, server) {
  * page would open another if it lasted through the backoff. An heir's first attempt does not wait.
  */
 export const NO_RETRY = 'retry-min-ms="1000000"'
+
+/** The ways in which a tab gives up its place. Navigating to another site also leaves its process. */
+export const departures = {
+  closes: (tab) => tab.close(),
+  'navigates away': (tab, site) =>
+    tab.goto(site.add('<p>Elsewhere').replace(/127.0.0.1|plain.test/, 'localhost')),
+  reloads: (tab) => tab.reload(),
+  'calls close()': (tab) => tab.evaluate(() => el.close()),
+  resigns: (tab) => tab.evaluate(() => el.resign()),
+  'loses its element': (tab) => tab.evaluate(() => el.remove()),
+}

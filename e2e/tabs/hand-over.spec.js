@@ -11,17 +11,7 @@ import {
   until,
   visitCacheWhile,
 } from '../support/fixtures.js'
-import { NO_RETRY, stopAndDrain, trafficFlows } from '../support/traffic.js'
-
-const departures = {
-  closes: (tab) => tab.close(),
-  'navigates away': (tab, site) =>
-    tab.goto(site.add('<p>Elsewhere').replace(/127.0.0.1|plain.test/, 'localhost')),
-  reloads: (tab) => tab.reload(),
-  'calls close()': (tab) => tab.evaluate(() => el.close()),
-  resigns: (tab) => tab.evaluate(() => el.resign()),
-  'loses its element': (tab) => tab.evaluate(() => el.remove()),
-}
+import { departures, NO_RETRY, stopAndDrain, trafficFlows } from '../support/traffic.js'
 
 for (const [how, depart] of Object.entries(departures)) {
   test(`at 200 relays a second, none is lost, doubled or out of order when the leader ${how} @main`, async ({
@@ -150,32 +140,6 @@ test('a next-in-line that was stopped reads what the leader wrote before it writ
   const sent = await stopAndDrain(sender, server)
   expect(server.messages).toEqual(range(sent))
 })
-
-for (const [who, tabCount, index] of [
-  ['a leader', 2, 0],
-  ['a follower', 2, 1],
-  ['the only tab', 1, 0],
-]) {
-  for (const how of ['closes', 'navigates away']) {
-    test(`what ${who} relays from its own pagehide listener arrives when it ${how}`, async ({
-      openTabs,
-      server,
-      site,
-      browserName,
-    }) => {
-      test.skip(
-        browserName === 'firefox' && (how === 'closes' || tabCount === 1),
-        "Firefox may cut a closing tab's listener short, and closes the socket as a navigation starts.",
-      )
-      const tab = (await openTabs(tabCount))[index]
-      await tab.evaluate(() =>
-        addEventListener('pagehide', () => ['so long', 'farewell'].forEach((word) => el.relay(word))),
-      )
-      await departures[how](tab, site)
-      await until(() => server.messages).toEqual(['so long', 'farewell'])
-    })
-  }
-}
 
 for (const others of [0, 1]) {
   test(`a leader with ${others} other tabs enters the back/forward cache and rejoins from it @chromium`, async ({

@@ -20,6 +20,11 @@ export class Outbox {
   count = 0
   /** Their size. */
   bytes = 0
+  /**
+   * The last message that this member wrote. Firefox may cancel a closing page's script at any call, so the writer
+   * notes it here before it makes another, and a later script can still `confirmWritten`.
+   */
+  written?: Entry
   /** In the order in which they were heard of. */
   readonly #entries = new Map<string, Entry>()
   readonly #marks = new Map<string, number>()
@@ -54,13 +59,15 @@ export class Outbox {
   append(frame: Frame, asked: number): Entry {
     const entry = {
       stream: this.stream,
-      seq: ++this.#seq,
+      seq: this.#seq + 1,
       base: this.#base,
       frame,
       bytes: sizeOf(frame),
       asked,
     }
     this.#add(entry)
+    // Only now, or a script that is cut short in this call would leave a hole in the stream.
+    this.#seq = entry.seq
     return entry
   }
 
@@ -85,8 +92,14 @@ export class Outbox {
     if (this.#marks.size > KEPT_MARKS) this.#marks.delete(this.#marks.keys().next().value as string)
   }
 
+  confirmWritten(): void {
+    if (this.written) this.confirm(this.written.stream, this.written.seq)
+    this.written = undefined
+  }
+
   /** All that another member needs to match this one, less what `known` shows that it has. */
   dump(known: News = {}): { entries: Entry[]; marks: Mark[] } {
+    this.confirmWritten()
     const entries = new Map(this.#entries)
     const marks = new Map(known.marks)
     for (const entry of known.entries ?? [])

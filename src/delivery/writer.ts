@@ -79,6 +79,7 @@ export class Writer {
     const { outbox, lease, clock, hasSender, post, tell } = this.#parts
     const socket = this.#parts.socket()
     if (!socket) return
+    outbox.confirmWritten()
     const marks = new Map<string, number>()
     let blocked: Entry | undefined
     let again = true
@@ -110,7 +111,8 @@ export class Writer {
           if (!socket.send(entry.frame)) break rounds
           this.#room--
         }
-        outbox.confirm(entry.stream, entry.seq)
+        outbox.written = entry
+        outbox.confirmWritten()
         marks.set(entry.stream, entry.seq)
         again = passed
       }

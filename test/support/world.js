@@ -54,7 +54,8 @@ export class World {
   /**
    * Opens a tab with one client, and notes what that raises. A test may give it these traits, now or later:
    * `visible`, `throttle` (its timers fire only at multiples of this), `island` (it hears only tabs on the same),
-   * `station` (its own fate in place of the world's), `locks: 'refused'` and `bus: 'missing'`.
+   * `station` (its own fate in place of the world's), `locks: 'refused'` and `bus: 'missing'`. `Client` stands in for
+   * the engine's class.
    */
   open(options, url = 'ws://station.invalid/room', traits = {}) {
     const tab = {
@@ -66,7 +67,7 @@ export class World {
     }
     Object.assign(tab, { messages: [], errors: [], changes: [] })
     this.tabs.push(tab)
-    const client = (tab.client = new StationClient(url, options, this.#hostFor(tab)))
+    const client = (tab.client = new (tab.Client ?? StationClient)(url, options, this.#hostFor(tab)))
     client.addEventListener('message', ({ detail }) => tab.messages.push(detail))
     client.addEventListener('error', (event) => {
       event.preventDefault()
