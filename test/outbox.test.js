@@ -31,4 +31,12 @@ describe('the outbox', () => {
     outbox.merge({ entries: [sender.append('new', 0)] })
     expect(outbox.markOf('sender')).to.equal(1)
   })
+
+  it('takes a message for written from the moment that the writer notes it', () => {
+    const outbox = new Outbox('sender')
+    const [first, second] = [outbox.append('first', 1), outbox.append('second', 1)]
+    outbox.written = first
+    expect([outbox.awaits(first), outbox.awaits(second)]).to.eql([false, true])
+    expect(outbox.dump()).to.eql({ entries: [second], marks: [['sender', 1]] })
+  })
 })

@@ -5,15 +5,16 @@ import { expect, test } from '../support/fixtures.js'
 let engine
 test.beforeAll(async () => (engine = await cuttableEngine()))
 
-/** The closing tab's place in the line for the lead, and how many others there are. */
+/** The closing tab's place in the line for the lead, and how many others there are. A navigation drops the socket. */
 const casts = {
-  leader: { place: 0, others: 2 },
-  'next in line': { place: 1, others: 2 },
-  'only tab': { place: 0, others: 0 },
+  'a closing leader': { place: 0, others: 2 },
+  'a leader whose socket closes first': { place: 0, others: 2, dropped: true },
+  'a closing next-in-line': { place: 1, others: 2 },
+  'the only tab': { place: 0, others: 0 },
 }
 
 /** Plays a tab's last moments, with traffic from it and from another, and says what went wrong. */
-async function closeWithCut(election, { place, others }, points) {
+async function closeWithCut(election, { place, others, dropped }, points) {
   const { knife, StationClient: Client } = engine
   const world = new World(election)
   const tabs = []
@@ -43,8 +44,16 @@ async function closeWithCut(election, { place, others }, points) {
   relayTwice(sender, 'other')
   await world.settle()
   const request = sender && track(sender.client.transact('request'))
+  await world.settle()
   relayTwice(closing, 'own')
   await world.settle()
+  if (dropped) {
+    world.socket.drop()
+    await world.settle()
+  }
+  // The tab reads the first of these, and goes before it has read the second.
+  relayTwice(sender, 'other')
+  await world.step()
   // The engine has two listeners for this, and the page's own comes after them.
   closing.raise('pagehide')
   closing.raise('pagehide')
@@ -71,12 +80,13 @@ async function closeWithCut(election, { place, others }, points) {
   }
   const asked = world.written.filter(Array.isArray).length
   if (asked > 1 || (!asked && request?.outcome === 'pending')) wrong.push(`a request was sent ${asked} times`)
+  if (asked && request.outcome === false) wrong.push('a request that was sent resolved false')
   return { fell, wrong }
 }
 
 for (const election of ELECTIONS)
   for (const [who, cast] of Object.entries(casts))
-    test(`wherever a script of the closing ${who} is cut short, nothing is lost or doubled (${election})`, async () => {
+    test(`wherever a script of ${who} is cut short, nothing is lost or doubled (${election})`, async () => {
       test.slow()
       const faults = []
       let points = 0

@@ -1,5 +1,6 @@
 // The page is the recipe in the docs, and the server is one that knows nothing of this project.
 import { readFileSync } from 'node:fs'
+import { answeredBeat, HEARTBEAT, HOLD_BEATS } from '../support/beats.js'
 import {
   errorCodesOf,
   expect,
@@ -76,10 +77,9 @@ test('graphql-ws ends the subscription when its last holder has gone', async ({ 
 })
 
 test("graphql-ws answers the recipe's ping", async ({ open }) => {
-  const tab = await open('online', (page) => page.replace(/heartbeat="\d+"/, 'heartbeat="500"'))
-  await until(
-    async () => (await messagesOf(tab)).filter(({ type }) => type === 'pong').length,
-  ).toBeGreaterThan(2)
+  const tab = await open('online', (page) => HOLD_BEATS + page.replace(/heartbeat="\d+"/, HEARTBEAT))
+  for (let n = 0; n < 3; n++) await answeredBeat(tab)
+  await until(async () => (await messagesOf(tab)).filter(({ type }) => type === 'pong')).toHaveLength(3)
   expect(await errorCodesOf(tab)).toEqual([])
 })
 

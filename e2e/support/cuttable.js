@@ -9,7 +9,7 @@ const CUT = Symbol('cut')
 
 const canWait = (fn) => fn.asteriskToken || ts.getCombinedModifierFlags(fn) & ts.ModifierFlags.Async
 
-/** The bundle's text, with each function's body run through `knife.call` and each loop's through `knife.point`. */
+/** The bundle's text, in which each function and each turn of a loop first reports to the knife. */
 function instrument(code) {
   const edits = []
   const wrap = (node, before, after, visitInside) => {
@@ -82,7 +82,10 @@ class Knife {
   }
 }
 
-/** Returns a `StationClient` of its own, and the `knife` that cuts it. */
+/**
+ * Returns a `StationClient` of its own, and the `knife` that cuts it. A cut does not unwind an `async` function
+ * or a promise's executor as Firefox's would, so call no method that returns a promise while one is due.
+ */
 export async function cuttableEngine() {
   const lib = { entry: join(root, 'src/client.ts'), formats: ['cjs'] }
   const [{ output }] = await build({

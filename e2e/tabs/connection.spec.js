@@ -1,3 +1,4 @@
+import { answeredBeat, beat, HEARTBEAT, HOLD_BEATS } from '../support/beats.js'
 import {
   errorCodesOf,
   expect,
@@ -39,12 +40,15 @@ test('the backoff from a server that accepts and closes grows, and goes on under
 test('the heartbeat abandons a link that has died with no close frame', async ({ openTabs, server }) => {
   // A request is a ping that every station answers, and whose answer raises no event.
   const ping = `ping='["station-client-request", "ping", "beat"]'`
-  const [, tab] = await openTabs(2, { attributes: `heartbeat="500" ${ping}` })
-  await until(() => server.requests.slice(0, 3)).toEqual(['beat', 'beat', 'beat'])
-  expect(server.admitted).toBe(1)
+  const [leader, tab] = await openTabs(2, { attributes: `${HEARTBEAT} ${ping}`, before: HOLD_BEATS })
+  for (let n = 0; n < 3; n++) await answeredBeat(leader)
+  expect([server.requests, server.admitted]).toEqual([['beat', 'beat', 'beat'], 1])
 
   server.stopReading()
-  await tab.evaluate(() => track('lost', el.transact('lost')))
+  await tab.evaluate(() => (track('lost', el.transact('lost')), el.relay('behind it', { local: true })))
+  await until(() => messagesOf(leader)).toEqual(['behind it'])
+  await beat(leader)
+  await beat(leader)
   await until(() => outcomeOf(tab, 'lost')).toEqual({ error: 'interrupted' })
   expect(await tab.evaluate(() => el.whenOnline().then(() => el.transact('next')))).toEqual({ echo: 'next' })
   expect([server.admitted, server.sockets(), await errorCodesOf(tab)]).toEqual([2, 2, ['interrupted']])

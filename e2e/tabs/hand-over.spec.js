@@ -36,7 +36,7 @@ for (const [how, depart] of Object.entries(departures)) {
     expect(server.messages).toEqual(range(sent))
     await until(() => messagesOf(witness)).toEqual(range(sent))
     expect(await errorCodesOf(witness)).toEqual([])
-    expect([server.admitted, server.sockets()]).toEqual([3, 1])
+    await until(() => [server.admitted, server.sockets()]).toEqual([3, 1])
   })
 }
 

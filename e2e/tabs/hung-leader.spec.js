@@ -70,6 +70,8 @@ test('a leader that is stuck in alert() is replaced, and what it had just relaye
   const shown = leader.waitForEvent('dialog')
   await leader.evaluate(() => void setTimeout(() => (el.relay('before'), alert('Stuck'), el.relay('after'))))
   const dialog = await shown
+  // There is no order between two senders, unless one has heard the other.
+  await until(() => messagesOf(follower)).toEqual(['before'])
   await follower.evaluate(() => el.relay('meanwhile'))
   await until(() => server.messages).toContain('meanwhile')
   await dialog.dismiss()

@@ -43,6 +43,9 @@ for (const kind of ['Worker', 'SharedWorker']) {
     await until(() => server.messages).toEqual(report(true))
     expect(server.admitted).toBe(1)
 
+    // A worker that ends between a write and its mark has that written again. This comes behind the mark.
+    server.push('seen')
+    await until(() => messagesOf(tab)).toContain('seen')
     await owner.close()
     await leads(tab)
     await hasStatus(tab, 'online')

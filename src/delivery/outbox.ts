@@ -52,7 +52,7 @@ export class Outbox {
   /** Whether this message is neither written nor withdrawn. */
   awaits({ stream, seq }: Entry): boolean {
     const held = this.#entries.get(keyOf(stream, seq))
-    return !!held && isLive(held)
+    return !!held && isLive(held) && held !== this.written
   }
 
   /** Numbers and keeps a message of this member's. */
