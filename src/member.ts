@@ -1,9 +1,10 @@
-import { cutShort, missed, orphaned, refused } from './delivery/errors.js'
+import { missed, refused } from './delivery/errors.js'
+import { Losses } from './delivery/losses.js'
 import { isLive, Outbox, withdrawn } from './delivery/outbox.js'
 import { Subscriptions } from './delivery/subscriptions.js'
 import type { Status } from './events.js'
 import { Group, type Mechanism } from './group/group.js'
-import { IN_DOUBT, UNSENT, type Entry, type Holds, type Link, type News, type Post } from './group/post.js'
+import { IN_DOUBT, UNSENT, type Holds, type Link, type News, type Post } from './group/post.js'
 import type { Host } from './host.js'
 import { Leadership } from './leadership.js'
 import type { Lead, Settings } from './options.js'
@@ -39,19 +40,16 @@ export class Member {
   })
   readonly #parts: MemberParts
   readonly #life = new AbortController()
+  readonly #losses = new Losses()
   #group: Group
   #leadership?: Leadership
   #link = FRESH_LINK
   /** Whether this member has resigned, which sets aside its wish to lead. */
   #yielded = false
   #stuckAt = 0
-  /** Whether the leader's socket, when last heard of, held more than a slice. */
-  #backlogged = false
   #streams = 0
   /** Whether this member left as a leader with no heir, so that its outbox is the only true one. */
   #leftAlone = false
-  /** The relays that it left to others, until it is back and has learnt what became of them. */
-  #bequest: Entry[] = []
 
   constructor(parts: MemberParts) {
     const { host } = parts
@@ -163,7 +161,7 @@ export class Member {
         elected: (doubtfulUntil) => this.#leadership?.start(doubtfulUntil),
         resigned: () => {
           const led = this.leader
-          this.#backlogged = false
+          this.#losses.forgetBacklog()
           this.#leadership = undefined
           if (led) parts.apply({ status: 'connecting' })
         },
@@ -186,22 +184,11 @@ export class Member {
   }
 
   #apply(news: Partial<Post>): void {
-    const { outbox } = this
     const refusal = !this.#link.refused && news.link?.refused
-    const backlogged = news.backlogged ?? this.#backlogged
-    const ended = news.status && news.status !== 'online'
-    this.#backlogged = backlogged && !ended
     this.#note(news)
-    // Only a leader's briefing lists members. It also holds all that the group has queued or written.
-    const unknown = news.members
-      ? this.#bequest
-          .splice(0)
-          .filter((entry) => entry.seq > outbox.markOf(entry.stream) && !outbox.awaits(entry))
-      : []
+    const losses = this.#losses.shownBy(news, this.outbox)
     this.#parts.apply(news)
-    if (unknown.length) this.#parts.report(orphaned(unknown.length))
-    // A leader that lingers lets its socket drain, and a fault tells of the loss by itself.
-    if (backlogged && ended && !news.lingers && !news.faults?.length) this.#parts.report(cutShort())
+    for (const loss of losses) this.#parts.report(loss)
     if (refusal) this.#parts.report(refused(refusal))
   }
 
@@ -290,7 +277,7 @@ export class Member {
   #suspend(): void {
     this.#leave(!!this.#group.peers.elsewhere.length)
     this.#stepDown()
-    this.#backlogged = false
+    this.#losses.forgetBacklog()
     this.#parts.apply({ bye: true, from: this.#parts.id, status: 'connecting' })
   }
 
@@ -300,7 +287,7 @@ export class Member {
     if (this.#life.signal.aborted) return
     // What was left to others may have been sent long since, by members who are gone and cannot say so.
     if (!this.#leftAlone) {
-      for (const entry of this.outbox.entries()) if (isLive(entry) && !entry.asked) this.#bequest.push(entry)
+      this.#losses.bequeath(this.outbox)
       this.outbox = this.#newOutbox()
     }
     this.#group = this.#join()
