@@ -84,9 +84,11 @@ export class Member {
 
   /** Hands the lead on, if this member has it and knows of another that may. */
   resign(): void {
-    if (!this.leader || !this.#group.peers.successors.length) return
+    const { peers } = this.#group
+    if (!this.leader || !peers.successors.length) return
     this.#yielded = true
-    this.#handOn()
+    // With nobody in its queue, the lock would come straight back.
+    this.#handOn(peers.unqueued)
   }
 
   /** Acts on settings that differ from `before`. */

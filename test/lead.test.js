@@ -194,6 +194,20 @@ for (const election of ELECTIONS) {
       expect([world.leaders, able.client.online]).to.eql([[able], true])
     })
 
+    it('is that newcomer, though its request for the lock is slower than its first post', async () => {
+      world.open({}, undefined, { station: 'throw' })
+      await world.advance(100_000)
+      const slow = (world.locks.late = [])
+      const able = world.open()
+      world.locks.late = undefined
+      await world.settle()
+      slow.forEach((request) => request())
+      await world.settle()
+      expect([world.leaders, able.client.online]).to.eql([[able], true])
+      await world.advance(10_000)
+      expect([world.leaders, world.sockets.length]).to.eql([[able], 1])
+    })
+
     it('does not go round and round when all are forbidden', async () => {
       world.station = 'throw'
       const tabs = await world.openSettled(3)

@@ -68,6 +68,12 @@ export class Peers {
     return [...this.elsewhere, ...this.all.keys()].filter((id) => !this.#abstaining.has(id))
   }
 
+  /** A successor, if all are so new that none may be in the lock's queue yet. */
+  get unqueued(): string | undefined {
+    const { successors } = this
+    if (successors.every((id) => this.#locking.has(id))) return successors[0]
+  }
+
   /** Whether a member that may outlive this page could write what this one leaves. */
   get relieved(): boolean {
     return this.elsewhere.some((id) => !this.#abstaining.has(id))
