@@ -60,6 +60,7 @@ const projects = [
     use: { ...firefox, ...plain },
   },
   findWebKit() && { name: 'WebKit', testMatch: all, grep: /@main/, use: { visit: visitInWebKit } },
+  { name: 'Chaos', testMatch: 'chaos/*.spec.js', use: chromium },
   { name: 'Node', testMatch: 'node/*.spec.js', use: chromium },
 ]
 

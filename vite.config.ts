@@ -1,17 +1,19 @@
 import { defineConfig, type UserConfig } from 'vite'
 import { noLitTemplates } from './scripts/no-lit-templates.mjs'
 import { banner } from './scripts/notices.mjs'
+import { oneKeyword } from './scripts/one-keyword.mjs'
+import { internalNames, sharedPrivateNames } from './scripts/short-names.mjs'
 
 const shared = { target: 'es2022', sourcemap: true, emptyOutDir: false, minify: false }
 
 /** The engine imports none of these, so a worker can load it by URL, with no bundler or import map. */
-const external = [/^lit\b/, 'ws', /^node:/]
+const external = [/^lit\b/, 'ws', 'redis', /^node:/]
 
 const engine = { index: 'src/index.ts', server: 'src/server/index.ts' }
 
 /** One for each `--mode`. scripts/build.mjs runs them all. */
-const builds: Record<string, UserConfig['build']> = {
-  esm: {
+const builds: Record<string, () => UserConfig['build']> = {
+  esm: () => ({
     lib: {
       entry: {
         ...engine,
@@ -22,20 +24,22 @@ const builds: Record<string, UserConfig['build']> = {
       formats: ['es'],
     },
     rolldownOptions: { external, output: { chunkFileNames: 'chunks/[name].js' } },
-  },
+  }),
   // Lit has no CommonJS build, so the elements have none either.
-  cjs: {
+  cjs: () => ({
     outDir: 'dist/cjs',
     lib: { entry: engine, formats: ['cjs'] },
     rolldownOptions: { external, output: { chunkFileNames: 'chunks/[name].cjs' } },
-  },
-  iife: {
+  }),
+  iife: () => ({
     rolldownOptions: { output: { strict: true } },
     minify: 'terser',
     // A script is read in its page's character set, even UTF-16, unless it starts with a byte-order mark.
     terserOptions: {
       ecma: 2020,
-      compress: { passes: 3 },
+      safari10: false,
+      compress: { passes: 3, hoist_funs: true },
+      mangle: { properties: { builtins: true, regex: internalNames() } },
       format: { ascii_only: true, comments: false, preamble: `\ufeff${banner}` },
     },
     lib: {
@@ -44,11 +48,11 @@ const builds: Record<string, UserConfig['build']> = {
       name: 'StationClient',
       fileName: () => 'station-client.iife.js',
     },
-  },
+  }),
 }
 
 export default defineConfig(({ mode }) => ({
   logLevel: 'warn',
-  plugins: mode === 'iife' ? [noLitTemplates] : [],
-  build: { ...shared, ...builds[mode] },
+  plugins: mode === 'iife' ? [noLitTemplates, sharedPrivateNames, oneKeyword] : [],
+  build: { ...shared, ...builds[mode]?.() },
 }))

@@ -13,6 +13,10 @@ export const toKeyword = unlessEmpty((text) => text.toLowerCase())
 export const toNames = unlessEmpty(split)
 export const toNumbers = unlessEmpty((text) => split(text).map(Number))
 
+/** As in HTML, it is on when present. But builders and templates write out a `false`. */
+export const toFlag: Converter = (text) =>
+  text === null || /^\s*(false|0)\s*$/i.test(text) ? undefined : true
+
 /** Reads JSON, and anything else as a string. */
 export const toMessage = unlessEmpty((text) => {
   try {

@@ -1,5 +1,5 @@
 import type { StationClient } from '../src/client.js'
-import { closed, queueFull } from '../src/delivery/errors.js'
+import { closed, queueFull, withheld } from '../src/delivery/errors.js'
 import { abortable } from '../src/delivery/promises.js'
 import {
   readOptions,
@@ -23,6 +23,8 @@ interface Call<T> {
   target: Target
   /** Makes the call, or gives it up if there is no client for it. */
   run: (client?: StationClient<T>) => void
+  /** Ends the call at `clear()`. One without this goes on waiting. */
+  cleared?: () => void
 }
 
 /** Stands in for the engine while an element is detached, and makes its calls in order once there is one. */
@@ -45,15 +47,18 @@ export class EarlyCalls<T> {
     if (this.#calls.size >= settings.maxQueueMessages || this.#bytes + bytes > settings.maxQueueBytes)
       return this.#report(queueFull(message))
     this.#bytes += bytes
-    this.#keep((client) => {
-      if (!client)
-        throw new StationError(
-          'closed',
-          'The element left its group before it could send this message.',
-          copy,
-        )
-      client.relay(copy as T, valid)
-    })
+    this.#keep(
+      (client) => {
+        if (!client)
+          throw new StationError(
+            'closed',
+            'The element left its group before it could send this message.',
+            copy,
+          )
+        client.relay(copy as T, valid)
+      },
+      () => {},
+    )
   }
 
   /** An element may never be attached, so a request waits only for the script that is running now. */
@@ -61,20 +66,38 @@ export class EarlyCalls<T> {
     const { copy } = snapshot(message, this.#target())
     return abortable(readOptions(options, ['signal', 'ttlMs']).signal, ({ resolve, reject }) => {
       const timer = setTimeout(() => resolve(false))
-      return this.#keep((client) => {
-        clearTimeout(timer)
-        if (client) client.transact<R>(copy as T, options).then(resolve, reject)
-        else resolve(false)
-      })
+      return this.#keep(
+        (client) => {
+          clearTimeout(timer)
+          if (client) client.transact<R>(copy as T, options).then(resolve, reject)
+          else resolve(false)
+        },
+        () => resolve(false),
+      )
     })
   }
 
-  async whenOnline(options?: WaitOptions): Promise<void> {
+  whenOnline(options?: WaitOptions): Promise<void> {
+    return this.#wait('whenOnline', options)
+  }
+
+  async flush(options?: WaitOptions): Promise<void> {
+    if ([...this.#calls].some(({ cleared }) => cleared)) return this.#wait('flush', options)
+  }
+
+  async #wait(method: 'whenOnline' | 'flush', options?: WaitOptions): Promise<void> {
     return abortable(readOptions(options, ['signal']).signal, ({ resolve, reject }) =>
-      this.#keep((client) =>
-        client ? void client.whenOnline(options).then(resolve, reject) : reject(closed()),
+      this.#keep(
+        (client) => (client ? void client[method](options).then(resolve, reject) : reject(closed())),
+        method === 'flush' ? () => reject(withheld()) : undefined,
       ),
     )
+  }
+
+  /** Drops the relays and requests. That is the caller's wish, and so no error. */
+  clear(): void {
+    this.#bytes = 0
+    for (const call of this.#calls) if (call.cleared && this.#calls.delete(call)) call.cleared()
   }
 
   /** Hands the calls to `client`, but for those that were made for another group. Without one, all are given up. */
@@ -93,8 +116,8 @@ export class EarlyCalls<T> {
   }
 
   /** Returns what forgets the call again. */
-  #keep(run: Call<T>['run']): () => void {
-    const call = { target: this.#target(), run }
+  #keep(run: Call<T>['run'], cleared?: () => void): () => void {
+    const call = { target: this.#target(), run, cleared }
     this.#calls.add(call)
     return () => this.#calls.delete(call)
   }

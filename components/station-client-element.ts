@@ -1,8 +1,9 @@
-import { css, LitElement, type PropertyDeclarations } from 'lit'
+import { LitElement, unsafeCSS, type PropertyDeclarations } from 'lit'
 import { StationClient } from '../src/client.js'
 import {
   changeTeller,
   emit,
+  pendingTeller,
   reporter,
   type ListenerMethod,
   type StationEventMap,
@@ -22,7 +23,7 @@ import {
 } from '../src/options.js'
 import type { Codec } from '../src/upstream/codec.js'
 import { cleanUrl } from '../src/upstream/url.js'
-import { toKeyword, toMessage, toNames, toNumber, toNumbers } from './attributes.js'
+import { toFlag, toKeyword, toMessage, toNames, toNumber, toNumbers } from './attributes.js'
 import { EarlyCalls, type Target } from './early-calls.js'
 import { StandingCalls } from './standing-calls.js'
 
@@ -30,7 +31,7 @@ type Events<T> = StationEventMap<T> & Omit<HTMLElementEventMap, keyof StationEve
 
 const OUTPUTS = ['leader', 'online', 'status'] as const
 /** The properties that choose the group. */
-const GROUP_KEYS = ['url', 'group', 'codec']
+const GROUP_KEYS = ['url', 'group', 'codec', 'reliable', 'durable']
 
 /**
  * Gives every tab of a site one shared WebSocket, and instant messages between tabs.
@@ -46,6 +47,8 @@ const GROUP_KEYS = ['url', 'group', 'codec']
  * @fires {StationMessageEvent} message - A message from another member or from the station.
  * @fires {CustomEvent<Status>} statuschange - `status` has changed.
  * @fires {CustomEvent<boolean>} leaderchange - `leader` has changed.
+ * @fires {CustomEvent<number>} pendingchange - `pending` has changed.
+ * @fires {CustomEvent<null>} gap - With `reliable`: the station could not resume, so messages may have been missed.
  * @fires {CustomEvent<StationError>} error - Something went wrong. Cancel it to keep it out of the console.
  * @cssstate leader - This element holds the group's socket.
  * @cssstate online - The group's socket is open.
@@ -55,17 +58,18 @@ const GROUP_KEYS = ['url', 'group', 'codec']
  * @cssstate closed - The element is closed or detached.
  */
 export class StationClientElement<T = unknown> extends LitElement {
-  /** @internal */
-  static override styles = css`
-    :host(:not([hidden])) {
-      display: contents;
-    }
-  `
+  /**
+   * A constant needs none of the checks that the `css` tag would add to the script.
+   * @internal
+   */
+  static override styles = unsafeCSS(':host(:not([hidden])){display:contents}')
 
   static override properties: PropertyDeclarations = {
     url: {},
     group: {},
     codec: { converter: toKeyword },
+    reliable: { converter: toFlag },
+    durable: { converter: toFlag },
     maxMessageBytes: { attribute: 'max-message-bytes', converter: toNumber },
     maxDepth: { attribute: 'max-depth', converter: toNumber },
     maxQueueMessages: { attribute: 'max-queue-messages', converter: toNumber },
@@ -95,6 +99,10 @@ export class StationClientElement<T = unknown> extends LitElement {
   declare group?: string
   /** How messages are written to the station: `msgpack` (the default) or `json`. */
   declare codec?: Codec
+  /** Has each message take effect once and in order, through hand-overs and broken links. The station must speak it. */
+  declare reliable?: boolean
+  /** Keeps unsent relays in IndexedDB, so that they outlive the last tab. */
+  declare durable?: boolean
   /** The largest message, in either direction. 16 MiB by default. */
   declare maxMessageBytes?: number
   /** How deep a message may nest. 100 by default. */
@@ -107,7 +115,7 @@ export class StationClientElement<T = unknown> extends LitElement {
   declare handshake?: Handshake
   /** The WebSocket subprotocols to offer. */
   declare protocols?: string | string[]
-  /** Milliseconds between pings. A socket that stays silent for as long after one is abandoned. Off by default. */
+  /** Milliseconds between pings. A socket that stays silent for as long after one is abandoned. Off by default, and 10 s with `reliable`. */
   declare heartbeat?: number
   /** The message that the heartbeat sends. `'ping'` by default. */
   declare ping?: unknown
@@ -129,13 +137,14 @@ export class StationClientElement<T = unknown> extends LitElement {
   #stateSlot?: HTMLSlotElement
   readonly #states = this.attachInternals?.().states as CustomStateSet | undefined
   readonly #tellChanges = changeTeller(this, () => this.#state)
+  readonly #recount = pendingTeller(this, () => this.#client?.pending ?? 0)
   readonly #report = reporter(this)
   // Bad options are reported by the engine, once there is one.
   readonly #target = (): Target => ({ ...readSettings(this.#options, () => {}), url: cleanUrl(this.url) })
   readonly #early = new EarlyCalls<T>(this.#target, this.#report)
   readonly #standing = new StandingCalls<T>(this.#target, this.#report)
 
-  /** The engine, while the element is attached. A change of `url`, `group` or `codec` replaces it. */
+  /** The engine, while the element is attached. A change of `url`, `group`, `codec`, `reliable` or `durable` replaces it. */
   get client(): StationClient<T> | undefined {
     this.#sync()
     return this.#client
@@ -158,6 +167,11 @@ export class StationClientElement<T = unknown> extends LitElement {
     return this.client?.status ?? 'closed'
   }
   set status(_: Status) {}
+
+  /** How many of the group's messages wait to be written or, with `reliable`, to be acknowledged. */
+  get pending(): number {
+    return this.client?.pending ?? 0
+  }
 
   /** How the engine talks to the other members, and how they choose a leader. Undefined while detached. */
   get mechanism(): Mechanism | undefined {
@@ -184,6 +198,20 @@ export class StationClientElement<T = unknown> extends LitElement {
     return (this.client ?? this.#early).whenOnline(options)
   }
 
+  /** Resolves once this element's relays so far are stored, acknowledged or written, as its options have it. */
+  flush(options?: WaitOptions): Promise<void> {
+    return (this.client ?? this.#early).flush(options)
+  }
+
+  /** Drops all that the group has waiting for the station, from memory and from storage, as at a logout. */
+  clear(): Promise<void> {
+    this.#early.clear()
+    // A detached element has no engine, but its group may have stored relays.
+    const client = this.client ?? new StationClient<T>(this.url, { ...this.#options, lead: 'never' })
+    if (!this.#client) client.close()
+    return client.clear()
+  }
+
   /** Has the leader try the connection now instead of after its backoff, or after a refusal. */
   reconnect(): void {
     this.client?.reconnect()
@@ -194,7 +222,7 @@ export class StationClientElement<T = unknown> extends LitElement {
     this.client?.resign()
   }
 
-  /** Leaves the group, until the element is removed and later attached, or its `url`, `group` or `codec` changes. */
+  /** Leaves the group, until the element is removed and later attached, or it is given another group. */
   close(): void {
     this.client?.close()
     this.#early.release()
@@ -264,7 +292,10 @@ export class StationClientElement<T = unknown> extends LitElement {
     this.#client = client
     if (client) {
       const show = (): void => this.#show()
-      client.addEventListener('message', ({ detail, from }) => emit(this, 'message', detail, from))
+      for (const type of ['message', 'gap'] as const)
+        client.addEventListener(type, ({ detail, from }: CustomEvent & { from?: string }) =>
+          emit(this, type, detail, from),
+        )
       client.addEventListener('error', (event) => {
         // A bad attribute is found while the page is parsed, before the scripts below the tag can listen.
         const early = document.readyState === 'loading'
@@ -274,6 +305,7 @@ export class StationClientElement<T = unknown> extends LitElement {
       })
       client.addEventListener('statuschange', show)
       client.addEventListener('leaderchange', show)
+      client.addEventListener('pendingchange', this.#recount)
       this.#standing.moveTo(client)
       this.#early.release(client)
     }
@@ -284,6 +316,7 @@ export class StationClientElement<T = unknown> extends LitElement {
   #show(): void {
     this.#reflect()
     this.#tellChanges()
+    this.#recount()
   }
 
   #reflect(): void {

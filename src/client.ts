@@ -1,10 +1,14 @@
 import { closed, interrupted, queueFull, unsent } from './delivery/errors.js'
+import { flushTest } from './delivery/flush.js'
 import { withdrawn } from './delivery/outbox.js'
-import { abortable, type Settlers } from './delivery/promises.js'
+import { Progress } from './delivery/progress.js'
 import { Requests } from './delivery/requests.js'
+import { Stash } from './delivery/stash.js'
+import { Waits } from './delivery/waits.js'
 import {
   changeTeller,
   emit,
+  pendingTeller,
   reporter,
   type ListenerMethod,
   type StationEventMap,
@@ -27,7 +31,7 @@ import {
 import { StationError, type Report } from './station-error.js'
 import { decode, encode, keyOfMessage, sizeOf, type Frame } from './upstream/codec.js'
 import { cleanUrl, resolveUrl } from './upstream/url.js'
-import { excess, REQUEST, RESPONSE, snapshot, unwrap } from './upstream/wire.js'
+import { excess, failureIn, RELAY, REQUEST, RESPONSE, snapshot, unwrap } from './upstream/wire.js'
 
 /**
  * One member of a group of tabs and workers that share a single WebSocket.
@@ -48,11 +52,15 @@ export class StationClient<T = unknown> extends EventTarget {
   readonly #host: Host
   readonly #member: Member
   readonly #requests = new Requests()
-  readonly #waitingForOnline = new Set<Settlers<void>>()
+  readonly #waits = new Waits()
+  readonly #life = new AbortController()
+  readonly #progress?: Progress
+  readonly #stash?: Stash
   readonly #report = reporter(this)
   /** For a caller that has had no chance to listen yet. */
   readonly #reportSoon: Report = (error) => queueMicrotask(() => this.#report(error))
   readonly #tellChanges: () => void
+  readonly #recount = pendingTeller(this, () => this.pending, this.#life.signal)
   #status: Status
 
   /**
@@ -70,22 +78,48 @@ export class StationClient<T = unknown> extends EventTarget {
     } catch (error) {
       this.#reportSoon(error as StationError)
     }
-    const { group, codec } = (this.#settings = readSettings(options, this.#reportSoon))
+    const { group, codec, reliable, durable } = (this.#settings = readSettings(options, this.#reportSoon))
     this.id = host.uid()
     this.#host = host
     // A group that was refused may stand for a user, whose messages must not reach the default group.
     const refused = !group && (options?.group ?? '') !== ''
     this.#status = this.#url ? 'connecting' : 'local'
+    const mode = reliable || durable ? [reliable, durable] : []
+    // A refused address keeps its members apart too, but in a slot of its own: elsewhere it may be valid.
+    const name = JSON.stringify([this.#url ?? [address], refused ? this.id : group, codec, ...mode])
+    if (this.#url && reliable)
+      this.#progress = new Progress({
+        acknowledged: (marks) => this.#member.outbox.acknowledge(marks),
+        behind: (behind) => this.#member.say({ behind }),
+        gap: () => {
+          this.#requests.interruptSent()
+          if (!this.#closed) emit(this, 'gap', null)
+        },
+      })
+    if (this.#url && durable && !refused)
+      this.#stash = new Stash({
+        name,
+        host,
+        life: this.#life.signal,
+        outbox: () => this.#member.outbox,
+        saved: () => this.#waits.check(),
+        report: this.#report,
+      })
     this.#member = new Member({
       id: this.id,
-      // A refused address keeps its members apart too, but in a slot of its own: elsewhere it may be valid.
-      name: `station-client/${PROTOCOL}/${JSON.stringify([this.#url ?? [address], refused ? this.id : group, codec])}`,
+      name: `station-client/${PROTOCOL}/${name}`,
+      progress: this.#progress,
+      stash: this.#stash,
       url: this.#url,
       host,
       settings: () => this.#settings,
-      waits: () => !!(this.#requests.count || this.#waitingForOnline.size),
+      waits: () => !!(this.#requests.count || this.#waits.count),
       status: () => this.#status,
-      interrupt: (until) => this.#requests.reject(interrupted, ({ asked }) => asked > until),
+      interrupt: (until) =>
+        this.#requests.reject(
+          interrupted,
+          ({ asked, seq }) => seq <= this.#member.outbox.acknowledgedTo || asked > until,
+        ),
       apply: (news) => this.#apply(news),
       report: this.#report,
     })
@@ -106,6 +140,11 @@ export class StationClient<T = unknown> extends EventTarget {
     return this.#status
   }
 
+  /** How many of the group's messages wait to be written or, with `reliable`, to be acknowledged. */
+  get pending(): number {
+    return this.#member.outbox.count
+  }
+
   /** How this member talks to the others, and how they choose a leader. */
   get mechanism(): Mechanism {
     return this.#member.mechanism
@@ -119,10 +158,14 @@ export class StationClient<T = unknown> extends EventTarget {
     if (this.#closed) return
     const { local } = readOptions(options, ['local'])
     const value = snapshot(message, this.#settings).copy
-    const frame = this.#url && !local && encode(value, this.#settings.codec, this.#settings)
-    const fits = frame && this.#hasRoom(frame)
-    this.#member.say({ values: [value], entries: fits ? [this.#member.outbox.append(frame, 0)] : [] })
-    if (frame && !fits) this.#report(queueFull(message))
+    const { outbox } = this.#member
+    const envelope = this.#progress && [RELAY, outbox.nextKey]
+    const frame = this.#url && !local && encode(value, this.#settings.codec, this.#settings, envelope)
+    const entry = frame && this.#hasRoom(frame) && outbox.append(frame, 0)
+    this.#member.say({ values: [value], entries: entry ? [entry] : [] })
+    if (entry) this.#stash?.keep(entry)
+    else if (frame) this.#report(queueFull(message))
+    this.#recount()
   }
 
   /**
@@ -146,8 +189,10 @@ export class StationClient<T = unknown> extends EventTarget {
     const entry = outbox.append(frame, this.#host.now())
     const response = this.#requests.track(entry, signal, () => {
       if (outbox.awaits(entry)) this.#member.say({ entries: [withdrawn(entry, UNSENT)] })
+      this.#recount()
     })
     this.#member.say({ entries: [entry] })
+    this.#recount()
     return response as Promise<R | false>
   }
 
@@ -172,16 +217,37 @@ export class StationClient<T = unknown> extends EventTarget {
 
   /** Resolves once the group's socket is open. Rejects with `bad-url` or `closed` if it never can be. */
   async whenOnline(options?: WaitOptions): Promise<void> {
-    const { signal } = readOptions(options, ['signal'])
-    signal?.throwIfAborted()
-    if (this.#closed) throw closed()
-    if (!this.#url) throw new StationError('bad-url', 'There is no station to wait for. Give a valid url.')
-    if (this.online) return
-    return abortable(signal, (settlers) => {
-      this.#waitingForOnline.add(settlers)
-      if (!this.leader) this.#member.say({ probe: true })
-      return () => this.#waitingForOnline.delete(settlers)
+    const isOnline = (): boolean => {
+      if (this.#closed) throw closed()
+      if (!this.#url) throw new StationError('bad-url', 'There is no station to wait for. Give a valid url.')
+      return this.online
+    }
+    const probe = (): unknown => this.leader || this.#member.say({ probe: true })
+    return this.#waits.until(readOptions(options, ['signal']).signal, isOnline, probe)
+  }
+
+  /**
+   * Resolves once the relays that this member has made so far no longer depend on any tab: they are stored, with
+   * `durable`, or acknowledged, with `reliable`, or else written to the socket.
+   */
+  async flush(options?: WaitOptions): Promise<void> {
+    const stash = this.#stash
+    const isSafe = flushTest(() => this.#member.outbox, stash)
+    stash?.retry()
+    return this.#waits.until(readOptions(options, ['signal']).signal, () => {
+      if (isSafe()) return true
+      if (this.#closed) throw closed()
+      if (stash?.failure && this.#status === 'offline') throw stash.failure
     })
+  }
+
+  /**
+   * Drops all that the group has waiting for the station, from memory and from storage, as at a logout. It also
+   * works after `close()`. Rejects with `storage` if stored relays may remain.
+   */
+  async clear(): Promise<void> {
+    this.#member.drop(true)
+    await this.#stash?.clear()
   }
 
   /** Has the leader try the connection now instead of after its backoff, or after a refusal. An open socket is left as it is. */
@@ -199,14 +265,16 @@ export class StationClient<T = unknown> extends EventTarget {
     if (this.#closed) return
     this.#status = 'closed'
     this.#requests.reject(closed)
-    for (const waiting of this.#waitingForOnline) waiting.reject(closed())
+    this.#timeOutage()
     const lost = this.#member.close()
+    this.#life.abort()
+    this.#waits.check()
     if (lost) this.#report(unsent(lost))
     this.#tellChanges()
   }
 
   /**
-   * Changes the options, for the element. `group` and `codec` must be as they were.
+   * Changes the options, for the element. Those that choose the group must be as they were.
    * @internal
    */
   configure(options: StationOptions): void {
@@ -227,8 +295,22 @@ export class StationClient<T = unknown> extends EventTarget {
   }
 
   /** A listener may close the client at any point in here. */
-  #apply({ from, bye, entries, values = [], frames = [], faults = [], status }: Partial<Post>): void {
+  #apply({
+    from,
+    bye,
+    entries,
+    stored,
+    gap,
+    values = [],
+    frames = [],
+    faults = [],
+    marks,
+    link,
+    status,
+  }: Partial<Post>): void {
     this.#requests.judge(entries)
+    this.#requests.judge(stored)
+    if (gap && !this.#closed) emit(this, 'gap', null)
     for (const value of values) if (!this.#closed) emit(this, 'message', value, from)
     for (const frame of frames) if (!this.#closed) this.#receive(frame)
     for (const fault of faults) if (!this.#closed) this.#report(new StationError(fault[0], fault[1]))
@@ -239,14 +321,31 @@ export class StationClient<T = unknown> extends EventTarget {
     if (changed) this.#status = status
     // What is written by now will get no response: a fault means a loss, and a socket is announced before its use.
     const { outbox } = this.#member
-    if (changed || faults.length) this.#requests.reject(interrupted, (entry) => outbox.awaits(entry))
-    if (this.online) for (const waiting of this.#waitingForOnline) waiting.resolve()
+    // A reliable station does answer what it has taken. But a mark that came with no acknowledgement may hide a verdict.
+    if (changed || faults.length || (this.#progress && marks?.length))
+      this.#requests.reject(
+        interrupted,
+        (entry) => entry.seq <= outbox.acknowledgedTo || outbox.awaits(entry),
+      )
+    if (link?.refused) this.#requests.interruptSent()
+    this.#timeOutage()
+    this.#waits.check()
+    this.#recount()
     this.#tellChanges()
+  }
+
+  /** A request waits out an outage only for as long as the station would keep its response. */
+  #timeOutage(): void {
+    this.#requests.waitOut(this.#host, this.online ? undefined : this.#progress?.place.keepMs)
   }
 
   #receive(frame: Frame): void {
     try {
-      const { id, message } = unwrap(decode(frame), RESPONSE)
+      const value = this.#progress ? this.#progress.read(decode(frame)) : decode(frame)
+      if (value === undefined) return
+      const refusal = this.#progress && failureIn(value)
+      if (refusal) throw refusal
+      const { id, message } = unwrap(value, RESPONSE)
       const error = excess(frame, message, this.#settings)
       if (id !== undefined) this.#requests.answer(id, message, error)
       else if (error) this.#report(error)

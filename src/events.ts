@@ -18,6 +18,8 @@ export interface StationEventMap<T = unknown> {
   message: StationMessageEvent<T>
   statuschange: CustomEvent<Status>
   leaderchange: CustomEvent<boolean>
+  pendingchange: CustomEvent<number>
+  gap: CustomEvent<null>
   error: CustomEvent<StationError>
 }
 
@@ -59,5 +61,19 @@ export function changeTeller(
   return () => {
     if (status !== (status = state().status)) emit(target, 'statuschange', status)
     if (leader !== (leader = state().leader)) emit(target, 'leaderchange', leader)
+  }
+}
+
+/** Makes a function that raises `pendingchange` if the count differs from what it last told. A burst raises one. */
+export function pendingTeller(target: EventTarget, count: () => number, life?: AbortSignal): () => void {
+  let told = 0
+  let isDue = false
+  return () => {
+    if (isDue || told === count()) return
+    isDue = true
+    queueMicrotask(() => {
+      isDue = false
+      if (!life?.aborted && told !== (told = count())) emit(target, 'pendingchange', told)
+    })
   }
 }

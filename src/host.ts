@@ -1,3 +1,4 @@
+import { indexedShelf, type OpenShelf } from './delivery/shelf.js'
 import { broadcastBus, type OpenBus } from './group/bus.js'
 import { findLocks, type Locks } from './group/locks.js'
 import type { Peers } from './group/peers.js'
@@ -16,6 +17,7 @@ export interface Host extends Clock {
   bus: OpenBus
   readonly locks?: Locks
   transport: OpenTransport
+  shelf: OpenShelf
   /** A number in [0, 1). */
   random(): number
   /** A string that no other member will make. */
@@ -36,6 +38,7 @@ export const platform: Host = {
     return findLocks()
   },
   transport: webSocketTransport,
+  shelf: indexedShelf,
   now: () => Date.now(),
   after(ms, signal, then) {
     if (signal.aborted) return

@@ -1,4 +1,6 @@
-import { withdrawn, type Outbox } from './delivery/outbox.js'
+import { isLive, keyOf, senderOf, withdrawn, type Outbox } from './delivery/outbox.js'
+import type { Progress } from './delivery/progress.js'
+import type { Restore, Stash } from './delivery/stash.js'
 import { subscriber } from './delivery/subscriptions.js'
 import { Writer } from './delivery/writer.js'
 import type { Status } from './events.js'
@@ -6,12 +8,15 @@ import type { Group } from './group/group.js'
 import type { Lease } from './group/lease.js'
 import { IN_DOUBT, UNSENT, type Entry, type Holds, type Link, type News, type Verdict } from './group/post.js'
 import type { Host } from './host.js'
-import type { Settings } from './options.js'
-import type { Frame } from './upstream/codec.js'
+import { defaults, type Settings } from './options.js'
+import { encode, type Frame } from './upstream/codec.js'
 import { Connection } from './upstream/connection.js'
 import type { Transport } from './upstream/transport.js'
 
-const senderOf = (stream: string): string => stream.split('.')[0] as string
+/** How long a member that lives gets to supply what lies between its stored relays, which is mostly requests. */
+export const SUPPLY_MS = 250
+/** Stands for a session that is not known. No station resumes it. */
+const UNKNOWN = '?'
 
 export interface LeadershipParts {
   id: string
@@ -20,6 +25,8 @@ export interface LeadershipParts {
   settings: () => Settings
   group: Group
   outbox: Outbox
+  progress?: Progress
+  stash?: Stash
   /** This member's subscriptions. */
   holds: Holds
   link: Link
@@ -43,16 +50,21 @@ export class Leadership {
   #status: Status
   /** Set while the group has been told that it is online. */
   #online?: { socket: Transport; changes: (members: Holds[]) => Frame[] }
+  /** The cursor that a member has asked to go back to, until there is a socket to ask on. */
+  #behind?: number
+  /** Whether the outbox has all that was stored. */
+  #restored = false
   /** What the connection has had to tell before `start`. */
   #early?: (() => void)[] = []
 
   /** Connects at once, so that the handshake and the wait for the last leader's posts overlap. */
   constructor(parts: LeadershipParts) {
-    const { url, host, group, outbox, turn, lease } = parts
+    const { url, host, group, outbox, progress, stash, turn, lease } = parts
     this.#parts = parts
     this.#status = url ? 'connecting' : 'local'
     this.#writer = new Writer({
       outbox,
+      progress,
       lease,
       clock: host,
       term: turn,
@@ -62,7 +74,17 @@ export class Leadership {
       post: (news) => group.post(news),
       tell: (news) => this.#tell(news),
     })
-    if (url) this.connection = new Connection({ ...parts, url, tell: (...told) => this.#pass(...told) })
+    if (!url) return
+    this.connection = new Connection({
+      ...parts,
+      url,
+      prepared: stash && this.#load(stash),
+      greeter: progress && {
+        greet: (socket) => this.#greet(socket),
+        isKnown: () => !!progress.place.session,
+      },
+      tell: (...told) => this.#pass(...told),
+    })
   }
 
   get started(): boolean {
@@ -76,16 +98,24 @@ export class Leadership {
 
   /** Takes the lead. Requests made by `doubtfulUntil` may have been written without a word. */
   start(doubtfulUntil: number): void {
-    const { outbox, lease } = this.#parts
+    const { outbox, progress, lease } = this.#parts
     const early = this.#early ?? []
     this.#early = undefined
-    outbox.merge({ entries: this.#withdraw(outbox.entries(), IN_DOUBT, doubtfulUntil) })
+    const doubtful = this.#withdraw(outbox.entries(), IN_DOUBT, doubtfulUntil)
+    // A reliable station knows a request that it has had, if the session is the same.
+    const session = progress?.place.session || UNKNOWN
+    outbox.merge(
+      progress
+        ? { sent: doubtful.map(({ stream, seq }) => [keyOf(stream, seq), session]) }
+        : { entries: doubtful },
+    )
     this.#tell({ ...this.#briefing(), hello: true })
     for (const task of early) lease.whenFresh(task)
   }
 
   /** Acts on news from any member, this one included, once the outbox has taken it in. */
-  heard({ hello, status, resign, bye, retry, holds, entries = [] }: News): void {
+  heard({ hello, status, resign, bye, retry, holds, behind, entries = [] }: News): void {
+    if (behind) this.#rewind(Math.min(behind, this.#behind ?? behind))
     if (this.started && (hello || resign)) this.brief(resign)
     if (entries.length && this.#status === 'offline') this.#whenFresh(() => this.#turnAway(entries))
     // A newcomer may be able to do what this page is not.
@@ -113,12 +143,57 @@ export class Leadership {
     else this.#parts.lease.whenFresh(task)
   }
 
+  /** The hello waits for the last leader's posts and for storage, since either may hold the session. */
+  #greet(socket: Transport, cursor?: number): void {
+    const { progress, settings } = this.#parts
+    this.#whenFresh(() => socket.send(encode(progress?.hello(cursor), settings().codec, defaults)))
+  }
+
+  /** A member may ask while the handshake's `ready` still holds the group back. */
+  #rewind(cursor?: number): void {
+    const socket = this.#online?.socket
+    this.#behind = socket ? undefined : cursor
+    if (socket && cursor && this.#parts.progress) this.#greet(socket, cursor)
+  }
+
+  /** Resolves once the stored relays are in the outbox, or storage has failed. */
+  #load(stash: Stash): Promise<void> {
+    const { host, progress, turn, lease } = this.#parts
+    return new Promise((resolve) => {
+      const take = (restore: Restore, patient?: boolean): void => {
+        const restored = restore(patient)
+        if (!restored) return host.after(SUPPLY_MS, turn, () => lease.renew(() => take(restore)))
+        const { session, ...news } = restored
+        const place = session ? progress?.place : undefined
+        this.#restored = true
+        if (this.#online) this.#rememberSession()
+        // The group's session cannot tell which of these the station has had in another.
+        const gap = !!place?.session && place.session !== session && news.stored.some(isLive)
+        this.#tell({ ...news, gap, place: place && { ...place, session: session as string } })
+        this.#writer.drain()
+        resolve()
+      }
+      void stash
+        .load((restore) => this.#whenFresh(() => take(restore, true)))
+        .then((failure) => failure && resolve())
+    })
+  }
+
+  /** Relays that this leader has not read may be of an earlier session, so with those no one session covers all. */
+  #rememberSession(): void {
+    const { outbox, progress, stash } = this.#parts
+    if (!progress) return
+    if (this.#online) stash?.remember(this.#restored ? progress.place.session : UNKNOWN)
+    else if (this.#restored && !outbox.count) stash?.remember('')
+  }
+
   #briefing(): News {
-    const { id, group, outbox, holds } = this.#parts
+    const { id, group, outbox, progress, holds } = this.#parts
     return {
       ...outbox.dump(),
       members: [[id, holds], ...group.peers.all],
       link: this.connection?.link,
+      place: progress?.place,
       status: this.#status,
     }
   }
@@ -142,6 +217,8 @@ export class Leadership {
         this.#status = status
         this.#online = socket && { socket, changes: subscriber() }
         this.#writer.restart()
+        this.#rewind(this.#behind)
+        this.#rememberSession()
         for (const frame of this.#changes()) socket?.send(frame)
       }
       if (status === 'offline') this.#turnAway(this.#parts.outbox.entries())
@@ -156,7 +233,7 @@ export class Leadership {
     this.#parts.apply(news)
   }
 
-  /** Requests do not wait out an outage. */
+  /** Requests do not wait out an outage, unless a reliable station may have had them. */
   #turnAway(candidates: Iterable<Entry>): void {
     const entries = this.#withdraw(candidates, UNSENT, Infinity)
     if (entries.length && this.#status === 'offline') this.#tell({ entries })
@@ -165,7 +242,10 @@ export class Leadership {
   #withdraw(candidates: Iterable<Entry>, verdict: Verdict, askedBy: number): Entry[] {
     // Another member's copy of a request may be out of date, so only the outbox's own counts.
     return [...candidates]
-      .filter((entry) => entry.asked && entry.asked <= askedBy && this.#parts.outbox.awaits(entry))
+      .filter((entry) => {
+        const held = entry.asked && entry.asked <= askedBy && this.#parts.outbox.awaits(entry)
+        return held && !held.sent
+      })
       .map((entry) => withdrawn(entry, verdict))
   }
 }

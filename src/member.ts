@@ -1,6 +1,8 @@
 import { missed, refused } from './delivery/errors.js'
 import { Losses } from './delivery/losses.js'
 import { isLive, Outbox, withdrawn } from './delivery/outbox.js'
+import type { Progress } from './delivery/progress.js'
+import { MARK_MS, type Stash } from './delivery/stash.js'
 import { Subscriptions } from './delivery/subscriptions.js'
 import type { Status } from './events.js'
 import { Group, type Mechanism } from './group/group.js'
@@ -22,6 +24,10 @@ export interface MemberParts {
   url: string | undefined
   host: Host
   settings: () => Settings
+  /** Set on the reliable wire. */
+  progress?: Progress
+  /** Set if the outbox is durable. */
+  stash?: Stash
   /** Whether a caller waits for something that only a leader can bring. */
   waits(): boolean
   status(): Status
@@ -50,6 +56,7 @@ export class Member {
   #streams = 0
   /** Whether this member left as a leader with no heir, so that its outbox is the only true one. */
   #leftAlone = false
+  #leftAt = 0
 
   constructor(parts: MemberParts) {
     const { host } = parts
@@ -91,6 +98,15 @@ export class Member {
     this.#handOn(peers.unqueued)
   }
 
+  /** Gives up all that waits here. With `clear`, the others do the same, since they may hold more. */
+  drop(clear?: boolean): void {
+    const entries = [...this.outbox.entries()].filter(isLive).map((entry) => withdrawn(entry, IN_DOUBT))
+    for (const { stream, seq } of entries) this.#parts.stash?.forget(stream, seq)
+    // Another's `clear` has left these out, so they were on their way to it, and it may yet keep them.
+    if (clear ?? entries.length) this.say({ entries, clear })
+    this.#apply({ entries })
+  }
+
   /** Acts on settings that differ from `before`. */
   reconfigured(before: Settings): void {
     const { lead, heartbeat, handshake } = this.#parts.settings()
@@ -116,7 +132,8 @@ export class Member {
     this.#leave(hasHeir, this.#leadership?.drained)
     this.#stepDown()
     this.subscriptions.releaseAll()
-    return hasHeir ? 0 : this.outbox.count
+    const { stash } = this.#parts
+    return hasHeir || (stash && !stash.failure) ? 0 : this.outbox.count
   }
 
   get #digest(): string {
@@ -128,9 +145,10 @@ export class Member {
     return lead === 'prefer' && this.#yielded ? 'auto' : lead
   }
 
-  /** A stream's name starts with its sender's. */
   #newOutbox(): Outbox {
-    return new Outbox(`${this.#parts.id}.${++this.#streams}`)
+    return new Outbox(`${this.#parts.id}.${++this.#streams}`, (stream, seq) => {
+      if (this.leader) this.#parts.stash?.forget(stream, seq)
+    })
   }
 
   #join(): Group {
@@ -146,7 +164,10 @@ export class Member {
         missed: (until, fromLeader) => this.#missed(until, fromLeader),
         heard: (post) => this.#heard(post),
         struck: () => this.#leadership?.heard({ bye: true }),
-        inherit: (news) => this.outbox.merge(news),
+        inherit: (news) => {
+          this.outbox.merge(news)
+          if (news.place) parts.progress?.compare(news.place)
+        },
         nominated: (turn, lease) => {
           this.#leadership = new Leadership({
             ...parts,
@@ -174,6 +195,10 @@ export class Member {
 
   #heard(post: Partial<Post>): void {
     this.#apply(post)
+    if (post.clear) {
+      this.#parts.stash?.disown(post.at)
+      this.drop()
+    }
     this.#leadership?.heard(post)
     if (post.digest && post.digest !== this.#digest) {
       if (this.leader) this.#leadership?.brief(true)
@@ -182,6 +207,10 @@ export class Member {
     }
     if (post.members) this.#briefed(new Map(post.members).get(this.#parts.id))
     if (post.hello && post.status) this.#supply(post)
+    // One that is about to lead may be too new to know the session.
+    const place = this.#parts.progress?.place
+    const mayLeadNext = post.claim || (post.hello && (post.status || this.#lead === 'never'))
+    if (place?.session && mayLeadNext && !post.place?.session) this.#group.post({ place })
     if (post.prefer && this.leader && this.#lead !== 'prefer') this.#handOn(post.from)
   }
 
@@ -190,6 +219,8 @@ export class Member {
     this.#note(news)
     const losses = this.#losses.shownBy(news, this.outbox)
     this.#parts.apply(news)
+    // After the frames, which may share the post and be older.
+    if (news.place) this.#parts.progress?.compare(news.place, news.status === 'online')
     for (const loss of losses) this.#parts.report(loss)
     if (refusal) this.#parts.report(refused(refusal))
   }
@@ -214,6 +245,7 @@ export class Member {
       const missing = this.outbox.offer(briefing, true)
       if (missing.entries.length || missing.marks.length) return missing
     }
+    this.outbox.dropOrphans(briefing)
     // This member may have been stopped since the briefing, and what it holds written long ago.
     if (lacks()) group.channel.catchUp(() => group.post(lacks() ?? {}))
   }
@@ -257,12 +289,14 @@ export class Member {
   }
 
   #leave(hasHeir: boolean, drained?: Promise<unknown>): void {
+    const { stash, progress } = this.#parts
     if (this.#group.left) return
     this.#leftAlone = !hasHeir && this.leader
-    // A page that is going loses what its socket still holds, so there a backlog is safer with any other member.
-    if (!this.#group.peers.relieved) this.#leadership?.flush(hasHeir && !drained)
+    this.#leftAt = this.#parts.host.now()
+    // A page that is going loses what its socket still holds, so there a backlog is safer anywhere else.
+    if (!this.#group.peers.relieved) this.#leadership?.flush((hasHeir || !!stash) && !drained)
     // The outbox goes with the `bye`, for any member too new to have a copy.
-    this.#group.leave(this.outbox.offer(), drained)
+    this.#group.leave({ ...this.outbox.offer(), place: progress?.place }, drained)
   }
 
   #stepDown(): void {
@@ -284,12 +318,15 @@ export class Member {
   }
 
   #return(): void {
+    const { host, stash } = this.#parts
     if (!this.#group.left) return
     this.#suspend()
     if (this.#life.signal.aborted) return
-    // What was left to others may have been sent long since, by members who are gone and cannot say so.
-    if (!this.#leftAlone) {
-      this.#losses.bequeath(this.outbox)
+    const isStored = stash && !stash.failure
+    // What was left to others may have been sent long since, by members who are gone and cannot say so. So may what
+    // was stored, once storage has had time to forget its marks.
+    if (!this.#leftAlone || (isStored && host.now() - this.#leftAt > MARK_MS)) {
+      if (!isStored) this.#losses.bequeath(this.outbox)
       this.outbox = this.#newOutbox()
     }
     this.#group = this.#join()

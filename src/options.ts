@@ -2,6 +2,7 @@ import { StationError, type Report } from './station-error.js'
 import { encode, type Codec } from './upstream/codec.js'
 import { copyValue } from './upstream/copy-value.js'
 import { cleanUrl } from './upstream/url.js'
+import { PING } from './upstream/wire.js'
 
 /** Whether a member takes its turn to lead, never does, or takes the lead from one that is `auto`. */
 export type Lead = 'auto' | 'never' | 'prefer'
@@ -28,6 +29,10 @@ export interface StationOptions {
   codec?: Codec
   /** Separates users or widgets that share a URL. A number stands for its digits. */
   group?: string | number
+  /** Has each message take effect once and in order, through hand-overs and broken links. The station must speak it. */
+  reliable?: boolean
+  /** Keeps unsent relays in IndexedDB, so that they outlive the last tab. */
+  durable?: boolean
   /** The largest message, in either direction. 16 MiB by default. */
   maxMessageBytes?: number
   /** How deep a message may nest. 100 by default, 1,000 at most. */
@@ -40,7 +45,7 @@ export interface StationOptions {
   handshake?: Handshake
   /** The WebSocket subprotocols to offer. */
   protocols?: string | string[]
-  /** Milliseconds between pings. A socket that stays silent for as long after one is abandoned. Off by default. */
+  /** Milliseconds between pings. A socket that stays silent for as long after one is abandoned. Off by default, and 10 s with `reliable`. */
   heartbeat?: number
   /** The message that the heartbeat sends. `'ping'` by default. */
   ping?: unknown
@@ -84,6 +89,8 @@ export type Settings = Required<Omit<StationOptions, 'handshake'>> &
 export const defaults: Settings = {
   codec: 'msgpack',
   group: '',
+  reliable: false,
+  durable: false,
   maxMessageBytes: 2 ** 24,
   maxDepth: 100,
   maxQueueMessages: 10_000,
@@ -99,6 +106,8 @@ export const defaults: Settings = {
   lead: 'auto',
 }
 
+const RELIABLE_HEARTBEAT_MS = 10_000
+
 type Rule = [accepts: (value: unknown) => boolean, expected: string]
 
 const positive: Rule = [(value) => typeof value === 'number' && value > 0, 'a number above 0']
@@ -111,6 +120,7 @@ const between = (least: number, most: number): Rule => [
 const LONGEST_MS = 2e9
 const duration = between(1, LONGEST_MS)
 const callable: Rule = [(value) => typeof value === 'function', 'a function']
+const flag: Rule = [(value) => typeof value === 'boolean', 'true or false']
 const message: Rule = [() => true, '']
 
 type Options = StationOptions & RelayOptions & TransactOptions & SubscribeOptions & HandshakeResult
@@ -118,6 +128,8 @@ type Options = StationOptions & RelayOptions & TransactOptions & SubscribeOption
 const rules: Record<keyof Options, Rule> = {
   codec: [(value) => value === 'msgpack' || value === 'json', '"msgpack" or "json"'],
   group: [(value) => typeof value === 'string' || Number.isFinite(value), 'a string or a number'],
+  reliable: flag,
+  durable: flag,
   maxMessageBytes: positive,
   // Much deeper, and a browser runs out of stack while it copies the message to another tab.
   maxDepth: [(value) => positive[0](value) && (value as number) <= 1000, 'a number from 1 to 1000'],
@@ -145,7 +157,7 @@ const rules: Record<keyof Options, Rule> = {
   first: [Array.isArray, 'a list of messages'],
   ready: callable,
   unsubscribe: message,
-  local: [(value) => typeof value === 'boolean', 'true or false'],
+  local: flag,
   signal: [(value) => !!(value as AbortSignal).throwIfAborted, 'an AbortSignal'],
   ttlMs: positive,
 }
@@ -179,6 +191,10 @@ export function readOptions<O extends object>(given: O | undefined, names: strin
 export function readSettings(given: StationOptions | undefined, report: Report): Settings {
   const valid = { ...defaults, ...readOptions(given, Object.keys(defaults), report) }
   const settings = { ...valid, group: `${valid.group}` }
+  if (settings.reliable) {
+    settings.heartbeat ||= RELIABLE_HEARTBEAT_MS
+    settings.ping = [PING]
+  }
   try {
     settings.ping = copyValue(settings.ping, defaults).copy
     if (settings.heartbeat) encode(settings.ping, settings.codec, settings)

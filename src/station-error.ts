@@ -9,6 +9,7 @@ export type StationErrorCode =
   | 'closed'
   | 'refused'
   | 'incompatible'
+  | 'storage'
 
 /** Every error that station-client throws, rejects with or raises. Branch on `code`; the wording may change. */
 export class StationError extends Error {

@@ -131,6 +131,21 @@ describe('<station-client>', () => {
     expect(() => element.relay([[[]]])).to.throw(/^too-large/)
   })
 
+  it('takes reliable and durable as on when present, unless a template has written out a no', () => {
+    const element = detached()
+    for (const name of ['reliable', 'durable']) {
+      const read = (text) => (element.setAttribute(name, text), !!element[name])
+      expect(['', name, 'true', 'false', ' FALSE ', '0'].map(read)).to.eql([
+        true,
+        true,
+        true,
+        false,
+        false,
+        false,
+      ])
+    }
+  })
+
   it('keeps its engine through a move and a change that is undone, and replaces it on a real change', async () => {
     const element = await leading()
     const { client, group } = element
@@ -153,6 +168,15 @@ describe('<station-client>', () => {
     expect([client.status, element.client, element.status]).to.eql(['closed', undefined, 'closed'])
     parentNode.append(element)
     await waitUntil(() => element.leader)
+  })
+
+  it('tells that nothing is pending once it has left the group in which something was', async () => {
+    const element = detached({ url: '/live', lead: 'never' })
+    ;(await fixture('<div></div>')).append(element)
+    element.relay('waits')
+    expect((await oneEvent(element, 'pendingchange')).detail).to.equal(1)
+    element.group += '-other'
+    expect((await oneEvent(element, 'pendingchange')).detail).to.equal(0)
   })
 
   it('stays closed until something changes', async () => {
@@ -204,6 +228,31 @@ describe('<station-client>', () => {
       element.group += '-other'
       ;(await fixture('<div></div>')).append(element)
       expect(element.codes).to.eql(['closed'])
+    })
+
+    it('flushes at once with nothing relayed, and otherwise once it is attached', async () => {
+      const element = detached()
+      track(element.whenOnline())
+      await element.flush()
+      element.relay('early')
+      const flushed = track(element.flush())
+      await microtasks()
+      expect(flushed.outcome).to.equal('pending')
+      ;(await fixture('<div></div>')).append(element)
+      await microtasks()
+      expect(flushed.outcome).to.equal(undefined)
+    })
+
+    it('drops its relays at clear() with no error, and goes on waiting to be online', async () => {
+      const [listener, element] = [await leading(), detached()]
+      element.relay('dropped')
+      const calls = [element.flush(), element.transact('never'), element.whenOnline()].map(track)
+      await element.clear()
+      await microtasks()
+      expect(calls.map(({ outcome }) => outcome)).to.eql(['interrupted', false, 'pending'])
+      element.relay('kept')
+      listener.after(element)
+      expect([(await oneEvent(listener, 'message')).detail, element.codes]).to.eql(['kept', []])
     })
 
     it('settles what waits when it is closed', async () => {

@@ -18,6 +18,19 @@ describe('a hand-over', () => {
     expect(other.changes).to.eql(['online', 'connecting', 'online'])
   })
 
+  it('finds a hiding leader with no lock left by the time that its heir is granted the lead', async () => {
+    const [leader, heir] = await world.openSettled(2)
+    const { lock } = heir.lanes
+    const heldAtGrant = []
+    lock.push = (task) => {
+      heldAtGrant.push(world.locks.heldBy(leader))
+      return Array.prototype.push.call(lock, task)
+    }
+    expect(world.locks.heldBy(leader)).to.have.length(2)
+    leader.raise('pagehide')
+    expect(heldAtGrant).to.eql([[]])
+  })
+
   it("doubles nothing when the lock, and even the heir's own echo, overtake the leader's last posts", async () => {
     const [leader, heir] = await world.openSettled(2)
     heir.held.add('bus')

@@ -14,7 +14,7 @@ describe('the outbox', () => {
     const property = fc.property(fc.shuffledSubarray(twice, { minLength: twice.length }), (shuffled) => {
       const outbox = new Outbox('other')
       for (const each of shuffled) outbox.merge(each)
-      expect(entries.filter((entry) => outbox.awaits(entry)).map(({ seq }) => seq)).to.eql([3, 5, 6])
+      expect(entries.filter((entry) => !!outbox.awaits(entry)).map(({ seq }) => seq)).to.eql([3, 5, 6])
       expect([outbox.count, outbox.bytes, outbox.markOf('sender')]).to.eql([3, 14, 2])
     })
     fc.assert(property, { seed: 2 })
@@ -36,7 +36,7 @@ describe('the outbox', () => {
     const outbox = new Outbox('sender')
     const [first, second] = [outbox.append('first', 1), outbox.append('second', 1)]
     outbox.written = first
-    expect([outbox.awaits(first), outbox.awaits(second)]).to.eql([false, true])
+    expect([!!outbox.awaits(first), !!outbox.awaits(second)]).to.eql([false, true])
     expect(outbox.dump()).to.eql({ entries: [second], marks: [['sender', 1]] })
   })
 })

@@ -1,4 +1,5 @@
 import fc from 'fast-check'
+import { ReliableSimulation } from './support/reliable-simulation.js'
 import { Simulation } from './support/simulation.js'
 import { ELECTIONS } from './support/world.js'
 
@@ -7,14 +8,17 @@ const numRuns = RUNS ?? 300
 
 /** How much more often than the others these happen. */
 const WEIGHTS = { relay: 4, ask: 3, join: 3, hang: 2, wake: 2, deliver: 2, push: 2, step: 8, wait: 6 }
-const actions = Object.keys(Simulation.actions).flatMap((name) => Array(WEIGHTS[name] ?? 1).fill(name))
-// Without these, fast-check would favour the first actions and short runs.
-const step = fc.noBias(fc.tuple(fc.constantFrom(...actions), fc.nat(15), fc.nat(83)))
-const steps = fc.array(step, { maxLength: 100, size: 'max' })
+
+function stepsOf({ actions }) {
+  const names = Object.keys(actions).flatMap((name) => Array(WEIGHTS[name] ?? 1).fill(name))
+  // Without these, fast-check would favour the first actions and short runs.
+  const step = fc.noBias(fc.tuple(fc.constantFrom(...names), fc.nat(15), fc.nat(83)))
+  return fc.array(step, { maxLength: 100, size: 'max' })
+}
 
 /** Runs steps that once broke a guarantee, each written as `action:who:choice`. */
-async function replay(election, seed, story) {
-  const simulation = new Simulation(election, seed)
+async function replay(election, seed, story, Kind = Simulation) {
+  const simulation = new Kind(election, seed)
   const steps = story.split(' ').map((step) => step.split(':'))
   await simulation.run(steps.map(([action, who = 0, choice = 0]) => [action, +who, +choice]))
   simulation.check()
@@ -38,15 +42,45 @@ describe('a group whose members join, close, crash, hang and wake, and whose mes
       'join outage join pause outage ask relay pause relay crashAtWrite wait:0:55 crash wait:0:19 crash',
     ))
 
-  for (const election of ELECTIONS) {
-    it(`keeps its guarantees in ${numRuns} runs (${election})`, async function () {
-      this.timeout(0)
-      const property = fc.asyncProperty(steps, fc.integer({ min: 1, max: 1e9 }), async (steps, seed) => {
-        const simulation = new Simulation(election, seed)
-        await simulation.run(steps)
-        simulation.check()
+  it('settles a request that a leader passed over in storage, unseen by its sender, and then died', () =>
+    replay(
+      'heartbeat',
+      105,
+      'crashAll ask relay pause wait:0:16 crashAtWrite wait:0:39 relay',
+      ReliableSimulation,
+    ))
+
+  it('settles a request of which its sender learns only that the mark has passed it', () =>
+    replay(
+      'heartbeat',
+      104614080,
+      'outage hang outage ask:2 relay:6 pause:2 closeTab wait:0:69 crash',
+      ReliableSimulation,
+    ))
+
+  it('settles a request that was answered, through another leader, before its sender ever had a cursor', () =>
+    replay(
+      'heartbeat',
+      499999890,
+      'close:14:55 wait:8:73 outage:11:65 close:2:12 close:9:33 outage:10:32 ask:11:30 relay:14:23 hang:8:46 ask:13:64 relay:9:75 wake:11:12 wait:2:32 pause:1:80 wait:11:6 closeTab:1:35',
+      ReliableSimulation,
+    ))
+
+  const wires = { plain: Simulation, reliable: ReliableSimulation }
+  for (const [wire, Kind] of Object.entries(wires))
+    for (const election of ELECTIONS) {
+      it(`keeps its guarantees in ${numRuns} runs (${wire}, ${election})`, async function () {
+        this.timeout(0)
+        const property = fc.asyncProperty(
+          stepsOf(Kind),
+          fc.integer({ min: 1, max: 1e9 }),
+          async (steps, seed) => {
+            const simulation = new Kind(election, seed)
+            await simulation.run(steps)
+            simulation.check()
+          },
+        )
+        await fc.assert(property, { seed: SEED ?? 3, numRuns, includeErrorInReport: true })
       })
-      await fc.assert(property, { seed: SEED ?? 3, numRuns, includeErrorInReport: true })
-    })
-  }
+    }
 })

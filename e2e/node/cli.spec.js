@@ -8,8 +8,8 @@ const cli = (...args) =>
   spawnSync(process.execPath, ['dist/cli.js', ...args], { encoding: 'utf8', timeout: 20_000 })
 const serve = (...args) => startProcess(process.execPath, ['dist/cli.js', 'serve', '--port', '0', ...args])
 
-function moduleWith(code) {
-  const file = test.info().outputPath('a handler.mjs')
+function moduleWith(code, kind = 'mjs') {
+  const file = test.info().outputPath(`a handler.${kind}`)
   writeFileSync(file, code)
   return file
 }
@@ -36,6 +36,43 @@ test('serve answers with the handler, admits the named origins, and stops cleanl
   expect(await client.closed).toBe(1001)
 })
 
+const hookFiles = {
+  mjs: 'export const authorize = ({ headers }) => headers.cookie, onMessage = (text, { user }) => text + user',
+  cjs: 'module.exports = Object.assign(() => {}, { authorize: (r) => r.headers.cookie, onMessage: (t, c) => t + c.user })',
+}
+for (const [kind, code] of Object.entries(hookFiles))
+  test(`serve takes hooks from a .${kind} file, and limits from flags`, async () => {
+    const station = await serve('--hooks', moduleWith(code, kind), '--max-message-bytes', '20', '--verbose')
+    try {
+      await expect(connect(station.url)).rejects.toThrow(/401/)
+      const [sender, reader] = await Promise.all(
+        [1, 2].map(() => connect(station.url, { headers: { cookie: 'ann' } })),
+      )
+      sender.send('"from "')
+      sender.send('x'.repeat(21))
+      expect(await sender.closed).toBe(1009)
+      await until(() => reader.frames).toEqual([{ text: 'from ann' }])
+    } finally {
+      await station.stop()
+    }
+  })
+
+const handlerFiles = {
+  mjs: 'export const authorize = () => false\nexport default (n) => n * 2',
+  cjs: 'exports.authorize = () => false\nexports.default = (n) => n * 2',
+}
+for (const [kind, code] of Object.entries(handlerFiles))
+  test(`serve runs nothing of a .${kind} handler file but its default export`, async () => {
+    const station = await serve('--handler', moduleWith(code, kind))
+    try {
+      const client = await connect(station.url)
+      client.send('["station-client-request","1",21]')
+      await until(() => client.frames).toEqual([{ text: ['station-client-response', '1', 42] }])
+    } finally {
+      await station.stop()
+    }
+  })
+
 test('--help prints the usage', () => {
   expect(cli('--help')).toMatchObject({ status: 0, stdout: expect.stringContaining('station-client serve') })
 })
@@ -44,13 +81,25 @@ test('each mistake ends the command with its cause, and no stack trace', async (
   const busy = await serve()
   const mistakes = [
     [[], '"serve"'],
-    [['serve', '--prot', '1'], '--prot'],
     [['serve', '--port', 'eighty'], '--port must'],
     [['serve', '--port', new URL(busy.url).port], 'Choose another'],
     [['serve', '--host', '0.0.0.0'], '--origin'],
+    // This one's mistake is the host. The line about its file comes first.
+    [
+      ['serve', '--host', '0.0.0.0', '--handler', moduleWith(handlerFiles.mjs, 'both.mjs')],
+      'only if --hooks',
+    ],
     [['serve', '--origin', 'example.com'], 'An origin is'],
+    [['serve', '--redis', 'localhost'], 'redis must be a URL'],
+    [['serve', '--ping-ms', 'often'], 'pingMs must be'],
     [['serve', '--handler', 'missing.js'], 'missing.js could not be loaded'],
     [['serve', '--handler', moduleWith('export const named = 1')], 'default export'],
+    [
+      ['serve', '--handler', moduleWith('module.exports = { handler() {}, authorize() {} }', 'cjs')],
+      'default export',
+    ],
+    [['serve', '--hooks', moduleWith('export default () => {}', 'hooks.mjs')], 'must export authorize'],
+    [['serve', '--prot', '1'], '--prot'],
   ].map(([args, cause]) => [cli(...args), cause])
   await busy.stop()
   for (const [result, cause] of mistakes) {

@@ -4,6 +4,7 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import { build } from 'vite'
+import { freePort } from '../../scripts/free-port.mjs'
 import { root, toolPath } from '../../scripts/run.mjs'
 import { expect, hasStatus, messagesOf, PROBE, test, until } from '../support/fixtures.js'
 import { startProcess } from '../support/process.js'
@@ -104,6 +105,14 @@ for (const [name, source] of Object.entries(sources)) {
     for (const entry of ['element', 'components'])
       expect(exportsOf(`import('station-client/${entry}')`)).toBe('StationClientElement')
 
+    const cli = join(app, 'node_modules/.bin/station-client')
+    const redis = `redis://127.0.0.1:${await freePort()}`
+    const withRedis = spawnSync(cli, ['serve', '--port', '0', '--redis', redis], { timeout: 20_000 })
+    expect([withRedis.status, `${withRedis.stderr}`]).toEqual([
+      1,
+      expect.stringContaining('npm install redis'),
+    ])
+
     cpSync(join(root, 'e2e/support/consumer.ts'), join(app, 'consumer.ts'))
     const nodeTypes = ['--typeRoots', join(root, 'node_modules/@types'), '--types', 'node']
     runTool(
@@ -127,11 +136,7 @@ for (const [name, source] of Object.entries(sources)) {
       build: { lib: { entry: 'main.js', formats: ['iife'], name: 'app', fileName: () => 'bundle.js' } },
     })
     cpSync(join(root, 'e2e/support/probe.js'), join(app, 'e2e/support/probe.js'))
-    const station = await startProcess(join(app, 'node_modules/.bin/station-client'), [
-      'serve',
-      '--port',
-      '0',
-    ])
+    const station = await startProcess(cli, ['serve', '--port', '0'])
     const site = await startSite(app)
     try {
       const tabs = []

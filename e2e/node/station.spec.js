@@ -1,24 +1,15 @@
 import { createServer } from 'node:http'
 import { encode } from '@msgpack/msgpack'
 import { createStation } from '../../dist/server.js'
-import { expect, test, until } from '../support/fixtures.js'
+import { expect, until } from '../support/fixtures.js'
 import { connect } from '../support/peer.js'
 import { listen } from '../support/servers.js'
+import { test } from '../support/stations.js'
 
 const request = (id, message) => ['station-client-request', id, message]
 const response = (id, message) => ['station-client-response', id, message]
 
-const stations = []
-test.afterEach(() => Promise.all(stations.splice(0).map((station) => station.close())))
-
-async function start(options) {
-  const logged = []
-  const station = createStation({ log: (line) => logged.push(line), ...options })
-  stations.push(station)
-  return { station, logged, url: await station.listen({ port: 0 }) }
-}
-
-test('a message goes to the other connections of its room, and a request to none', async () => {
+test('a message goes to the other connections of its room, and a request to none', async ({ start }) => {
   const { url, station } = await start()
   const [sender, neighbour, stranger] = await Promise.all(
     ['/a', '/a?token=1', '/b'].map((path) => connect(url + path)),
@@ -35,7 +26,9 @@ test('a message goes to the other connections of its room, and a request to none
   await until(() => station.connections('/a')).toBe(1)
 })
 
-test('each connection gets its own codec, and one that has not shown it gets the frame as it came', async () => {
+test('each connection gets its own codec, and one that has not shown it gets the frame as it came', async ({
+  start,
+}) => {
   const { url } = await start()
   const [json, msgpack, named, silent] = await Promise.all(
     ['/', '/', '/?codec=json', '/'].map((path) => connect(url + path)),
@@ -59,7 +52,9 @@ test('each connection gets its own codec, and one that has not shown it gets the
   ])
 })
 
-test('the handler gets the room, the HTTP request, and a signal for the end of the connection', async () => {
+test('the handler gets the room, the HTTP request, and a signal for the end of the connection', async ({
+  start,
+}) => {
   let signal
   const { url } = await start({
     async handler(message, context) {
@@ -75,7 +70,9 @@ test('the handler gets the room, the HTTP request, and a signal for the end of t
   await until(() => signal.aborted).toBe(true)
 })
 
-test('a handler that returns nothing answers null, and every kind of failure answers with an error', async () => {
+test('a handler that returns nothing answers null, and every kind of failure answers with an error', async ({
+  start,
+}) => {
   const answers = {
     nothing: () => {},
     throws: () => {
@@ -113,7 +110,7 @@ const badFrames = {
 }
 
 for (const [what, [frame, code]] of Object.entries(badFrames)) {
-  test(`${what} closes its own connection with ${code}, and harms no other`, async () => {
+  test(`${what} closes its own connection with ${code}, and harms no other`, async ({ start }) => {
     const { url, logged } = await start({ maxMessageBytes: 2 ** 20 })
     const [culprit, sender, listener] = await Promise.all(
       [1, 2, 3].map(() => connect(`${url}/room?token=secret`)),
@@ -127,7 +124,7 @@ for (const [what, [frame, code]] of Object.entries(badFrames)) {
   })
 }
 
-test('a good frame that is already behind a bad one is still delivered', async () => {
+test('a good frame that is already behind a bad one is still delivered', async ({ start }) => {
   const { url } = await start()
   const [culprit, listener] = await Promise.all([connect(url), connect(url)])
   culprit.send(Uint8Array.of(0xc1))
@@ -145,7 +142,9 @@ const admitted = (url, origins) =>
     ),
   )
 
-test('by default it listens on loopback, and admits loopback origins and clients with none', async () => {
+test('by default it listens on loopback, and admits loopback origins and clients with none', async ({
+  start,
+}) => {
   const { url, logged } = await start()
   expect(url).toMatch(/^ws:\/\/127\.0\.0\.1:\d+$/)
   expect(
@@ -159,7 +158,7 @@ test('by default it listens on loopback, and admits loopback origins and clients
   expect(logged).toContainEqual(expect.stringContaining('"https://example.com"'))
 })
 
-test('a list of origins takes the place of the loopback ones', async () => {
+test('a list of origins takes the place of the loopback ones', async ({ start }) => {
   const { url } = await start({ origins: ['HTTPS://Example.com/', 'null'] })
   const origins = ['https://example.com', 'null', undefined, 'http://example.com', 'http://localhost']
   expect(await admitted(url, origins)).toEqual([true, true, true, false, false])
@@ -173,6 +172,10 @@ test('bad options are refused with bad-option', async () => {
     { maxDepth: 0 },
     { server: () => {} },
     { prot: 1 },
+    { redis: 'http://127.0.0.1' },
+    { path: 'live' },
+    { historyMs: 1.5 },
+    { authorize: true },
   ])
     expect(() => createStation(options)).toThrow(/^bad-option/)
   await expect(createStation().listen({ host: '0.0.0.0', port: 0 })).rejects.toThrow(/^bad-option/)
@@ -191,7 +194,7 @@ test('on an existing server it leaves HTTP alone, also when it closes', async ()
   server.closeAllConnections()
 })
 
-test('close() does not wait for a client that has stopped reading', async () => {
+test('close() does not wait for a client that has stopped reading', async ({ start }) => {
   const { url, station } = await start()
   const client = await connect(url)
   client.pause()

@@ -8,5 +8,5 @@ test('the test command names each engine that it has no browser for, and with --
     encoding: 'utf8',
     timeout: 20_000,
   })
-  expect([status, stdout.match(/(?<=^Skipped: )\w+/gm)]).toEqual([1, ['Firefox', 'WebKit']])
+  expect([status, stdout.match(/(?<=^Skipped: )\w+/gm)]).toEqual([1, ['Firefox', 'WebKit', 'Redis']])
 })

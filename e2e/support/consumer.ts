@@ -19,4 +19,10 @@ document.body.append(element)
 element.addEventListener('error', ({ detail }) => detail.code)
 element.addEventListener('click', ({ clientX }) => clientX)
 
+element.addEventListener('pendingchange', ({ detail }) => detail satisfies number)
+
+createStation({
+  authorize: ({ headers }) => Promise.resolve(headers.cookie ? { id: headers.cookie } : null),
+  handler: (_, { user }) => user.id satisfies string,
+})
 createStation<{ text: string }>({ handler: ({ text }, { room }) => text + room })

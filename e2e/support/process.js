@@ -13,5 +13,5 @@ export async function startProcess(command, args, options) {
     })
     exited.then((code) => reject(new Error(`${command} exited with ${code}: ${printed}`)), reject)
   })
-  return { url, stop: () => (child.kill(), exited) }
+  return { url, stop: (signal) => (child.kill(signal), exited) }
 }

@@ -14,7 +14,13 @@ export const readFrame = (data, binary) => (binary ? decode(new Uint8Array(data)
 
 /** Our station. What it passes to one more connection in the room is what it has received. */
 async function realStation(inner, { answer, record }) {
-  const station = createStation({ server: inner, handler: answer, origins: ['*'], log: () => {} })
+  const station = createStation({
+    server: inner,
+    handler: answer,
+    origins: ['*'],
+    log: () => {},
+    shutdownMs: 1,
+  })
   const observer = new WebSocket(`ws://127.0.0.1:${await listen(inner)}/room`)
   observer.on('message', (data, binary) => record(readFrame(data, binary)))
   await once(observer, 'open')
@@ -45,7 +51,7 @@ function minimalServer(inner, { answer, record }) {
  * keeps back the answer to one that has `hold` until `answerHeld()`.
  */
 export async function startServer(kind) {
-  const inner = createServer()
+  let inner, behind
   const door = createServer()
   const streams = new Set()
   const held = []
@@ -85,6 +91,8 @@ export async function startServer(kind) {
       await closed
     },
     up: () => listen(door, port),
+    /** Puts a new server, which knows nothing of the last, behind the door. */
+    restart: () => server.down().then(behind.close).then(open).then(server.up),
     close: () => server.down().then(behind.close),
   }
 
@@ -105,7 +113,7 @@ export async function startServer(kind) {
     else letIn(...upgrade)
   })
 
-  const behind = await (kind === 'minimal' ? minimalServer : realStation)(inner, {
+  const parts = {
     record: (message) => server.messages.push(message),
     async answer(message) {
       server.requests.push(message)
@@ -113,11 +121,15 @@ export async function startServer(kind) {
       if (message?.throw) throw Object.assign(new Error(message.throw), { expose: message.expose })
       return message?.answer ?? { echo: message }
     },
-  })
+  }
+  async function open() {
+    behind = await (kind === 'minimal' ? minimalServer : realStation)((inner = createServer()), parts)
+  }
+  await open()
   const port = await listen(door)
   return Object.assign(server, {
     url: `ws://127.0.0.1:${port}/room`,
-    push: behind.push,
-    pushFrame: behind.pushFrame,
+    push: (message) => behind.push(message),
+    pushFrame: (frame) => behind.pushFrame(frame),
   })
 }

@@ -158,6 +158,21 @@ for (const others of [0, 1]) {
   })
 }
 
+test('a page with a lock of its own stays in the back/forward cache while others join and lead @chromium', async ({
+  openTabs,
+  server,
+  site,
+  election,
+}) => {
+  test.skip(election !== 'locks', 'A page on plain HTTP can hold no lock.')
+  const [tab] = await openTabs(1)
+  await tab.evaluate(
+    () => new Promise((held) => navigator.locks.request('own', () => new Promise(() => held()))),
+  )
+  await visitCacheWhile(tab, site, async () => leads(...(await openTabs(1))))
+  await until(() => server.messages).toEqual([{ persisted: true }])
+})
+
 test('a leader that is left and returned to rejoins, whether or not the browser kept its page', async ({
   openTabs,
   server,

@@ -6,6 +6,9 @@ export const closed = (): StationError =>
 export const interrupted = (): StationError =>
   new StationError('interrupted', 'The connection was lost before the response. Ask again if that is safe.')
 
+export const withheld = (): StationError =>
+  new StationError('interrupted', 'The relay was cleared, or left to other tabs. It may be unsent.')
+
 export const queueFull = (message: unknown): StationError =>
   new StationError(
     'queue-full',
@@ -16,7 +19,7 @@ export const queueFull = (message: unknown): StationError =>
 export const unsent = (count: number): StationError =>
   new StationError(
     'closed',
-    `No other member is known, so ${count} unsent may be lost. Await whenOnline() before leaving.`,
+    `No other member is known, so ${count} unsent may be lost. Await flush() before leaving.`,
   )
 
 export const orphaned = (count: number): StationError =>

@@ -1,4 +1,5 @@
-import { UNSENT, type Entry, type Mark, type News, type Verdict } from '../group/post.js'
+import { IN_DOUBT, UNSENT, type Entry, type Mark, type News, type Verdict } from '../group/post.js'
+import { setRecent } from '../recent.js'
 import { sizeOf, type Frame } from '../upstream/codec.js'
 
 /**
@@ -7,11 +8,14 @@ import { sizeOf, type Frame } from '../upstream/codec.js'
  */
 export const KEPT_MARKS = 1000
 
+/** A stream's name starts with its sender's. */
+export const senderOf = (stream: string): string => stream.split('.')[0] as string
+
 export const keyOf = (stream: string, seq: number): string => `${stream}:${seq}`
 
 /**
- * One member's copy of all that the group has yet to write to the station. Copies may be merged in any order
- * and any number of times: marks only rise, and a verdict outranks a frame.
+ * One member's copy of all that the group has yet to write or, on the reliable wire, to have acknowledged.
+ * Copies may be merged in any order and any number of times: marks only rise, and a verdict outranks a frame.
  */
 export class Outbox {
   /** The stream of this member's own messages. */
@@ -25,6 +29,8 @@ export class Outbox {
    * notes it here before it makes another, and a later script can still `confirmWritten`.
    */
   written?: Entry
+  /** How far this member has itself read the station acknowledge its stream. Any other mark may cover a verdict. */
+  acknowledgedTo = 0
   /** In the order in which they were heard of. */
   readonly #entries = new Map<string, Entry>()
   readonly #marks = new Map<string, number>()
@@ -32,8 +38,12 @@ export class Outbox {
   /** The mark of `stream`, which must not be forgotten with the others. */
   #base = 0
 
-  constructor(stream: string) {
+  readonly #moved?: (stream: string, seq: number) => void
+
+  /** `moved` hears of each mark that rises. */
+  constructor(stream: string, moved?: (stream: string, seq: number) => void) {
     this.stream = stream
+    this.#moved = moved
   }
 
   /** The key of the entry that `append` will make next. */
@@ -49,10 +59,20 @@ export class Outbox {
     return stream === this.stream ? this.#base : (this.#marks.get(stream) ?? 0)
   }
 
-  /** Whether this message is neither written nor withdrawn. */
-  awaits({ stream, seq }: Entry): boolean {
+  /** The outbox's own copy of this message, if it is neither written nor withdrawn. */
+  awaits({ stream, seq }: Entry): Entry | undefined {
     const held = this.#entries.get(keyOf(stream, seq))
-    return !!held && isLive(held) && held !== this.written
+    if (held && isLive(held) && held !== this.written) return held
+  }
+
+  /** Whether the stream's mark has reached this message. */
+  hasPassed({ stream, seq }: Entry): boolean {
+    return seq <= this.markOf(stream)
+  }
+
+  /** Whether it holds this message, or a verdict on it. */
+  knows({ stream, seq }: Entry): boolean {
+    return this.#entries.has(keyOf(stream, seq))
   }
 
   /** Numbers and keeps a message of this member's. */
@@ -71,10 +91,26 @@ export class Outbox {
     return entry
   }
 
-  merge({ marks = [], entries = [], sending = [] }: News): void {
+  merge({ marks = [], entries = [], sending = [], stored = [], sent = [] }: News): void {
+    const later = stored.length ? [...this.#entries.keys()] : []
+    for (const entry of stored) this.#add(entry)
+    for (const key of later) {
+      const entry = this.#entries.get(key)
+      if (entry && this.#entries.delete(key)) this.#entries.set(key, entry)
+    }
+    // Ahead of the marks, which may take the request away.
+    for (const [key, session] of sent) this.#noteSent(key, session)
     for (const [stream, seq] of marks) this.confirm(stream, seq)
     for (const entry of entries) this.#add(entry)
     for (const entry of sending) this.#add(entry)
+  }
+
+  /** Takes the marks of a station's acknowledgement. */
+  acknowledge(marks: Mark[]): void {
+    for (const [stream, seq] of marks) {
+      if (stream === this.stream && seq > this.acknowledgedTo) this.acknowledgedTo = seq
+      this.confirm(stream, seq)
+    }
   }
 
   /** Forgets a stream's entries up to and including `seq`. */
@@ -87,9 +123,8 @@ export class Outbox {
         if (entry.stream === stream && entry.seq <= seq) this.#remove(key)
 
     if (stream === this.stream) this.#base = seq
-    this.#marks.delete(stream)
-    this.#marks.set(stream, seq)
-    if (this.#marks.size > KEPT_MARKS) this.#marks.delete(this.#marks.keys().next().value as string)
+    setRecent(this.#marks, stream, seq, KEPT_MARKS)
+    this.#moved?.(stream, seq)
   }
 
   confirmWritten(): void {
@@ -112,23 +147,41 @@ export class Outbox {
 
   /**
    * A follower's `dump`. What became of a request may be in posts that it has not read, so it passes on none
-   * but its own, and those only while it is `staying`.
+   * but its own, and those only while it is `staying`. One that a reliable station may have had is safe to repeat.
    */
   offer(known?: News, staying?: boolean): { entries: Entry[]; marks: Mark[] } {
     const { entries, marks } = this.dump(known)
-    const isSure = ({ asked, frame, stream }: Entry): unknown =>
-      !asked || frame === UNSENT || (staying && stream === this.stream)
+    const isSure = ({ asked, sent, frame, stream }: Entry): unknown =>
+      !asked || sent || frame === UNSENT || (staying && stream === this.stream)
     return { entries: entries.filter(isSure), marks }
+  }
+
+  /** Since it would never pass them on, a follower drops the requests that a leader lacks and whose senders are gone. */
+  dropOrphans(briefing: News): void {
+    const members = new Map(briefing.members)
+    for (const { asked, sent, stream, seq } of this.dump(briefing).entries.filter(isLive))
+      if (asked && !sent && stream !== this.stream && !members.has(senderOf(stream)))
+        this.#remove(keyOf(stream, seq))
   }
 
   #add(entry: Entry): void {
     const key = keyOf(entry.stream, entry.seq)
     const held = this.#entries.get(key)
     this.confirm(entry.stream, entry.base)
-    if (entry.seq <= this.markOf(entry.stream) || (held && isLive(entry))) return
-    if (held) this.#tally(held, -1)
+    if (entry.sent) this.#noteSent(key, entry.sent)
+    if (this.hasPassed(entry) || (held && isLive(entry))) return
+    if (held) {
+      this.#tally(held, -1)
+      held.lost ||= entry.frame === IN_DOUBT
+    }
     this.#tally(entry, 1)
     this.#entries.set(key, entry)
+  }
+
+  /** The sender keeps the same object for as long as it waits for the response, and so learns this too. */
+  #noteSent(key: string, session: string): void {
+    const held = this.#entries.get(key)
+    if (held) held.sent ??= session
   }
 
   #remove(key: string): void {

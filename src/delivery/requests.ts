@@ -1,6 +1,7 @@
 import { UNSENT, type Entry } from '../group/post.js'
+import type { Clock } from '../host.js'
 import { StationError } from '../station-error.js'
-import { FAILURE, isReserved } from '../upstream/wire.js'
+import { failureIn } from '../upstream/wire.js'
 import { interrupted } from './errors.js'
 import { isLive, keyOf } from './outbox.js'
 import { abortable, type Settlers } from './promises.js'
@@ -11,6 +12,8 @@ import { abortable, type Settlers } from './promises.js'
  */
 export class Requests {
   readonly #pending = new Map<string, Settlers<unknown> & { entry: Entry }>()
+  /** Set while requests that may have been sent wait out an outage. */
+  #outage?: AbortController
 
   get count(): number {
     return this.#pending.size
@@ -32,8 +35,7 @@ export class Requests {
   answer(id: string, message: unknown, error?: StationError): void {
     const request = this.#pending.get(id)
     if (!request) return
-    if (isReserved(message) && message[0] === FAILURE)
-      error ??= new StationError('refused', typeof message[1] === 'string' ? message[1] : FAILURE)
+    error ??= failureIn(message)
     // A caller may safely repeat a request that gave `false`, so a response must never look like that.
     if (message === false)
       error ??= new StationError(
@@ -49,13 +51,28 @@ export class Requests {
     for (const entry of entries) {
       if (isLive(entry)) continue
       const request = this.#pending.get(keyOf(entry.stream, entry.seq))
-      if (entry.frame === UNSENT) request?.resolve(false)
+      if (entry.frame === UNSENT && !request?.entry.sent) request?.resolve(false)
       else request?.reject(interrupted())
     }
   }
 
+  /** Gives up the sent requests `ms` after the first of a run of such calls. One with no `ms` ends the run. */
+  waitOut(clock: Clock, ms?: number): void {
+    const end = (): void => (this.#outage = void this.#outage?.abort(0))
+    if (ms === undefined || !this.count) return end()
+    if (this.#outage) return
+    clock.after(ms, (this.#outage = new AbortController()).signal, () => {
+      end()
+      this.interruptSent()
+    })
+  }
+
+  interruptSent(): void {
+    this.reject(interrupted, ({ sent }) => !sent)
+  }
+
   /** Rejects all requests but the `spared`. */
-  reject(reason: () => StationError, spared?: (entry: Entry) => boolean): void {
+  reject(reason: () => StationError, spared?: (entry: Entry) => unknown): void {
     for (const request of this.#pending.values()) if (!spared?.(request.entry)) request.reject(reason())
   }
 }

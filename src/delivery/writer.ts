@@ -1,9 +1,11 @@
 import type { Lease } from '../group/lease.js'
-import { IN_DOUBT, type Entry, type News } from '../group/post.js'
+import { IN_DOUBT, UNSENT, type Entry, type News } from '../group/post.js'
 import type { Clock } from '../host.js'
 import type { Frame } from '../upstream/codec.js'
+import { TOO_LARGE } from '../upstream/faults.js'
 import type { Transport } from '../upstream/transport.js'
-import { isLive, withdrawn, type Outbox } from './outbox.js'
+import { isLive, keyOf, withdrawn, type Outbox } from './outbox.js'
+import type { Progress } from './progress.js'
 
 /*
  * A browser throws away what a closing page has sent but the network has not yet taken. So the writer
@@ -21,6 +23,8 @@ export const HOLE_GRACE_MS = 1000
 
 export interface WriterParts {
   outbox: Outbox
+  /** Set on the reliable wire, where an entry stays in the outbox until the station has acknowledged it. */
+  progress?: Progress
   lease: Lease
   clock: Clock
   term: AbortSignal
@@ -48,6 +52,8 @@ export class Writer {
   #backlogged = false
   /** Frames for the present socket alone, each with the message that it follows. */
   #inserted: [frame: Frame, behind?: Entry][] = []
+  /** On the reliable wire, how far each stream has been written to the present socket. */
+  readonly #written = new Map<string, number>()
 
   constructor(parts: WriterParts) {
     this.#parts = parts
@@ -63,6 +69,7 @@ export class Writer {
   restart(): void {
     this.#backlogged = false
     this.#inserted = []
+    this.#written.clear()
   }
 
   /** Writes a slice, and arranges for the next. */
@@ -76,11 +83,13 @@ export class Writer {
   }
 
   #write(oldestRequestMs: number, paced: boolean, sparingly = paced): void {
-    const { outbox, lease, clock, hasSender, post, tell } = this.#parts
+    const { outbox, progress, lease, clock, hasSender, tell } = this.#parts
     const socket = this.#parts.socket()
     if (!socket) return
     outbox.confirmWritten()
+    const session = progress?.place.session
     const marks = new Map<string, number>()
+    const unfit: Entry[] = []
     let blocked: Entry | undefined
     let again = true
 
@@ -90,18 +99,21 @@ export class Writer {
       again = false
       blocked = undefined
       for (const entry of outbox.entries()) {
-        if (entry.seq > outbox.markOf(entry.stream) + 1) {
+        const next = this.#reached(entry.stream) + 1
+        if (entry.seq > next) {
           passed = true
           if (!hasSender(entry.stream)) blocked ??= entry
           continue
         }
-        if (isLive(entry)) {
+        const isDue = entry.seq === next && isLive(entry)
+        // A request of another session could run twice, and a frame that the station refuses would be sent for ever.
+        if (isDue && progress && (entry.bytes > progress.largest || (entry.sent ?? session) !== session))
+          unfit.push(withdrawn(entry, entry.asked ? IN_DOUBT : UNSENT))
+        else if (isDue) {
           const stale = entry.asked && clock.now() - entry.asked > oldestRequestMs
           const barred = (): boolean =>
             (sparingly && socket.backlog() > SLICE_BYTES) || (paced && (this.#room < 1 || !lease.fresh))
-          // A leader may stop between writing and saying so. For a relay the next one writes it again, but a
-          // request is never sent twice, so the others hear of that beforehand.
-          if (entry.asked && !stale && !barred()) post({ sending: [withdrawn(entry, IN_DOUBT)] })
+          if (entry.asked && !stale && !barred()) this.#announce(entry, session)
           if (stale || barred()) {
             this.#pause(socket.backlog())
             blocked = undefined
@@ -111,9 +123,14 @@ export class Writer {
           if (!socket.send(entry.frame)) break rounds
           this.#room--
         }
-        outbox.written = entry
-        outbox.confirmWritten()
-        marks.set(entry.stream, entry.seq)
+        // The station acknowledges no verdict, so the leader does once all before it is.
+        if (!progress || (!isLive(entry) && entry.seq === outbox.markOf(entry.stream) + 1)) {
+          outbox.written = entry
+          outbox.confirmWritten()
+          marks.set(entry.stream, entry.seq)
+        }
+        if (entry.seq < next) continue
+        if (progress) this.#written.set(entry.stream, next)
         again = passed
       }
     }
@@ -125,18 +142,35 @@ export class Writer {
     const backlog = socket.backlog()
     if (backlog > SLICE_BYTES && !this.#paused) this.#pause(backlog)
     // A full slice of small messages is a little over the mark, and is no risk unless it stays.
-    const backlogged = backlog > SLICE_BYTES * (this.#stalledPolls ? 1 : 2)
+    const backlogged = !progress && backlog > SLICE_BYTES * (this.#stalledPolls ? 1 : 2)
     if (marks.size || backlogged !== this.#backlogged) {
       this.#backlogged = backlogged
       tell({ marks: [...marks], backlogged })
     }
+    if (unfit.length) tell({ entries: unfit, faults: unfit.some(({ sent }) => !sent) ? [TOO_LARGE] : [] })
+  }
+
+  #reached(stream: string): number {
+    return Math.max(this.#parts.outbox.markOf(stream), this.#written.get(stream) ?? 0)
+  }
+
+  /**
+   * A leader may stop between writing and saying so. For a relay the next one writes it again. A request must never
+   * run twice, nor be called unsent after it was, so the others hear of that beforehand.
+   */
+  #announce(request: Entry, session?: string): void {
+    const { post } = this.#parts
+    if (!session) return post({ sending: [withdrawn(request, IN_DOUBT)] })
+    if (!request.sent) post({ sent: [[keyOf(request.stream, request.seq), session]] })
+    request.sent = session
   }
 
   /** Sends the inserted frames whose turn has come, or `all` of them. */
   #sendInserted(socket: Transport, all?: boolean): void {
     while (this.#inserted[0]) {
       const [frame, behind] = this.#inserted[0]
-      if (!all && behind && this.#parts.outbox.awaits(behind)) return
+      if (!all && behind && this.#parts.outbox.awaits(behind) && behind.seq > this.#reached(behind.stream))
+        return
       socket.send(frame)
       this.#inserted.shift()
     }

@@ -29,7 +29,17 @@ export function batcher(send: (news: News) => void): Batcher {
     }
     // A status ends its post, so that readers can tell what came before it from what came after.
     // The others must be out before what they announce is done.
-    if (!gathering || news.status || news.bye || news.resign || news.fence || news.sending) flush()
+    if (
+      !gathering ||
+      news.status ||
+      news.bye ||
+      news.resign ||
+      news.fence ||
+      news.sending ||
+      news.sent ||
+      news.clear
+    )
+      flush()
     if (gathering) return
     gathering = true
     queueMicrotask(() => {

@@ -157,11 +157,12 @@ export class Election {
     listener.resigned()
   }
 
-  /** Says `bye`, with `news` as last words, and lets go of the lock. `drained` is as for `resign`. */
-  leave(news: News, drained?: Promise<unknown>): void {
+  /** Says `bye`, with `news` as last words, calls `said`, and lets go of the lock. `drained` is as for `resign`. */
+  leave(news: News, drained: Promise<unknown> | undefined, said: () => void): void {
     const { channel } = this.#parts
     const heir = this.leads ? this.#heir : undefined
     channel.post({ ...news, bye: true, lingers: !!drained, heir: drained ? undefined : heir })
+    said()
     this.#seat.linger(drained, () => {
       if (drained && heir) channel.post({ heir })
       this.#seat.release()

@@ -1,3 +1,4 @@
+import { setRecent } from '../recent.js'
 import type { News, Post, Thread } from './post.js'
 
 /** How many senders are remembered. One that was forgotten may be taken for a gap, once. */
@@ -33,9 +34,7 @@ export class Gaps {
   missedBefore({ from, after = 0, at, echo }: Post): number {
     if (echo || !at) return 0
     const heard = this.#heard.get(from) ?? this.#listeningSince
-    this.#heard.delete(from)
-    this.#heard.set(from, at)
-    if (this.#heard.size > KEPT_SENDERS) this.#heard.delete(this.#heard.keys().next().value as string)
+    setRecent(this.#heard, from, at, KEPT_SENDERS)
     return after > heard ? after : 0
   }
 }

@@ -79,8 +79,9 @@ export class Group {
 
   /** Says `bye`, with `news` as last words, and lets go of the bus and, once `drained`, of the lock. */
   leave(news: News, drained?: Promise<unknown>): void {
-    this.election.leave(news, drained)
-    this.#stay.abort()
+    // The lock in this member's name must go before the group's. The heir asks for it at once, and if a page on
+    // its way into the back/forward cache still holds it, Chromium ends that page before its own listeners have run.
+    this.election.leave(news, drained, () => this.#stay.abort())
     this.peers.part(news)
   }
 

@@ -26,10 +26,11 @@ async function request(
     () => signal.aborted || granted(),
   )
   // Chromium files a request a moment after the call, and one that was aborted meanwhile stays in the queue.
-  // A query takes the same road, so its answer shows that the request is filed.
+  // A later request takes the same road, so its grant shows that this one is filed. So would a query's answer,
+  // but a query evicts from the back/forward cache every page that holds any lock.
   const filed = (): void =>
     signal.aborted ? withdraw() : signal.addEventListener('abort', withdraw, { signal: queued.signal })
-  locks.query().then(filed, filed)
+  locks.request('station-client/', { mode: 'shared' }, () => {}).then(filed, filed)
   return over.finally(withdraw)
 }
 

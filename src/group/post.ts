@@ -5,7 +5,7 @@ import type { Frame } from '../upstream/codec.js'
 /** Part of every lock and channel name. Raise it with any change here that an older tab would misread. */
 export const PROTOCOL = 2
 
-/** Stands in place of the frame of a request that no leader may write. */
+/** Stands in place of the frame of a message that no leader may write. */
 export type Verdict = typeof UNSENT | typeof IN_DOUBT
 export const UNSENT = 0
 export const IN_DOUBT = 1
@@ -22,6 +22,20 @@ export interface Entry {
   bytes: number
   /** When it was made, if it is a request; otherwise 0. */
   asked: number
+  /** For a request on the reliable wire, the session in which it may have been sent. */
+  sent?: string
+  /** Set on a member's own copy once it is given up in doubt, as by `clear`. */
+  lost?: boolean
+}
+
+/** Where a member stands with a reliable station. */
+export interface Place {
+  /** The secret that resumes the session, or '' before there is one. */
+  session: string
+  /** The last frame that it has taken, or 0 if any may come next. */
+  cursor: number
+  /** How long the station keeps a response for a client that is away. */
+  keepMs: number
 }
 
 /** Says that a stream is dealt with up to and including a `seq`. */
@@ -68,6 +82,8 @@ export interface News {
   heir?: string
   /** Asks the leader to try the connection now. */
   retry?: boolean
+  /** Drops every message that waits. It is the last thing in its post. */
+  clear?: boolean
   /** Relays, for the other members' listeners. */
   values?: unknown[]
   entries?: Entry[]
@@ -76,6 +92,15 @@ export interface News {
   holds?: Holds
   /** From the leader: verdicts on the requests that it is about to write, in case it never says that it did. */
   sending?: Entry[]
+  /** From the leader, on the reliable wire: the requests that it is about to write, and in which session. */
+  sent?: [key: string, session: string][]
+  /** From the leader: entries from storage, which go ahead of the others. */
+  stored?: Entry[]
+  /** From the leader: the station may have had those in another session. */
+  gap?: boolean
+  place?: Place
+  /** Asks the leader to have the station go back to this cursor. */
+  behind?: number
   /** From the leader: whether its socket holds more than a slice. A page that goes may get no chance to say so. */
   backlogged?: boolean
   /** From the leader: frames from the station, as they came. */
@@ -123,11 +148,11 @@ export const asksLeader = ({ hello, bye, probe, claim, resign, retry, holds, ent
 
 type Check = (value: unknown) => boolean
 
-const isText: Check = (value) => typeof value === 'string'
+export const isText = (value: unknown): value is string => typeof value === 'string'
 /** Leaves room to count on from it. */
-const isCount: Check = (value) =>
+export const isCount = (value: unknown): value is number =>
   Number.isInteger(value) && (value as number) >= 0 && (value as number) < 1e15
-const isFrame: Check = (value) => isText(value) || value instanceof Uint8Array
+export const isFrame = (value: unknown): value is Frame => isText(value) || value instanceof Uint8Array
 const optional =
   (check: Check): Check =>
   (value) =>
@@ -153,9 +178,12 @@ const areEntries = list(
     base: isCount,
     bytes: isCount,
     asked: isCount,
+    sent: optional(isText),
     frame: (frame) => isFrame(frame) || frame === UNSENT || frame === IN_DOUBT,
   }),
 )
+
+export const areMarks = list(pair(isText, isCount))
 
 /** Any script of the origin can post on the channel, so nothing is read before its shape is known. */
 export const isPost = shape({
@@ -168,7 +196,11 @@ export const isPost = shape({
   values: list(() => true),
   entries: areEntries,
   sending: areEntries,
-  marks: list(pair(isText, isCount)),
+  stored: areEntries,
+  sent: list(pair(isText, isText)),
+  marks: areMarks,
+  place: optional(shape({ session: isText, cursor: isCount, keepMs: isCount })),
+  behind: optional(isCount),
   holds: optional(isHolds),
   frames: list(isFrame),
   faults: list(pair(isText, isText)),

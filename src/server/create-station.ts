@@ -1,31 +1,35 @@
+import { createHash, randomBytes } from 'node:crypto'
 import { once } from 'node:events'
-import { createServer, type IncomingMessage, type Server } from 'node:http'
+import { createServer, type IncomingMessage, type ServerResponse } from 'node:http'
 import type { AddressInfo } from 'node:net'
-import type { Duplex } from 'node:stream'
-import { WebSocketServer, type WebSocket } from 'ws'
 import { StationError } from '../station-error.js'
-import { encode, type Frame } from '../upstream/codec.js'
-import { checkMessage } from '../upstream/wire.js'
-import { checkOptions, type StationServerOptions } from './options.js'
-import { isLoopback, originGate } from './origins.js'
+import { checkOptions, limitsOf, type StationServerOptions } from './options.js'
+import { isLoopback } from './origins.js'
 import { quote, quoteError } from './quote.js'
-import { readFrame } from './read-frame.js'
-import { respond, type HandlerContext } from './respond.js'
-import { codecOf, Rooms, type Peer } from './rooms.js'
+import { RedisStore } from './redis/redis-store.js'
+import type { Handler, MessageHook } from './rooms/hooks.js'
+import { Rooms } from './rooms/rooms.js'
+import { Sockets } from './sockets.js'
+import { MemoryStore } from './store/memory-store.js'
+import { pathOf, takeUpgrades } from './upgrades.js'
 
 export const DEFAULT_PORT = 8787
 export const DEFAULT_HOST = '127.0.0.1'
-/** How long `close()` waits for clients to agree. */
-const CLOSE_GRACE_MS = 1000
+const SWEEP_MS = 1000
 
 export interface Station<T = unknown> {
   /** Starts the HTTP server, on 127.0.0.1 and port 8787 by default. Resolves with the station's `ws:` address. */
   listen(where?: { port?: number; host?: string }): Promise<string>
-  /** Sends a message to every connection in a room, such as `/chat`. */
+  /**
+   * Sends a message to every connection in a room, such as `/chat`.
+   * @throws {StationError} `queue-full` if Redis has been away for too long to keep it.
+   */
   publish(room: string, message: T): void
-  /** How many sockets are open in a room. */
+  /** How many sockets are open in a room, at this station. */
   connections(room: string): number
-  /** Closes every connection, and the HTTP server unless it was handed in. */
+  /** Answers a health check: 200 while the station can serve, and otherwise 503. Its own server has it at `/health`. */
+  health: (request: IncomingMessage, response: ServerResponse) => void
+  /** Finishes what is under way, and closes every connection, and the HTTP server unless it was handed in. */
   close(): Promise<void>
 }
 
@@ -37,67 +41,70 @@ export interface Station<T = unknown> {
  * const station = createStation({ handler: (message, { room }) => ({ room, got: message }) })
  * console.log(await station.listen({ port: 8787 }))
  */
-export function createStation<T = unknown>(options: StationServerOptions<T> = {}): Station<T> {
+export function createStation<T = unknown, User = unknown>(
+  options: StationServerOptions<T, User> = {},
+): Station<T> {
   checkOptions(options)
-  const { handler = (message) => message, origins = [], log = console.error } = options
-  const limits = { maxMessageBytes: options.maxMessageBytes ?? 2 ** 24, maxDepth: options.maxDepth ?? 100 }
-  const admits = originGate(origins)
-  const rooms = new Rooms(limits)
-  const sockets = new WebSocketServer({ noServer: true, maxPayload: limits.maxMessageBytes })
-  const server = options.server ?? upgradeOnlyServer()
+  const { origins = [], redis, log = console.error, path } = options
+  const limits = limitsOf(options)
+  const sockets = new Sockets({ ...options, limits, log })
+  const rooms = new Rooms(
+    {
+      rules: limits,
+      handler: (options.handler as Handler | undefined) ?? ((message) => message),
+      onMessage: options.onMessage as MessageHook | undefined,
+      now: Date.now,
+      secret: () => randomBytes(18).toString('base64url'),
+      digest: (text) => createHash('sha256').update(text).digest('base64url'),
+      note: (what, room, cause) =>
+        log(`${what} in ${quote(room)}: ${'why' in cause ? cause.why : quoteError(cause.error)}`),
+    },
+    (listener) =>
+      redis ? new RedisStore(redis, limits, listener, log) : new MemoryStore(limits, listener, Date.now),
+  )
+  const server = options.server ?? createServer(answer)
+  const timers = [
+    setInterval(() => rooms.sweep(), SWEEP_MS),
+    setInterval(() => sockets.reap(), limits.pingMs),
+  ].map((timer) => timer.unref())
+  const leaveUpgrades = takeUpgrades(
+    server,
+    path,
+    (request, stream, head) => void sockets.admit(rooms, pathOf(request), request, stream, head),
+  )
+  let closed: Promise<void> | undefined
 
-  function upgrade(request: IncomingMessage, stream: Duplex, head: Buffer): void {
-    const { origin } = request.headers
-    if (admits(origin, request.socket.localAddress))
-      return sockets.handleUpgrade(request, stream, head, (socket) => serve(socket, request))
-    log(`Refused the origin ${quote(origin)}. To admit it, add it with --origin or the origins option.`)
-    stream.on('error', () => stream.destroy())
-    stream.end('HTTP/1.1 403 Forbidden\r\nConnection: close\r\nContent-Length: 0\r\n\r\n', () =>
-      stream.destroy(),
-    )
-  }
-
-  function serve(socket: WebSocket, request: IncomingMessage): void {
-    const [room = '/', ...query] = (request.url ?? '/').split('?')
-    const asked = new URLSearchParams(query.join('?')).get('codec')
-    const fixedCodec = asked === 'json' || asked === 'msgpack' ? asked : undefined
-    const peer: Peer = { socket, room, codec: fixedCodec }
-    const life = new AbortController()
-    rooms.add(peer)
-
-    socket.on('close', () => {
-      rooms.remove(peer)
-      life.abort()
+  function health(_: IncomingMessage, response: ServerResponse): void {
+    const status = rooms.closing ? 'closing' : rooms.store.ready ? 'ok' : 'no-redis'
+    response.writeHead(status === 'ok' ? 200 : 503, {
+      'content-type': 'application/json',
+      'cache-control': 'no-store',
     })
-    // `ws` has already closed the socket with the fitting code.
-    socket.on('error', (error) => log(`Dropped a connection in ${quote(room)}: ${error.message}`))
-    socket.on('message', (data: Buffer, binary) => {
-      const frame = binary ? new Uint8Array(data.buffer, data.byteOffset, data.length) : data.toString()
-      peer.codec = fixedCodec ?? codecOf(frame)
-      receive(peer, frame, { room, request, signal: life.signal })
-    })
+    response.end(`${JSON.stringify({ status })}\n`)
   }
 
-  function receive(peer: Peer, frame: Frame, context: HandlerContext): void {
-    const { socket, room, codec = codecOf(frame) } = peer
-    try {
-      const { id, message } = readFrame(frame, limits)
-      if (id === undefined) return rooms.send(room, message, frame, peer)
-      const failed = (error: unknown): void =>
-        log(`The handler failed in ${quote(room)}: ${quoteError(error)}`)
-      void respond(id, () => handler(message as T, context), { codec, limits, failed }).then((response) =>
-        socket.send(response),
-      )
-    } catch (error) {
-      // The wire has no frame for an error, so a close code tells the sender. Frames that follow are still served.
-      if (socket.readyState !== socket.OPEN) return
-      const { code, message } = error as StationError
-      log(`Closed a connection in ${quote(room)}: ${message}`)
-      socket.close(code === 'too-large' ? 1009 : 1007, code)
-    }
+  function answer(request: IncomingMessage, response: ServerResponse): void {
+    if (pathOf(request) === '/health') return health(request, response)
+    response.writeHead(426, { 'content-type': 'text/plain', upgrade: 'websocket' })
+    response.end('This is a station. Connect to it with a WebSocket.\n')
   }
 
-  server.on('upgrade', upgrade)
+  async function close(): Promise<void> {
+    let timer
+    const deadline = new Promise((resolve) => (timer = setTimeout(resolve, limits.shutdownMs)))
+    await rooms.drain(deadline)
+    leaveUpgrades()
+    const stopped = options.server ? undefined : new Promise((resolve) => server.close(resolve))
+    await sockets.close()
+    const unwritten = await rooms.close(deadline)
+    if (unwritten) log(`Closed with about ${unwritten} bytes of messages that Redis has not confirmed.`)
+    for (const each of [timer, ...timers]) clearInterval(each)
+    if (stopped) server.closeAllConnections()
+    await stopped
+  }
+
+  // Without a server of its own, nobody calls `listen()` to hear of this.
+  rooms.store.started.catch((error: Error) => options.server && log(error.message))
 
   return {
     async listen({ port = DEFAULT_PORT, host = DEFAULT_HOST } = {}) {
@@ -107,38 +114,12 @@ export function createStation<T = unknown>(options: StationServerOptions<T> = {}
           'Beyond loopback the station must know which pages to admit. Give --origin or the origins option.',
         )
       server.listen(port, host)
-      await once(server, 'listening')
+      await Promise.all([once(server, 'listening'), rooms.store.started])
       return `ws://${host.includes(':') ? `[${host}]` : host}:${(server.address() as AddressInfo).port}`
     },
-
-    publish(room, message) {
-      if (typeof room !== 'string' || !room.startsWith('/'))
-        throw new StationError('bad-option', 'A room is the path of a URL. Start it with a slash.')
-      checkMessage(message)
-      rooms.send(room, message, encode(message, 'msgpack', limits))
-    },
-
+    publish: (room, message) => rooms.publish(room, message),
     connections: (room) => rooms.count(room),
-
-    async close() {
-      server.off('upgrade', upgrade)
-      const stopped = options.server ? undefined : new Promise((resolve) => server.close(resolve))
-      for (const socket of sockets.clients) socket.close(1001)
-      const impatience = setTimeout(
-        () => sockets.clients.forEach((socket) => socket.terminate()),
-        CLOSE_GRACE_MS,
-      )
-      await new Promise((resolve) => sockets.close(resolve))
-      clearTimeout(impatience)
-      if (stopped) server.closeAllConnections()
-      await stopped
-    },
+    health,
+    close: () => (closed ??= close()),
   }
-}
-
-function upgradeOnlyServer(): Server {
-  return createServer((_, response) => {
-    response.writeHead(426, { 'content-type': 'text/plain', upgrade: 'websocket' })
-    response.end('This is a station. Connect to it with a WebSocket.\n')
-  })
 }

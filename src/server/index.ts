@@ -1,4 +1,4 @@
 export { StationError, type StationErrorCode } from '../station-error.js'
 export { createStation, type Station } from './create-station.js'
-export type { StationServerOptions } from './options.js'
-export type { Handler, HandlerContext } from './respond.js'
+export type { StationLimits, StationServerOptions } from './options.js'
+export type { Authorize, Handler, HandlerContext, MessageContext, MessageHook } from './rooms/hooks.js'

@@ -5,9 +5,12 @@ import type { Settings } from '../options.js'
 import { Steps } from '../steps.js'
 import { backoff } from './backoff.js'
 import { decode } from './codec.js'
+import { closeFault, FORBIDDEN, INCOMPATIBLE, UNANSWERED_PING } from './faults.js'
 import { handshakeFault, planAttempt, type Plan } from './handshake.js'
 import { startHeartbeat } from './heartbeat.js'
 import type { Transport } from './transport.js'
+import { holdsWelcome } from './welcome.js'
+import { PUSH } from './wire.js'
 
 /** A socket must last this long to reset the backoff, or a server that accepts and closes would be hammered. */
 export const STABLE_MS = 10_000
@@ -17,14 +20,9 @@ export const HANDSHAKE_TRIES = 3
 const OFFLINE_STEPS = 3
 const POLICY_VIOLATION = 1008
 
-/** What the station means by closing with these codes. */
-const CLOSE_FAULTS: Record<number, Fault> = {
-  1007: ['bad-frame', 'The station could not read a frame. Check the codec option.'],
-  1009: ['too-large', 'The station refused a large message. Match maxMessageBytes to its limit.'],
-}
-
 interface Dialled {
-  phase: 'opening' | 'open'
+  /** `greeting` is the wait for a reliable station's welcome. */
+  phase: 'opening' | 'greeting' | 'open'
   socket: Transport
   /** Each is a heartbeat at one interval. */
   beats: Steps
@@ -41,6 +39,15 @@ export interface ConnectionParts {
   lease: Lease
   /** How the last leader left things. */
   link: Link
+  /** No attempt is made before this has settled. */
+  prepared?: Promise<unknown>
+  /** Set on the reliable wire. */
+  greeter?: {
+    /** Sends the hello. */
+    greet(socket: Transport): void
+    /** Whether the station has ever welcomed the group, so that its silence is the link's fault. */
+    isKnown(): boolean
+  }
   /** `stuck` says that the attempt failed for a reason that another member may not have. */
   tell: (news: News, socket?: Transport, stuck?: boolean) => void
 }
@@ -77,7 +84,7 @@ export class Connection {
 
   /** Starts the heartbeat over, at its present interval. */
   beat(): void {
-    const { host, settings, lease } = this.#parts
+    const { host, settings, lease, greeter } = this.#parts
     const state = this.#state
     if (state.phase !== 'open') return
     state.alive = startHeartbeat({
@@ -86,11 +93,7 @@ export class Connection {
       clock: host,
       lease,
       signal: state.beats.next(),
-      silent: () =>
-        this.#fail([
-          'interrupted',
-          'The station did not answer a ping, so the last relays may be lost. Check the link and the ping option.',
-        ]),
+      silent: () => this.#fail(greeter ? undefined : UNANSWERED_PING),
     })
   }
 
@@ -100,7 +103,7 @@ export class Connection {
   }
 
   #attempt(): void {
-    const { url, host, settings } = this.#parts
+    const { url, host, settings, prepared, greeter } = this.#parts
     const { handshake, connectTimeoutMs } = settings()
     const signal = this.#steps.next()
     const failHandshake = (cause: unknown): void => {
@@ -109,14 +112,16 @@ export class Connection {
     if (signal.aborted) return
     this.#state = { phase: 'shaking' }
     host.after(connectTimeoutMs, signal, () => {
-      if (this.#state.phase === 'shaking') failHandshake('it took over connectTimeoutMs')
-      else if (this.#state.phase === 'opening') this.#fail()
+      const { phase } = this.#state
+      if (phase === 'shaking' && handshake) failHandshake('it took over connectTimeoutMs')
+      else if (phase !== 'open')
+        this.#fail(phase === 'greeting' && !greeter?.isKnown() ? INCOMPATIBLE : undefined)
     })
-    if (!handshake) return this.#open(planAttempt(url, settings()), signal, failHandshake)
+    if (!handshake && !prepared) return this.#open(planAttempt(url, settings()), signal, failHandshake)
 
     // The user's code runs in a turn of its own, where it may call the client.
-    Promise.resolve()
-      .then(() => (signal.aborted ? undefined : handshake({ signal })))
+    Promise.resolve(prepared)
+      .then(() => (signal.aborted ? undefined : handshake?.({ signal })))
       .then(
         (result) => signal.aborted || this.#open(planAttempt(url, settings(), result), signal, failHandshake),
       )
@@ -124,7 +129,7 @@ export class Connection {
   }
 
   #open({ url, protocols, first, ready }: Plan, signal: AbortSignal, fail: (cause: unknown) => void): void {
-    const { host, settings, lease, tell } = this.#parts
+    const { host, settings, lease, greeter, tell } = this.#parts
     const online = (): void => {
       state.phase = 'open'
       this.#failedHandshakes = 0
@@ -133,40 +138,49 @@ export class Connection {
       tell({ link: this.link, status: 'online' }, socket)
     }
 
+    const begin = (): void => {
+      state.phase = 'opening'
+      lease.whenFresh(() => first.forEach((frame) => socket.send(frame)))
+      if (!ready) online()
+    }
+
     const awaitsReady = (): boolean => !signal.aborted && state.phase === 'opening'
+    const isReady = (value: unknown): unknown => {
+      const [kind, , , pushed] = greeter ? (value as unknown[]) : [PUSH, 0, 0, value]
+      return kind === PUSH && ready?.(pushed)
+    }
 
     let socket: Transport
     try {
       socket = host.transport(url, protocols, signal, {
         opened: () => {
-          lease.whenFresh(() => first.forEach((frame) => socket.send(frame)))
-          if (!ready) online()
+          if (!greeter) return begin()
+          state.phase = 'greeting'
+          greeter.greet(socket)
         },
         received: (frame) => {
           state.alive?.()
+          const isGreeting = state.phase === 'greeting'
+          // Until it has read the hello, the station takes this for a plain client. The session has those frames too.
+          if (isGreeting && !holdsWelcome(frame)) return
           tell({ frames: [frame] })
+          if (isGreeting) return void (signal.aborted || begin())
           // `ready` may be async, and its promise must not pass for a yes.
           if (awaitsReady())
-            new Promise((resolve) => resolve(ready?.(decode(frame)))).then(
+            new Promise((resolve) => resolve(isReady(decode(frame)))).then(
               (yes) => yes && awaitsReady() && online(),
               fail,
             )
         },
-        ended: (code = 0) => {
+        ended: (code = 0, reason = '') => {
           if (code === POLICY_VIOLATION || settings().finalCodes.includes(code)) this.#refuse(code)
-          else this.#fail(CLOSE_FAULTS[code])
+          else this.#fail(closeFault(code, reason, state.phase === 'greeting'))
         },
       })
     } catch {
       this.blocked = true
       // The browser's own error quotes the whole URL, so it is not passed on.
-      return this.#fail(
-        [
-          'bad-url',
-          "A page may not open this WebSocket. Check the address, and connect-src in the page's CSP.",
-        ],
-        true,
-      )
+      return this.#fail(FORBIDDEN, true)
     }
     const state: Dialled = { phase: 'opening', socket, beats: new Steps(signal) }
     this.#state = state

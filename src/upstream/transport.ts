@@ -13,7 +13,7 @@ export interface Transport {
 export interface TransportListener {
   opened(): void
   received(frame: Frame): void
-  ended(code?: number): void
+  ended(code?: number, reason?: string): void
 }
 
 /** Aborting `signal` closes the connection, and nothing more is heard from it. Throws if this page may open none. */
@@ -31,7 +31,8 @@ export const webSocketTransport: OpenTransport = (url, protocols, signal, listen
   socket.binaryType = 'arraybuffer'
   socket.onopen = () => listener.opened()
   socket.onmessage = ({ data }) => listener.received(typeof data === 'string' ? data : new Uint8Array(data))
-  socket.onclose = socket.onerror = (event) => listener.ended((event as CloseEvent).code)
+  socket.onclose = socket.onerror = (event) =>
+    listener.ended((event as CloseEvent).code, (event as CloseEvent).reason)
   signal.addEventListener('abort', () => {
     socket.onopen = socket.onmessage = socket.onclose = socket.onerror = null
     socket.close(1000)

@@ -8,9 +8,30 @@ export const RESPONSE = `${PREFIX}response`
 /** A response whose message is `[FAILURE, sentence]` rejects its request. No user's message can look so. */
 export const FAILURE = `${PREFIX}error`
 
+// The frames of acknowledged delivery, which docs/reliable-wire.md specifies.
+export const VERSION = 1
+export const HELLO = `${PREFIX}hello`
+export const WELCOME = `${PREFIX}welcome`
+export const RELAY = `${PREFIX}relay`
+export const PUSH = `${PREFIX}push`
+export const ACK = `${PREFIX}ack`
+export const PING = `${PREFIX}ping`
+/** A close frame's reason that starts so is a sentence for the page. */
+export const REASON = 'station-client: '
+
 /** Whether a value has the form that the wire keeps for its own frames. */
 export function isReserved(value: unknown): value is [string, ...unknown[]] {
   return Array.isArray(value) && typeof value[0] === 'string' && value[0].startsWith(PREFIX)
+}
+
+/** The error that a `[FAILURE, sentence, code]` from the station stands for. */
+export function failureIn(value: unknown): StationError | undefined {
+  const [kind, sentence, code] = isReserved(value) ? value : []
+  if (kind === FAILURE)
+    return new StationError(
+      code === 'interrupted' || code === 'too-large' ? code : 'refused',
+      typeof sentence === 'string' ? sentence : FAILURE,
+    )
 }
 
 /** Throws `bad-message` for what cannot stand as a whole message. */

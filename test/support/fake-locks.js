@@ -11,6 +11,11 @@ export class FakeLocks {
     return [...this.#queues.values()].flat().length
   }
 
+  /** The names of the locks that a tab holds. */
+  heldBy(tab) {
+    return [...this.#queues].filter(([, [first]]) => first?.tab === tab).map(([name]) => name)
+  }
+
   forTab(tab) {
     return {
       hold: (name, signal, held, steal) =>

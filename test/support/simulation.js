@@ -1,9 +1,9 @@
 import { expect } from '@open-wc/testing'
-import { track, World } from './world.js'
+import { ascending, mishaps, seededWorld, tabFor } from './mishaps.js'
+import { track } from './world.js'
 
 const isRequest = Array.isArray
 const numbers = (messages) => messages.map(({ n }) => n)
-const ascending = (list) => [...list].sort((a, b) => a - b)
 
 /** Real members in a fake world, with a record of what each was asked to do and of what the station saw. */
 export class Simulation {
@@ -27,23 +27,16 @@ export class Simulation {
 
   constructor(election, seed) {
     this.#hasDebugger = seed % 3 === 0
-    const random = () => (seed = (seed * 48_271) % 0x7fffffff) / 0x7fffffff
-    this.world = Object.assign(new World(election), {
-      random,
-      choose: () => Math.floor(random() * 100),
-      onWrite: (value, socket) => this.#stationReads(value, socket),
-    })
-  }
-
-  get #present() {
-    return this.world.tabs.filter((tab) => !tab.dead && tab.client.status !== 'closed')
+    this.world = seededWorld(election, seed)
+    this.world.onWrite = (value, socket) => this.#stationReads(value, socket)
   }
 
   /** What can happen. Each takes a tab that is awake, and a number to choose by. */
   static actions = {
+    ...mishaps,
     relay(tab) {
       const message = this.#message(tab)
-      this.#relays.push({ ...message, keepers: new Set(this.#present.filter(({ deaf }) => !deaf)) })
+      this.#relays.push({ ...message, keepers: new Set(this.world.present.filter(({ deaf }) => !deaf)) })
       tab.client.relay(message)
     },
     ask(tab, choice) {
@@ -59,25 +52,6 @@ export class Simulation {
       const index = this.#subscriptions.findIndex((held) => held.tab === tab)
       if (index >= 0) this.#subscriptions.splice(index, 1)[0].release()
     },
-    join(_, choice) {
-      const lead = ['prefer', 'never'][choice % 7]
-      this.world.open({ lead }, undefined, {
-        visible: choice % 2 === 0,
-        throttle: choice % 4 === 1 ? 1000 : 1,
-      })
-    },
-    close(tab) {
-      tab.leaving = true
-      tab.client.close()
-    },
-    closeTab(tab) {
-      tab.leaving = true
-      tab.raise('pagehide')
-      tab.crash()
-    },
-    crash: (tab) => tab.crash(),
-    crashAtWrite: (tab) => (tab.doomed = true),
-    hang: (tab) => tab.hang(),
     pause(tab) {
       if (!this.#hasDebugger) return tab.hang()
       // It keeps, and knows of, only what it has read.
@@ -88,33 +62,17 @@ export class Simulation {
       tab.pause()
       this.#debugged = true
     },
-    wake(_, choice) {
-      const hung = this.#present.filter((tab) => tab.hung)
-      hung[choice % hung.length]?.wake()
-    },
-    delay: (tab, choice) => tab.held.add(['bus', 'lock', 'socket', 'timer'][choice % 4]),
-    deliver: (tab) => tab.held.clear(),
-    resign: (tab) => tab.client.resign(),
     cut() {
       for (const socket of this.world.sockets) if (socket.live) socket.drop()
-    },
-    outage() {
-      this.world.station = this.world.station === 'open' ? 'refuse' : 'open'
     },
     push() {
       const message = { pushed: this.#count++ }
       for (const socket of this.world.sockets) if (socket.live) socket.push(message)
     },
-    step(_, choice) {
-      return this.world.step(choice)
-    },
-    wait(_, choice) {
-      return this.world.advance([0, 10, 100, 300, 700, 1700, 3000][choice % 7])
-    },
     /** Once all have had time to talk, each member holds whatever any of them holds. */
     async calm() {
       await this.#recover(8000)
-      const present = this.#present
+      const present = this.world.present
       for (const relay of this.#relays)
         if (present.some((tab) => relay.keepers.has(tab))) relay.keepers = new Set(present)
     },
@@ -123,14 +81,11 @@ export class Simulation {
   async run(steps) {
     await this.world.openSettled(3)
     for (const [action, who, choice] of steps) {
-      const awake = this.#present.filter((tab) => !tab.hung)
-      // Half of all that happens is aimed at the leader.
-      const tab = (who % 2 && this.world.leaders[0]) || awake[(who >> 1) % awake.length] || this.world.open()
       this.#troubled ||= /crash|hang|pause|delay/.test(action)
-      await Simulation.actions[action].call(this, tab, choice)
+      await Simulation.actions[action].call(this, tabFor(this.world, who), choice)
     }
     this.world.station = 'open'
-    for (const tab of this.#present) tab.doomed = false
+    for (const tab of this.world.present) tab.doomed = false
     await this.#recover(45_000)
     for (const socket of this.world.sockets) for (const answer of socket.owed ?? []) answer()
     await this.world.settle()
@@ -138,7 +93,7 @@ export class Simulation {
 
   check() {
     const { world } = this
-    const present = this.#present
+    const present = this.world.present
     const live = world.sockets.filter((socket) => socket.live)
     const sent = world.written.map((value) => (isRequest(value) ? value[2] : value))
     const times = (n) => sent.filter((message) => message.n === n).length
@@ -188,7 +143,7 @@ export class Simulation {
   /** A leader goes past messages that no member who is awake has, if it takes their sender to be gone. */
   #reportedLossOf(sender) {
     const { election, posts } = this.world
-    if (election === 'locks' && this.#present.some(({ client }) => client.id === sender)) return false
+    if (election === 'locks' && this.world.present.some(({ client }) => client.id === sender)) return false
     return posts.some(
       ({ faults, marks }) => faults?.length && marks?.some(([name]) => name.startsWith(`${sender}.`)),
     )
@@ -200,7 +155,7 @@ export class Simulation {
 
   /** Ends every hang and delay, sees to it that someone may lead, and lets time pass. */
   #recover(ms) {
-    for (const tab of this.#present) (tab.wake(), tab.held.clear())
+    for (const tab of this.world.present) (tab.wake(), tab.held.clear())
     this.world.open()
     return this.world.advance(ms)
   }
@@ -212,7 +167,7 @@ export class Simulation {
       relay.from === from && relay.n > n && this.#witnesses.get(relay.n)?.has(socket.tab) === false
     if (this.#debugged && isRequest(value) && this.#relays.some(isUnknownSequel)) this.#late.add(n)
     if (this.#troubled && this.#witnesses.get(n)?.has(socket.tab) === false) this.#inDoubt.add(n)
-    this.#witnesses.set(n, new Set(this.#present.filter(({ deaf }) => !deaf)))
+    this.#witnesses.set(n, new Set(this.world.present.filter(({ deaf }) => !deaf)))
     if (socket.tab.leaving && socket !== this.world.socket) this.#inDoubt.add(value.n)
     else if (this.#writers.at(-1) !== index) this.#writers.push(index)
     if (isRequest(value)) {

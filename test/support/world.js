@@ -1,6 +1,7 @@
 import { decode } from '@msgpack/msgpack'
 import { StationClient } from '../../src/client.ts'
 import { FakeLocks } from './fake-locks.js'
+import { FakeShelves } from './fake-shelf.js'
 import { openFakeSocket } from './fake-socket.js'
 
 export const range = (count) => Array.from({ length: count }, (_, index) => index)
@@ -13,12 +14,17 @@ export async function microtasks() {
 
 /**
  * A fake browser and station, on a clock that only `advance` moves. Each tab has separate lanes for its timers,
- * the bus, the lock and its socket. A lane keeps its order, and a test can hold one back to force a race.
+ * the bus, the lock, its socket and its storage. A lane keeps its order, and a test can hold one back to force a race.
  */
 export class World {
   now = 1_000_000
   tabs = []
   locks = new FakeLocks()
+  shelves = new FakeShelves()
+  /** The options that every tab has. */
+  options
+  /** Lanes that belong to no tab, such as the way to a station. */
+  network = []
   /** Every socket ever opened. */
   sockets = []
   /** What the station has received. */
@@ -32,6 +38,7 @@ export class World {
   onLine = true
   random = () => 0
   read = decode
+  openSocket = (tab, wish) => openFakeSocket(this, tab, wish)
   #timers = new Set()
   #uids = 0
 
@@ -47,6 +54,10 @@ export class World {
     return this.sockets.at(-1)
   }
 
+  get present() {
+    return this.tabs.filter((tab) => !tab.dead && tab.client.status !== 'closed')
+  }
+
   get leaders() {
     return this.tabs.filter((tab) => !tab.dead && !tab.hung && tab.client.leader)
   }
@@ -59,16 +70,18 @@ export class World {
    */
   open(options, url = 'ws://station.invalid/room', traits = {}) {
     const tab = {
-      lanes: { timer: [], bus: [], lock: [], socket: [] },
+      lanes: { timer: [], bus: [], lock: [], socket: [], disk: [] },
       held: new Set(),
       page: new EventTarget(),
       channels: new Set(),
       ...traits,
     }
-    Object.assign(tab, { messages: [], errors: [], changes: [] })
+    Object.assign(tab, { messages: [], errors: [], changes: [], gaps: 0 })
+    if (this.options) options = { ...this.options, ...options }
     this.tabs.push(tab)
     const client = (tab.client = new (tab.Client ?? StationClient)(url, options, this.#hostFor(tab)))
     client.addEventListener('message', ({ detail }) => tab.messages.push(detail))
+    client.addEventListener('gap', () => tab.gaps++)
     client.addEventListener('error', (event) => {
       event.preventDefault()
       tab.errors.push(event.detail.code)
@@ -109,9 +122,12 @@ export class World {
       .flatMap((tab) =>
         Object.entries(tab.lanes).filter(([name, tasks]) => tasks.length && !tab.held.has(name)),
       )
+    ready.push(...this.network.filter((tasks) => tasks.length).map((tasks) => ['network', tasks]))
     if (!ready.length) return false
-    ready[choice % ready.length][1].shift()()
-    await microtasks()
+    const [lane, tasks] = ready[choice % ready.length]
+    tasks.shift()()
+    // The station's promises run in longer chains.
+    for (let round = lane === 'network' ? 6 : 1; round--;) await microtasks()
     return true
   }
 
@@ -161,7 +177,8 @@ export class World {
       locks: this.election === 'locks' ? this.locks.forTab(tab) : undefined,
       bus: (name, signal, receive) => this.#busFor(tab, { name, receive }, signal),
       transport: (url, protocols, signal, listener) =>
-        openFakeSocket(this, tab, { url, protocols, signal, listener }),
+        this.openSocket(tab, { url, protocols, signal, listener }),
+      shelf: (group) => this.shelves.open(tab, group),
     }
   }
 

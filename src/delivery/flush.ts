@@ -1,0 +1,23 @@
+import { withheld } from './errors.js'
+import type { Outbox } from './outbox.js'
+import type { Stash } from './stash.js'
+
+/**
+ * Makes the test of whether the relays that a member has made so far no longer depend on any tab. The test throws
+ * if one of them is cleared or out of sight. `present` gives the member's outbox.
+ */
+export function flushTest(present: () => Outbox, stash?: Stash): () => boolean {
+  const outbox = present()
+  const own = [...(stash?.unsafe ?? outbox.entries())].filter(
+    (entry) => entry.stream === outbox.stream && !entry.asked && outbox.awaits(entry),
+  )
+  return () => {
+    for (let relay; (relay = own.at(-1)); own.pop()) {
+      const waits = outbox.awaits(relay) && stash?.unsafe.has(relay) !== false
+      // A page that comes back from the cache has a new outbox, and hears no more of the old one.
+      if (relay.lost || (waits && outbox !== present())) throw withheld()
+      if (waits) return false
+    }
+    return true
+  }
+}

@@ -1,0 +1,54 @@
+import { decode, encode, type Codec, type Frame } from '../../upstream/codec.js'
+import type { Limits } from '../../upstream/copy-value.js'
+import { pack } from '../../upstream/pack.js'
+import { PUSH } from '../../upstream/wire.js'
+import type { Entry } from '../store/store.js'
+
+export const codecOf = (frame: Frame): Codec => (typeof frame === 'string' ? 'json' : 'msgpack')
+
+/** Makes the frame of the array of `envelope` and what `frame` holds, without encoding that again. */
+function wrap(envelope: unknown[], frame: Frame): Frame {
+  if (typeof frame === 'string')
+    return `${JSON.stringify(envelope).slice(0, -1)},${decode(frame) === frame ? JSON.stringify(frame) : frame}]`
+  // The last byte stands for the null, whose place the frame takes.
+  const head = pack([...envelope, null])
+  const whole = new Uint8Array(head.length - 1 + frame.length)
+  whole.set(head)
+  whole.set(frame, head.length - 1)
+  return whole
+}
+
+/** An entry on its way to a room's connections. Each form of its frame is made once for all of them. */
+export class Parcel {
+  readonly entry: Entry
+  readonly #limits: Limits
+  #converted?: Frame
+  readonly #pushes: Partial<Record<Codec, Map<number, Frame>>> = {}
+
+  constructor(entry: Entry, limits: Limits) {
+    this.entry = entry
+    this.#limits = limits
+  }
+
+  /** Its frame for `reader`, if it has one. What the codec cannot carry, such as bytes in JSON, goes as it came. */
+  plain(reader: string, codec?: Codec): Frame | undefined {
+    const { frame, from, to } = this.entry
+    if (frame === undefined || (to ? to !== reader : from === reader)) return
+    if (!codec || codec === codecOf(frame)) return frame
+    try {
+      return (this.#converted ??= encode(decode(frame), codec, this.#limits))
+    } catch {
+      return (this.#converted = frame)
+    }
+  }
+
+  /** The same for a reliable reader, which was last told of the cursor `after`. */
+  push(reader: string, codec: Codec, after: number): Frame | undefined {
+    const frame = this.plain(reader, codec)
+    if (frame === undefined) return
+    const pushes = (this.#pushes[codec] ??= new Map<number, Frame>())
+    let push = pushes.get(after)
+    if (push === undefined) pushes.set(after, (push = wrap([PUSH, after, this.entry.cursor], frame)))
+    return push
+  }
+}

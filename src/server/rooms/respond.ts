@@ -1,0 +1,36 @@
+import { encode, type Codec, type Frame } from '../../upstream/codec.js'
+import type { Limits } from '../../upstream/copy-value.js'
+import { checkMessage, FAILURE, RESPONSE } from '../../upstream/wire.js'
+
+export interface Responder {
+  codec: Codec
+  limits: Limits
+  failed: (error: unknown) => void
+}
+
+/** The station's own frames must fit, however low the limits are. */
+const UNLIMITED: Limits = { maxMessageBytes: Infinity, maxDepth: Infinity }
+
+export const ownFrame = (value: unknown[], codec: Codec): Frame => encode(value, codec, UNLIMITED)
+
+/** What a client may be told of an error in the user's code. */
+export function sentenceFor(error: unknown, culprit: string): string {
+  const { expose, message } = Object(error) as { expose?: unknown; message?: unknown }
+  return expose === true ? String(message) : `The station's ${culprit} failed. See the station's log.`
+}
+
+/** Makes the response to request `id` from whatever `answer` returns or throws. */
+export async function respond(
+  id: string,
+  answer: () => unknown,
+  { codec, limits, failed }: Responder,
+): Promise<Frame> {
+  try {
+    const response = (await answer()) ?? null
+    checkMessage(response)
+    return encode(response, codec, limits, [RESPONSE, id])
+  } catch (error) {
+    failed(error)
+    return ownFrame([RESPONSE, id, [FAILURE, sentenceFor(error, 'handler')]], codec)
+  }
+}

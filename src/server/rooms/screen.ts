@@ -1,0 +1,41 @@
+import { encode, type Codec, type Frame } from '../../upstream/codec.js'
+import type { Limits } from '../../upstream/copy-value.js'
+import { checkMessage } from '../../upstream/wire.js'
+import type { MessageContext, MessageHook } from './hooks.js'
+
+/** A hook that takes longer has failed. It would hold up its connection for good. */
+export const HOOK_MS = 30_000
+
+/** Rejects if `work` has not settled in `ms`. */
+export function within<T>(ms: number, what: string, work: T | PromiseLike<T>): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const timer = setTimeout(() => reject(new Error(`${what} took over ${ms} ms.`)), ms)
+    ;(timer as { unref?(): void }).unref?.()
+    void Promise.resolve(work)
+      .then(resolve, reject)
+      .finally(() => clearTimeout(timer))
+  })
+}
+
+/** Shows a message to the hook. Resolves with the frame for the room, or with none if the hook dropped it. */
+export async function screen(
+  hook: MessageHook,
+  message: unknown,
+  context: Omit<MessageContext, 'drop'>,
+  { codec, limits }: { codec: Codec; limits: Limits },
+): Promise<Frame | undefined> {
+  let dropped = false
+  let result = hook(message, { ...context, drop: () => void (dropped = true) })
+  if (typeof (result as PromiseLike<unknown> | undefined)?.then === 'function')
+    result = await within(HOOK_MS, 'onMessage', result)
+  if (dropped) return
+  // The hook may have changed the message in place, so the frame that it came in is no use.
+  const passed = result === undefined ? message : result
+  checkMessage(passed)
+  try {
+    return encode(passed, codec, limits)
+  } catch (error) {
+    if (codec === 'msgpack') throw error
+    return encode(passed, 'msgpack', limits)
+  }
+}
