@@ -2,6 +2,7 @@ import { spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { existsSync, readdirSync, readFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
+import { encode } from '@msgpack/msgpack'
 import { createStation } from '../../dist/server.js'
 import { freePort } from '../../scripts/free-port.mjs'
 import { serveElementModule } from '../support/element-module.js'
@@ -89,11 +90,7 @@ for (const file of files) {
 }
 
 test("the wire's MessagePack bytes are the ones that the station reads and writes", async () => {
-  const rows = [...read('docs/wire.md').matchAll(/^\| `(.+)` +\| `([0-9a-f]+)` +\|$/gm)]
-  const [message, request, response] = rows.map(([, json, hex]) => ({
-    value: JSON.parse(json),
-    bytes: Buffer.from(hex, 'hex'),
-  }))
+  const [message, request, response] = vectorsIn('docs/wire.md')
   const asked = []
   const station = createStation({ handler: (value) => void asked.push(value) })
   try {
@@ -109,11 +106,43 @@ test("the wire's MessagePack bytes are the ones that the station reads and write
   }
 })
 
+const vectorsIn = (file) =>
+  [...read(file).matchAll(/^\| `(.+)` +\| `([0-9a-f]+)` +\|$/gm)].map(([, json, hex]) => ({
+    value: JSON.parse(json),
+    bytes: Buffer.from(hex, 'hex'),
+  }))
+
+test("the reliable wire's vectors are a conversation that the station has", async () => {
+  const vectors = vectorsIn('docs/reliable-wire.md')
+  const station = createStation()
+  try {
+    const client = await connect(await station.listen({ port: 0 }))
+    const heard = []
+    /** The station's own session and cursors, for those of the vectors. */
+    const chosen = new Map()
+    for (const { value, bytes } of vectors) {
+      expect(Buffer.from(encode(value))).toEqual(bytes)
+      if (!/welcome|push|ack/.test(value[0])) {
+        client.send(bytes)
+        continue
+      }
+      if (value[3] === 'hi') station.publish('/', 'hi')
+      await until(() => client.frames.length).toBeGreaterThan(heard.length)
+      const { binary } = client.frames[heard.push(value) - 1]
+      for (const index of [1, 2]) if (!chosen.has(value[index])) chosen.set(value[index], binary[index])
+      expect(binary).toEqual([value[0], chosen.get(value[1]), chosen.get(value[2]), ...value.slice(3)])
+    }
+    expect([heard.length, new Set(chosen.values()).size]).toEqual([6, 6])
+  } finally {
+    await station.close()
+  }
+})
+
 test('every link within the docs leads to a file and a heading', () => {
   const slug = (heading) =>
     heading
       .toLowerCase()
-      .replace(/^#+ |'/g, '')
+      .replace(/^#+ |[',]/g, '')
       .replaceAll(' ', '-')
   for (const file of files) {
     for (const [link, path, heading] of read(file).matchAll(/\]\((?!https:)([^)#]*)(?:#([^)]+))?\)/g)) {
