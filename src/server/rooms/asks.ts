@@ -1,7 +1,6 @@
 import type { Codec, Frame } from '../../upstream/codec.js'
-import { FAILURE, RESPONSE } from '../../upstream/wire.js'
 import type { HandlerContext } from './hooks.js'
-import { ownFrame, respond } from './respond.js'
+import { rejection, respond } from './respond.js'
 import type { Shared } from './rooms.js'
 
 export interface Ask {
@@ -33,7 +32,7 @@ export class Asks {
       const why = `their connection has more than maxPendingBytes (${maxPendingBytes}) unanswered.`
       if (!wasRefusing) note('Refusing requests', context.room, { why })
       const sentence = 'Too many requests await their responses, so this one was not run. Ask again later.'
-      return void deliver(ownFrame([RESPONSE, id, [FAILURE, sentence]], codec))
+      return void deliver(rejection(id, codec, sentence))
     }
     const failed = (error: unknown): void => note('The handler failed', context.room, { error })
     this.#bytes += bytes

@@ -1,17 +1,17 @@
 import { setRecent } from '../../recent.js'
 import { encode, type Codec, type Frame } from '../../upstream/codec.js'
-import { FAILURE, RESPONSE, WELCOME } from '../../upstream/wire.js'
+import { FAILURE, WELCOME } from '../../upstream/wire.js'
 import { KEPT_STREAMS, type Write } from '../store/store.js'
 import { closings } from './closings.js'
 import { Feed } from './feed.js'
 import type { Peer } from './peer.js'
 import type { Hello, Numbered } from './read-frame.js'
-import { ownFrame, sentenceFor } from './respond.js'
+import { ownFrame, rejection, sentenceFor } from './respond.js'
 import type { Shared } from './rooms.js'
 import { screen } from './screen.js'
 import type { Holder, Resumed } from './sessions.js'
 
-const MISSED = [FAILURE, 'The request was taken before, and its response may be missed.', 'interrupted']
+const MISSED = 'The request was taken before, and its response may be missed.'
 
 /** The acknowledged side of one connection: its session, and the numbered messages that it takes once each. */
 export class Reliable implements Holder {
@@ -97,14 +97,14 @@ export class Reliable implements Holder {
         },
       })
     const refuse = (...why: string[]): void => {
-      const failure = [FAILURE, ...why]
-      append({ to: session.id, frame: ownFrame(isRequest ? [RESPONSE, id, failure] : failure, this.#codec) })
+      const frame = isRequest ? rejection(id, this.#codec, ...why) : ownFrame([FAILURE, ...why], this.#codec)
+      append({ to: session.id, frame })
     }
     const answer = (frame: Frame): Promise<unknown> =>
       new Promise((done) => store.append(room, { frame, to: session.id, answers: id, done }))
 
     if (seq <= mark && isRequest && this.#blind)
-      store.append(room, { to: session.id, frame: ownFrame([RESPONSE, id, MISSED], this.#codec) })
+      store.append(room, { to: session.id, frame: rejection(id, this.#codec, MISSED, 'interrupted') })
     // A repeat goes through the store too, so that it is acknowledged only once the first is safe.
     if (seq <= mark) return append({})
     if (error) {

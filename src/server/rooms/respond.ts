@@ -13,6 +13,10 @@ const UNLIMITED: Limits = { maxMessageBytes: Infinity, maxDepth: Infinity }
 
 export const ownFrame = (value: unknown[], codec: Codec): Frame => encode(value, codec, UNLIMITED)
 
+/** The response that rejects request `id`. `why` is a sentence, and then an error's code if that is not `refused`. */
+export const rejection = (id: string, codec: Codec, ...why: string[]): Frame =>
+  ownFrame([RESPONSE, id, [FAILURE, ...why]], codec)
+
 /** What a client may be told of an error in the user's code. */
 export function sentenceFor(error: unknown, culprit: string): string {
   const { expose, message } = Object(error) as { expose?: unknown; message?: unknown }
@@ -31,6 +35,6 @@ export async function respond(
     return encode(response, codec, limits, [RESPONSE, id])
   } catch (error) {
     failed(error)
-    return ownFrame([RESPONSE, id, [FAILURE, sentenceFor(error, 'handler')]], codec)
+    return rejection(id, codec, sentenceFor(error, 'handler'))
   }
 }

@@ -1,12 +1,12 @@
 import { StationError } from '../../station-error.js'
 import { encode } from '../../upstream/codec.js'
-import { checkMessage, FAILURE, RESPONSE } from '../../upstream/wire.js'
+import { checkMessage } from '../../upstream/wire.js'
 import type { Store, StoreListener } from '../store/store.js'
 import { closings } from './closings.js'
 import { Parcel } from './parcel.js'
 import type { Arrival, Link, RoomsParts } from './parts.js'
 import { Peer } from './peer.js'
-import { ownFrame } from './respond.js'
+import { rejection } from './respond.js'
 import { Sessions } from './sessions.js'
 
 /** What all connections have in common. */
@@ -51,8 +51,8 @@ export class Rooms {
       },
       missed: (room) => this.#rooms.get(room)?.peers.forEach((peer) => peer.missed()),
       orphaned: (room, to, id) => {
-        const failure = [FAILURE, 'The station that took the request has stopped.', 'interrupted']
-        store.append(room, { to, answers: id, frame: ownFrame([RESPONSE, id, failure], 'json') })
+        const frame = rejection(id, 'json', 'The station that took the request has stopped.', 'interrupted')
+        store.append(room, { to, answers: id, frame })
       },
       away: () => this.#peers.forEach((peer) => peer.isReliable && peer.close(closings.resume)),
     }))
