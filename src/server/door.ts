@@ -3,7 +3,7 @@ import type { Duplex } from 'node:stream'
 import { originGate } from './origins.js'
 import { quote, quoteError } from './quote.js'
 import type { Authorize } from './rooms/hooks.js'
-import { within } from './rooms/screen.js'
+import { within } from './within.js'
 
 /** An `authorize` that takes longer has failed. The client has given the attempt up by then. */
 const AUTHORIZE_MS = 10_000

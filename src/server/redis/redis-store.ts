@@ -8,6 +8,7 @@ import {
   type StoreListener,
   type Write,
 } from '../store/store.js'
+import { within } from '../within.js'
 import { RedisLink, type Argument } from './redis-link.js'
 import { RoomLog } from './room-log.js'
 import { PREFIX } from './script.js'
@@ -160,8 +161,7 @@ export class RedisStore implements Store {
 
   async close(): Promise<number> {
     // With the key gone, the others give up this station's requests without waiting for it to expire.
-    const left = this.#link.command('DEL', this.#aliveKey).catch(() => {})
-    await Promise.race([left, new Promise((resolve) => setTimeout(resolve, 1000).unref())])
+    await within(1000, 'Redis', this.#link.command('DEL', this.#aliveKey)).catch(() => {})
     this.#link.close()
     return this.#waiting.messages + this.#waiting.responses
   }

@@ -1,21 +1,11 @@
 import { encode, type Codec, type Frame } from '../../upstream/codec.js'
 import type { Limits } from '../../upstream/copy-value.js'
 import { checkMessage } from '../../upstream/wire.js'
+import { within } from '../within.js'
 import type { MessageContext, MessageHook } from './hooks.js'
 
 /** A hook that takes longer has failed. It would hold up its connection for good. */
-export const HOOK_MS = 30_000
-
-/** Rejects if `work` has not settled in `ms`. */
-export function within<T>(ms: number, what: string, work: T | PromiseLike<T>): Promise<T> {
-  return new Promise((resolve, reject) => {
-    const timer = setTimeout(() => reject(new Error(`${what} took over ${ms} ms.`)), ms)
-    ;(timer as { unref?(): void }).unref?.()
-    void Promise.resolve(work)
-      .then(resolve, reject)
-      .finally(() => clearTimeout(timer))
-  })
-}
+const HOOK_MS = 30_000
 
 /** Shows a message to the hook. Resolves with the frame for the room, or with none if the hook dropped it. */
 export async function screen(
