@@ -6,10 +6,12 @@ import type { Entry } from '../store/store.js'
 
 export const codecOf = (frame: Frame): Codec => (typeof frame === 'string' ? 'json' : 'msgpack')
 
-/** Makes the frame of the array of `envelope` and what `frame` holds, without encoding that again. */
+/** Text that is not JSON stands for a string. */
+const asJson = (text: string): string => (decode(text) === text ? JSON.stringify(text) : text)
+
+/** Makes the frame of the array of `envelope` and what `frame` holds, without encoding that again. Text must be JSON. */
 function wrap(envelope: unknown[], frame: Frame): Frame {
-  if (typeof frame === 'string')
-    return `${JSON.stringify(envelope).slice(0, -1)},${decode(frame) === frame ? JSON.stringify(frame) : frame}]`
+  if (typeof frame === 'string') return `${JSON.stringify(envelope).slice(0, -1)},${frame}]`
   // The last byte stands for the null, whose place the frame takes.
   const head = pack([...envelope, null])
   const whole = new Uint8Array(head.length - 1 + frame.length)
@@ -23,6 +25,8 @@ export class Parcel {
   readonly entry: Entry
   readonly #limits: Limits
   #converted?: Frame
+  /** Its one text frame, as it came or converted, in the form that an envelope can hold. */
+  #json?: string
   readonly #pushes: Partial<Record<Codec, Map<number, Frame>>> = {}
 
   constructor(entry: Entry, limits: Limits) {
@@ -47,8 +51,9 @@ export class Parcel {
     const frame = this.plain(reader, codec)
     if (frame === undefined) return
     const pushes = (this.#pushes[codec] ??= new Map<number, Frame>())
+    const held = typeof frame === 'string' ? (this.#json ??= asJson(frame)) : frame
     let push = pushes.get(after)
-    if (push === undefined) pushes.set(after, (push = wrap([PUSH, after, this.entry.cursor], frame)))
+    if (push === undefined) pushes.set(after, (push = wrap([PUSH, after, this.entry.cursor], held)))
     return push
   }
 }
