@@ -132,8 +132,13 @@ export class Member {
     this.#leave(hasHeir, this.#leadership?.drained)
     this.#stepDown()
     this.subscriptions.releaseAll()
+    return hasHeir || this.#isStored ? 0 : this.outbox.count
+  }
+
+  /** Whether the outbox is durable, and storage has not failed it. */
+  get #isStored(): boolean | undefined {
     const { stash } = this.#parts
-    return hasHeir || (stash && !stash.failure) ? 0 : this.outbox.count
+    return stash && !stash.failure
   }
 
   get #digest(): string {
@@ -318,15 +323,13 @@ export class Member {
   }
 
   #return(): void {
-    const { host, stash } = this.#parts
     if (!this.#group.left) return
     this.#suspend()
     if (this.#life.signal.aborted) return
-    const isStored = stash && !stash.failure
     // What was left to others may have been sent long since, by members who are gone and cannot say so. So may what
     // was stored, once storage has had time to forget its marks.
-    if (!this.#leftAlone || (isStored && host.now() - this.#leftAt > MARK_MS)) {
-      if (!isStored) this.#losses.bequeath(this.outbox)
+    if (!this.#leftAlone || (this.#isStored && this.#parts.host.now() - this.#leftAt > MARK_MS)) {
+      if (!this.#isStored) this.#losses.bequeath(this.outbox)
       this.outbox = this.#newOutbox()
     }
     this.#group = this.#join()
