@@ -38,6 +38,16 @@ test('authorize decides before the upgrade, and its result reaches the handler a
   await until(() => texts(reader)).toEqual(['Ann: Hi'])
 })
 
+test('verbose logs the start and end of a connection, without its query', async ({ start }) => {
+  const { url, logged } = await start({ verbose: true })
+  const client = await connect(`${url}/room?token=secret`)
+  client.close(1000)
+  await until(() => logged).toEqual([
+    'Opened a connection in "/room" from 127.0.0.1.',
+    'A connection in "/room" from 127.0.0.1 ended with code 1000.',
+  ])
+})
+
 test('a client that leaves while authorize runs leaves nothing behind', async ({ start }) => {
   const { url, station } = await start({
     authorize: async ({ socket, url }) => (url === '/stays' ? true : once(socket.destroy(), 'close')),
