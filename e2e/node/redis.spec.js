@@ -1,5 +1,15 @@
 import { cpSync, rmSync, writeFileSync } from 'node:fs'
-import { expect, hasStatus, outcomeOf, PROBE, range, SCRIPT, until } from '../support/fixtures.js'
+import {
+  expect,
+  gapsOf,
+  hasStatus,
+  messagesOf,
+  outcomeOf,
+  PROBE,
+  range,
+  SCRIPT,
+  until,
+} from '../support/fixtures.js'
 import { startHop } from '../support/hop.js'
 import { connect } from '../support/peer.js'
 import { startProcess } from '../support/process.js'
@@ -13,8 +23,7 @@ const test = base.extend({
       const hop = await startHop(url)
       hops.push(hop)
       const tag = `<station-client url="${hop.url}" reliable retry-max-ms="250"></station-client>`
-      const count = '<script>window.gaps = 0; el.addEventListener("gap", () => gaps++)</script>'
-      const tab = await visit(site.add(SCRIPT + tag + PROBE + count))
+      const tab = await visit(site.add(SCRIPT + tag + PROBE))
       await hasStatus(tab, 'online')
       return Object.assign(tab, { hop })
     })
@@ -22,8 +31,6 @@ const test = base.extend({
   },
 })
 
-const pushesTo = (tab) => tab.evaluate(() => heard.map(({ message }) => message))
-const gapsOf = (tab) => tab.evaluate(() => window.gaps)
 const heardCount = (tab) => tab.evaluate(() => heard.length)
 
 /** Has two pages count to each other while `fault` is made, and checks that each heard all, once and in order. */
@@ -40,7 +47,7 @@ async function countThrough(pages, fault) {
   await flows()
   for (const [index, page] of pages.entries()) {
     const sent = await page.evaluate(() => stopCounting())
-    await until(() => pushesTo(pages[1 - index])).toEqual(range(sent))
+    await until(() => messagesOf(pages[1 - index])).toEqual(range(sent))
     expect(await gapsOf(page)).toBe(0)
   }
 }
@@ -140,7 +147,7 @@ for (const how of ['empty', 'with older data'])
     cpSync(redis.folder, backup, { recursive: true })
     const plain = await connect(`${url}/room`)
     station.publish('/room', 'forgotten')
-    await until(() => pushesTo(page)).toEqual(['forgotten'])
+    await until(() => messagesOf(page)).toEqual(['forgotten'])
 
     await redis.kill()
     rmSync(`${redis.folder}/appendonlydir`, { recursive: true })
@@ -149,7 +156,7 @@ for (const how of ['empty', 'with older data'])
     await until(() => gapsOf(page)).toBe(1)
     expect(await plain.closed).toBe(1013)
     station.publish('/room', 'after')
-    await until(() => pushesTo(page)).toEqual(['forgotten', 'after'])
+    await until(() => messagesOf(page)).toEqual(['forgotten', 'after'])
   })
 
 test('with Redis away from the start, it says so without the password, and bounds what waits', async ({

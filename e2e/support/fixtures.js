@@ -12,6 +12,7 @@ export const range = (count) => Array.from({ length: count }, (_, index) => inde
 export const until = (read) => expect.poll(read, { intervals: [10, 20, 50] })
 export const messagesOf = (tab) => tab.evaluate(() => heard.map(({ message }) => message))
 export const errorCodesOf = (tab) => tab.evaluate(() => errors.map(({ code }) => code))
+export const gapsOf = (tab) => tab.evaluate(() => window.gaps)
 export const outcomeOf = (tab, name) => tab.evaluate((name) => outcomes[name], name)
 export const hasStatus = (tab, status) =>
   until(() => tab.getAttribute('station-client', 'status')).toBe(status)

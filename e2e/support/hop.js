@@ -1,5 +1,5 @@
-import { once } from 'node:events'
 import { connect, createServer } from 'node:net'
+import { listen } from './servers.js'
 
 /** A TCP hop on loopback, in front of the station at `hop.target`, that can cut its links or stop forwarding. */
 export async function startHop(target) {
@@ -20,11 +20,11 @@ export async function startHop(target) {
       })
     }
   })
-  await once(server.listen(0, '127.0.0.1'), 'listening')
+  const port = await listen(server)
 
   const hop = {
     target,
-    url: `ws://127.0.0.1:${server.address().port}/room`,
+    url: `ws://127.0.0.1:${port}/room`,
     cut: () => links.forEach(({ near, far }) => (near.destroy(), far.destroy())),
     /** The open links lose all that they are given from now on, and tell neither end. */
     silence: () => links.forEach((link) => (link.silent = true)),

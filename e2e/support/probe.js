@@ -3,6 +3,7 @@ window.el = document.querySelector('station-client')
 window.heard = []
 window.errors = []
 window.changes = []
+window.gaps = 0
 window.outcomes = {}
 
 // WebDriver has no other way to learn of these.
@@ -14,6 +15,7 @@ el.addEventListener('message', ({ detail, from }) => heard.push({ message: detai
 el.addEventListener('error', ({ detail }) =>
   errors.push({ code: detail.code, text: detail.message, data: detail.data }),
 )
+el.addEventListener('gap', () => window.gaps++)
 el.addEventListener('statuschange', () => changes.push(el.status))
 el.addEventListener('leaderchange', () => changes.push(el.leader ? 'leader' : 'follower'))
 

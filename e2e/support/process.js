@@ -1,17 +1,23 @@
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
 
-/** Starts a server and waits for the address that it prints. `stop()` resolves with its exit code. */
-export async function startProcess(command, args, options) {
+/** Starts a program, and waits until what it prints matches `pattern`. `stop()` resolves with its exit code. */
+export async function startUntil(pattern, command, args, options) {
   const child = spawn(command, args, { ...options, stdio: ['ignore', 'pipe', 'inherit'] })
   const exited = once(child, 'exit').then(([code]) => code)
   let printed = ''
-  const url = await new Promise((resolve, reject) => {
+  const match = await new Promise((resolve, reject) => {
     child.stdout.on('data', (data) => {
-      const [, address] = /((?:ws|http):\/\/\S+)\n/.exec((printed += data)) ?? []
-      if (address) resolve(address)
+      const found = pattern.exec((printed += data))
+      if (found) resolve(found)
     })
     exited.then((code) => reject(new Error(`${command} exited with ${code}: ${printed}`)), reject)
   })
-  return { url, stop: (signal) => (child.kill(signal), exited) }
+  return { child, match, stop: (signal) => (child.kill(signal), exited) }
+}
+
+/** Starts a server and waits for the address that it prints. */
+export async function startProcess(command, args, options) {
+  const { match, stop } = await startUntil(/((?:ws|http):\/\/\S+)\n/, command, args, options)
+  return { url: match[1], stop }
 }

@@ -2,6 +2,7 @@ import {
   crash,
   errorCodesOf,
   expect,
+  gapsOf,
   hasStatus,
   leads,
   messagesOf,
@@ -15,10 +16,7 @@ import {
 import { startServer } from '../support/servers.js'
 import { stopAndDrain, trafficFlows } from '../support/traffic.js'
 
-const RELIABLE = {
-  attributes: 'reliable',
-  script: 'window.gaps = 0; el.addEventListener("gap", () => gaps++)',
-}
+const RELIABLE = { attributes: 'reliable' }
 
 test.describe('with our station', () => {
   test.skip(({ serverKind }) => serverKind === 'minimal', 'The minimal server has only the plain wire.')
@@ -75,7 +73,7 @@ test.describe('with our station', () => {
     await tabs[1].evaluate(() => track('held', el.transact({ hold: true })))
     await until(() => server.requests.length).toBe(1)
     await server.restart()
-    for (const tab of tabs) await until(() => tab.evaluate(() => window.gaps)).toBe(1)
+    for (const tab of tabs) await until(() => gapsOf(tab)).toBe(1)
     expect(await outcomeOf(tabs[1], 'held')).toEqual({ error: 'interrupted' })
     expect(await tabs[1].evaluate(() => el.transact('again'))).toEqual({ echo: 'again' })
     expect(server.requests).toEqual([{ hold: true }, 'again'])

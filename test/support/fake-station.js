@@ -1,18 +1,7 @@
+import { limitsOf } from '../../src/server/options.ts'
 import { Rooms } from '../../src/server/rooms/rooms.ts'
 import { MemoryStore } from '../../src/server/store/memory-store.ts'
 import { decode } from '../../src/upstream/codec.ts'
-
-const RULES = {
-  maxMessageBytes: 2 ** 24,
-  maxDepth: 100,
-  maxMessagesPerSecond: 10_000,
-  maxBacklogBytes: 2 ** 25,
-  maxPendingBytes: 2 ** 26,
-  maxHistoryBytes: 2 ** 25,
-  maxTotalHistoryBytes: 2 ** 28,
-  historyMs: 300_000,
-  sessionMs: 86_400_000,
-}
 
 /**
  * The station's own rooms and store, behind a fake network and on the world's clock. It answers a request with
@@ -27,9 +16,9 @@ export class FakeStation {
   #held = []
   #secrets = 0
 
-  constructor(world, rules) {
+  constructor(world, rules = {}) {
     this.world = world
-    this.rules = { ...RULES, ...rules }
+    this.rules = limitsOf(rules)
     world.openSocket = (tab, wish) => this.#openSocket(tab, wish)
     this.restart()
   }
