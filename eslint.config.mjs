@@ -17,6 +17,10 @@ const inTestPages = [
   'startCounting',
   'stopCounting',
   'StationClient',
+  // And what the features' tests add.
+  'here',
+  'news',
+  'seen',
 ]
 
 const forbidImports = (files, group) => ({
@@ -43,6 +47,7 @@ export default defineConfig(
     ['src/{group,upstream,delivery}/**'],
     [...notInWorkers, '../client.js', '../member.js', '../leadership.js'],
   ),
+  forbidImports(['src/features/**'], [...notInWorkers, '**/member.js', '**/leadership.js']),
   forbidImports(['src/server/**'], ['../client.js', '../group/*', '../delivery/*']),
 
   { files: ['**/*.mjs', 'e2e/**'], languageOptions: { globals: globals.node } },

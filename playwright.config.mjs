@@ -42,24 +42,30 @@ const firefox = {
 }
 
 const tabs = 'tabs/*.spec.js'
+const features = 'features/*.spec.js'
 const all = [tabs, 'pages/*.spec.js']
 const plain = { election: 'heartbeat' }
 
 /** Tags: `@main` also runs in WebKit, and `@chromium` needs DevTools or a cached page. */
 const projects = [
-  { name: 'Chromium', testMatch: all, use: chromium },
+  { name: 'Chromium', testMatch: [...all, features], use: chromium },
   { name: 'Chromium, minimal server', testMatch: tabs, use: { ...chromium, serverKind: 'minimal' } },
-  { name: 'Chromium, plain HTTP', testMatch: tabs, use: { ...chromium, ...plain } },
+  { name: 'Chromium, plain HTTP', testMatch: [tabs, features], use: { ...chromium, ...plain } },
   { name: 'Pixel 5', testMatch: all, use: { ...devices['Pixel 5'], ...chromium } },
   { name: 'iPhone 12', testMatch: all, use: { ...devices['iPhone 12'], ...chromium } },
-  findFirefox() && { name: 'Firefox', testMatch: all, grepInvert: /@chromium/, use: firefox },
+  findFirefox() && { name: 'Firefox', testMatch: [...all, features], grepInvert: /@chromium/, use: firefox },
   findFirefox() && {
     name: 'Firefox, plain HTTP',
     testMatch: tabs,
     grep: /@main/,
     use: { ...firefox, ...plain },
   },
-  findWebKit() && { name: 'WebKit', testMatch: all, grep: /@main/, use: { visit: visitInWebKit } },
+  findWebKit() && {
+    name: 'WebKit',
+    testMatch: [...all, features],
+    grep: /@main/,
+    use: { visit: visitInWebKit },
+  },
   { name: 'Chaos', testMatch: 'chaos/*.spec.js', use: chromium },
   { name: 'Node', testMatch: 'node/*.spec.js', use: chromium },
 ]

@@ -1,6 +1,6 @@
 import { defineConfig, type UserConfig } from 'vite'
 import { noLitTemplates } from './scripts/no-lit-templates.mjs'
-import { banner } from './scripts/notices.mjs'
+import { banners } from './scripts/notices.mjs'
 import { oneKeyword } from './scripts/one-keyword.mjs'
 import { internalNames, sharedPrivateNames } from './scripts/short-names.mjs'
 
@@ -10,6 +10,21 @@ const shared = { target: 'es2022', sourcemap: true, emptyOutDir: false, minify: 
 const external = [/^lit\b/, 'ws', 'redis', /^node:/]
 
 const engine = { index: 'src/index.ts', server: 'src/server/index.ts' }
+
+/** A script that holds all that it needs. The properties that match `internal` get short names. */
+const script = (entry: string, file: string, internal?: RegExp): UserConfig['build'] => ({
+  rolldownOptions: { output: { strict: true }, checks: { pluginTimings: false } },
+  minify: 'terser',
+  // A script is read in its page's character set, even UTF-16, unless it starts with a byte-order mark.
+  terserOptions: {
+    ecma: 2020,
+    safari10: false,
+    compress: { passes: 3, hoist_funs: true },
+    mangle: { properties: internal ? { builtins: true, regex: internal } : false },
+    format: { ascii_only: true, comments: false, preamble: `\ufeff${banners[file]}` },
+  },
+  lib: { entry, formats: ['iife'], name: 'StationClient', fileName: () => file },
+})
 
 /** One for each `--mode`. scripts/build.mjs runs them all. */
 const builds: Record<string, () => UserConfig['build']> = {
@@ -31,28 +46,13 @@ const builds: Record<string, () => UserConfig['build']> = {
     lib: { entry: engine, formats: ['cjs'] },
     rolldownOptions: { external, output: { chunkFileNames: 'chunks/[name].cjs' } },
   }),
-  iife: () => ({
-    rolldownOptions: { output: { strict: true } },
-    minify: 'terser',
-    // A script is read in its page's character set, even UTF-16, unless it starts with a byte-order mark.
-    terserOptions: {
-      ecma: 2020,
-      safari10: false,
-      compress: { passes: 3, hoist_funs: true },
-      mangle: { properties: { builtins: true, regex: internalNames() } },
-      format: { ascii_only: true, comments: false, preamble: `\ufeff${banner}` },
-    },
-    lib: {
-      entry: 'components/script.ts',
-      formats: ['iife'],
-      name: 'StationClient',
-      fileName: () => 'station-client.iife.js',
-    },
-  }),
+  iife: () => script('components/script.ts', 'station-client.iife.js', internalNames()),
+  all: () => script('components/all-script.ts', 'station-client.all.iife.js'),
+  worker: () => script('src/worker-script.ts', 'station-client.worker.js'),
 }
 
 export default defineConfig(({ mode }) => ({
   logLevel: 'warn',
-  plugins: mode === 'iife' ? [noLitTemplates, sharedPrivateNames, oneKeyword] : [],
+  plugins: /esm|cjs/.test(mode) ? [] : [noLitTemplates, sharedPrivateNames, oneKeyword],
   build: { ...shared, ...builds[mode]?.() },
 }))

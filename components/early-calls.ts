@@ -40,7 +40,7 @@ export class EarlyCalls<T> {
   }
 
   relay(message: T, options?: RelayOptions): void {
-    const valid = readOptions(options, ['local'])
+    const valid = readOptions(options, ['local', 'tag'])
     const settings = this.#target()
     const { copy, bytes } = snapshot(message, settings)
     if (settings.url && !valid.local) encode(copy, settings.codec, settings)

@@ -1,4 +1,5 @@
-import { StationClient, StationError } from '../src/index.js'
+import { StationClient } from '../src/client.js'
+import { StationError } from '../src/station-error.js'
 import { StationClientElement } from './element.js'
 
 const scope = globalThis as { StationClient?: unknown }

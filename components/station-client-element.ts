@@ -9,6 +9,7 @@ import {
   type StationEventMap,
   type Status,
 } from '../src/events.js'
+import type { Bus } from '../src/group/bus.js'
 import type { Mechanism } from '../src/group/group.js'
 import {
   defaults,
@@ -22,16 +23,20 @@ import {
   type WaitOptions,
 } from '../src/options.js'
 import type { Codec } from '../src/upstream/codec.js'
+import type { Transport } from '../src/upstream/transport.js'
 import { cleanUrl } from '../src/upstream/url.js'
 import { toFlag, toKeyword, toMessage, toNames, toNumber, toNumbers } from './attributes.js'
 import { EarlyCalls, type Target } from './early-calls.js'
 import { StandingCalls } from './standing-calls.js'
 
-type Events<T> = StationEventMap<T> & Omit<HTMLElementEventMap, keyof StationEventMap>
+type Events<T> = StationEventMap<T> & { clientchange: CustomEvent<StationClient<T> | null> } & Omit<
+    HTMLElementEventMap,
+    keyof StationEventMap
+  >
 
 const OUTPUTS = ['leader', 'online', 'status'] as const
 /** The properties that choose the group. */
-const GROUP_KEYS = ['url', 'group', 'codec', 'reliable', 'durable']
+const GROUP_KEYS = ['url', 'group', 'codec', 'reliable', 'durable', 'bus']
 
 /**
  * Gives every tab of a site one shared WebSocket, and instant messages between tabs.
@@ -48,6 +53,7 @@ const GROUP_KEYS = ['url', 'group', 'codec', 'reliable', 'durable']
  * @fires {CustomEvent<Status>} statuschange - `status` has changed.
  * @fires {CustomEvent<boolean>} leaderchange - `leader` has changed.
  * @fires {CustomEvent<number>} pendingchange - `pending` has changed.
+ * @fires {CustomEvent<StationClient | null>} clientchange - `client` is another engine, or none.
  * @fires {CustomEvent<null>} gap - With `reliable`: the station could not resume, so messages may have been missed.
  * @fires {CustomEvent<StationError>} error - Something went wrong. Cancel it to keep it out of the console.
  * @cssstate leader - This element holds the group's socket.
@@ -83,6 +89,10 @@ export class StationClientElement<T = unknown> extends LitElement {
     retryMaxMs: { attribute: 'retry-max-ms', converter: toNumber },
     connectTimeoutMs: { attribute: 'connect-timeout-ms', converter: toNumber },
     lead: { converter: toKeyword },
+    worker: { converter: cleanUrl },
+    transport: { attribute: false },
+    bus: { attribute: false },
+    debug: { converter: toFlag },
     leader: { noAccessor: true },
     online: { noAccessor: true },
     status: { noAccessor: true },
@@ -129,6 +139,14 @@ export class StationClientElement<T = unknown> extends LitElement {
   declare connectTimeoutMs?: number
   /** Whether this element may lead: `auto` (the default), `never` or `prefer`. */
   declare lead?: Lead
+  /** The address of a SharedWorker's script on this site. The worker then leads, where it can. */
+  declare worker?: string | URL
+  /** Stands in for the WebSocket. Set it before `url`, or the first attempt may go without it. */
+  declare transport?: Transport
+  /** Stands in for BroadcastChannel. */
+  declare bus?: Bus
+  /** Logs elections, connections and traffic to the console. */
+  declare debug?: boolean
 
   #client?: StationClient<T>
   /** The `url` and options that `#client` has. */
@@ -144,7 +162,7 @@ export class StationClientElement<T = unknown> extends LitElement {
   readonly #early = new EarlyCalls<T>(this.#target, this.#report)
   readonly #standing = new StandingCalls<T>(this.#target, this.#report)
 
-  /** The engine, while the element is attached. A change of `url`, `group`, `codec`, `reliable` or `durable` replaces it. */
+  /** The engine, while the element is attached. A change of `url`, `group`, `codec`, `reliable`, `durable` or `bus` replaces it. */
   get client(): StationClient<T> | undefined {
     this.#sync()
     return this.#client
@@ -293,8 +311,10 @@ export class StationClientElement<T = unknown> extends LitElement {
     if (client) {
       const show = (): void => this.#show()
       for (const type of ['message', 'gap'] as const)
-        client.addEventListener(type, ({ detail, from }: CustomEvent & { from?: string }) =>
-          emit(this, type, detail, from),
+        client.addEventListener(
+          type,
+          ({ detail, from, tag }: CustomEvent & { from?: string; tag?: string }) =>
+            emit(this, type, detail, from, tag),
         )
       client.addEventListener('error', (event) => {
         // A bad attribute is found while the page is parsed, before the scripts below the tag can listen.
@@ -306,6 +326,10 @@ export class StationClientElement<T = unknown> extends LitElement {
       client.addEventListener('statuschange', show)
       client.addEventListener('leaderchange', show)
       client.addEventListener('pendingchange', this.#recount)
+    }
+    // Ahead of the calls that waited, since a feature may send those another way.
+    if (client !== old) emit(this, 'clientchange', client)
+    if (client && client === this.#client) {
       this.#standing.moveTo(client)
       this.#early.release(client)
     }

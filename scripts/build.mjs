@@ -4,7 +4,7 @@ import { notices } from './notices.mjs'
 import { runTool } from './run.mjs'
 
 rmSync('dist', { recursive: true, force: true })
-for (const mode of ['esm', 'cjs', 'iife']) await build({ mode })
+for (const mode of ['esm', 'cjs', 'iife', 'all', 'worker']) await build({ mode })
 chmodSync('dist/cli.js', 0o755)
 writeFileSync('dist/THIRD-PARTY-NOTICES.txt', notices())
 

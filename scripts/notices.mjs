@@ -1,11 +1,17 @@
 import { readFileSync } from 'node:fs'
 
 /** The libraries whose code is copied into dist/. */
-const BUNDLED = ['lit', 'lit-element', '@lit/reactive-element']
+const BUNDLED = ['lit', 'lit-element', '@lit/reactive-element', 'devalue']
 
-/** Heads the script build, since minifying drops the libraries' own comments. */
-export const banner =
-  '/*! station-client, Apache-2.0. Has Lit, (c) 2017 Google LLC, BSD-3-Clause. See THIRD-PARTY-NOTICES.txt. */'
+const LIT = 'Lit, (c) 2017 Google LLC, BSD-3-Clause'
+const DEVALUE = 'devalue, (c) its contributors, MIT'
+
+/** What heads each script, since minifying drops the libraries' own comments. */
+export const banners = {
+  'station-client.iife.js': `/*! station-client, Apache-2.0. Has ${LIT}. See THIRD-PARTY-NOTICES.txt. */`,
+  'station-client.all.iife.js': `/*! station-client, Apache-2.0. Has ${LIT}, and ${DEVALUE}. See THIRD-PARTY-NOTICES.txt. */`,
+  'station-client.worker.js': '/*! station-client, Apache-2.0. */',
+}
 
 /** Each bundled library's licence, as installed. */
 export function notices() {

@@ -5,7 +5,18 @@ const config = ts.parseJsonConfigFileContent(JSON.parse(readFileSync('tsconfig.j
 
 /** What the script shares with others: the page, the tabs of other builds, and storage. */
 const PUBLIC_FILES = /src\/(events|options|station-error|group\/post)\.ts$/
-const PUBLIC_TYPES = ['StationClient', 'StationClientElement', 'Mechanism', 'Stored']
+const PUBLIC_TYPES = [
+  'StationClient',
+  'StationClientElement',
+  'Mechanism',
+  'Stored',
+  'Bus',
+  'Attempt',
+  'TransportConnection',
+  'Extension',
+  'ExtensionPort',
+  'Remote',
+]
 /** The script's globals. */
 const PUBLIC_NAMES = ['StationClient', 'StationError']
 

@@ -14,9 +14,10 @@ import {
   type StationEventMap,
   type Status,
 } from './events.js'
+import { Extensions, type Extension, type ExtensionPort, type Remote } from './extensions.js'
 import type { Mechanism } from './group/group.js'
-import { PROTOCOL, UNSENT, type Post } from './group/post.js'
-import { platform, type Host } from './host.js'
+import { PROTOCOL, UNSENT, type Note, type Post } from './group/post.js'
+import { platform, withBus, type Host } from './host.js'
 import { Member } from './member.js'
 import {
   readOptions,
@@ -30,8 +31,8 @@ import {
 } from './options.js'
 import { StationError, type Report } from './station-error.js'
 import { decode, encode, keyOfMessage, sizeOf, type Frame } from './upstream/codec.js'
-import { cleanUrl, resolveUrl } from './upstream/url.js'
 import { excess, failureIn, RELAY, REQUEST, RESPONSE, snapshot, unwrap } from './upstream/wire.js'
+import { whereabouts } from './whereabouts.js'
 
 /**
  * One member of a group of tabs and workers that share a single WebSocket.
@@ -48,6 +49,9 @@ export class StationClient<T = unknown> extends EventTarget {
   /** This member's name in the `from` of others' `message` events. */
   readonly id: string
   readonly #url?: string
+  readonly #place: Pick<ExtensionPort, 'group' | 'twin'>
+  readonly #extensions = new Extensions()
+  #remote?: Remote
   #settings: Settings
   readonly #host: Host
   readonly #member: Member
@@ -72,21 +76,22 @@ export class StationClient<T = unknown> extends EventTarget {
   constructor(url: string | URL | null | undefined, options: StationOptions | undefined, host: Host)
   constructor(url?: string | URL | null, options?: StationOptions, host: Host = platform) {
     super()
-    const address = cleanUrl(url)
-    try {
-      if (address) this.#url = resolveUrl(address)
-    } catch (error) {
-      this.#reportSoon(error as StationError)
-    }
-    const { group, codec, reliable, durable } = (this.#settings = readSettings(options, this.#reportSoon))
+    const { reliable, durable, bus } = (this.#settings = readSettings(options, this.#reportSoon))
     this.id = host.uid()
+    const where = whereabouts(url, options, this.#settings, this.id, this.#reportSoon)
+    const { name, isAlone } = where
+    this.#url = where.url
     this.#host = host
-    // A group that was refused may stand for a user, whose messages must not reach the default group.
-    const refused = !group && (options?.group ?? '') !== ''
     this.#status = this.#url ? 'connecting' : 'local'
-    const mode = reliable || durable ? [reliable, durable] : []
-    // A refused address keeps its members apart too, but in a slot of its own: elsewhere it may be valid.
-    const name = JSON.stringify([this.#url ?? [address], refused ? this.id : group, codec, ...mode])
+    this.#place = {
+      group: name,
+      twin: () =>
+        new StationClient(
+          this.#url ?? url,
+          { ...(isAlone ? options : this.#settings), lead: 'never', debug: false },
+          host,
+        ),
+    }
     if (this.#url && reliable)
       this.#progress = new Progress({
         acknowledged: (marks) => this.#member.outbox.acknowledge(marks),
@@ -96,7 +101,7 @@ export class StationClient<T = unknown> extends EventTarget {
           if (!this.#closed) emit(this, 'gap', null)
         },
       })
-    if (this.#url && durable && !refused)
+    if (this.#url && durable && !isAlone)
       this.#stash = new Stash({
         name,
         host,
@@ -106,12 +111,12 @@ export class StationClient<T = unknown> extends EventTarget {
         report: this.#report,
       })
     this.#member = new Member({
+      ...where,
       id: this.id,
       name: `station-client/${PROTOCOL}/${name}`,
       progress: this.#progress,
       stash: this.#stash,
-      url: this.#url,
-      host,
+      host: bus ? withBus(host, bus, this.#reportSoon) : host,
       settings: () => this.#settings,
       waits: () => !!(this.#requests.count || this.#waits.count),
       status: () => this.#status,
@@ -156,13 +161,14 @@ export class StationClient<T = unknown> extends EventTarget {
    */
   relay(message: T, options?: RelayOptions): void {
     if (this.#closed) return
-    const { local } = readOptions(options, ['local'])
-    const value = snapshot(message, this.#settings).copy
+    const { local, tag } = readOptions(options, ['local', 'tag'])
+    const value = this.#copyForMembers(message)
+    if (this.#remote) return this.#remote.relay(value, { local, tag })
     const { outbox } = this.#member
     const envelope = this.#progress && [RELAY, outbox.nextKey]
     const frame = this.#url && !local && encode(value, this.#settings.codec, this.#settings, envelope)
     const entry = frame && this.#hasRoom(frame) && outbox.append(frame, 0)
-    this.#member.say({ values: [value], entries: entry ? [entry] : [] })
+    this.#member.say({ values: [value], tags: tag ? [tag] : undefined, entries: entry ? [entry] : [] })
     if (entry) this.#stash?.keep(entry)
     else if (frame) this.#report(queueFull(message))
     this.#recount()
@@ -178,8 +184,9 @@ export class StationClient<T = unknown> extends EventTarget {
   async transact<R = T>(message: T, options?: TransactOptions): Promise<R | false> {
     const { signal } = readOptions(options, ['signal', 'ttlMs'])
     signal?.throwIfAborted()
-    if (!this.#url || this.#closed) return false
+    if (!this.#hasStation || this.#closed) return false
     const value = snapshot(message, this.#settings).copy
+    if (this.#remote) return this.#remote.transact<R>(value, { signal })
     const { outbox } = this.#member
     const frame = encode(value, this.#settings.codec, this.#settings, [REQUEST, outbox.nextKey])
     if (this.#status === 'offline') return false
@@ -211,6 +218,7 @@ export class StationClient<T = unknown> extends EventTarget {
       encode(snapshot(value, settings).copy, settings.codec, settings)
     const frames = [frameOf(message), unsubscribe === undefined ? undefined : frameOf(unsubscribe)] as const
     if (this.#closed || signal?.aborted) return () => {}
+    if (this.#remote) return this.#remote.subscribe(message, options)
     const key = keyOfMessage(message, settings.codec, settings)
     return this.#member.subscriptions.hold(key, signal, ...frames)
   }
@@ -219,7 +227,8 @@ export class StationClient<T = unknown> extends EventTarget {
   async whenOnline(options?: WaitOptions): Promise<void> {
     const isOnline = (): boolean => {
       if (this.#closed) throw closed()
-      if (!this.#url) throw new StationError('bad-url', 'There is no station to wait for. Give a valid url.')
+      if (!this.#hasStation)
+        throw new StationError('bad-url', 'There is no station to wait for. Give a valid url.')
       return this.online
     }
     const probe = (): unknown => this.leader || this.#member.say({ probe: true })
@@ -231,6 +240,7 @@ export class StationClient<T = unknown> extends EventTarget {
    * `durable`, or acknowledged, with `reliable`, or else written to the socket.
    */
   async flush(options?: WaitOptions): Promise<void> {
+    if (this.#remote) return this.#remote.flush(options)
     const stash = this.#stash
     const isSafe = flushTest(() => this.#member.outbox, stash)
     stash?.retry()
@@ -274,17 +284,60 @@ export class StationClient<T = unknown> extends EventTarget {
   }
 
   /**
+   * The extension point, which the features stand on. `extension` hears the notes of those with the same name in
+   * other members, and of who leaves and who leads.
+   */
+  extend(name: string, extension: Extension): ExtensionPort {
+    this.#extensions.add(name, extension)
+    return {
+      post: (note, to) => {
+        const posted: Note = [name, this.#copyForMembers(note), to]
+        if (this.#closed) return
+        if (to === this.id) queueMicrotask(() => this.#apply({ from: to, notes: [posted] }))
+        else if (this.#remote) this.#remote.post(posted)
+        // A hidden page watches a leader only while that owes it an answer.
+        else this.#member.say({ notes: [posted], probe: (to && to === this.#leaderId) || undefined })
+      },
+      leader: () => this.#leaderId,
+      members: () => this.#member.others,
+      ...this.#place,
+      divert: (remote) => {
+        this.#member.close()
+        this.#remote = remote
+        return (news) => {
+          if (remote.id) Object.assign(this, { id: remote.id })
+          this.#apply(news)
+        }
+      },
+    }
+  }
+
+  /**
    * Changes the options, for the element. Those that choose the group must be as they were.
    * @internal
    */
   configure(options: StationOptions): void {
     const before = this.#settings
     this.#settings = readSettings(options, this.#reportSoon)
-    if (!this.#closed) this.#member.reconfigured(before)
+    if (!this.#closed && !this.#remote) this.#member.reconfigured(before)
   }
 
   get #closed(): boolean {
     return this.#status === 'closed'
+  }
+
+  get #hasStation(): boolean {
+    return this.#status !== 'local'
+  }
+
+  get #leaderId(): string | undefined {
+    return (this.#remote ?? this.#member).leaderId
+  }
+
+  #copyForMembers(message: unknown): unknown {
+    const { copy } = snapshot(message, this.#settings)
+    this.#settings.bus?.check?.(copy)
+    return copy
   }
 
   #hasRoom(frame: Frame): boolean {
@@ -295,29 +348,32 @@ export class StationClient<T = unknown> extends EventTarget {
   }
 
   /** A listener may close the client at any point in here. */
-  #apply({
-    from,
-    bye,
-    entries,
-    stored,
-    gap,
-    values = [],
-    frames = [],
-    faults = [],
-    marks,
-    link,
-    status,
-  }: Partial<Post>): void {
+  #apply(news: Partial<Post>): void {
+    const {
+      from,
+      bye,
+      entries,
+      stored,
+      gap,
+      values = [],
+      tags,
+      frames = [],
+      faults = [],
+      marks,
+      link,
+      status,
+    } = news
     this.#requests.judge(entries)
     this.#requests.judge(stored)
     if (gap && !this.#closed) emit(this, 'gap', null)
-    for (const value of values) if (!this.#closed) emit(this, 'message', value, from)
+    if (!this.#closed) this.#extensions.tellNotes(news, this.id)
+    values.forEach((value, index) => this.#closed || emit(this, 'message', value, from, tags?.[index]))
     for (const frame of frames) if (!this.#closed) this.#receive(frame)
     for (const fault of faults) if (!this.#closed) this.#report(new StationError(fault[0], fault[1]))
     // This member is being suspended, and will hear no response.
     if (bye && from === this.id) this.#requests.reject(interrupted)
 
-    const changed = status && status !== this.#status && this.#url && !this.#closed
+    const changed = status && status !== this.#status && (this.#url ?? this.#remote) && !this.#closed
     if (changed) this.#status = status
     // What is written by now will get no response: a fault means a loss, and a socket is announced before its use.
     const { outbox } = this.#member
@@ -331,6 +387,7 @@ export class StationClient<T = unknown> extends EventTarget {
     this.#timeOutage()
     this.#waits.check()
     this.#recount()
+    if (!this.#closed) this.#extensions.tellChanges(news, this.id, this.#leaderId)
     this.#tellChanges()
   }
 

@@ -12,6 +12,8 @@ export type Status = 'local' | 'connecting' | 'online' | 'offline' | 'closed'
 export interface StationMessageEvent<T = unknown> extends CustomEvent<T> {
   /** The sending member's `id`, or `'station'`. */
   readonly from: string
+  /** What the sender gave as the `tag` of its relay. */
+  readonly tag?: string
 }
 
 export interface StationEventMap<T = unknown> {
@@ -32,12 +34,13 @@ export interface ListenerMethod<Events, Options> {
 /** Raises an event that does not bubble. Returns false if a listener cancelled it. */
 export function emit(
   target: EventTarget,
-  type: keyof StationEventMap,
+  type: string,
   detail: unknown,
   from?: string,
+  tag?: string,
 ): boolean {
   return target.dispatchEvent(
-    Object.assign(new CustomEvent(type, { detail, cancelable: type === 'error' }), from && { from }),
+    Object.assign(new CustomEvent(type, { detail, cancelable: type === 'error' }), from && { from, tag }),
   )
 }
 

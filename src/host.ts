@@ -1,7 +1,8 @@
 import { indexedShelf, type OpenShelf } from './delivery/shelf.js'
-import { broadcastBus, type OpenBus } from './group/bus.js'
+import { broadcastBus, guardedBus, type Bus, type OpenBus } from './group/bus.js'
 import { findLocks, type Locks } from './group/locks.js'
 import type { Peers } from './group/peers.js'
+import type { Report } from './station-error.js'
 import { webSocketTransport, type OpenTransport } from './upstream/transport.js'
 
 export interface Clock {
@@ -15,6 +16,8 @@ export type PageEvent = 'pagehide' | 'pageshow' | 'freeze' | 'resume' | 'visibil
 /** All that the engine takes from its surroundings, so that its rules can run on fakes. */
 export interface Host extends Clock {
   bus: OpenBus
+  /** Set if that is not BroadcastChannel. */
+  busName?: string
   readonly locks?: Locks
   transport: OpenTransport
   shelf: OpenShelf
@@ -69,3 +72,11 @@ export const platform: Host = {
   seemsOffline: () => globalThis.navigator?.onLine === false,
   neighbours: new Set(),
 }
+
+/** The same surroundings with the user's bus. Those who hear it may not share locks. */
+export const withBus = (host: Host, bus: Bus, report: Report): Host => ({
+  ...host,
+  bus: guardedBus(bus, report),
+  busName: bus.name,
+  locks: bus.locks ? host.locks : undefined,
+})

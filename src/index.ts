@@ -13,3 +13,8 @@ export type {
   WaitOptions,
 } from './options.js'
 export type { Codec } from './upstream/codec.js'
+export type { Extension, ExtensionPort, Remote, RemoteNews } from './extensions.js'
+export type { Bus } from './group/bus.js'
+export type { Frame } from './upstream/codec.js'
+export type { Attempt, Transport, TransportConnection } from './upstream/transport.js'
+export * from './features/index.js'

@@ -11,7 +11,7 @@ import type { Host } from './host.js'
 import { defaults, type Settings } from './options.js'
 import { encode, type Frame } from './upstream/codec.js'
 import { Connection } from './upstream/connection.js'
-import type { Transport } from './upstream/transport.js'
+import type { Socket } from './upstream/transport.js'
 
 /** How long a member that lives gets to supply what lies between its stored relays, which is mostly requests. */
 export const SUPPLY_MS = 250
@@ -49,7 +49,7 @@ export class Leadership {
   /** As the group was last told. */
   #status: Status
   /** Set while the group has been told that it is online. */
-  #online?: { socket: Transport; changes: (members: Holds[]) => Frame[] }
+  #online?: { socket: Socket; changes: (members: Holds[]) => Frame[] }
   /** The cursor that a member has asked to go back to, until there is a socket to ask on. */
   #behind?: number
   /** Whether the outbox has all that was stored. */
@@ -144,7 +144,7 @@ export class Leadership {
   }
 
   /** The hello waits for the last leader's posts and for storage, since either may hold the session. */
-  #greet(socket: Transport, cursor?: number): void {
+  #greet(socket: Socket, cursor?: number): void {
     const { progress, settings } = this.#parts
     this.#whenFresh(() => socket.send(encode(progress?.hello(cursor), settings().codec, defaults)))
   }
@@ -205,7 +205,7 @@ export class Leadership {
   }
 
   /** Passes on the connection's news. */
-  #pass(news: News, socket?: Transport, stuck?: boolean): void {
+  #pass(news: News, socket?: Socket, stuck?: boolean): void {
     this.#whenFresh(() => {
       const { status, ...rest } = news
       if (stuck) {

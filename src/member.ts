@@ -1,3 +1,4 @@
+import { logNews } from './debug.js'
 import { missed, refused } from './delivery/errors.js'
 import { Losses } from './delivery/losses.js'
 import { isLive, Outbox, withdrawn } from './delivery/outbox.js'
@@ -7,23 +8,21 @@ import { Subscriptions } from './delivery/subscriptions.js'
 import type { Status } from './events.js'
 import { Group, type Mechanism } from './group/group.js'
 import { IN_DOUBT, UNSENT, type Holds, type Link, type News, type Post } from './group/post.js'
+import { WorkerCall, type WorkerCallParts } from './group/worker-call.js'
 import type { Host } from './host.js'
 import { Leadership } from './leadership.js'
 import type { Lead, Settings } from './options.js'
-import type { Report } from './station-error.js'
 
 /** A member that cannot connect hands over at most this often, since it may be that none can. */
 export const STUCK_PAUSE_MS = 5000
 
 const FRESH_LINK: Link = { failures: 0, since: 0, refused: 0 }
 
-export interface MemberParts {
+export interface MemberParts extends WorkerCallParts {
   id: string
   /** The name of the group's lock and channel. */
   name: string
-  url: string | undefined
   host: Host
-  settings: () => Settings
   /** Set on the reliable wire. */
   progress?: Progress
   /** Set if the outbox is durable. */
@@ -35,7 +34,6 @@ export interface MemberParts {
   interrupt(until: number): void
   /** Takes news once the outbox has: from another member, or from this one as leader. */
   apply(news: Partial<Post>): void
-  report: Report
 }
 
 /** Keeps one client in its group through its page's life: joining, leading, leaving and coming back. */
@@ -57,12 +55,14 @@ export class Member {
   /** Whether this member left as a leader with no heir, so that its outbox is the only true one. */
   #leftAlone = false
   #leftAt = 0
+  readonly #worker: WorkerCall
 
   constructor(parts: MemberParts) {
     const { host } = parts
     const { signal } = this.#life
     this.#parts = parts
     this.outbox = this.#newOutbox()
+    this.#worker = new WorkerCall(parts, signal, () => this.#group.election.stand())
     this.#group = this.#join()
 
     // A page in the back/forward cache can keep its lock, so let go before it is put there.
@@ -76,12 +76,21 @@ export class Member {
     return !!this.#leadership?.started
   }
 
+  get leaderId(): string | undefined {
+    return this.leader ? this.#parts.id : this.#group.leader
+  }
+
+  get others(): string[] {
+    return [...this.#group.peers.all.keys()]
+  }
+
   get mechanism(): Mechanism {
     return this.#group.mechanism
   }
 
   /** Tells the others, and acts on it here if this member leads. */
   say(news: News): void {
+    this.#log(news)
     this.#note(news)
     // A lone leader whose page is going cannot check that it still leads. With its mark out first, none repeats this.
     if (this.#group.left) this.#leadership?.flush()
@@ -109,14 +118,17 @@ export class Member {
 
   /** Acts on settings that differ from `before`. */
   reconfigured(before: Settings): void {
-    const { lead, heartbeat, handshake } = this.#parts.settings()
+    const { lead, heartbeat, handshake, transport, worker } = this.#parts.settings()
+    const isEquipped = (handshake && !before.handshake) || (transport && !before.transport)
+    const hasNewWorker = worker !== before.worker || (worker && isEquipped)
+    if (hasNewWorker) this.#worker.make(!!this.#leadership)
     if (heartbeat !== before.heartbeat) this.#leadership?.connection?.beat()
-    // A script below the tag may bring the handshake after an attempt was made, and refused, without it.
-    if (handshake && !before.handshake) {
+    // A script below the tag may bring these after an attempt was made, and refused, without them.
+    if (isEquipped) {
       this.#leadership?.connection?.retry(true)
       this.say({ retry: true })
     }
-    if (lead === before.lead) return
+    if (lead === before.lead && !hasNewWorker) return
     this.#yielded = false
     this.#group.election.stand()
     if (lead === 'never') this.#handOn()
@@ -147,6 +159,7 @@ export class Member {
 
   get #lead(): Lead {
     const { lead } = this.#parts.settings()
+    if (this.#worker.waiting) return 'never'
     return lead === 'prefer' && this.#yielded ? 'auto' : lead
   }
 
@@ -156,9 +169,14 @@ export class Member {
     })
   }
 
+  #log(news: Partial<Post>): void {
+    if (this.#parts.settings().debug) logNews(this.#parts.id, news)
+  }
+
   #join(): Group {
     const parts = this.#parts
     const { holds } = this.subscriptions
+    this.#worker.make()
     return new Group({
       ...parts,
       holds,
@@ -168,7 +186,10 @@ export class Member {
         digest: () => this.#digest,
         missed: (until, fromLeader) => this.#missed(until, fromLeader),
         heard: (post) => this.#heard(post),
-        struck: () => this.#leadership?.heard({ bye: true }),
+        struck: (id) => {
+          this.#leadership?.heard({ bye: true })
+          this.#apply({ gone: [id] })
+        },
         inherit: (news) => {
           this.outbox.merge(news)
           if (news.place) parts.progress?.compare(news.place)
@@ -191,9 +212,11 @@ export class Member {
           const led = this.leader
           this.#losses.forgetBacklog()
           this.#leadership = undefined
-          if (led) parts.apply({ status: 'connecting' })
+          if (!led) return
+          this.#log({ resign: true })
+          parts.apply({ status: 'connecting' })
         },
-        stranded: (vacant) => this.#giveUpRequests(vacant),
+        stranded: (vacant) => this.#worker.waiting || this.#giveUpRequests(vacant),
       },
     })
   }
@@ -221,6 +244,7 @@ export class Member {
 
   #apply(news: Partial<Post>): void {
     const refusal = !this.#link.refused && news.link?.refused
+    this.#log(news)
     this.#note(news)
     const losses = this.#losses.shownBy(news, this.outbox)
     this.#parts.apply(news)
@@ -241,6 +265,7 @@ export class Member {
     else this.#group.post({ hello: true })
     if (fromLeader) this.#parts.interrupt(until)
     this.#parts.report(missed())
+    this.#parts.apply({ rejoined: true })
   }
 
   /** A new leader may have joined too late to hear all that is queued or written. */
@@ -333,5 +358,6 @@ export class Member {
       this.outbox = this.#newOutbox()
     }
     this.#group = this.#join()
+    this.#parts.apply({ rejoined: true })
   }
 }

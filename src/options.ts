@@ -1,6 +1,20 @@
+import type { Bus } from './group/bus.js'
+import {
+  abortSignal,
+  anything,
+  between,
+  callable,
+  duration,
+  flag,
+  LONGEST_MS,
+  positive,
+  text,
+  type Rule,
+} from './rules.js'
 import { StationError, type Report } from './station-error.js'
 import { encode, type Codec } from './upstream/codec.js'
 import { copyValue } from './upstream/copy-value.js'
+import type { Transport } from './upstream/transport.js'
 import { cleanUrl } from './upstream/url.js'
 import { PING } from './upstream/wire.js'
 
@@ -59,11 +73,21 @@ export interface StationOptions {
   connectTimeoutMs?: number
   /** Whether this member may lead: `auto` (the default), `never` or `prefer`. */
   lead?: Lead
+  /** The address of a SharedWorker's script on this site. The worker then leads, where it can. */
+  worker?: string | URL
+  /** Stands in for the WebSocket. */
+  transport?: Transport
+  /** Stands in for BroadcastChannel. */
+  bus?: Bus
+  /** Logs elections, connections and traffic to the console. */
+  debug?: boolean
 }
 
 export interface RelayOptions {
   /** Reach the other members only, and not the station. */
   local?: boolean
+  /** Goes to the other members as the `tag` of their `message` events, and never to the station. */
+  tag?: string
 }
 
 export interface WaitOptions {
@@ -83,8 +107,9 @@ export interface SubscribeOptions {
   signal?: AbortSignal
 }
 
-export type Settings = Required<Omit<StationOptions, 'handshake'>> &
-  Pick<StationOptions, 'handshake'> & { group: string }
+type Unset = 'handshake' | 'transport' | 'bus'
+export type Settings = Required<Omit<StationOptions, Unset>> &
+  Pick<StationOptions, Unset> & { group: string; worker: string }
 
 export const defaults: Settings = {
   codec: 'msgpack',
@@ -104,24 +129,13 @@ export const defaults: Settings = {
   retryMaxMs: 30_000,
   connectTimeoutMs: 10_000,
   lead: 'auto',
+  worker: '',
+  transport: undefined,
+  bus: undefined,
+  debug: false,
 }
 
 const RELIABLE_HEARTBEAT_MS = 10_000
-
-type Rule = [accepts: (value: unknown) => boolean, expected: string]
-
-const positive: Rule = [(value) => typeof value === 'number' && value > 0, 'a number above 0']
-
-const between = (least: number, most: number): Rule => [
-  (value) => typeof value === 'number' && value >= least && value <= most,
-  `a number from ${least} to ${most}`,
-]
-/** A timer that is set for much longer fires at once. */
-const LONGEST_MS = 2e9
-const duration = between(1, LONGEST_MS)
-const callable: Rule = [(value) => typeof value === 'function', 'a function']
-const flag: Rule = [(value) => typeof value === 'boolean', 'true or false']
-const message: Rule = [() => true, '']
 
 type Options = StationOptions & RelayOptions & TransactOptions & SubscribeOptions & HandshakeResult
 
@@ -141,7 +155,7 @@ const rules: Record<keyof Options, Rule> = {
     'a name, or a list of names, with no space or separator such as / or =',
   ],
   heartbeat: between(0, LONGEST_MS),
-  ping: message,
+  ping: anything,
   finalCodes: [
     (value) => Array.isArray(value) && value.every(between(1000, 4999)[0]),
     'a list of close codes',
@@ -153,12 +167,20 @@ const rules: Record<keyof Options, Rule> = {
     (value) => value === 'auto' || value === 'never' || value === 'prefer',
     '"auto", "never" or "prefer"',
   ],
+  worker: [(value) => text[0](value) || value instanceof URL, 'an address'],
+  transport: callable,
+  bus: [
+    (value) => text[0]((value as Bus).name) && callable[0]((value as { open?: unknown }).open),
+    '{ name, open }',
+  ],
+  debug: flag,
+  tag: text,
   url: [(value) => !!cleanUrl(value as string), 'an address'],
   first: [Array.isArray, 'a list of messages'],
   ready: callable,
-  unsubscribe: message,
+  unsubscribe: anything,
   local: flag,
-  signal: [(value) => !!(value as AbortSignal).throwIfAborted, 'an AbortSignal'],
+  signal: abortSignal,
   ttlMs: positive,
 }
 
@@ -167,13 +189,18 @@ const raise: Report = (error) => {
 }
 
 /** Keeps the valid options among `names`. Each other one is reported, which by default means thrown. */
-export function readOptions<O extends object>(given: O | undefined, names: string[], report = raise): O {
+export function readOptions<O extends object>(
+  given: O | undefined,
+  names: string[],
+  report = raise,
+  known: Record<string, Rule> = rules,
+): O {
   const valid: Record<string, unknown> = {}
   // A value that is no object has no entries to be wrong, so it is given a name that is.
   for (const [name, value] of Object.entries(
     typeof given === 'object' ? { ...given } : { [typeof given]: given },
   )) {
-    const rule = names.includes(name) && rules[name as keyof typeof rules]
+    const rule = names.includes(name) && known[name]
     if (value == null) continue
     if (rule && rule[0](value)) valid[name] = value
     else
@@ -190,7 +217,7 @@ export function readOptions<O extends object>(given: O | undefined, names: strin
 /** A client's settings: a bad option is reported and its default is used. */
 export function readSettings(given: StationOptions | undefined, report: Report): Settings {
   const valid = { ...defaults, ...readOptions(given, Object.keys(defaults), report) }
-  const settings = { ...valid, group: `${valid.group}` }
+  const settings = { ...valid, group: `${valid.group}`, worker: String(valid.worker) }
   if (settings.reliable) {
     settings.heartbeat ||= RELIABLE_HEARTBEAT_MS
     settings.ping = [PING]

@@ -6,6 +6,7 @@ import { startSite } from './site.js'
 export { crash, freeze, hide, pause } from './faults.js'
 export const expect = baseExpect
 export const SCRIPT = '<script src="/dist/station-client.iife.js"></script>'
+export const ALL = '<script src="/dist/station-client.all.iife.js"></script>'
 export const PROBE = '<script src="/e2e/support/probe.js"></script>'
 
 export const range = (count) => Array.from({ length: count }, (_, index) => index)
@@ -24,6 +25,8 @@ const FIREFOX_LOG_LINE =
 
 export const test = base.extend({
   serverKind: ['station', { option: true }],
+  /** The script that `openTabs` loads. */
+  embed: [SCRIPT, { option: true }],
   /** With `heartbeat`, pages come over plain HTTP, where there are no Web Locks. */
   election: ['locks', { option: true }],
 
@@ -56,14 +59,14 @@ export const test = base.extend({
   ],
 
   /** Opens tabs with the embed, one by one, so that the first leads. Each has reached `status`. */
-  async openTabs({ visit, site, server }, use) {
+  async openTabs({ visit, site, server, embed }, use) {
     await use(
       async (
         count,
         { url = server.url, attributes = '', status = 'online', before = '', script = '', headers } = {},
       ) => {
         const address = site.add(
-          `<!doctype html>${before}${SCRIPT}<station-client url="${url}" ${attributes}></station-client>${PROBE}<script>${script}</script>`,
+          `<!doctype html>${before}${embed}<station-client url="${url}" ${attributes}></station-client>${PROBE}<script>${script}</script>`,
           { headers },
         )
         const tabs = []

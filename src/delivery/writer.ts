@@ -3,7 +3,7 @@ import { IN_DOUBT, UNSENT, type Entry, type News } from '../group/post.js'
 import type { Clock } from '../host.js'
 import type { Frame } from '../upstream/codec.js'
 import { TOO_LARGE } from '../upstream/faults.js'
-import type { Transport } from '../upstream/transport.js'
+import type { Socket } from '../upstream/transport.js'
 import { isLive, keyOf, withdrawn, type Outbox } from './outbox.js'
 import type { Progress } from './progress.js'
 
@@ -28,7 +28,7 @@ export interface WriterParts {
   lease: Lease
   clock: Clock
   term: AbortSignal
-  socket(): Transport | undefined
+  socket(): Socket | undefined
   /** Whether a stream's sender is still a member. */
   hasSender: (stream: string) => boolean
   /** Finds out whether a sender that the leader has not heard from is a member all the same. */
@@ -166,7 +166,7 @@ export class Writer {
   }
 
   /** Sends the inserted frames whose turn has come, or `all` of them. */
-  #sendInserted(socket: Transport, all?: boolean): void {
+  #sendInserted(socket: Socket, all?: boolean): void {
     while (this.#inserted[0]) {
       const [frame, behind] = this.#inserted[0]
       if (!all && behind && this.#parts.outbox.awaits(behind) && behind.seq > this.#reached(behind.stream))

@@ -22,6 +22,8 @@ export function batcher(send: (news: News) => void): Batcher {
   const add = (news: News): void => {
     // A change of subscriptions keeps its place among the sender's messages.
     if (news.holds ? batch?.entries : news.entries && batch?.holds) flush()
+    // So does a note. And in one post, either every value has a tag or none has.
+    if (batch?.values && (news.notes || (news.values && !news.tags !== !batch.tags))) flush()
     batch ??= {}
     for (const [field, value] of Object.entries(news)) {
       if (Array.isArray(value)) for (const item of value) ((batch[field] ??= []) as unknown[]).push(item)

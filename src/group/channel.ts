@@ -1,7 +1,7 @@
 import type { Host } from '../host.js'
 import { Steps } from '../steps.js'
 import { batcher } from './batcher.js'
-import type { Bus } from './bus.js'
+import type { BusEnd } from './bus.js'
 import { Gaps } from './gaps.js'
 import { isPost, type News, type Post, type Stamp } from './post.js'
 
@@ -31,7 +31,7 @@ export class Channel {
   /** Who waits for which echo. */
   readonly #echoes = new Map<number, () => void>()
   readonly #retries: Steps
-  #bus?: Bus
+  #bus?: BusEnd
 
   constructor(parts: ChannelParts) {
     this.#parts = parts

@@ -6,7 +6,8 @@ import { asksLeader, type Holds, type News, type Post } from './post.js'
 
 /** How a member talks to the others, and how they choose a leader. */
 export interface Mechanism {
-  bus: 'broadcast-channel' | 'none'
+  /** `broadcast-channel`, `none`, or the name of the `bus` option. */
+  bus: 'broadcast-channel' | 'none' | (string & {})
   /** `heartbeat` where there are no Web Locks, as on plain HTTP. `alone` where this member can meet no other. */
   election: 'locks' | 'heartbeat' | 'alone'
 }
@@ -41,7 +42,7 @@ export class Group {
   constructor(parts: GroupParts) {
     const { id, host, holds, listener } = parts
     // A member without locks would seem dead to one with them.
-    const name = host.locks ? parts.name : `${parts.name}/heartbeat`
+    const name = `${parts.name}${host.busName ?? ''}${host.locks ? '' : '/heartbeat'}`
     const shared = { name, id, host, stay: this.#stay.signal }
     const channel = (this.channel = new Channel({
       ...shared,
@@ -66,9 +67,15 @@ export class Group {
     return this.#stay.signal.aborted
   }
 
+  /** The other member that leads, as far as this one knows. */
+  get leader(): string | undefined {
+    if (!this.left && !this.election.leading) return this.#leader
+  }
+
   get mechanism(): Mechanism {
+    const { busName = 'broadcast-channel', locks } = this.#parts.host
     return this.channel.open
-      ? { bus: 'broadcast-channel', election: this.#parts.host.locks ? 'locks' : 'heartbeat' }
+      ? { bus: busName, election: locks ? 'locks' : 'heartbeat' }
       : { bus: 'none', election: 'alone' }
   }
 

@@ -13,7 +13,7 @@ const LOCKING_MS = 1000
 
 export interface PeersListener {
   /** This member, as leader, has struck another off. */
-  struck(): void
+  struck(id: string): void
   /** Takes the last words of a member in this page ahead of the bus, since this one may leave in the same turn. */
   inherit(news: News): void
 }
@@ -172,7 +172,7 @@ export class Peers {
     this.#awaited.delete(id)
     if (!this.all.delete(id)) return
     this.#parts.channel.post({ gone: [id] })
-    this.#parts.listener.struck()
+    this.#parts.listener.struck(id)
   }
 
   #introduce(): void {

@@ -43,6 +43,9 @@ export type Mark = [stream: string, seq: number]
 
 export type Fault = [code: StationErrorCode, sentence: string]
 
+/** A feature's housekeeping: for the extensions of one name, in every member or in the member `to`. */
+export type Note = [name: string, note: unknown, to?: string]
+
 /** A member's subscriptions. Equal messages have one key. */
 export type Holds = Map<string, [subscribe: Frame, unsubscribe?: Frame]>
 
@@ -86,6 +89,10 @@ export interface News {
   clear?: boolean
   /** Relays, for the other members' listeners. */
   values?: unknown[]
+  /** One for each of `values`, if any has one. */
+  tags?: string[]
+  /** They were made before `values`. */
+  notes?: Note[]
   entries?: Entry[]
   marks?: Mark[]
   /** All of the sender's subscriptions. */
@@ -140,6 +147,8 @@ export interface Thread {
 export interface Post extends News, Stamp, Partial<Thread> {
   /** Numbers a post that comes back to its sender. */
   echo?: number
+  /** Never posted. A member tells itself that it may have missed posts. */
+  rejoined?: boolean
 }
 
 /** Whether the leader must show life when a follower says this. */
@@ -194,6 +203,8 @@ export const isPost = shape({
   echo: optional(isCount),
   status: (status) => [undefined, 'local', 'connecting', 'online', 'offline'].includes(status as string),
   values: list(() => true),
+  tags: list(isText),
+  notes: list(Array.isArray),
   entries: areEntries,
   sending: areEntries,
   stored: areEntries,

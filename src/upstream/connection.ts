@@ -8,7 +8,7 @@ import { decode } from './codec.js'
 import { closeFault, FORBIDDEN, INCOMPATIBLE, UNANSWERED_PING } from './faults.js'
 import { handshakeFault, planAttempt, type Plan } from './handshake.js'
 import { startHeartbeat } from './heartbeat.js'
-import type { Transport } from './transport.js'
+import { guardedTransport, type Socket } from './transport.js'
 import { holdsWelcome } from './welcome.js'
 import { PUSH } from './wire.js'
 
@@ -23,7 +23,7 @@ const POLICY_VIOLATION = 1008
 interface Dialled {
   /** `greeting` is the wait for a reliable station's welcome. */
   phase: 'opening' | 'greeting' | 'open'
-  socket: Transport
+  socket: Socket
   /** Each is a heartbeat at one interval. */
   beats: Steps
   alive?: () => void
@@ -44,12 +44,12 @@ export interface ConnectionParts {
   /** Set on the reliable wire. */
   greeter?: {
     /** Sends the hello. */
-    greet(socket: Transport): void
+    greet(socket: Socket): void
     /** Whether the station has ever welcomed the group, so that its silence is the link's fault. */
     isKnown(): boolean
   }
   /** `stuck` says that the attempt failed for a reason that another member may not have. */
-  tell: (news: News, socket?: Transport, stuck?: boolean) => void
+  tell: (news: News, socket?: Socket, stuck?: boolean) => void
 }
 
 /** The leader's socket, opened again whenever it is lost. It tells what happens as news for the group. */
@@ -150,9 +150,10 @@ export class Connection {
       return kind === PUSH && ready?.(pushed)
     }
 
-    let socket: Transport
+    let socket: Socket
     try {
-      socket = host.transport(url, protocols, signal, {
+      const { transport } = settings()
+      socket = (transport ? guardedTransport(transport) : host.transport)(url, protocols, signal, {
         opened: () => {
           if (!greeter) return begin()
           state.phase = 'greeting'

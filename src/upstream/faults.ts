@@ -18,7 +18,7 @@ export const UNANSWERED_PING: Fault = [
 
 export const FORBIDDEN: Fault = [
   'bad-url',
-  "A page may not open this WebSocket. Check the address, and connect-src in the page's CSP.",
+  "A page may not open this connection. Check the address, and connect-src in the page's CSP.",
 ]
 
 /** What the station means by closing so. `greeting` says that it has had a hello, and has not answered. */

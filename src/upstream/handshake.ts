@@ -30,8 +30,12 @@ export function planAttempt(url: string, settings: Settings, result?: HandshakeR
 }
 
 /** The user's own error may quote an address, whose query, fragment or user part may hold a token. */
-export function handshakeFault(cause: unknown): Fault {
+export function whyOf(cause: unknown): string {
   const text = (cause as Error | undefined)?.message ?? cause
-  const why = typeof text === 'string' ? text.replace(/[?#]\S.*|[^\s/]+@/gs, '') : 'it threw'
-  return ['bad-option', `handshake failed (${why}). Retries go on.`]
+  return typeof text === 'string' ? text.replace(/[?#]\S.*|[^\s/]+@/gs, '') : 'it threw'
 }
+
+export const handshakeFault = (cause: unknown): Fault => [
+  'bad-option',
+  `handshake failed (${whyOf(cause)}). Retries go on.`,
+]

@@ -2,10 +2,10 @@ import type { Lease } from '../group/lease.js'
 import type { Clock } from '../host.js'
 import type { Settings } from '../options.js'
 import { encode } from './codec.js'
-import type { Transport } from './transport.js'
+import type { Socket } from './transport.js'
 
 export interface HeartbeatParts {
-  socket: Transport
+  socket: Socket
   settings: () => Settings
   clock: Clock
   lease: Lease

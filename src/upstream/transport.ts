@@ -1,7 +1,8 @@
+import { isFrame } from '../group/post.js'
 import type { Frame } from './codec.js'
 
 /** One connection to the station. */
-export interface Transport {
+export interface Socket {
   /** Returns false, and sends nothing, unless the connection is open. */
   send(frame: Frame): boolean
   /** The bytes that were sent and have not yet left this page. */
@@ -22,7 +23,70 @@ export type OpenTransport = (
   protocols: string[],
   signal: AbortSignal,
   listener: TransportListener,
-) => Transport
+) => Socket
+
+/** One attempt to connect. The three functions may be called at any time, and do nothing once it is over. */
+export interface Attempt {
+  /** The address in its `ws:` or `wss:` form. */
+  url: string
+  protocols: string[]
+  /** Aborts when the connection must close. */
+  signal: AbortSignal
+  opened: () => void
+  /** Takes one message: JSON or plain text, or MessagePack. */
+  received: (frame: Frame) => void
+  /** The attempt failed or the connection is lost. `code` and `reason` count as those of a WebSocket's close. */
+  ended: (code?: number, reason?: string) => void
+}
+
+export interface TransportConnection {
+  /** Writes one message, behind the earlier ones. Return false, or throw, to have it kept for the next connection. */
+  send(frame: Frame): boolean | void
+  /** The bytes that were sent and have not yet left this page. */
+  backlog?(): number
+  /** Settles once all that was sent has left, after `signal` has aborted. */
+  closed?: Promise<unknown>
+}
+
+/** Stands in for the WebSocket. The leader calls it for each attempt. */
+export type Transport = (attempt: Attempt) => TransportConnection
+
+/** Holds the user's transport to what a WebSocket does. */
+export const guardedTransport =
+  (transport: Transport): OpenTransport =>
+  (url, protocols, signal, listener) => {
+    let isOpen = false
+    const later = (then: () => void): void => queueMicrotask(() => signal.aborted || then())
+    const ended: Attempt['ended'] = (code, reason) => {
+      isOpen = false
+      later(() => listener.ended(code, reason))
+    }
+    const opened = (): void => {
+      if (isOpen) return
+      isOpen = true
+      later(() => listener.opened())
+    }
+    const received = (frame: Frame): void => {
+      opened()
+      // An empty frame is a `bad-frame`.
+      later(() => listener.received(isFrame(frame) ? frame : ''))
+    }
+    const connection = transport({ url, protocols, signal, opened, received, ended })
+    return {
+      send(frame) {
+        try {
+          if (!isOpen || signal.aborted) return false
+          if (connection.send(frame) !== false) return true
+        } catch {
+          // The frame stays in the outbox.
+        }
+        ended()
+        return false
+      },
+      backlog: () => connection?.backlog?.() ?? 0,
+      closed: Promise.allSettled([connection?.closed]),
+    }
+  }
 
 export const webSocketTransport: OpenTransport = (url, protocols, signal, listener) => {
   const socket = new WebSocket(url, protocols)

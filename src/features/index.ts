@@ -1,0 +1,30 @@
+export { bridgeFrame, type BridgeOptions } from './bridge/bridge-frame.js'
+export type { Allow } from './bridge/gate.js'
+export { storageBus } from './buses/storage-bus.js'
+export { textBus, type TextChannel } from './buses/text-bus.js'
+export type { Station } from './follow.js'
+export { callLeader, type CallOptions } from './leader/call-leader.js'
+export type { Call } from './leader/desk.js'
+export { whileLeader, type LeaderWork, type Turn } from './leader/while-leader.js'
+export {
+  presence,
+  type Peer,
+  type Presence,
+  type PresenceEventMap,
+  type PresenceOptions,
+  type SendOptions,
+} from './presence/presence.js'
+export { sharedLeader } from './shared-leader.js'
+export type { Pattern } from './topics/pattern.js'
+export { topics } from './topics/topics.js'
+export type {
+  ListenOptions,
+  PublishOptions,
+  TopicEntry,
+  TopicInfo,
+  Topics,
+  TopicsOptions,
+} from './topics/types.js'
+export { eventSource, type EventSourceOptions } from './transports/event-source.js'
+export type { HttpOptions } from './transports/http.js'
+export { polling, type PollingOptions } from './transports/polling.js'

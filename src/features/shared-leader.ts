@@ -1,0 +1,108 @@
+import { StationClient } from '../client.js'
+import { PROTOCOL } from '../group/post.js'
+import type { WorkerRequest } from '../group/worker-call.js'
+import { platform } from '../host.js'
+import { defaults, readOptions, type Settings, type StationOptions } from '../options.js'
+import { callable } from '../rules.js'
+import { StationError } from '../station-error.js'
+import { Steps } from '../steps.js'
+import { checkArgument } from './checks.js'
+
+/** How long the worker keeps a group's socket with no other member, as between a page and its reload. */
+export const ALONE_MS = 10_000
+
+/** Holds a group's client in the worker, for as long as it has other members or anything to send. */
+class Lodger {
+  readonly client: StationClient
+  readonly #life = new AbortController()
+  readonly #waits = new Steps(this.#life.signal)
+  readonly #port
+  readonly #unanswered = new Set<MessagePort>()
+  readonly #closed: () => void
+
+  constructor(client: StationClient, closed: () => void) {
+    const { signal } = this.#life
+    this.client = client
+    this.#closed = closed
+    this.#port = client.extend('shared-leader', {
+      signal,
+      led: () => this.#answer(),
+      left: () => this.#lookLater(),
+    })
+    client.addEventListener('statuschange', () => client.status === 'closed' && this.close(), { signal })
+  }
+
+  /** The tab stands back until the group has a leader, so that it cannot take the lock first. */
+  welcome(tab: MessagePort): void {
+    this.#unanswered.add(tab)
+    this.#answer()
+    this.#lookLater()
+  }
+
+  close(): void {
+    this.#life.abort()
+    this.#closed()
+    this.client.close()
+  }
+
+  #answer(): void {
+    if (!this.#port.leader()) return
+    for (const tab of this.#unanswered) tab.postMessage('')
+    this.#unanswered.clear()
+  }
+
+  #lookLater(): void {
+    platform.after(ALONE_MS, this.#waits.next(), () => {
+      if (this.#port.members().length) return
+      if (this.client.pending) this.#lookLater()
+      else this.close()
+    })
+  }
+}
+
+/**
+ * Makes the SharedWorker that it runs in lead the groups of the tabs that name its script as `worker`. The ready
+ * script is this call and no more.
+ *
+ * @param options They take the place of the tabs' own. Functions cannot cross from a tab, so give those here.
+ * @param setUp Gets each group's client, for `whileLeader`, say.
+ */
+export function sharedLeader(
+  options?: Omit<StationOptions, 'group' | 'codec' | 'reliable' | 'durable' | 'lead' | 'worker'>,
+  setUp: (station: StationClient) => void = () => {},
+): void {
+  const names = Object.keys(defaults).filter(
+    (name) => !/^(group|codec|reliable|durable|lead|worker)$/.test(name),
+  )
+  const own: StationOptions = readOptions(options, names)
+  const lodgers = new Map<string, Lodger>()
+  checkArgument('setUp', setUp, callable)
+  if (!('onconnect' in globalThis))
+    throw new StationError(
+      'bad-option',
+      'sharedLeader runs in a SharedWorker. Name its script as the worker option.',
+    )
+
+  const called = (tab: MessagePort, [protocol, url, given]: WorkerRequest): void => {
+    if (protocol !== PROTOCOL) return tab.postMessage('is of another release')
+    const { handshake, transport, bus, ...settings } = given as Settings
+    const key = JSON.stringify([url, settings.group, settings.codec, settings.reliable, settings.durable])
+    const lacking = Object.entries({ handshake, transport, bus }).find(([name, has]) => has && !(name in own))
+    if (lacking) {
+      // It may have joined before the page had set that option.
+      lodgers.get(key)?.close()
+      return tab.postMessage(`needs its own ${lacking[0]}`)
+    }
+    const known = lodgers.get(key)
+    const join = (): StationClient => new StationClient(url, { ...settings, ...own, lead: 'prefer' })
+    const lodger = known ?? new Lodger(join(), () => lodgers.delete(key))
+    lodgers.set(key, lodger)
+    lodger.welcome(tab)
+    if (!known) setUp(lodger.client)
+  }
+
+  addEventListener('connect', (event) => {
+    for (const tab of (event as MessageEvent).ports)
+      tab.onmessage = ({ data }) => called(tab, data as WorkerRequest)
+  })
+}

@@ -1,0 +1,61 @@
+import { platform } from '../../host.js'
+import { between, flag } from '../../rules.js'
+import type { Frame } from '../../upstream/codec.js'
+import type { Transport } from '../../upstream/transport.js'
+import { checkOptions } from '../checks.js'
+import { childOf } from '../follow.js'
+import { isEqual } from '../is-equal.js'
+import { codeOf, credentialsOf, frameIn, httpRules, TIMEOUT_MS, toHttp, type HttpOptions } from './http.js'
+import { poster } from './poster.js'
+
+const INTERVAL_MS = 5000
+
+export interface PollingOptions extends HttpOptions {
+  /** The wait between a response and the next request. 5 s by default, and 0 for a server that holds requests. */
+  intervalMs?: number
+  /** Leave out a response that equals the one before it. */
+  changesOnly?: boolean
+}
+
+/**
+ * A transport that fetches the address again and again. Each response with a body is one message.
+ *
+ * @example
+ * new StationClient('/status', { transport: polling({ intervalMs: 2000 }), codec: 'json' })
+ */
+export function polling(given?: PollingOptions): Transport {
+  const options = checkOptions(given, { ...httpRules, intervalMs: between(0, 2e9), changesOnly: flag })
+  const { intervalMs = INTERVAL_MS, timeoutMs = TIMEOUT_MS, changesOnly } = options
+  return (attempt) => {
+    const { url, signal, opened, received, ended } = attempt
+    let last: Frame | undefined
+
+    const poll = async (): Promise<void> => {
+      const request = childOf(signal)
+      platform.after(timeoutMs, request.signal, () => request.abort())
+      try {
+        const init = {
+          cache: 'no-cache',
+          credentials: credentialsOf(options),
+          signal: request.signal,
+        } as const
+        const response = await fetch(toHttp(url), init)
+        if (!response.ok) return ended(codeOf(response))
+        const frame = await frameIn(response)
+        opened()
+        if (frame && !(changesOnly && isEqual(frame, last))) received(frame)
+        last = frame ?? last
+      } catch {
+        return ended()
+      } finally {
+        request.abort()
+      }
+      // A hidden page's timers are slow, so a long poll uses none.
+      if (intervalMs) platform.after(intervalMs, signal, () => void poll())
+      else void poll()
+    }
+
+    void poll()
+    return poster(attempt, options)
+  }
+}

@@ -1,0 +1,65 @@
+import type { Clock } from '../host.js'
+import type { Settings } from '../options.js'
+import { StationError, type Report } from '../station-error.js'
+import { Steps } from '../steps.js'
+import { PROTOCOL } from './post.js'
+
+/** How long a tab leaves the lead to a worker that has not answered. One that comes later still takes it. */
+export const WORKER_MS = 3000
+
+/**
+ * What a tab says to the worker, which may be of another release. In place of an option that holds functions stands
+ * `true`. The worker answers `''` once the group has a leader, or else what is wrong.
+ */
+export type WorkerRequest = [protocol: number, url: string | undefined, settings: object]
+
+export interface WorkerCallParts {
+  url: string | undefined
+  /** Whether a refused address or group keeps this member apart. A worker could not follow it there. */
+  isApart: boolean
+  host: Clock
+  settings: () => Settings
+  report: Report
+}
+
+/** Asks the SharedWorker to join the group and lead it. */
+export class WorkerCall {
+  /** Set while the lead is left to the worker. A tab that took it first would open a socket, only to hand it over. */
+  waiting = false
+  readonly #parts: WorkerCallParts
+  readonly #steps: Steps
+  readonly #waited: () => void
+
+  constructor(parts: WorkerCallParts, life: AbortSignal, waited: () => void) {
+    this.#parts = parts
+    this.#steps = new Steps(life)
+    this.#waited = waited
+  }
+
+  /** A member that `leads` already goes on until the worker takes over. */
+  make(leads?: boolean): void {
+    const { url, isApart, host, settings, report } = this.#parts
+    const { worker: path, handshake, transport, bus, ...rest } = settings()
+    const signal = this.#steps.next()
+    const isDue = !!path && !isApart && !!globalThis.SharedWorker
+    const answered = (why?: string): void => {
+      if (signal.aborted) return
+      if (this.waiting !== (this.waiting = false)) this.#waited()
+      if (why) report(new StationError('bad-option', `worker ${why}, so the tabs lead.`))
+    }
+    const failed = (): void => answered('did not load')
+    this.waiting = isDue && !leads
+    if (!isDue) return
+    try {
+      // Without `extendedLifetime`, Chromium ends the worker between a page and its reload.
+      const worker = new SharedWorker(path, { type: 'module', extendedLifetime: true } as WorkerOptions)
+      const given = { ...rest, handshake: !!handshake, transport: !!transport, bus: !!bus }
+      worker.onerror = failed
+      worker.port.onmessage = ({ data }) => answered(data as string)
+      worker.port.postMessage([PROTOCOL, url, given] satisfies WorkerRequest)
+      host.after(WORKER_MS, signal, answered)
+    } catch {
+      queueMicrotask(failed)
+    }
+  }
+}

@@ -1,0 +1,36 @@
+import type { Settings, StationOptions } from './options.js'
+import type { Report, StationError } from './station-error.js'
+import { cleanUrl, resolveUrl } from './upstream/url.js'
+
+/** Which group a client is in. */
+export interface Whereabouts {
+  url: string | undefined
+  /** Equal for the members of one group. The durable outbox is stored under it, so it must never change. */
+  name: string
+  /** Whether its `group` was refused, so that it is in one of its own. */
+  isAlone: boolean
+  /** Whether that or its address was. */
+  isApart: boolean
+}
+
+export function whereabouts(
+  given: string | URL | null | undefined,
+  options: StationOptions | undefined,
+  { group, codec, reliable, durable }: Settings,
+  id: string,
+  report: Report,
+): Whereabouts {
+  const address = cleanUrl(given)
+  let url: string | undefined
+  try {
+    if (address) url = resolveUrl(address)
+  } catch (error) {
+    report(error as StationError)
+  }
+  // A group that was refused may stand for a user, whose messages must not reach the default group.
+  const isAlone = !group && (options?.group ?? '') !== ''
+  const mode = reliable || durable ? [reliable, durable] : []
+  // A refused address keeps its members apart too, but in a slot of its own: elsewhere it may be valid.
+  const name = JSON.stringify([url ?? [address], isAlone ? id : group, codec, ...mode])
+  return { url, name, isAlone, isApart: isAlone || (!!address && !url) }
+}

@@ -1,0 +1,3 @@
+import { sharedLeader } from './features/shared-leader.js'
+
+sharedLeader()
