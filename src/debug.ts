@@ -12,20 +12,21 @@ const sizes = (frames?: unknown[]): unknown =>
 /** Logs what `news` has, of elections, connections and traffic. */
 export function logNews(id: string, news: Partial<Post>): void {
   const { from, link, hello } = news
-  const told = Object.entries({
-    joins: hello && !news.status,
-    claims: news.claim,
-    leads: hello && !!news.status,
-    resigns: news.resign,
-    leaves: news.bye,
-    gone: news.gone?.join(),
-    status: news.status,
-    failures: link?.failures,
-    refused: link?.refused,
-    relays: news.values?.length,
-    notes: news.notes?.length,
-    'to station': sizes(news.entries?.map(({ frame }) => frame)),
-    'from station': sizes(news.frames),
-  }).flatMap(([what, value]) => (value ? [value === true ? what : `${what} ${value as string}`] : []))
+  const facts: [string, unknown][] = [
+    ['joins', hello && !news.status],
+    ['claims', news.claim],
+    ['leads', hello && !!news.status],
+    ['resigns', news.resign],
+    ['leaves', news.bye],
+    ['gone', news.gone?.join()],
+    ['status', news.status],
+    ['failures', link?.failures],
+    ['refused', link?.refused],
+    ['relays', news.values?.length],
+    ['notes', news.notes?.length],
+    ['to station', sizes(news.entries?.map(({ frame }) => frame))],
+    ['from station', sizes(news.frames)],
+  ]
+  const told = facts.flatMap(([what, value]) => (value ? [value === true ? what : `${what} ${value as string}`] : []))
   if (told.length) console.info('%s', `station-client ${id}: ${from ?? 'this member'}: ${told.join(', ')}`)
 }

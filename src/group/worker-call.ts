@@ -57,6 +57,8 @@ export class WorkerCall {
       worker.onerror = failed
       worker.port.onmessage = ({ data }) => answered(data as string)
       worker.port.postMessage([PROTOCOL, url, given] satisfies WorkerRequest)
+      // This also keeps `worker` from the garbage collector, which in Chromium would take its `error` event along.
+      signal.onabort = () => worker.port.close()
       host.after(WORKER_MS, signal, answered)
     } catch {
       queueMicrotask(failed)

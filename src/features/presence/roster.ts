@@ -58,6 +58,8 @@ export class Roster {
   readonly #doubtful = new Set<string>()
   /** Letters that wait for a listener. */
   #held: (Letter & { from: string })[] = []
+  /** A page that has left its group is still told that it is hidden. A card would list it again. */
+  #isAway = false
 
   constructor(engine: Engine, signal: AbortSignal) {
     this.#life = signal
@@ -69,6 +71,8 @@ export class Roster {
       led: () => this.#changed(),
       rejoined: () => this.#rejoin(),
     })
+    for (const type of ['pagehide', 'freeze'] as const) platform.onPage(type, signal, () => (this.#isAway = true))
+    for (const type of ['pageshow', 'resume'] as const) platform.onPage(type, signal, () => (this.#isAway = false))
     platform.onPage('visibilitychange', signal, () => this.announce())
     signal.addEventListener('abort', () => this.#port.post({ bye: true }))
   }
@@ -90,7 +94,7 @@ export class Roster {
   announce(hello?: boolean, to?: string): void {
     const card: Card = { visible: platform.visible(), since: this.since }
     for (const { own } of this.#readers) Object.assign(card, own)
-    this.#port.post({ card, hello }, to)
+    if (!this.#isAway) this.#port.post({ card, hello }, to)
   }
 
   /** Resolves on the peer's receipt. */
@@ -159,6 +163,7 @@ export class Roster {
 
   /** Those who left meanwhile will not say so again. The rest stay listed, so that they do not flicker. */
   #rejoin(): void {
+    this.#isAway = false
     for (const id of this.cards.keys()) this.#doubtful.add(id)
     this.announce(true)
     platform.after(SETTLE_MS, this.#sweeps.next(), () => this.#doubtful.forEach((id) => this.#drop(id)))

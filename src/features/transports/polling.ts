@@ -41,8 +41,8 @@ export function polling(given?: PollingOptions): Transport {
         } as const
         const response = await fetch(toHttp(url), init)
         if (!response.ok) return ended(codeOf(response))
-        const frame = await frameIn(response)
         opened()
+        const frame = await frameIn(response)
         if (frame && !(changesOnly && isEqual(frame, last))) received(frame)
         last = frame ?? last
       } catch {

@@ -1,0 +1,228 @@
+import { ALL, caughtUp, crash, expect, hasStatus, messagesOf, PROBE, seenIn, sees, settles, test as base, until } from '../support/features.js'
+import { startSite } from '../support/site.js'
+
+const test = base.extend({
+  /** Another site, and so another process and partition. */
+  // eslint-disable-next-line no-empty-pattern -- Playwright reads a fixture's needs from this pattern.
+  async widgets({}, use) {
+    const widgets = await startSite(undefined, 'localhost')
+    await use(widgets)
+    widgets.close()
+  },
+
+  /** The address of a guest's page. Its `join()` bridges it to the site, at once unless it is `idle`. */
+  guestPage: ({ widgets, site }, use) =>
+    use((script = '', { idle, on = widgets, origin = site.origin } = {}) =>
+      on.add(`<!doctype html>${ALL}<station-client></station-client>${PROBE}<script>
+        window.seen = []
+        window.join = () => (window.end = StationClient.bridgeFrame(el, opener ?? parent, { origin: '${origin}' }))
+        ${idle ? '' : 'join()'}; ${script}</script>`),
+    ),
+
+  /** Opens tabs that each hold a guest's frame. Their `admit()` bridges it, at once unless `idle`. */
+  openHosts: ({ openTabs, guestPage, widgets }, use) =>
+    use(async (count, { allow = '{}', script = '', idle, guest = guestPage(), ...options } = {}) => {
+      const tabs = await openTabs(count, {
+        ...options,
+        before: `<iframe src="${guest}"></iframe>`,
+        script: `window.seen = []
+          window.admit = (other = frames[0]) => (window.end = StationClient.bridgeFrame(el, other, { origin: '${widgets.origin}', allow: ${allow} }))
+          ${idle ? '' : 'admit()'}; ${script}`,
+      })
+      return tabs
+    }),
+})
+
+async function frameOf(tab, status = 'online') {
+  await until(() => tab.frames().length).toBe(2)
+  const frame = tab.frames()[1]
+  await hasStatus(frame, status)
+  return frame
+}
+
+const errorsOf = (tab) => until(() => tab.evaluate(() => errors.map(({ text }) => text)))
+const EVERYTHING = `{ station: true, transact: true, calls: true, extensions: ['presence'] }`
+const WORK = `StationClient.whileLeader(el, () => ({ add: (a, b) => a + b, secret: () => seen.push('ran') }))`
+
+test('a frame of another site relays, asks, subscribes, publishes and calls, over the one socket @main', async ({ openHosts, guestPage, server }) => {
+  const guest = guestPage(`
+    const news = StationClient.topics(el)
+    el.subscribe('prices')
+    el.relay('early')
+    news.subscribe('theme', async (theme) =>
+      news.publish('report', [theme, await el.transact('ask'), await StationClient.callLeader(el, 'add', [1, 2]), el.status, el.leader]))`)
+  const script = `${WORK}; StationClient.topics(el).publish('theme', 'dark', { retain: true, local: true })`
+  const [host] = await openHosts(1, { guest, allow: EVERYTHING, script })
+  const report = { topic: 'report', data: ['dark', { echo: 'ask' }, 3, 'online', false] }
+  await until(() => server.messages).toEqual(['prices', 'early', report])
+  expect([await messagesOf(host), server.admitted]).toEqual([['early', report], 1])
+})
+
+test('with a frame in each of two tabs, every member gets each message once, and nothing loops', async ({ openHosts, server }) => {
+  const hosts = await openHosts(2, { allow: EVERYTHING })
+  const all = [...hosts, await frameOf(hosts[0]), await frameOf(hosts[1])]
+  for (const [index, member] of all.entries()) {
+    await member.evaluate((index) => el.relay(index), index)
+    await until(() => server.messages).toHaveLength(index + 1)
+  }
+  server.push('pushed')
+  const ids = await Promise.all(all.map((member) => member.evaluate(() => el.client.id)))
+  for (const [index, member] of all.entries())
+    await until(() => member.evaluate(() => heard)).toEqual([...ids.map((from, message) => ({ message, from })).toSpliced(index, 1), { message: 'pushed', from: 'station' }])
+  expect(server.messages).toEqual([0, 1, 2, 3])
+})
+
+test('by default a frame talks with the members, and is told of all else that it may not', async ({ openHosts, server }) => {
+  const [host] = await openHosts(1, { script: `${WORK}; window.here = StationClient.presence(el)` })
+  const frame = await frameOf(host)
+  server.push('private')
+  await until(() => messagesOf(host)).toEqual(['private'])
+  await host.evaluate(() => el.relay('from the host', { local: true }))
+  await until(() => messagesOf(frame)).toEqual(['from the host'])
+
+  const refused = await frame.evaluate(() => {
+    el.relay('quiet', { local: true })
+    el.relay('loud')
+    el.subscribe('prices')
+    StationClient.presence(el)
+    return Promise.all([() => el.transact('ask'), () => StationClient.callLeader(el, 'secret')].map(refusal))
+  })
+  expect(refused).toEqual(['transact', 'calls'].map((cure) => ({ code: 'refused', text: expect.stringContaining(`allow.${cure}`) })))
+  await errorsOf(frame).toEqual(['station', 'station', 'extensions'].map((cure) => expect.stringContaining(`allow.${cure}`)))
+  await host.evaluate(() => el.transact('last'))
+  expect(await host.evaluate(() => [seen, here.peers])).toEqual([[], []])
+  expect([await messagesOf(host), server.messages, server.requests]).toEqual([['private', 'quiet', 'loud'], [], ['last']])
+})
+
+test('the host can narrow topics, requests and calls, and what is retained too', async ({ openHosts }) => {
+  const allow = `{ topics: ['public.*'], transact: ({ get }) => get === 'stock', calls: ['add'] }`
+  const script = `${WORK}; window.news = StationClient.topics(el)
+    for (const topic of ['secret', 'public.theme']) news.publish(topic, topic, { retain: true })`
+  const [host] = await openHosts(1, { allow, script })
+  const frame = await frameOf(host)
+  await frame.evaluate(() => (window.news = StationClient.topics(el)).subscribe('*', (data) => seen.push(data)) && 0)
+  await sees(frame).toEqual(['public.theme'])
+  await host.evaluate(() => (el.relay('no topic'), news.publish('secret.too', 1), news.publish('public.news', 2)))
+  await sees(frame).toEqual(['public.theme', 2])
+
+  const codes = await frame.evaluate(() => {
+    for (const topic of ['secret', 'public.vote']) news.publish(topic, 'forged', { local: true, retain: true })
+    news.clear()
+    // As a frame that goes round the library would.
+    el.client.extend('topics', {}).post({ kept: { topic: 'secret', data: 'forged', from: 'station', retain: true } })
+    el.client.extend('calls', {}).post({ kind: 'run', id: 'x', name: 'secret', args: [] })
+    const { callLeader } = StationClient
+    const tries = [el.transact({ get: 'stock' }), el.transact({ get: 'money' }), el.transact(null), callLeader(el, 'add', [1, 1]), callLeader(el, 'secret')]
+    return Promise.all(tries.map((promise) => promise.catch(({ code }) => code)))
+  })
+  expect(codes).toEqual([{ echo: { get: 'stock' } }, 'refused', 'refused', 2, 'refused'])
+  await errorsOf(frame).toEqual([expect.stringContaining('allow.relay'), expect.stringContaining('allow.topics')])
+  expect(await host.evaluate(() => [news.latest('secret'), news.latest('public.vote'), seen])).toEqual(['secret', 'forged', []])
+})
+
+for (const late of ['host', 'guest'])
+  test(`the ${late} may come late, and what the frame has relayed waits for it`, async ({ openHosts, guestPage, server }) => {
+    const guest = guestPage(late === 'host' ? `el.relay('waited'); track('ask', el.transact('ask'))` : '', { idle: late === 'guest' })
+    const [host] = await openHosts(1, { allow: EVERYTHING, guest, idle: late === 'host' })
+    const frame = await frameOf(host, late === 'host' ? 'offline' : 'local')
+    if (late === 'host') await settles(frame, 'ask').toEqual({ value: false })
+    if (late === 'host') await host.evaluate(() => void window.admit())
+    else await frame.evaluate(() => (window.join(), el.relay('waited')))
+    await hasStatus(frame, 'online')
+    await until(() => server.messages).toEqual(['waited'])
+    expect(server.requests).toEqual([])
+  })
+
+test('a frame that reloads is a new member, and one that is removed lets go of its subscriptions', async ({ openHosts, guestPage, server }) => {
+  const guest = guestPage(`StationClient.presence(el, { name: 'widget' }); el.subscribe('join', { unsubscribe: 'leave' })`)
+  const script = `window.here = StationClient.presence(el); for (const type of ['join', 'leave']) here.addEventListener(type, () => seen.push(type))`
+  const [host] = await openHosts(1, { guest, allow: EVERYTHING, script })
+  await sees(host).toEqual(['join'])
+  await (await frameOf(host)).evaluate(() => void setTimeout(() => location.reload()))
+  await until(async () => (await seenIn(host)).toSorted()).toEqual(['join', 'join', 'leave'])
+  await host.evaluate(() => document.querySelector('iframe').remove())
+  await until(() => host.evaluate(() => here.peers)).toEqual([])
+  await until(() => server.messages.at(-1)).toBe('leave')
+})
+
+test.describe('a popup', () => {
+  async function openPopup({ openHosts, guestPage, context }, script) {
+    const [host] = await openHosts(1, { guest: 'about:blank', idle: true, allow: EVERYTHING })
+    const opened = context.waitForEvent('page')
+    await host.evaluate((address) => void window.admit(open(address, 'popup')), guestPage(script))
+    const popup = await opened
+    await hasStatus(popup, 'online')
+    return { host, popup }
+  }
+
+  test("outlives its opener's reload: a sent request is interrupted, and relays and subscriptions go on", async ({ openHosts, guestPage, context, server }) => {
+    const { host, popup } = await openPopup({ openHosts, guestPage, context }, `el.subscribe('prices')`)
+    await popup.evaluate(() => track('held', el.transact({ hold: true })))
+    await until(() => server.requests).toHaveLength(1)
+    await host.reload()
+    await settles(popup, 'held').toEqual({ error: 'interrupted' })
+    await until(() => popup.evaluate(() => el.online)).toBe(false)
+    await popup.evaluate(() => (el.relay('meanwhile'), track('flushed', el.flush())))
+    await host.evaluate(() => void window.admit(open('', 'popup')))
+    await settles(popup, 'flushed').toEqual({})
+    await until(() => server.messages).toEqual(['prices', 'prices', 'meanwhile'])
+    expect(server.requests).toHaveLength(1)
+  })
+
+  test('sends nothing that waited for one user as another', async ({ openHosts, guestPage, context, server }) => {
+    const { host, popup } = await openPopup({ openHosts, guestPage, context })
+    await host.evaluate(() => el.remove())
+    await until(() => popup.evaluate(() => el.online)).toBe(false)
+    await popup.evaluate(() => el.relay('for ada'))
+    await host.evaluate(() => ((el.group = 'bob'), document.body.append(el)))
+    await hasStatus(popup, 'online')
+    await popup.evaluate(() => el.relay('for bob'))
+    await until(() => server.messages).toEqual(['for bob'])
+    expect(await popup.evaluate(() => errors)).toMatchObject([{ code: 'closed', data: 'for ada' }])
+  })
+
+  for (const [fate, end, status] of [['closes', (tab) => tab.close(), 'closed'], ['crashes @chromium', crash, 'offline']])
+    test(`does not hang when its opener ${fate}`, async ({ openHosts, guestPage, context, server }) => {
+      const { host, popup } = await openPopup({ openHosts, guestPage, context })
+      await popup.evaluate(() => track('held', el.transact({ hold: true })))
+      await until(() => server.requests).toHaveLength(1)
+      await end(host)
+      await settles(popup, 'held').toEqual({ error: 'interrupted' })
+      await hasStatus(popup, status)
+    })
+})
+
+test('a frame of another origin, another window of the right one, and a guest that names another host get nothing', async ({ openHosts, guestPage, site, widgets }) => {
+  const strangers = await startSite()
+  try {
+    const talk = `el.relay('let me in')`
+    const [host] = await openHosts(1, { allow: EVERYTHING, guest: guestPage(talk, { on: strangers }) })
+    const sibling = guestPage(talk)
+    const choosy = guestPage(talk, { origin: strangers.origin })
+    await host.evaluate((addresses) => {
+      for (const src of addresses) document.body.append(Object.assign(document.createElement('iframe'), { src }))
+      window.admit(frames[2])
+    }, [sibling, choosy])
+    await until(() => host.frames().length).toBe(4)
+    await host.evaluate(() => el.relay('secret'))
+    for (const frame of host.frames().slice(1)) {
+      await hasStatus(frame, 'offline')
+      expect(await messagesOf(frame)).toEqual([])
+    }
+    expect([await messagesOf(host), site.origin === widgets.origin]).toEqual([[], false])
+  } finally {
+    strangers.close()
+  }
+})
+
+test("a bridge that is made twice doubles nothing, stays out of the page's message handlers, and ends when told", async ({ openHosts }) => {
+  const [host] = await openHosts(1, { script: `const first = end; admit(); addEventListener('message', () => seen.push('disturbed')); window.both = [first, end]` })
+  const frame = await frameOf(host)
+  await host.evaluate(() => el.relay('once', { local: true }))
+  await caughtUp(host, frame)
+  expect([(await messagesOf(frame)).length, await seenIn(host)]).toEqual([2, []])
+  await host.evaluate(() => window.both.forEach((end) => end()))
+  await hasStatus(frame, 'offline')
+  await frame.evaluate(() => (el.relay('unsent'), window.end()))
+  await until(() => frame.evaluate(() => [el.status, errors])).toMatchObject(['closed', [{ code: 'closed', data: 'unsent' }]])
+})

@@ -1,0 +1,76 @@
+import { errorCodesOf, expect, hasStatus, leads, messagesOf, SCRIPT, test, until } from '../support/features.js'
+
+const attributes = 'worker="/dist/station-client.worker.js"'
+const roles = (tabs) => Promise.all(tabs.map((tab) => tab.evaluate(() => changes)))
+
+test.describe('with the small script', () => {
+  test.use({ embed: SCRIPT })
+
+  test('the worker holds the only socket from the start, and tabs come and go without a hand-over @main', async ({ openTabs, server }) => {
+    const [a, b] = await openTabs(2, { attributes })
+    expect(await a.evaluate(() => (el.relay('up'), el.transact('ask')))).toEqual({ echo: 'ask' })
+    expect(await roles([a, b])).toEqual([['online'], ['online']])
+    await a.close()
+    server.push('down')
+    await until(() => messagesOf(b)).toEqual(['up', 'down'])
+    expect([server.messages, server.upgrades.length, await roles([b])]).toEqual([['up'], 1, [['online']]])
+  })
+
+  test('the socket survives the reload of the only tab @main', async ({ openTabs, server }) => {
+    const [tab] = await openTabs(1, { attributes })
+    await tab.reload()
+    await hasStatus(tab, 'online')
+    expect(await tab.evaluate(() => el.transact('again'))).toEqual({ echo: 'again' })
+    expect(server.upgrades).toHaveLength(1)
+  })
+
+  test('the worker takes the lead from a tab that has no worker attribute', async ({ openTabs, server }) => {
+    const [plain] = await openTabs(1)
+    const [tab] = await openTabs(1, { attributes })
+    await until(() => plain.evaluate(() => [el.leader, el.status])).toEqual([false, 'online'])
+    expect(await tab.evaluate(() => [el.leader, errors])).toEqual([false, []])
+    await until(server.sockets).toBe(1)
+  })
+
+  test("each group has its socket, and the worker closes that of a group which all have left", async ({ openTabs, server }) => {
+    const [tab] = await openTabs(1, { attributes: `${attributes} group="ada"` })
+    await tab.evaluate(() => ((el.group = 'bob'), el.whenOnline()))
+    expect([server.admitted, await tab.evaluate(() => el.leader)]).toEqual([2, false])
+    await expect.poll(server.sockets, { timeout: 30_000 }).toBe(1)
+    expect(await tab.evaluate(() => el.transact('as bob'))).toEqual({ echo: 'as bob' })
+    expect(server.admitted).toBe(2)
+  })
+
+  const failures = {
+    'there is no SharedWorker @main': () => [{ attributes, before: '<script>delete window.SharedWorker</script>' }, []],
+    'its script is missing @main': () => [{ attributes: 'worker="/missing.js"' }, ['bad-option']],
+    'its address is no address': () => [{ attributes: 'worker="http://["' }, ['bad-option']],
+    'its script never answers': (site) => [{ attributes: `worker="${site.add('void 0', { path: '/mute.js' })}"` }, []],
+    'it lacks the handshake that the page has': () => [{ attributes, script: 'el.handshake = () => ({})' }, ['bad-option']],
+  }
+  for (const [failure, make] of Object.entries(failures))
+    test(`the tabs lead as usual where ${failure}`, async ({ openTabs, site, server }) => {
+      const [options, codes] = make(site)
+      const [first, second] = await openTabs(2, options)
+      await leads(first)
+      expect(await second.evaluate(() => el.transact('ask'))).toEqual({ echo: 'ask' })
+      await until(() => errorCodesOf(first)).toEqual(codes)
+      expect((await roles([first]))[0]).not.toContain('offline')
+      await until(server.sockets).toBe(1)
+    })
+})
+
+test('a worker of your own brings its handshake and its methods, and a tab takes over when it ends @main', async ({ openTabs, site, server }) => {
+  const worker = site.add(
+    `import { sharedLeader, whileLeader } from '/dist/index.js'
+    sharedLeader({ handshake: () => ({ url: '${server.url}?token=1' }) }, (station) =>
+      whileLeader(station, () => ({ where: () => self.constructor.name, end: () => void setTimeout(close) })))`,
+    { path: '/own.js' },
+  )
+  const [tab] = await openTabs(1, { attributes: `worker="${worker}"` })
+  expect(await tab.evaluate(() => StationClient.callLeader(el, 'where'))).toBe('SharedWorkerGlobalScope')
+  expect(server.upgrades.map(({ url }) => url)).toEqual(['/room?token=1'])
+  await tab.evaluate(() => StationClient.callLeader(el, 'end'))
+  await leads(tab)
+  await hasStatus(tab, 'online')
+})

@@ -1,0 +1,79 @@
+import { createServer } from 'node:http'
+import { buffer } from 'node:stream/consumers'
+import { encode } from '@msgpack/msgpack'
+import { listen, readFrame } from './servers.js'
+
+/**
+ * A station over plain HTTP, with as much of `startServer`'s surface as the transports' tests use. A GET is a stream
+ * of events if it asks for one, and otherwise a long poll, which gets its headers at once.
+ */
+export async function startFeedServer() {
+  /** The streams, and the polls that wait. */
+  const readers = new Set()
+  const unread = []
+  let isPolled = false
+
+  const feed = {
+    messages: [],
+    /** The address of each GET. */
+    gets: [],
+    /** While these are set, they answer every GET and every POST. */
+    getStatus: undefined,
+    postStatus: undefined,
+    /** While this is set, it answers every poll at once. */
+    document: undefined,
+    sockets: () => readers.size,
+    push: (message) => feed.write(JSON.stringify(message)),
+    write(text, event = 'message') {
+      if (isPolled) unread.push(text)
+      for (const response of readers) {
+        if (isPolled) response.end(unread.shift())
+        else response.write(`event: ${event}\ndata: ${text}\n\n`)
+        if (isPolled) readers.delete(response)
+      }
+    },
+    cut: () => readers.forEach((response) => response.destroy()),
+    async down() {
+      const closed = new Promise((resolve) => server.close(resolve))
+      server.closeAllConnections()
+      await closed
+    },
+    up: () => listen(server, port),
+    close: () => feed.down(),
+  }
+
+  function get(request, response) {
+    feed.gets.push(request.url)
+    isPolled = request.headers.accept !== 'text/event-stream'
+    if (feed.getStatus) return response.writeHead(feed.getStatus).end()
+    if (feed.document) return response.end(feed.document)
+    if (isPolled && unread.length) return response.end(unread.shift())
+    if (!isPolled) response.writeHead(200, { 'content-type': 'text/event-stream' }).write(': open\n\n')
+    else response.writeHead(200).flushHeaders()
+    readers.add(response)
+    response.on('close', () => readers.delete(response))
+  }
+
+  async function post(request, response) {
+    const isBinary = request.headers['content-type'] === 'application/msgpack'
+    const value = readFrame(await buffer(request), isBinary)
+    if (feed.postStatus) return response.writeHead(feed.postStatus).end()
+    if (value?.[0] !== 'station-client-request') return response.end(feed.messages.push(value) && 'OK')
+    const answer = ['station-client-response', value[1], { echo: value[2] }]
+    response.writeHead(200, { 'content-type': request.headers['content-type'] })
+    response.end(isBinary ? encode(answer) : JSON.stringify(answer))
+  }
+
+  const server = createServer((request, response) => {
+    response.setHeader('access-control-allow-origin', '*')
+    response.setHeader('access-control-allow-headers', 'content-type')
+    response.setHeader('access-control-max-age', '600')
+    // Chromium holds a second request for an address that it may cache until the first has ended.
+    response.setHeader('cache-control', 'no-store')
+    if (request.method === 'GET') get(request, response)
+    else if (request.method === 'POST') post(request, response).catch(() => response.destroy())
+    else response.end()
+  })
+  const port = await listen(server)
+  return Object.assign(feed, { url: `http://127.0.0.1:${port}/feed` })
+}
