@@ -27,6 +27,8 @@ export function logNews(id: string, news: Partial<Post>): void {
     ['to station', sizes(news.entries?.map(({ frame }) => frame))],
     ['from station', sizes(news.frames)],
   ]
-  const told = facts.flatMap(([what, value]) => (value ? [value === true ? what : `${what} ${value as string}`] : []))
+  const told = facts.flatMap(([what, value]) =>
+    value ? [value === true ? what : `${what} ${value as string}`] : [],
+  )
   if (told.length) console.info('%s', `station-client ${id}: ${from ?? 'this member'}: ${told.join(', ')}`)
 }

@@ -7,7 +7,7 @@ export interface Extension {
   signal?: AbortSignal
   /** A member has posted a note. It may be of another release, or of any script, so check its shape. */
   heard?(note: unknown, from: string, to?: string): void
-  /** Another member has closed, crashed or been suspended. */
+  /** Another member has closed, crashed or been suspended. It may be told twice. */
   left?(id: string): void
   /** The lead has moved: to `id`, or to nobody yet. */
   led?(id?: string): void

@@ -1,6 +1,17 @@
 import { createServer } from 'node:http'
 import { WebSocketServer } from 'ws'
-import { crash, errorCodesOf, expect, hasStatus, leads, messagesOf, range, sees, test as base, until } from '../support/features.js'
+import {
+  crash,
+  errorCodesOf,
+  expect,
+  hasStatus,
+  leads,
+  messagesOf,
+  range,
+  sees,
+  test as base,
+  until,
+} from '../support/features.js'
 import { listen } from '../support/servers.js'
 
 /** Stands for a desktop shell: another process, which passes each text to every window, in one order. */
@@ -63,13 +74,29 @@ for (const [name, make] of Object.entries(buses)) {
     each('values arrive as structured clone gives them, large ones too @main', async ({ open }) => {
       const [a, b] = await open(2)
       await a.evaluate(() => {
-        const value = { map: new Map([[1n, new Set([NaN])]]), at: new Date(5), bytes: new Uint8Array(1e6).fill(7), none: undefined, error: new Error('No'), text: '😀'.repeat(1e5) }
+        const value = {
+          map: new Map([[1n, new Set([NaN])]]),
+          at: new Date(5),
+          bytes: new Uint8Array(1e6).fill(7),
+          none: undefined,
+          error: new Error('No'),
+          text: '😀'.repeat(1e5),
+        }
         el.relay(Object.assign(value, { self: value }), { local: true })
       })
       await until(() => b.evaluate(() => heard.length)).toBe(1)
       const facts = await b.evaluate(() => {
         const [{ message: m }] = heard
-        return [m.map.get(1n).has(NaN), +m.at, m.bytes.length, m.bytes[999_999], 'none' in m, m.error.message, m.self === m, m.text === '😀'.repeat(1e5)]
+        return [
+          m.map.get(1n).has(NaN),
+          +m.at,
+          m.bytes.length,
+          m.bytes[999_999],
+          'none' in m,
+          m.error.message,
+          m.self === m,
+          m.text === '😀'.repeat(1e5),
+        ]
       })
       expect(facts).toEqual([true, 5, 1e6, 7, true, 'No', true, true])
     })
@@ -85,8 +112,11 @@ for (const [name, make] of Object.entries(buses)) {
     })
 
     each('a crashed leader is replaced, and features see it go', async ({ open, server }) => {
-      const [leader, follower] = await open(2, `window.seen = []; const here = StationClient.presence(el)
-        for (const type of ['join', 'leave']) here.addEventListener(type, () => el.url && seen.push(type))`)
+      const [leader, follower] = await open(
+        2,
+        `window.seen = []; const here = StationClient.presence(el)
+        for (const type of ['join', 'leave']) here.addEventListener(type, () => el.url && seen.push(type))`,
+      )
       await until(() => follower.evaluate(() => seen.at(-1))).toBe('join')
       await crash(leader)
       await leads(follower)
@@ -109,9 +139,17 @@ for (const [name, make] of Object.entries(buses)) {
   })
 }
 
-test('the storage bus refuses a Blob in the caller, leaves nothing stored, and tells when storage is full', async ({ openTabs }) => {
-  const [a, b] = await openTabs(2, { ...buses.storage(), script: 'window.seen = []; el.addEventListener("error", ({ detail }) => seen.push(detail.message))' })
-  expect(await b.evaluate(() => refusal(() => el.relay({ file: new Blob() }, { local: true })))).toEqual({ code: 'bad-message', text: expect.stringContaining('message.file') })
+test('the storage bus refuses a Blob in the caller, leaves nothing stored, and tells when storage is full', async ({
+  openTabs,
+}) => {
+  const [a, b] = await openTabs(2, {
+    ...buses.storage(),
+    script: 'window.seen = []; el.addEventListener("error", ({ detail }) => seen.push(detail.message))',
+  })
+  expect(await b.evaluate(() => refusal(() => el.relay({ file: new Blob() }, { local: true })))).toEqual({
+    code: 'bad-message',
+    text: expect.stringContaining('message.file'),
+  })
   await b.evaluate(() => el.relay('fine'))
   await until(() => messagesOf(a)).toEqual(['fine'])
   await until(() => a.evaluate(() => localStorage.length)).toBe(0)

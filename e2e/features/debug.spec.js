@@ -4,7 +4,10 @@ test.use({ embed: SCRIPT })
 
 const before = `<script>window.seen = []; console.info = (_, line) => seen.push(line)</script>`
 
-test('debug logs elections, connections and traffic, and no token, wherever one is @main', async ({ openTabs, server }) => {
+test('debug logs elections, connections and traffic, and no token, wherever one is @main', async ({
+  openTabs,
+  server,
+}) => {
   const [leader, follower] = await openTabs(2, {
     before,
     url: `${server.url}?token=SECRET`,
@@ -19,13 +22,22 @@ test('debug logs elections, connections and traffic, and no token, wherever one 
   await server.down()
   const log = until(async () => (await seenIn(follower)).join('\n'))
   await log.toContain('status offline, failures 1')
-  for (const line of [`${leaderId}: status online`, 'this member: relays 1, to station 1 (14 B)', `${leaderId}: from station 1 (`, `${leaderId}: leaves`, 'this member: leads'])
+  for (const line of [
+    `${leaderId}: status online`,
+    'this member: relays 1, to station 1 (14 B)',
+    `${leaderId}: from station 1 (`,
+    `${leaderId}: leaves`,
+    'this member: leads',
+  ])
     await log.toContain(`station-client ${id}: ${line}`)
   expect(earlier.join('\n')).toContain(`${id}: joins`)
   expect([...earlier, ...(await seenIn(follower))].join()).not.toContain('SECRET')
 })
 
-test('nothing is logged until debug is turned on, which needs no new engine', async ({ openTabs, server }) => {
+test('nothing is logged until debug is turned on, which needs no new engine', async ({
+  openTabs,
+  server,
+}) => {
   const [tab] = await openTabs(1, { before })
   await tab.evaluate(() => el.transact('quiet'))
   expect(await seenIn(tab)).toEqual([])

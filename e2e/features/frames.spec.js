@@ -1,4 +1,17 @@
-import { ALL, caughtUp, crash, expect, hasStatus, messagesOf, PROBE, seenIn, sees, settles, test as base, until } from '../support/features.js'
+import {
+  ALL,
+  caughtUp,
+  crash,
+  expect,
+  hasStatus,
+  messagesOf,
+  PROBE,
+  seenIn,
+  sees,
+  settles,
+  test as base,
+  until,
+} from '../support/features.js'
 import { startSite } from '../support/site.js'
 
 const test = base.extend({
@@ -44,7 +57,11 @@ const errorsOf = (tab) => until(() => tab.evaluate(() => errors.map(({ text }) =
 const EVERYTHING = `{ station: true, transact: true, calls: true, extensions: ['presence'] }`
 const WORK = `StationClient.whileLeader(el, () => ({ add: (a, b) => a + b, secret: () => seen.push('ran') }))`
 
-test('a frame of another site relays, asks, subscribes, publishes and calls, over the one socket @main', async ({ openHosts, guestPage, server }) => {
+test('a frame of another site relays, asks, subscribes, publishes and calls, over the one socket @main', async ({
+  openHosts,
+  guestPage,
+  server,
+}) => {
   const guest = guestPage(`
     const news = StationClient.topics(el)
     el.subscribe('prices')
@@ -58,7 +75,10 @@ test('a frame of another site relays, asks, subscribes, publishes and calls, ove
   expect([await messagesOf(host), server.admitted]).toEqual([['early', report], 1])
 })
 
-test('with a frame in each of two tabs, every member gets each message once, and nothing loops', async ({ openHosts, server }) => {
+test('with a frame in each of two tabs, every member gets each message once, and nothing loops', async ({
+  openHosts,
+  server,
+}) => {
   const hosts = await openHosts(2, { allow: EVERYTHING })
   const all = [...hosts, await frameOf(hosts[0]), await frameOf(hosts[1])]
   for (const [index, member] of all.entries()) {
@@ -68,11 +88,17 @@ test('with a frame in each of two tabs, every member gets each message once, and
   server.push('pushed')
   const ids = await Promise.all(all.map((member) => member.evaluate(() => el.client.id)))
   for (const [index, member] of all.entries())
-    await until(() => member.evaluate(() => heard)).toEqual([...ids.map((from, message) => ({ message, from })).toSpliced(index, 1), { message: 'pushed', from: 'station' }])
+    await until(() => member.evaluate(() => heard)).toEqual([
+      ...ids.map((from, message) => ({ message, from })).toSpliced(index, 1),
+      { message: 'pushed', from: 'station' },
+    ])
   expect(server.messages).toEqual([0, 1, 2, 3])
 })
 
-test('by default a frame talks with the members, and is told of all else that it may not', async ({ openHosts, server }) => {
+test('by default a frame talks with the members, and is told of all else that it may not', async ({
+  openHosts,
+  server,
+}) => {
   const [host] = await openHosts(1, { script: `${WORK}; window.here = StationClient.presence(el)` })
   const frame = await frameOf(host)
   server.push('private')
@@ -87,11 +113,22 @@ test('by default a frame talks with the members, and is told of all else that it
     StationClient.presence(el)
     return Promise.all([() => el.transact('ask'), () => StationClient.callLeader(el, 'secret')].map(refusal))
   })
-  expect(refused).toEqual(['transact', 'calls'].map((cure) => ({ code: 'refused', text: expect.stringContaining(`allow.${cure}`) })))
-  await errorsOf(frame).toEqual(['station', 'station', 'extensions'].map((cure) => expect.stringContaining(`allow.${cure}`)))
+  expect(refused).toEqual(
+    ['transact', 'calls'].map((cure) => ({
+      code: 'refused',
+      text: expect.stringContaining(`allow.${cure}`),
+    })),
+  )
+  await errorsOf(frame).toEqual(
+    ['station', 'station', 'extensions'].map((cure) => expect.stringContaining(`allow.${cure}`)),
+  )
   await host.evaluate(() => el.transact('last'))
   expect(await host.evaluate(() => [seen, here.peers])).toEqual([[], []])
-  expect([await messagesOf(host), server.messages, server.requests]).toEqual([['private', 'quiet', 'loud'], [], ['last']])
+  expect([await messagesOf(host), server.messages, server.requests]).toEqual([
+    ['private', 'quiet', 'loud'],
+    [],
+    ['last'],
+  ])
 })
 
 test('the host can narrow topics, requests and calls, and what is retained too', async ({ openHosts }) => {
@@ -100,29 +137,55 @@ test('the host can narrow topics, requests and calls, and what is retained too',
     for (const topic of ['secret', 'public.theme']) news.publish(topic, topic, { retain: true })`
   const [host] = await openHosts(1, { allow, script })
   const frame = await frameOf(host)
-  await frame.evaluate(() => (window.news = StationClient.topics(el)).subscribe('*', (data) => seen.push(data)) && 0)
+  await frame.evaluate(
+    () => (window.news = StationClient.topics(el)).subscribe('*', (data) => seen.push(data)) && 0,
+  )
   await sees(frame).toEqual(['public.theme'])
-  await host.evaluate(() => (el.relay('no topic'), news.publish('secret.too', 1), news.publish('public.news', 2)))
+  await host.evaluate(
+    () => (el.relay('no topic'), news.publish('secret.too', 1), news.publish('public.news', 2)),
+  )
   await sees(frame).toEqual(['public.theme', 2])
 
   const codes = await frame.evaluate(() => {
-    for (const topic of ['secret', 'public.vote']) news.publish(topic, 'forged', { local: true, retain: true })
+    for (const topic of ['secret', 'public.vote'])
+      news.publish(topic, 'forged', { local: true, retain: true })
     news.clear()
     // As a frame that goes round the library would.
-    el.client.extend('topics', {}).post({ kept: { topic: 'secret', data: 'forged', from: 'station', retain: true } })
+    el.client
+      .extend('topics', {})
+      .post({ kept: { topic: 'secret', data: 'forged', from: 'station', retain: true } })
     el.client.extend('calls', {}).post({ kind: 'run', id: 'x', name: 'secret', args: [] })
     const { callLeader } = StationClient
-    const tries = [el.transact({ get: 'stock' }), el.transact({ get: 'money' }), el.transact(null), callLeader(el, 'add', [1, 1]), callLeader(el, 'secret')]
+    const tries = [
+      el.transact({ get: 'stock' }),
+      el.transact({ get: 'money' }),
+      el.transact(null),
+      callLeader(el, 'add', [1, 1]),
+      callLeader(el, 'secret'),
+    ]
     return Promise.all(tries.map((promise) => promise.catch(({ code }) => code)))
   })
   expect(codes).toEqual([{ echo: { get: 'stock' } }, 'refused', 'refused', 2, 'refused'])
-  await errorsOf(frame).toEqual([expect.stringContaining('allow.relay'), expect.stringContaining('allow.topics')])
-  expect(await host.evaluate(() => [news.latest('secret'), news.latest('public.vote'), seen])).toEqual(['secret', 'forged', []])
+  await errorsOf(frame).toEqual([
+    expect.stringContaining('allow.relay'),
+    expect.stringContaining('allow.topics'),
+  ])
+  expect(await host.evaluate(() => [news.latest('secret'), news.latest('public.vote'), seen])).toEqual([
+    'secret',
+    'forged',
+    [],
+  ])
 })
 
 for (const late of ['host', 'guest'])
-  test(`the ${late} may come late, and what the frame has relayed waits for it`, async ({ openHosts, guestPage, server }) => {
-    const guest = guestPage(late === 'host' ? `el.relay('waited'); track('ask', el.transact('ask'))` : '', { idle: late === 'guest' })
+  test(`the ${late} may come late, and what the frame has relayed waits for it`, async ({
+    openHosts,
+    guestPage,
+    server,
+  }) => {
+    const guest = guestPage(late === 'host' ? `el.relay('waited'); track('ask', el.transact('ask'))` : '', {
+      idle: late === 'guest',
+    })
     const [host] = await openHosts(1, { allow: EVERYTHING, guest, idle: late === 'host' })
     const frame = await frameOf(host, late === 'host' ? 'offline' : 'local')
     if (late === 'host') await settles(frame, 'ask').toEqual({ value: false })
@@ -133,8 +196,14 @@ for (const late of ['host', 'guest'])
     expect(server.requests).toEqual([])
   })
 
-test('a frame that reloads is a new member, and one that is removed lets go of its subscriptions', async ({ openHosts, guestPage, server }) => {
-  const guest = guestPage(`StationClient.presence(el, { name: 'widget' }); el.subscribe('join', { unsubscribe: 'leave' })`)
+test('a frame that reloads is a new member, and one that is removed lets go of its subscriptions', async ({
+  openHosts,
+  guestPage,
+  server,
+}) => {
+  const guest = guestPage(
+    `StationClient.presence(el, { name: 'widget' }); el.subscribe('join', { unsubscribe: 'leave' })`,
+  )
   const script = `window.here = StationClient.presence(el); for (const type of ['join', 'leave']) here.addEventListener(type, () => seen.push(type))`
   const [host] = await openHosts(1, { guest, allow: EVERYTHING, script })
   await sees(host).toEqual(['join'])
@@ -155,7 +224,12 @@ test.describe('a popup', () => {
     return { host, popup }
   }
 
-  test("outlives its opener's reload: a sent request is interrupted, and relays and subscriptions go on", async ({ openHosts, guestPage, context, server }) => {
+  test("outlives its opener's reload: a sent request is interrupted, and relays and subscriptions go on", async ({
+    openHosts,
+    guestPage,
+    context,
+    server,
+  }) => {
     const { host, popup } = await openPopup({ openHosts, guestPage, context }, `el.subscribe('prices')`)
     await popup.evaluate(() => track('held', el.transact({ hold: true })))
     await until(() => server.requests).toHaveLength(1)
@@ -169,7 +243,12 @@ test.describe('a popup', () => {
     expect(server.requests).toHaveLength(1)
   })
 
-  test('sends nothing that waited for one user as another', async ({ openHosts, guestPage, context, server }) => {
+  test('sends nothing that waited for one user as another', async ({
+    openHosts,
+    guestPage,
+    context,
+    server,
+  }) => {
     const { host, popup } = await openPopup({ openHosts, guestPage, context })
     await host.evaluate(() => el.remove())
     await until(() => popup.evaluate(() => el.online)).toBe(false)
@@ -181,7 +260,10 @@ test.describe('a popup', () => {
     expect(await popup.evaluate(() => errors)).toMatchObject([{ code: 'closed', data: 'for ada' }])
   })
 
-  for (const [fate, end, status] of [['closes', (tab) => tab.close(), 'closed'], ['crashes @chromium', crash, 'offline']])
+  for (const [fate, end, status] of [
+    ['closes', (tab) => tab.close(), 'closed'],
+    ['crashes @chromium', crash, 'offline'],
+  ])
     test(`does not hang when its opener ${fate}`, async ({ openHosts, guestPage, context, server }) => {
       const { host, popup } = await openPopup({ openHosts, guestPage, context })
       await popup.evaluate(() => track('held', el.transact({ hold: true })))
@@ -192,17 +274,26 @@ test.describe('a popup', () => {
     })
 })
 
-test('a frame of another origin, another window of the right one, and a guest that names another host get nothing', async ({ openHosts, guestPage, site, widgets }) => {
+test('a frame of another origin, another window of the right one, and a guest that names another host get nothing', async ({
+  openHosts,
+  guestPage,
+  site,
+  widgets,
+}) => {
   const strangers = await startSite()
   try {
     const talk = `el.relay('let me in')`
     const [host] = await openHosts(1, { allow: EVERYTHING, guest: guestPage(talk, { on: strangers }) })
     const sibling = guestPage(talk)
     const choosy = guestPage(talk, { origin: strangers.origin })
-    await host.evaluate((addresses) => {
-      for (const src of addresses) document.body.append(Object.assign(document.createElement('iframe'), { src }))
-      window.admit(frames[2])
-    }, [sibling, choosy])
+    await host.evaluate(
+      (addresses) => {
+        for (const src of addresses)
+          document.body.append(Object.assign(document.createElement('iframe'), { src }))
+        window.admit(frames[2])
+      },
+      [sibling, choosy],
+    )
     await until(() => host.frames().length).toBe(4)
     await host.evaluate(() => el.relay('secret'))
     for (const frame of host.frames().slice(1)) {
@@ -215,8 +306,12 @@ test('a frame of another origin, another window of the right one, and a guest th
   }
 })
 
-test("a bridge that is made twice doubles nothing, stays out of the page's message handlers, and ends when told", async ({ openHosts }) => {
-  const [host] = await openHosts(1, { script: `const first = end; admit(); addEventListener('message', () => seen.push('disturbed')); window.both = [first, end]` })
+test("a bridge that is made twice doubles nothing, stays out of the page's message handlers, and ends when told", async ({
+  openHosts,
+}) => {
+  const [host] = await openHosts(1, {
+    script: `const first = end; admit(); addEventListener('message', () => seen.push('disturbed')); window.both = [first, end]`,
+  })
   const frame = await frameOf(host)
   await host.evaluate(() => el.relay('once', { local: true }))
   await caughtUp(host, frame)
@@ -224,5 +319,8 @@ test("a bridge that is made twice doubles nothing, stays out of the page's messa
   await host.evaluate(() => window.both.forEach((end) => end()))
   await hasStatus(frame, 'offline')
   await frame.evaluate(() => (el.relay('unsent'), window.end()))
-  await until(() => frame.evaluate(() => [el.status, errors])).toMatchObject(['closed', [{ code: 'closed', data: 'unsent' }]])
+  await until(() => frame.evaluate(() => [el.status, errors])).toMatchObject([
+    'closed',
+    [{ code: 'closed', data: 'unsent' }],
+  ])
 })

@@ -1,4 +1,17 @@
-import { caughtUp, crash, expect, hide, idOf, leads, messagesOf, pause, seenIn, sees, settles, test } from '../support/features.js'
+import {
+  caughtUp,
+  crash,
+  expect,
+  hide,
+  idOf,
+  leads,
+  messagesOf,
+  pause,
+  seenIn,
+  sees,
+  settles,
+  test,
+} from '../support/features.js'
 
 const calls = `window.seen = []; window.call = (...given) => StationClient.callLeader(el, ...given)`
 const work = `
@@ -20,8 +33,12 @@ const work = `
   })`
 const script = `${calls}; ${work}`
 
-test('work runs in the leader alone, and is cleaned up before it starts in the next @main', async ({ openTabs }) => {
-  const [a, b, c] = await openTabs(3, { script: `${script}; StationClient.whileLeader(el, () => () => el.relay('cleaned', { local: true }))` })
+test('work runs in the leader alone, and is cleaned up before it starts in the next @main', async ({
+  openTabs,
+}) => {
+  const [a, b, c] = await openTabs(3, {
+    script: `${script}; StationClient.whileLeader(el, () => () => el.relay('cleaned', { local: true }))`,
+  })
   await sees(a).toEqual(['start'])
   await b.evaluate(() => el.addEventListener('message', ({ detail }) => seen.push(detail)))
   await a.evaluate(() => el.resign())
@@ -32,14 +49,32 @@ test('work runs in the leader alone, and is cleaned up before it starts in the n
   expect((await seenIn(b)).at(-1)).toBe('stop')
 })
 
-for (const [mode, options] of [['with a station', {}], ['with none', { url: '', status: 'local' }]])
-  test(`calls carry results and errors back, to a follower and to the leader itself, ${mode} @main`, async ({ openTabs, server }) => {
+for (const [mode, options] of [
+  ['with a station', {}],
+  ['with none', { url: '', status: 'local' }],
+])
+  test(`calls carry results and errors back, to a follower and to the leader itself, ${mode} @main`, async ({
+    openTabs,
+    server,
+  }) => {
     const tabs = await openTabs(2, { ...options, script })
     await leads(tabs[0])
     for (const tab of tabs) {
-      expect(await tab.evaluate(() => Promise.all([window.call('add', [1, 2]), window.call('who')]))).toEqual([3, [await idOf(tabs[0]), await idOf(tab)]])
-      expect(await tab.evaluate(() => window.call('fail').catch((e) => [e instanceof Error, e.name, e.message, e.code]))).toEqual([true, 'RangeError', 'Too far', 7])
-      const codes = await tab.evaluate(() => Promise.all([['node'], ['add', [() => {}]], ['add', 1], ['missing'], ['constructor']].map(async (given) => (await refusal(() => window.call(...given))).code)))
+      expect(await tab.evaluate(() => Promise.all([window.call('add', [1, 2]), window.call('who')]))).toEqual(
+        [3, [await idOf(tabs[0]), await idOf(tab)]],
+      )
+      expect(
+        await tab.evaluate(() =>
+          window.call('fail').catch((e) => [e instanceof Error, e.name, e.message, e.code]),
+        ),
+      ).toEqual([true, 'RangeError', 'Too far', 7])
+      const codes = await tab.evaluate(() =>
+        Promise.all(
+          [['node'], ['add', [() => {}]], ['add', 1], ['missing'], ['constructor']].map(
+            async (given) => (await refusal(() => window.call(...given))).code,
+          ),
+        ),
+      )
       expect(codes).toEqual(['bad-message', 'bad-message', 'bad-option', 'refused', 'refused'])
       expect(await messagesOf(tab)).toEqual([])
     }
@@ -48,7 +83,9 @@ for (const [mode, options] of [['with a station', {}], ['with none', { url: '', 
 
 test('a call waits until a leader is ready, through a hand-over too @main', async ({ openTabs }) => {
   const [idle] = await openTabs(1, { script: calls })
-  const [slow] = await openTabs(1, { script: `window.ready = new Promise((resolve) => (window.go = resolve)); ${script}` })
+  const [slow] = await openTabs(1, {
+    script: `window.ready = new Promise((resolve) => (window.go = resolve)); ${script}`,
+  })
   const [caller] = await openTabs(1, { script: `${calls}; track('sum', call('add', [1, 2]))` })
   await caughtUp(caller, idle)
   await idle.close()
@@ -61,7 +98,10 @@ test('a call waits until a leader is ready, through a hand-over too @main', asyn
 
 test('a call that no leader offers gives up, and says why', async ({ openTabs }) => {
   const [, caller] = await openTabs(2, { script: calls })
-  expect(await caller.evaluate(() => refusal(() => window.call('add', [], { waitMs: 50 })))).toEqual({ code: 'refused', text: expect.stringContaining('did not run') })
+  expect(await caller.evaluate(() => refusal(() => window.call('add', [], { waitMs: 50 })))).toEqual({
+    code: 'refused',
+    text: expect.stringContaining('did not run'),
+  })
 })
 
 test('an aborted call never starts, or has its signal aborted in the leader @main', async ({ openTabs }) => {
@@ -75,7 +115,10 @@ test('an aborted call never starts, or has its signal aborted in the leader @mai
   await sees(leader).toEqual(['start', 'hang'])
   await caller.evaluate(() => window.late.abort('too slow'))
   await sees(leader).toEqual(['start', 'hang', 'aborted'])
-  expect(await caller.evaluate(() => outcomes)).toEqual({ early: { error: 'changed my mind' }, late: { error: 'too slow' } })
+  expect(await caller.evaluate(() => outcomes)).toEqual({
+    early: { error: 'changed my mind' },
+    late: { error: 'too slow' },
+  })
 
   await caller.evaluate(() => void window.call('hang').catch(() => {}))
   await sees(leader).toHaveLength(4)
@@ -90,7 +133,9 @@ const endings = {
   hangs: pause,
 }
 for (const [ending, end] of Object.entries(endings))
-  test(`a running call is interrupted, and never runs again, when its leader ${ending}`, async ({ openTabs }) => {
+  test(`a running call is interrupted, and never runs again, when its leader ${ending}`, async ({
+    openTabs,
+  }) => {
     const [leader, caller] = await openTabs(2, { script })
     await caller.evaluate(() => track('cut', window.call('hang')))
     await sees(leader).toEqual(['start', 'hang'])
@@ -100,7 +145,9 @@ for (const [ending, end] of Object.entries(endings))
     expect(await seenIn(caller)).toEqual(['start'])
   })
 
-test('a hidden tab that calls a hung leader replaces it, and the call runs once @chromium', async ({ openTabs }) => {
+test('a hidden tab that calls a hung leader replaces it, and the call runs once @chromium', async ({
+  openTabs,
+}) => {
   const [leader, caller] = await openTabs(2, { script })
   await hide(caller)
   await pause(leader)
@@ -118,7 +165,11 @@ test('work follows its element to another group, and a waiting call does not', a
 })
 
 test("work that throws raises the client's error event, and other work goes on", async ({ openTabs }) => {
-  const [tab] = await openTabs(1, { script: `${script}; StationClient.whileLeader(el, () => { throw new Error('No sound at /a?token=secret') })` })
+  const [tab] = await openTabs(1, {
+    script: `${script}; StationClient.whileLeader(el, () => { throw new Error('No sound at /a?token=secret') })`,
+  })
   expect(await tab.evaluate(() => window.call('add', [1, 1]))).toBe(2)
-  expect(await tab.evaluate(() => errors.map(({ text }) => text))).toEqual(["bad-option: whileLeader's work failed (No sound at /a)."])
+  expect(await tab.evaluate(() => errors.map(({ text }) => text))).toEqual([
+    "bad-option: whileLeader's work failed (No sound at /a).",
+  ])
 })

@@ -1,4 +1,22 @@
-import { ALL, caughtUp, crash, expect, freeze, hide, idOf, leads, messagesOf, pause, PROBE, seenIn, sees, settles, test, until, visitCacheWhile } from '../support/features.js'
+import {
+  ALL,
+  caughtUp,
+  crash,
+  expect,
+  freeze,
+  hide,
+  idOf,
+  leads,
+  messagesOf,
+  pause,
+  PROBE,
+  seenIn,
+  sees,
+  settles,
+  test,
+  until,
+  visitCacheWhile,
+} from '../support/features.js'
 
 const join = (name, listens = true) => `
   window.seen = []
@@ -6,7 +24,8 @@ const join = (name, listens = true) => `
   for (const type of ['join', 'leave']) here.addEventListener(type, ({ detail }) => seen.push(type + ' ' + detail.name))
   if (${listens}) here.addEventListener('message', ({ detail }) => seen.push(detail))`
 
-const peersOf = (tab, field = 'name') => until(() => tab.evaluate((field) => here.peers.map((peer) => peer[field]), field))
+const peersOf = (tab, field = 'name') =>
+  until(() => tab.evaluate((field) => here.peers.map((peer) => peer[field]), field))
 
 /** Opens a tab for each name, and waits until all know each other. */
 async function openNamed(openTabs, names, options) {
@@ -17,7 +36,10 @@ async function openNamed(openTabs, names, options) {
   return tabs
 }
 
-test('each tab lists the others, and hears them join, change and leave, with no message event @main', async ({ openTabs, server }) => {
+test('each tab lists the others, and hears them join, change and leave, with no message event @main', async ({
+  openTabs,
+  server,
+}) => {
   const [a] = await openTabs(1, { script: join('a') })
   const [b] = await openTabs(1, { script: join('b') })
   await until(() => b.evaluate(() => here.peers)).toEqual([
@@ -44,7 +66,9 @@ test('a crashed follower, and then a crashed leader, leave the list', async ({ o
   await sees(b).toEqual(['leave c', 'leave a'])
 })
 
-test('a hidden tab stays listed, through roll calls and slowed timers, and says that it is hidden @chromium', async ({ openTabs }) => {
+test('a hidden tab stays listed, through roll calls and slowed timers, and says that it is hidden @chromium', async ({
+  openTabs,
+}) => {
   const [a, b, c] = await openNamed(openTabs, ['a', 'b', 'c'])
   await hide(b)
   await hide(a)
@@ -69,23 +93,35 @@ test('a frozen tab leaves, and on its return learns who came and went @chromium'
   await peersOf(a).toEqual(['b', 'd'])
 })
 
-test('a tab with presence goes into the back/forward cache, and comes back @chromium', async ({ openTabs, site }) => {
+test('a tab with presence goes into the back/forward cache, and comes back @chromium', async ({
+  openTabs,
+  site,
+}) => {
   const [a, b] = await openNamed(openTabs, ['a', 'b'])
   await visitCacheWhile(b, site, () => sees(a).toEqual(['leave b']))
   await sees(a).toEqual(['leave b', 'join b'])
   await until(() => messagesOf(a)).toEqual([{ persisted: true }])
 })
 
-test('a direct message reaches one peer, by name or id, and says who sent it @main', async ({ openTabs, server }) => {
+test('a direct message reaches one peer, by name or id, and says who sent it @main', async ({
+  openTabs,
+  server,
+}) => {
   const [a, b, c] = await openNamed(openTabs, ['a', 'b', 'c'])
   await b.evaluate(() => here.addEventListener('message', ({ from }) => (window.sender = from)))
   await a.evaluate((id) => Promise.all([here.send('b', 0), here.send(id, { by: 'id' })]), await idOf(b))
   expect(await b.evaluate(() => [seen, window.sender])).toEqual([[0, { by: 'id' }], await idOf(a)])
   await caughtUp(a, c)
-  expect([await seenIn(c), await messagesOf(b), server.messages]).toEqual([[], [expect.stringMatching(/^mark/)], []])
+  expect([await seenIn(c), await messagesOf(b), server.messages]).toEqual([
+    [],
+    [expect.stringMatching(/^mark/)],
+    [],
+  ])
 })
 
-test('a message to an unknown or departed peer is refused, and one to a peer that goes is interrupted', async ({ openTabs }) => {
+test('a message to an unknown or departed peer is refused, and one to a peer that goes is interrupted', async ({
+  openTabs,
+}) => {
   const [a, b] = await openNamed(openTabs, ['a', 'b'])
   const [deaf] = await openTabs(1, { script: join('deaf', false) })
   const id = await idOf(b)
@@ -96,7 +132,9 @@ test('a message to an unknown or departed peer is refused, and one to a peer tha
       code: 'refused',
       text: expect.stringContaining(`No peer is called "${target}"`),
     })
-  expect(await a.evaluate(() => refusal(() => here.send('deaf', { f() {} })))).toMatchObject({ code: 'bad-message' })
+  expect(await a.evaluate(() => refusal(() => here.send('deaf', { f() {} })))).toMatchObject({
+    code: 'bad-message',
+  })
 
   await a.evaluate(() => track('slow', here.send('deaf', 1, { timeoutMs: 50 })))
   await settles(a, 'slow').toEqual({ error: 'interrupted' })
@@ -107,12 +145,21 @@ test('a message to an unknown or departed peer is refused, and one to a peer tha
 
 test('a page opens a tab and hands it data, though that tab listens late @main', async ({ openTabs }) => {
   const [opener] = await openTabs(1, { script: join('opener') })
-  await opener.evaluate(() => track('handed', here.waitFor('editor').then(({ id }) => here.send(id, { draft: 'Dear' }))))
+  await opener.evaluate(() =>
+    track(
+      'handed',
+      here.waitFor('editor').then(({ id }) => here.send(id, { draft: 'Dear' })),
+    ),
+  )
   const [editor] = await openTabs(1, { script: join('editor', false) })
   await peersOf(opener).toEqual(['editor'])
   await caughtUp(opener, editor)
   expect(await opener.evaluate(() => outcomes.handed)).toBe('pending')
-  expect(await editor.evaluate(() => new Promise((resolve) => here.addEventListener('message', ({ detail }) => resolve(detail))))).toEqual({ draft: 'Dear' })
+  expect(
+    await editor.evaluate(
+      () => new Promise((resolve) => here.addEventListener('message', ({ detail }) => resolve(detail))),
+    ),
+  ).toEqual({ draft: 'Dear' })
   await settles(opener, 'handed').toEqual({})
 })
 
@@ -123,19 +170,29 @@ test('a tab can send in its first line, before it has heard of anyone', async ({
 })
 
 test('a duplicated tab is a new member, and the newest of its name', async ({ visit, site, context }) => {
-  const first = await visit(site.add(`${ALL}<station-client></station-client>${PROBE}<script>${join('twin')}</script>`))
+  const first = await visit(
+    site.add(`${ALL}<station-client></station-client>${PROBE}<script>${join('twin')}</script>`),
+  )
   const opened = context.waitForEvent('page')
   // As a duplicate does, this gets the address and a copy of sessionStorage.
   await first.evaluate(() => void open(location.href))
   const second = await opened
   await peersOf(first).toEqual(['twin'])
-  const other = await visit(site.add(`${ALL}<station-client></station-client>${PROBE}<script>${join('other')}</script>`))
+  const other = await visit(
+    site.add(`${ALL}<station-client></station-client>${PROBE}<script>${join('other')}</script>`),
+  )
   await peersOf(other, 'id').toEqual([await idOf(first), await idOf(second)])
   await other.evaluate(() => here.send('twin', 'which?'))
-  expect([(await seenIn(first)).includes('which?'), (await seenIn(second)).includes('which?')]).toEqual([false, true])
+  expect([(await seenIn(first)).includes('which?'), (await seenIn(second)).includes('which?')]).toEqual([
+    false,
+    true,
+  ])
 })
 
-test('a hung leader stays listed, and is no longer the leader once it is replaced', async ({ openTabs, election }) => {
+test('a hung leader stays listed, and is no longer the leader once it is replaced', async ({
+  openTabs,
+  election,
+}) => {
   test.skip(election !== 'locks', 'Without locks a hung member counts as gone.')
   const [a, b, c] = await openNamed(openTabs, ['a', 'b', 'c'])
   await c.evaluate(() => void (el.lead = 'never'))

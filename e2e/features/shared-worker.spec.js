@@ -1,4 +1,13 @@
-import { errorCodesOf, expect, hasStatus, leads, messagesOf, SCRIPT, test, until } from '../support/features.js'
+import {
+  errorCodesOf,
+  expect,
+  hasStatus,
+  leads,
+  messagesOf,
+  SCRIPT,
+  test,
+  until,
+} from '../support/features.js'
 
 const attributes = 'worker="/dist/station-client.worker.js"'
 const roles = (tabs) => Promise.all(tabs.map((tab) => tab.evaluate(() => changes)))
@@ -6,7 +15,10 @@ const roles = (tabs) => Promise.all(tabs.map((tab) => tab.evaluate(() => changes
 test.describe('with the small script', () => {
   test.use({ embed: SCRIPT })
 
-  test('the worker holds the only socket from the start, and tabs come and go without a hand-over @main', async ({ openTabs, server }) => {
+  test('the worker holds the only socket from the start, and tabs come and go without a hand-over @main', async ({
+    openTabs,
+    server,
+  }) => {
     const [a, b] = await openTabs(2, { attributes })
     expect(await a.evaluate(() => (el.relay('up'), el.transact('ask')))).toEqual({ echo: 'ask' })
     expect(await roles([a, b])).toEqual([['online'], ['online']])
@@ -32,7 +44,10 @@ test.describe('with the small script', () => {
     await until(server.sockets).toBe(1)
   })
 
-  test("each group has its socket, and the worker closes that of a group which all have left", async ({ openTabs, server }) => {
+  test('each group has its socket, and the worker closes that of a group which all have left', async ({
+    openTabs,
+    server,
+  }) => {
     const [tab] = await openTabs(1, { attributes: `${attributes} group="ada"` })
     await tab.evaluate(() => ((el.group = 'bob'), el.whenOnline()))
     expect([server.admitted, await tab.evaluate(() => el.leader)]).toEqual([2, false])
@@ -42,11 +57,20 @@ test.describe('with the small script', () => {
   })
 
   const failures = {
-    'there is no SharedWorker @main': () => [{ attributes, before: '<script>delete window.SharedWorker</script>' }, []],
+    'there is no SharedWorker @main': () => [
+      { attributes, before: '<script>delete window.SharedWorker</script>' },
+      [],
+    ],
     'its script is missing @main': () => [{ attributes: 'worker="/missing.js"' }, ['bad-option']],
     'its address is no address': () => [{ attributes: 'worker="http://["' }, ['bad-option']],
-    'its script never answers': (site) => [{ attributes: `worker="${site.add('void 0', { path: '/mute.js' })}"` }, []],
-    'it lacks the handshake that the page has': () => [{ attributes, script: 'el.handshake = () => ({})' }, ['bad-option']],
+    'its script never answers': (site) => [
+      { attributes: `worker="${site.add('void 0', { path: '/mute.js' })}"` },
+      [],
+    ],
+    'it lacks the handshake that the page has': () => [
+      { attributes, script: 'el.handshake = () => ({})' },
+      ['bad-option'],
+    ],
   }
   for (const [failure, make] of Object.entries(failures))
     test(`the tabs lead as usual where ${failure}`, async ({ openTabs, site, server }) => {
@@ -60,7 +84,11 @@ test.describe('with the small script', () => {
     })
 })
 
-test('a worker of your own brings its handshake and its methods, and a tab takes over when it ends @main', async ({ openTabs, site, server }) => {
+test('a worker of your own brings its handshake and its methods, and a tab takes over when it ends @main', async ({
+  openTabs,
+  site,
+  server,
+}) => {
   const worker = site.add(
     `import { sharedLeader, whileLeader } from '/dist/index.js'
     sharedLeader({ handshake: () => ({ url: '${server.url}?token=1' }) }, (station) =>

@@ -1,4 +1,15 @@
-import { caughtUp, expect, freeze, idOf, messagesOf, pause, seenIn, sees, test, until } from '../support/features.js'
+import {
+  caughtUp,
+  expect,
+  freeze,
+  idOf,
+  messagesOf,
+  pause,
+  seenIn,
+  sees,
+  test,
+  until,
+} from '../support/features.js'
 
 const script = `
   window.seen = []
@@ -7,7 +18,10 @@ const script = `
 const listening = `${script}; news.subscribe('*', (data, { retained }) => seen.push(retained ? { retained: data } : data))`
 const latestIn = (tab, topic) => until(() => tab.evaluate((topic) => news.latest(topic) ?? 'none', topic))
 
-test('subscribers by name, wildcard and RegExp hear other tabs and the station, which gets plain messages @main', async ({ openTabs, server }) => {
+test('subscribers by name, wildcard and RegExp hear other tabs and the station, which gets plain messages @main', async ({
+  openTabs,
+  server,
+}) => {
   const [a, b] = await openTabs(2, { script })
   await b.evaluate(() => {
     news.subscribe('orders.paid', window.note('name'))
@@ -16,18 +30,48 @@ test('subscribers by name, wildcard and RegExp hear other tabs and the station, 
     news.subscribe('*', window.note('once'), { once: true })
     news.subscribe('orders.paid', window.note('ended'))()
   })
-  await a.evaluate(() => ['orders.paid', 'orders.eu.sent', 'stock', 'ordersXpaid'].forEach((topic, index) => news.publish(topic, index)))
-  await until(() => server.messages).toEqual(['orders.paid', 'orders.eu.sent', 'stock', 'ordersXpaid'].map((topic, data) => ({ topic, data })))
+  await a.evaluate(() =>
+    ['orders.paid', 'orders.eu.sent', 'stock', 'ordersXpaid'].forEach((topic, index) =>
+      news.publish(topic, index),
+    ),
+  )
+  await until(() => server.messages).toEqual(
+    ['orders.paid', 'orders.eu.sent', 'stock', 'ordersXpaid'].map((topic, data) => ({ topic, data })),
+  )
   server.push({ topic: 'stock', data: 'pushed' })
-  await sees(b).toEqual(['name orders.paid 0', 'star orders.paid 0', 'once orders.paid 0', 'star orders.eu.sent 1', 'regexp stock 2', 'regexp stock pushed'])
+  await sees(b).toEqual([
+    'name orders.paid 0',
+    'star orders.paid 0',
+    'once orders.paid 0',
+    'star orders.eu.sent 1',
+    'regexp stock 2',
+    'regexp stock pushed',
+  ])
   expect(await b.evaluate(() => news.history('stock'))).toEqual([
-    { topic: 'stock', data: 2, from: await idOf(a), timestamp: (await a.evaluate(() => news.history('stock')))[0].timestamp, retained: false },
-    { topic: 'stock', data: 'pushed', from: 'station', timestamp: expect.closeTo(Date.now(), -5), retained: false },
+    {
+      topic: 'stock',
+      data: 2,
+      from: await idOf(a),
+      timestamp: (await a.evaluate(() => news.history('stock')))[0].timestamp,
+      retained: false,
+    },
+    {
+      topic: 'stock',
+      data: 'pushed',
+      from: 'station',
+      timestamp: expect.closeTo(Date.now(), -5),
+      retained: false,
+    },
   ])
 })
 
-test('a tab hears its own only on request, and publishes locally or only as leader @main', async ({ openTabs, server }) => {
-  const [leader, follower] = await openTabs(2, { script: `${script}; news.subscribe('*', note('other')); news.subscribe('own', note('self'), { self: true })` })
+test('a tab hears its own only on request, and publishes locally or only as leader @main', async ({
+  openTabs,
+  server,
+}) => {
+  const [leader, follower] = await openTabs(2, {
+    script: `${script}; news.subscribe('*', note('other')); news.subscribe('own', note('self'), { self: true })`,
+  })
   const ifLeader = () => news.publish('tick', el.leader, { ifLeader: true, local: true })
   expect([await follower.evaluate(ifLeader), await leader.evaluate(ifLeader)]).toEqual([false, true])
   await sees(follower).toEqual(['other tick true'])
@@ -37,7 +81,9 @@ test('a tab hears its own only on request, and publishes locally or only as lead
   await until(() => server.messages).toEqual([{ topic: 'own', data: 1 }])
 })
 
-test('a late tab gets the last retained value once, after its publisher has gone, with no message event @main', async ({ openTabs }) => {
+test('a late tab gets the last retained value once, after its publisher has gone, with no message event @main', async ({
+  openTabs,
+}) => {
   const [a, b] = await openTabs(3, { script })
   await a.evaluate(() => {
     news.publish('theme', 'light', { retain: true })
@@ -56,7 +102,13 @@ test('a late tab gets the last retained value once, after its publisher has gone
 
 test('tabs that retain at the same moment agree on the last value', async ({ openTabs }) => {
   const tabs = await openTabs(3, { script })
-  await Promise.all(tabs.map((tab, who) => tab.evaluate((who) => { for (let n = 0; n < 50; n++) news.publish('x', `${who}.${n}`, { retain: true, local: true }) }, who)))
+  await Promise.all(
+    tabs.map((tab, who) =>
+      tab.evaluate((who) => {
+        for (let n = 0; n < 50; n++) news.publish('x', `${who}.${n}`, { retain: true, local: true })
+      }, who),
+    ),
+  )
   for (const tab of tabs) await until(() => tab.evaluate(() => heard.length)).toBe(100)
   const [late] = await openTabs(1, { script })
   const last = await tabs[0].evaluate(() => news.latest('x'))
@@ -64,7 +116,9 @@ test('tabs that retain at the same moment agree on the last value', async ({ ope
   for (const tab of [...tabs, late]) await latestIn(tab, 'x').toBe(last)
 })
 
-test('what has expired is not kept, nor given to a late tab or one that was stopped', async ({ openTabs }) => {
+test('what has expired is not kept, nor given to a late tab or one that was stopped', async ({
+  openTabs,
+}) => {
   const [a, stopped] = await openTabs(2, { script: listening })
   const wake = await pause(stopped)
   await a.evaluate(() => {
@@ -81,10 +135,17 @@ test('what has expired is not kept, nor given to a late tab or one that was stop
   expect(JSON.stringify(await seenIn(stopped))).not.toContain('brief')
 })
 
-test('the history is bounded, and clearing it reaches every tab, in order with what follows @main', async ({ openTabs }) => {
+test('the history is bounded, and clearing it reaches every tab, in order with what follows @main', async ({
+  openTabs,
+}) => {
   const [a, b] = await openTabs(2, { script })
-  const historyOf = (tab, topic) => until(() => tab.evaluate((topic) => news.history(topic).map(({ data }) => data), topic))
-  await a.evaluate(() => [1, 2, 3, 4, 5].forEach((n) => (news.publish('cart.items', n, { retain: true }), news.publish('theme', n))))
+  const historyOf = (tab, topic) =>
+    until(() => tab.evaluate((topic) => news.history(topic).map(({ data }) => data), topic))
+  await a.evaluate(() =>
+    [1, 2, 3, 4, 5].forEach(
+      (n) => (news.publish('cart.items', n, { retain: true }), news.publish('theme', n)),
+    ),
+  )
   await historyOf(b, 'theme').toEqual([3, 4, 5])
   await b.evaluate(() => (news.publish('cart.items', 6), news.clear('cart.*'), news.publish('cart.total', 7)))
   await historyOf(a, 'cart.total').toEqual([7])
@@ -94,7 +155,9 @@ test('the history is bounded, and clearing it reaches every tab, in order with w
   await historyOf(b, 'theme').toEqual([])
 })
 
-test('a tab that was frozen catches up, and does not bring back what was cleared @chromium', async ({ openTabs }) => {
+test('a tab that was frozen catches up, and does not bring back what was cleared @chromium', async ({
+  openTabs,
+}) => {
   const [a, b] = await openTabs(2, { script })
   await a.evaluate(() => news.publish('user', 'ada', { retain: true }))
   await latestIn(b, 'user').toBe('ada')
@@ -106,11 +169,15 @@ test('a tab that was frozen catches up, and does not bring back what was cleared
   for (const tab of [a, b]) await latestIn(tab, 'user').toBe('none')
 })
 
-test('a listener that throws or rejects stops no other, and raises nothing in the page @main', async ({ openTabs }) => {
+test('a listener that throws or rejects stops no other, and raises nothing in the page @main', async ({
+  openTabs,
+}) => {
   const [a, b] = await openTabs(2, { script })
   await b.evaluate(() => {
     console.error = (error) => seen.push(error.message)
-    news.subscribe('x', () => { throw new Error('thrown') })
+    news.subscribe('x', () => {
+      throw new Error('thrown')
+    })
     news.subscribe('x', () => Promise.reject(new Error('rejected')))
     news.subscribe('x', window.note('third'))
   })
@@ -118,7 +185,9 @@ test('a listener that throws or rejects stops no other, and raises nothing in th
   await sees(b).toEqual(['third x 1', 'thrown', 'rejected'])
 })
 
-test('topics follow the element to another group, keep nothing of the last, and stop on their signal', async ({ openTabs }) => {
+test('topics follow the element to another group, keep nothing of the last, and stop on their signal', async ({
+  openTabs,
+}) => {
   const [a, b] = await openTabs(2, { script: listening })
   const [other] = await openTabs(1, { script, attributes: 'group="other"' })
   await a.evaluate(() => news.publish('user', 'ada', { retain: true, local: true }))
@@ -129,7 +198,9 @@ test('topics follow the element to another group, keep nothing of the last, and 
   await caughtUp(b, other)
   for (const tab of [b, other]) await latestIn(tab, 'user').toBe('none')
 
-  expect(await b.evaluate(() => (window.stop.abort(), refusal(() => news.publish('x', 1))))).toMatchObject({ code: 'closed' })
+  expect(await b.evaluate(() => (window.stop.abort(), refusal(() => news.publish('x', 1))))).toMatchObject({
+    code: 'closed',
+  })
   await other.evaluate(() => news.publish('theme', 'light'))
   await caughtUp(other, b)
   expect(await seenIn(b)).toHaveLength(2)

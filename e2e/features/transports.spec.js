@@ -1,4 +1,13 @@
-import { errorCodesOf, expect, hasStatus, leads, messagesOf, range, test as base, until } from '../support/features.js'
+import {
+  errorCodesOf,
+  expect,
+  hasStatus,
+  leads,
+  messagesOf,
+  range,
+  test as base,
+  until,
+} from '../support/features.js'
 import { startFeedServer } from '../support/feed-server.js'
 
 const test = base.extend({
@@ -12,7 +21,11 @@ const test = base.extend({
 
 /** The page sets the transport, and then the address. */
 const openOver = (openTabs, count, { url }, transport, { script = '', ...options } = {}) =>
-  openTabs(count, { ...options, url: '', script: `el.transport = ${transport}; el.retryMaxMs = 250; ${script}; el.url = '${url}'` })
+  openTabs(count, {
+    ...options,
+    url: '',
+    script: `el.transport = ${transport}; el.retryMaxMs = 250; ${script}; el.url = '${url}'`,
+  })
 
 const OWN = `({ url, signal, opened, received, ended }) => {
   const socket = Object.assign(new WebSocket(url), { binaryType: 'arraybuffer', onopen: opened, onclose: () => ended() })
@@ -33,31 +46,40 @@ for (const [name, [transport, kind]] of Object.entries(transports)) {
 
   each.describe(name, () => {
     for (const codec of ['json', 'msgpack'])
-      each(`one connection carries pushes, relays and requests for all tabs, in ${codec} @main`, async ({ openTabs, station }) => {
-        const tabs = await openOver(openTabs, 2, station, transport, { attributes: `codec="${codec}"` })
-        for (const message of [0, 'é\n☃', { n: 1 }]) station.push(message)
-        for (const tab of tabs) await until(() => messagesOf(tab)).toEqual([0, 'é\n☃', { n: 1 }])
-        await until(station.sockets).toBe(1)
-        const answer = await tabs[1].evaluate(() => {
-          for (let n = 0; n < 100; n++) el.relay(n)
-          return el.transact('ask')
-        })
-        expect(answer).toEqual({ echo: 'ask' })
-        await until(() => station.messages).toEqual(range(100))
-        expect([await messagesOf(tabs[1]), await errorCodesOf(tabs[1])]).toEqual([[0, 'é\n☃', { n: 1 }], []])
-      })
+      each(
+        `one connection carries pushes, relays and requests for all tabs, in ${codec} @main`,
+        async ({ openTabs, station }) => {
+          const tabs = await openOver(openTabs, 2, station, transport, { attributes: `codec="${codec}"` })
+          for (const message of [0, 'é\n☃', { n: 1 }]) station.push(message)
+          for (const tab of tabs) await until(() => messagesOf(tab)).toEqual([0, 'é\n☃', { n: 1 }])
+          await until(station.sockets).toBe(1)
+          const answer = await tabs[1].evaluate(() => {
+            for (let n = 0; n < 100; n++) el.relay(n)
+            return el.transact('ask')
+          })
+          expect(answer).toEqual({ echo: 'ask' })
+          await until(() => station.messages).toEqual(range(100))
+          expect([await messagesOf(tabs[1]), await errorCodesOf(tabs[1])]).toEqual([
+            [0, 'é\n☃', { n: 1 }],
+            [],
+          ])
+        },
+      )
 
-    each('the next leader opens it again, and sends the subscriptions @main', async ({ openTabs, station }) => {
-      const [leader, follower] = await openOver(openTabs, 2, station, transport)
-      await follower.evaluate(() => void el.subscribe('prices'))
-      await until(() => station.messages).toEqual(['prices'])
-      await leader.close()
-      await leads(follower)
-      await until(() => station.messages).toEqual(['prices', 'prices'])
-      await until(station.sockets).toBe(1)
-      station.push('after')
-      await until(() => messagesOf(follower)).toEqual(['after'])
-    })
+    each(
+      'the next leader opens it again, and sends the subscriptions @main',
+      async ({ openTabs, station }) => {
+        const [leader, follower] = await openOver(openTabs, 2, station, transport)
+        await follower.evaluate(() => void el.subscribe('prices'))
+        await until(() => station.messages).toEqual(['prices'])
+        await leader.close()
+        await leads(follower)
+        await until(() => station.messages).toEqual(['prices', 'prices'])
+        await until(station.sockets).toBe(1)
+        station.push('after')
+        await until(() => messagesOf(follower)).toEqual(['after'])
+      },
+    )
 
     each('an outage shows in every tab, and relays wait it out', async ({ openTabs, station }) => {
       const [, follower] = await openOver(openTabs, 2, station, transport)
@@ -68,20 +90,26 @@ for (const [name, [transport, kind]] of Object.entries(transports)) {
       await until(() => station.messages).toEqual(['kept'])
     })
 
-    each('a leader that resigns in a burst loses and doubles nothing, and close() frees the connection', async ({ openTabs, station }) => {
-      const [leader, follower] = await openOver(openTabs, 2, station, transport)
-      await leader.evaluate(() => {
-        for (let n = 0; n < 100; n++) el.relay(n)
-        el.resign()
-      })
-      await until(() => station.messages.toSorted((a, b) => a - b)).toEqual(range(100))
-      for (const tab of [leader, follower]) await tab.evaluate(() => el.close())
-      await until(station.sockets).toBe(0)
-    })
+    each(
+      'a leader that resigns in a burst loses and doubles nothing, and close() frees the connection',
+      async ({ openTabs, station }) => {
+        const [leader, follower] = await openOver(openTabs, 2, station, transport)
+        await leader.evaluate(() => {
+          for (let n = 0; n < 100; n++) el.relay(n)
+          el.resign()
+        })
+        await until(() => station.messages.toSorted((a, b) => a - b)).toEqual(range(100))
+        for (const tab of [leader, follower]) await tab.evaluate(() => el.close())
+        await until(station.sockets).toBe(0)
+      },
+    )
   })
 }
 
-test("a transport that is set after the address takes the WebSocket's place at once, with the handshake's token", async ({ openTabs, feed }) => {
+test("a transport that is set after the address takes the WebSocket's place at once, with the handshake's token", async ({
+  openTabs,
+  feed,
+}) => {
   const script = `el.transport = StationClient.eventSource(); el.handshake = () => ({ url: '${feed.url}?token=1' })`
   await openTabs(1, { url: feed.url, attributes: 'retry-min-ms="1000000"', script })
   expect(feed.gets.at(-1)).toBe('/feed?token=1')
@@ -93,7 +121,11 @@ test('named events arrive as topics, even one that is called error', async ({ op
   feed.write('{"tea":2}', 'price')
   feed.write('out of tea', 'error')
   feed.write('plain text')
-  await until(() => messagesOf(tab)).toEqual([{ topic: 'price', data: { tea: 2 } }, { topic: 'error', data: 'out of tea' }, 'plain text'])
+  await until(() => messagesOf(tab)).toEqual([
+    { topic: 'price', data: { tea: 2 } },
+    { topic: 'error', data: 'out of tea' },
+    'plain text',
+  ])
   expect(feed.gets).toHaveLength(1)
 })
 
@@ -101,7 +133,9 @@ test('a POST that fails is an error in every tab', async ({ openTabs, feed }) =>
   const [, follower] = await openOver(openTabs, 2, feed, 'StationClient.eventSource()')
   feed.postStatus = 405
   await follower.evaluate(() => el.relay('read-only'))
-  await until(() => follower.evaluate(() => errors)).toMatchObject([{ code: 'interrupted', text: expect.stringContaining('status 405') }])
+  await until(() => follower.evaluate(() => errors)).toMatchObject([
+    { code: 'interrupted', text: expect.stringContaining('status 405') },
+  ])
 })
 
 test('the posts that wait when a page goes still arrive @chromium', async ({ openTabs, feed, site }) => {

@@ -71,8 +71,10 @@ export class Roster {
       led: () => this.#changed(),
       rejoined: () => this.#rejoin(),
     })
-    for (const type of ['pagehide', 'freeze'] as const) platform.onPage(type, signal, () => (this.#isAway = true))
-    for (const type of ['pageshow', 'resume'] as const) platform.onPage(type, signal, () => (this.#isAway = false))
+    for (const type of ['pagehide', 'freeze'] as const)
+      platform.onPage(type, signal, () => (this.#isAway = true))
+    for (const type of ['pageshow', 'resume'] as const)
+      platform.onPage(type, signal, () => (this.#isAway = false))
     platform.onPage('visibilitychange', signal, () => this.announce())
     signal.addEventListener('abort', () => this.#port.post({ bye: true }))
   }
