@@ -1,6 +1,7 @@
 import type { StationClient } from '../client.js'
 import { reporter } from '../events.js'
 import { StationError } from '../station-error.js'
+import { allowManyListeners } from './many-listeners.js'
 
 // eslint-disable-next-line @typescript-eslint/no-explicit-any -- A feature works whatever the type of the messages.
 export type Engine = StationClient<any>
@@ -29,6 +30,7 @@ function checkStation(station: Station): void {
 /** A controller that `parents` abort too. Unlike `AbortSignal.any`, it is in every browser that the engine runs in. */
 export function childOf(...parents: (AbortSignal | undefined)[]): AbortController {
   const child = new AbortController()
+  allowManyListeners(child.signal)
   for (const parent of parents) {
     if (parent?.aborted) child.abort(parent.reason)
     parent?.addEventListener('abort', () => child.abort(parent.reason), { signal: child.signal })
@@ -46,6 +48,7 @@ export function follow(
   attach: (engine: Engine, signal: AbortSignal) => void,
 ): AbortController {
   checkStation(station)
+  if (isEngine(station)) allowManyListeners(station)
   const life = childOf(signal)
   let present: { engine?: Engine; stay?: AbortController } = {}
 
@@ -84,7 +87,7 @@ export function follow(
 export function perEngine<T>(make: (engine: Engine, signal: AbortSignal) => T): typeof make {
   const made = new WeakMap<Engine, { value: T; users: number; life: AbortController }>()
   return (engine, signal) => {
-    const life = new AbortController()
+    const life = childOf()
     const shared = made.get(engine) ?? { value: make(engine, life.signal), users: 0, life }
     made.set(engine, shared)
     shared.users++
