@@ -160,3 +160,12 @@ test('a poll that is never finished counts as an outage', async ({ openTabs, fee
   const [tab] = await openOver(openTabs, 1, feed, 'StationClient.polling({ timeoutMs: 500 })')
   await until(() => tab.evaluate(() => changes)).toContain('offline')
 })
+
+test('a long poll whose headers are held counts as online, so relays go out', async ({ openTabs, feed }) => {
+  feed.holdsHeaders = true
+  const [tab] = await openOver(openTabs, 1, feed, 'StationClient.polling({ intervalMs: 0 })')
+  await tab.evaluate(() => el.relay('up'))
+  await until(() => feed.messages).toEqual(['up'])
+  feed.push('down')
+  await until(() => messagesOf(tab)).toEqual(['down'])
+})

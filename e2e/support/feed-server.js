@@ -5,7 +5,7 @@ import { listen, readFrame } from './servers.js'
 
 /**
  * A station over plain HTTP, with as much of `startServer`'s surface as the transports' tests use. A GET is a stream
- * of events if it asks for one, and otherwise a long poll, which gets its headers at once.
+ * of events if it asks for one, and otherwise a long poll, which gets its headers at once unless `holdsHeaders` is set.
  */
 export async function startFeedServer() {
   /** The streams, and the polls that wait. */
@@ -22,6 +22,7 @@ export async function startFeedServer() {
     postStatus: undefined,
     /** While this is set, it answers every poll at once. */
     document: undefined,
+    holdsHeaders: false,
     sockets: () => readers.size,
     push: (message) => feed.write(JSON.stringify(message)),
     write(text, event = 'message') {
@@ -49,7 +50,9 @@ export async function startFeedServer() {
     if (feed.document) return response.end(feed.document)
     if (isPolled && unread.length) return response.end(unread.shift())
     if (!isPolled) response.writeHead(200, { 'content-type': 'text/event-stream' }).write(': open\n\n')
-    else response.writeHead(200).flushHeaders()
+    // Without a type, Firefox waits for the body to guess one.
+    else if (!feed.holdsHeaders)
+      response.writeHead(200, { 'content-type': 'application/json' }).flushHeaders()
     readers.add(response)
     response.on('close', () => readers.delete(response))
   }

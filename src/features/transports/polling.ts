@@ -9,6 +9,8 @@ import { codeOf, credentialsOf, frameIn, httpRules, TIMEOUT_MS, toHttp, type Htt
 import { poster } from './poster.js'
 
 const INTERVAL_MS = 5000
+/** A server that holds a request sends no headers until it has news. One that has not refused by now is taken to be there. */
+const HELD_MS = 1000
 
 export interface PollingOptions extends HttpOptions {
   /** The wait between a response and the next request. 5 s by default, and 0 for a server that holds requests. */
@@ -33,6 +35,7 @@ export function polling(given?: PollingOptions): Transport {
     const poll = async (): Promise<void> => {
       const request = childOf(signal)
       platform.after(timeoutMs, request.signal, () => request.abort())
+      if (!intervalMs) platform.after(HELD_MS, request.signal, opened)
       try {
         const init = {
           cache: 'no-cache',
