@@ -10,7 +10,11 @@ import {
 } from '../support/features.js'
 
 const attributes = 'worker="/dist/station-client.worker.js"'
-const roles = (tabs) => Promise.all(tabs.map((tab) => tab.evaluate(() => changes)))
+/** Each change of role or status in these tabs, but for going online. */
+const upsets = async (tabs) =>
+  (await Promise.all(tabs.map((tab) => tab.evaluate(() => changes))))
+    .flat()
+    .filter((change) => change !== 'online')
 
 test.describe('with the small script', () => {
   test.use({ embed: SCRIPT })
@@ -21,19 +25,33 @@ test.describe('with the small script', () => {
   }) => {
     const [a, b] = await openTabs(2, { attributes })
     expect(await a.evaluate(() => (el.relay('up'), el.transact('ask')))).toEqual({ echo: 'ask' })
-    expect(await roles([a, b])).toEqual([['online'], ['online']])
+    expect(await upsets([a, b])).toEqual([])
     await a.close()
     server.push('down')
     await until(() => messagesOf(b)).toEqual(['up', 'down'])
-    expect([server.messages, server.upgrades.length, await roles([b])]).toEqual([['up'], 1, [['online']]])
+    expect([server.messages, server.upgrades.length, await upsets([b])]).toEqual([['up'], 1, []])
   })
 
-  test('the socket survives the reload of the only tab @main', async ({ openTabs, server }) => {
-    const [tab] = await openTabs(1, { attributes })
+  async function reloadAndAsk(tab) {
     await tab.reload()
     await hasStatus(tab, 'online')
     expect(await tab.evaluate(() => el.transact('again'))).toEqual({ echo: 'again' })
+    expect(await tab.evaluate(() => [el.leader, errors])).toEqual([false, []])
+  }
+
+  test('the socket survives the reload of the only tab @chromium', async ({ openTabs, server }) => {
+    const [tab] = await openTabs(1, { attributes })
+    await reloadAndAsk(tab)
     expect(server.upgrades).toHaveLength(1)
+  })
+
+  test('a worker leads after the reload of the only tab, also where the browser ended the last @main', async ({
+    openTabs,
+    server,
+  }) => {
+    const [tab] = await openTabs(1, { attributes })
+    await reloadAndAsk(tab)
+    await until(server.sockets).toBe(1)
   })
 
   test('the worker takes the lead from a tab that has no worker attribute', async ({ openTabs, server }) => {
@@ -63,6 +81,14 @@ test.describe('with the small script', () => {
     ],
     'its script is missing @main': () => [{ attributes: 'worker="/missing.js"' }, ['bad-option']],
     'its address is no address': () => [{ attributes: 'worker="http://["' }, ['bad-option']],
+    'Trusted Types forbid its address @chromium': () => [
+      {
+        attributes,
+        before: `<script>document.head.append(Object.assign(document.createElement('meta'),
+          { httpEquiv: 'Content-Security-Policy', content: "require-trusted-types-for 'script'" }))</script>`,
+      },
+      ['bad-option'],
+    ],
     'its script never answers': (site) => [
       { attributes: `worker="${site.add('void 0', { path: '/mute.js' })}"` },
       [],
@@ -79,7 +105,7 @@ test.describe('with the small script', () => {
       await leads(first)
       expect(await second.evaluate(() => el.transact('ask'))).toEqual({ echo: 'ask' })
       await until(() => errorCodesOf(first)).toEqual(codes)
-      expect((await roles([first]))[0]).not.toContain('offline')
+      expect(await upsets([first])).not.toContain('offline')
       await until(server.sockets).toBe(1)
     })
 })
