@@ -86,7 +86,13 @@ for (const [name, source] of Object.entries(sources)) {
     writeFileSync(join(app, 'package.json'), '{ "private": true, "type": "module" }')
     run(app, 'npm', 'install', '--prefer-offline', source())
 
-    for (const file of ['LICENSE', 'custom-elements.json', 'dist/station-client.iife.js.map'])
+    for (const file of [
+      'LICENSE',
+      'custom-elements.json',
+      'dist/station-client.iife.js.map',
+      'dist/station-client.all.iife.js',
+      'dist/station-client.worker.js',
+    ])
       expect(existsSync(join(installed, file)), file).toBe(true)
     expect(readFileSync(join(installed, 'dist/THIRD-PARTY-NOTICES.txt'), 'utf8')).toMatch(/Google LLC/)
 
@@ -99,7 +105,9 @@ for (const [name, source] of Object.entries(sources)) {
         `${code}.then((m) => console.log(Object.keys(m).sort().join()))`,
       ).trim()
     for (const load of [(entry) => `import('${entry}')`, (entry) => `Promise.resolve(require('${entry}'))`]) {
-      expect(exportsOf(load('station-client'))).toBe('StationClient,StationError')
+      expect(exportsOf(load('station-client'))).toBe(
+        'StationClient,StationError,bridgeFrame,callLeader,eventSource,polling,presence,sharedLeader,storageBus,textBus,topics,whileLeader',
+      )
       expect(exportsOf(load('station-client/server'))).toBe('StationError,createStation')
     }
     for (const entry of ['element', 'components'])

@@ -1,5 +1,18 @@
 // Compiled against the installed package, to check its types.
-import { StationClient, StationError, type Status } from 'station-client'
+import {
+  bridgeFrame,
+  callLeader,
+  eventSource,
+  polling,
+  presence,
+  StationClient,
+  StationError,
+  storageBus,
+  topics,
+  whileLeader,
+  type Status,
+  type Transport,
+} from 'station-client'
 import 'station-client/element'
 import { createStation } from 'station-client/server'
 
@@ -26,3 +39,34 @@ createStation({
   handler: (_, { user }) => user.id satisfies string,
 })
 createStation<{ text: string }>({ handler: ({ text }, { room }) => text + room })
+
+const here = presence<{ page: string }, number>(element, { name: 'cart', meta: { page: '/' } })
+here.addEventListener('join', ({ detail }) => detail.meta?.page satisfies string | undefined)
+here.addEventListener('message', ({ detail, from }) => here.send(from, detail + 1))
+// @ts-expect-error -- The message has the wrong type.
+here.send('cart', 'one')
+
+const news = topics<{ 'orders.paid': { id: number }; 'orders.sent': { id: number }; theme: string }>(client)
+news.subscribe('orders.*', ({ id }, { timestamp }) => id + timestamp)
+news.latest('theme') satisfies string | undefined
+// @ts-expect-error -- That is another topic's data.
+news.publish('theme', { id: 1 })
+// @ts-expect-error -- There is no such topic.
+news.subscribe('thme', () => {})
+topics(element).publish('anything', 1, { retain: true })
+
+const methods = { add: (a: number, b: number) => a + b, name: () => Promise.resolve('leader') }
+whileLeader(client, ({ signal }) => (signal.throwIfAborted(), methods))
+callLeader<typeof methods, 'add'>(client, 'add', [1, 2]) satisfies Promise<number>
+callLeader<typeof methods, 'name'>(element, 'name') satisfies Promise<string>
+callLeader(client, 'untyped', [1]) satisfies Promise<unknown>
+// @ts-expect-error -- An argument is missing.
+callLeader<typeof methods, 'add'>(client, 'add', [1])
+
+element.transport = polling({ intervalMs: 1000 })
+new StationClient('/feed', { transport: eventSource({ events: ['price'] }), bus: storageBus, debug: true })
+const silent: Transport = ({ opened }) => (opened(), { send() {} })
+element.transport = silent
+bridgeFrame(element, parent, { origin: 'https://shop.example', allow: { topics: ['cart.*', /^ui/] } })
+// @ts-expect-error -- The origin is missing.
+bridgeFrame(element, parent, {})

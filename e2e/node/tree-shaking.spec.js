@@ -1,0 +1,48 @@
+import { join } from 'node:path'
+import { build } from 'vite'
+import { root } from '../../scripts/run.mjs'
+import { expect, test } from '../support/fixtures.js'
+
+/** Words that only one feature's code has. */
+const marks = {
+  presence: 'No peer is called',
+  topics: 'Topics was stopped',
+  whileLeader: 'The leader has no method',
+  callLeader: 'No leader offered',
+  sharedLeader: 'is of another release',
+  eventSource: 'new EventSource',
+  polling: 'no-cache',
+  storageBus: 'station-client-bus',
+  bridgeFrame: 'station-client-bridge',
+}
+
+/** What an app's bundle holds if it imports these names. */
+async function bundleOf(names) {
+  const code = `export { ${names.join()} } from ${JSON.stringify(join(root, 'dist/index.js'))}`
+  const { output } = await build({
+    configFile: false,
+    logLevel: 'silent',
+    plugins: [
+      {
+        name: 'app',
+        resolveId: (id) => (id === 'app' ? id : null),
+        load: (id) => (id === 'app' ? code : null),
+      },
+    ],
+    build: { write: false, rolldownOptions: { input: 'app', preserveEntrySignatures: 'strict' } },
+  })
+  return output[0].code
+}
+
+const featuresIn = (bundle) => Object.keys(marks).filter((name) => bundle.includes(marks[name]))
+
+test('a bundle of the engine alone has no feature in it, nor the library that the text buses use', async () => {
+  const bundle = await bundleOf(['StationClient'])
+  expect([featuresIn(bundle), bundle.includes('Cannot stringify')]).toEqual([[], false])
+  expect(await bundleOf(['textBus'])).toContain('Cannot stringify')
+})
+
+for (const name of Object.keys(marks))
+  test(`a bundle with ${name} has no other feature in it`, async () => {
+    expect(featuresIn(await bundleOf(['StationClient', name]))).toEqual([name])
+  })
