@@ -3,8 +3,10 @@ import { readFile } from 'node:fs/promises'
 import { createServer } from 'node:http'
 import { extname } from 'node:path'
 import { createStation } from '../dist/server.js'
+import { clockFeeds } from './clock.mjs'
 
 const ROOM = '/live'
+const WORKER_ROOM = '/kept'
 const CUT_MS = 5000
 const TYPES = {
   '.html': 'text/html',
@@ -13,31 +15,53 @@ const TYPES = {
   '.map': 'application/json',
 }
 
-async function serveFile(request, response) {
-  const path = request.url.split('?')[0].replace(/^\/$/, '/index.html')
+async function serveFile(path, response) {
   const type = /^(\/[\w-][\w.-]*)+$/.test(path) && TYPES[extname(path)]
   const file = `${path.startsWith('/dist/') ? '..' : '.'}${path}`
   const body = type && (await readFile(new URL(file, import.meta.url)).catch(() => undefined))
   response.writeHead(body ? 200 : 404, {
     'content-type': `${body ? type : 'text/plain'}; charset=utf-8`,
-    'content-security-policy': "default-src 'self'; img-src data:",
-    'cache-control': 'no-cache',
   })
   response.end(body || 'Not found\n')
 }
 
-/** Serves the demo's pages and its station on one loopback port. */
+async function listen(server, port) {
+  server.listen(port, '127.0.0.1')
+  await once(server, 'listening')
+  return server.address().port
+}
+
+/** Serves the demo's pages and its station on a loopback port. A second port gives its frame another origin. */
 export async function startDemo(port) {
-  const server = createServer(serveFile)
+  const ports = {}
+  const routes = {
+    ...clockFeeds(),
+    '/ports.js': (response) =>
+      response
+        .writeHead(200, { 'content-type': TYPES['.js'] })
+        .end(`export const ports = ${JSON.stringify(ports)}`),
+  }
+  function serve(request, response) {
+    const path = request.url.split('?')[0].replace(/^\/$/, '/index.html')
+    const frames = `127.0.0.1:${ports.widget} localhost:${ports.widget}`
+    response.setHeader('content-security-policy', `default-src 'self'; img-src data:; frame-src ${frames}`)
+    response.setHeader('cache-control', 'no-cache')
+    if (Object.hasOwn(routes, path)) routes[path](response)
+    else serveFile(path, response)
+  }
+  const server = createServer(serve)
+  const widgets = createServer(serve)
   // Upgrades reach the station through this second server, so that a cut can turn them away.
   const inner = createServer()
   const streams = new Set()
   let cutUntil = 0
+  let opened = 0
 
   const station = createStation({
     server: inner,
     handler(message) {
       if (message?.ask === 'sockets') return { sockets: station.connections(ROOM) }
+      if (message?.ask === 'opened') return { opened }
       if (message?.ask === 'roll') return { roll: 1 + Math.floor(Math.random() * 6) }
       if (message?.ask === 'cut') {
         cutUntil = Date.now() + CUT_MS
@@ -45,13 +69,14 @@ export async function startDemo(port) {
         setImmediate(() => streams.forEach((stream) => stream.end()))
         return { seconds: CUT_MS / 1000 }
       }
-      throw Object.assign(new Error('Ask for "sockets", "roll" or "cut".'), { expose: true })
+      throw Object.assign(new Error('Ask for "sockets", "opened", "roll" or "cut".'), { expose: true })
     },
   })
 
   const publishCount = () => setImmediate(() => station.publish(ROOM, { sockets: station.connections(ROOM) }))
   server.on('upgrade', (request, stream, head) => {
     if (Date.now() < cutUntil) return stream.destroy()
+    if (request.url.startsWith(WORKER_ROOM)) opened++
     streams.add(stream)
     stream.on('close', () => {
       streams.delete(stream)
@@ -61,14 +86,13 @@ export async function startDemo(port) {
     publishCount()
   })
 
-  server.listen(port, '127.0.0.1')
-  await once(server, 'listening')
+  ports.site = await listen(server, port)
+  ports.widget = await listen(widgets, 0)
   return {
-    url: `http://127.0.0.1:${server.address().port}/`,
+    url: `http://127.0.0.1:${ports.site}/`,
     async close() {
       await station.close()
-      server.close()
-      server.closeAllConnections()
+      for (const each of [server, widgets]) each.close().closeAllConnections()
     },
   }
 }

@@ -64,11 +64,43 @@ test("the demo's worker chats with a tab over one socket", async ({ visit, demo 
   await expect(worker.getByRole('log')).toContainText('from the tab')
 })
 
-test('both pages fit a narrow phone', async ({ page, demo }) => {
+test('each card of the features page works between two tabs', async ({ visit, demo }) => {
+  const [first, second] = [await visit(`${demo.url}features.html`), await visit(`${demo.url}features.html`)]
+  const [one, two] = [await first.locator('#name').innerText(), await second.locator('#name').innerText()]
+  const press = (where, name) => where.getByRole('button', { name }).press('Enter')
+
+  await expect(second.locator('#peers')).toContainText(`${one} · leader`)
+  await press(second, `Wave at ${one}`)
+  await expect(first.locator('#waves')).toHaveText(`${two} waved at you.`)
+
+  await press(first, 'Green')
+  await expect(second.frameLocator('iframe').locator('#colour')).toHaveText('Green')
+  await press(second.frameLocator('iframe'), 'Amber')
+  await expect(first.locator('#colour')).toHaveText('Amber')
+
+  await second.getByLabel('Shared slider').press('End')
+  await expect(first.getByLabel('Shared slider')).toHaveValue('100')
+  await expect(second.locator('#events')).toHaveText(/streams open: 1$/)
+  await expect(second.locator('#polls')).toHaveText(/^Polled: \d/)
+
+  await second.getByLabel("Log to this tab's console").press('Space')
+  const logged = second.waitForEvent('console', (line) => line.text().includes('this member: notes'))
+  await press(second, 'Take a ticket')
+  await expect(second.locator('#ticket')).toHaveText(`Ticket 1, from ${one}.`)
+  await logged
+
+  await first.close()
+  await expect(second.locator('#peers')).toBeEmpty()
+  await press(second, 'Take a ticket')
+  await expect(second.locator('#ticket')).toHaveText(`Ticket 2, from ${two}.`)
+  await expect(second.locator('#socket')).toHaveText('Socket number 1, held by another member.')
+})
+
+test('every page fits a narrow phone', async ({ page, demo }) => {
   await page.setViewportSize({ width: 320, height: 600 })
-  for (const path of ['', 'worker.html']) {
+  for (const path of ['', 'worker.html', 'features.html']) {
     await page.goto(demo.url + path)
-    await say(page, 'x'.repeat(200))
+    if (path !== 'features.html') await say(page, 'x'.repeat(200))
     expect(await page.evaluate(() => document.documentElement.scrollWidth)).toBeLessThanOrEqual(320)
   }
 })
