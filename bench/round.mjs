@@ -19,7 +19,7 @@ function startCounting() {
 }
 
 /** The last of five tabs relays 200 messages a second, and `lose` is done to the first, which leads. */
-async function round(browser, site, { page, lose }) {
+async function relayRound(browser, site, { page, lose }) {
   const server = new WebSocketServer({ host: '127.0.0.1', port: 0 })
   await once(server, 'listening')
   const arrivals = []
@@ -70,7 +70,7 @@ function sumUp(rounds) {
 }
 
 /** Runs each case as often as the command line says. They take turns, so that all meet the same machine. */
-export async function measure(cases, defaultRounds) {
+export async function measure(cases, defaultRounds, round = relayRound) {
   const rounds = Number(process.argv[2] ?? defaultRounds)
   if (!Number.isInteger(rounds) || rounds < 1) throw new Error('Give the number of rounds, such as 20.')
   const site = await startSite()

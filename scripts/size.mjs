@@ -1,9 +1,15 @@
 import { readFileSync } from 'node:fs'
 import { gzipSync } from 'node:zlib'
 
-const FILE = 'dist/station-client.iife.js'
-const BUDGET_BYTES = 25_500
+/** Each script, with the gzipped bytes that it must stay under if it has a budget. */
+const SCRIPTS = [
+  ['dist/station-client.iife.js', 25_500],
+  ['dist/station-client.all.iife.js'],
+  ['dist/station-client.worker.js'],
+]
 
-const bytes = gzipSync(readFileSync(FILE), { level: 9 }).length
-console.log(`${FILE}: ${bytes} bytes gzipped, of ${BUDGET_BYTES}`)
-if (bytes >= BUDGET_BYTES) process.exit(1)
+for (const [file, budget] of SCRIPTS) {
+  const bytes = gzipSync(readFileSync(file), { level: 9 }).length
+  console.log(`${file}: ${bytes} bytes gzipped${budget ? `, of ${budget}` : ''}`)
+  if (bytes >= budget) process.exitCode = 1
+}

@@ -1,0 +1,52 @@
+// Measures how long a crashed tab stays in the others' lists, beside the browser's own notice of the crash.
+import { crash } from '../e2e/support/faults.js'
+import { measure } from './round.mjs'
+
+const TABS = 3
+
+const withPresence = `<script src="/dist/station-client.all.iife.js"></script><script>
+  const here = StationClient.presence(new StationClient())
+  window.ready = (count) => here.peers.length === count && here.peers.some(({ leader }) => leader) === !!count
+  window.watch = () => void (window.gone = new Promise((resolve) => here.addEventListener('leave', () => resolve(Date.now()))))
+</script>`
+
+const withBareLock = `<script>
+  let isHeld = false
+  navigator.locks.request(location.hash, () => new Promise(() => (isHeld = true)))
+  window.ready = () => isHeld
+  window.watch = () => void (window.gone = navigator.locks.request('#0', () => Date.now()))
+</script>`
+
+/** From the order to crash the tab at `victim`, until the last tab has noticed. */
+async function round(browser, site, { page, victim }) {
+  const context = await browser.newContext()
+  const address = site.add(page)
+  const tabs = []
+  while (tabs.length < TABS) {
+    const tab = await context.newPage()
+    await tab.goto(`${address}#${tabs.length}`)
+    await tab.waitForFunction((count) => window.ready(count), tabs.length)
+    tabs.push(tab)
+  }
+  await tabs.at(-1).evaluate(() => window.watch())
+  const start = Date.now()
+  await crash(tabs[victim])
+  const gap = (await tabs.at(-1).evaluate(() => window.gone)) - start
+  await context.close()
+  return { gap }
+}
+
+const withoutLocks = `<script>delete Navigator.prototype.locks</script>${withPresence}`
+const cases = [
+  { name: 'A bare Web Lock', page: withBareLock, victim: 0 },
+  { name: 'locks, a follower', page: withPresence, victim: 1 },
+  { name: 'locks, the leader', page: withPresence, victim: 0 },
+  { name: 'heartbeat, a follower', page: withoutLocks, victim: 1 },
+  { name: 'heartbeat, the leader', page: withoutLocks, victim: 0 },
+]
+const results = await measure(cases, 10, round)
+
+for (const { name, median, longest } of results)
+  console.log(
+    `${name}: median ${median} ms, longest ${longest}, ${(median / results[0].median).toFixed(1)} times the first`,
+  )
