@@ -7,8 +7,10 @@ import { createStation } from '../../dist/server.js'
 import { freePort } from '../../scripts/free-port.mjs'
 import { serveElementModule } from '../support/element-module.js'
 import { expect, hasStatus, messagesOf, PROBE, SCRIPT, test, until } from '../support/fixtures.js'
+import { startFeedServer } from '../support/feed-server.js'
 import { startGraphqlServer } from '../support/graphql-server.js'
 import { connect } from '../support/peer.js'
+import { startSite } from '../support/site.js'
 
 const files = ['README.md', ...readdirSync('docs').map((name) => `docs/${name}`)]
 const read = (file) => readFileSync(file, 'utf8')
@@ -20,17 +22,38 @@ async function startBareStation() {
   return { url, sockets: () => station.connections('/room'), close: () => station.close() }
 }
 
-/** Opens the example in two tabs, against the server that it is for. */
-async function runInPage(language, example, { context, visit, site }) {
-  const server = await (example.includes('/graphql') ? startGraphqlServer() : startBareStation())
+function startServerFor(example) {
+  if (example.includes('/graphql')) return startGraphqlServer()
+  return example.includes('/feed') ? startFeedServer() : startBareStation()
+}
+
+/** The name that an example gives itself, if it is a file for the next one to load. */
+const fileNameOf = (example) => /^(?:<!--|\/\/) File: (\S+)/.exec(example)?.[1]
+
+/** Opens the example in two tabs, against the server that it is for. `file` is the example that it loads. */
+async function runInPage(language, example, file, { context, visit, site }) {
+  const server = await startServerFor(example)
+  const widgets = await startSite(undefined, 'localhost')
+  const onLoopback = (code) =>
+    code
+      .replaceAll('wss://example.com', server.url)
+      .replaceAll('https://example.com/feed', server.url)
+      .replaceAll('https://widget.example', widgets.origin)
+      .replaceAll('https://shop.example', site.origin)
+      .replace(/(src|worker)="station/g, '$1="/dist/station')
+  if (file) {
+    const { origin, pathname: path } = new URL(onLoopback(fileNameOf(file)), site.origin)
+    const body = path.endsWith('.js')
+      ? file.replace("'station-client'", "'/dist/index.js'")
+      : `<!doctype html>${file}`
+    ;(origin === site.origin ? site : widgets).add(onLoopback(body), { path })
+  }
   site.add('valid', { path: '/token' })
   const logged = []
   const complaints = []
-  context.on('console', (line) => (line.type() === 'log' ? logged : complaints).push(line.text()))
+  context.on('console', (line) => (/log|info/.test(line.type()) ? logged : complaints).push(line.text()))
   try {
-    let page = example
-      .replaceAll('wss://example.com', server.url)
-      .replaceAll('src="station', 'src="/dist/station')
+    let page = onLoopback(example)
     if (language === 'js') {
       const element = await serveElementModule(site)
       const imports = { 'station-client': '/dist/index.js', 'station-client/element': element }
@@ -40,10 +63,11 @@ async function runInPage(language, example, { context, visit, site }) {
     const address = site.add(`<!doctype html><meta charset="utf-8">${body}${page}`)
     for (const tab of [await visit(address), await visit(address)])
       if (language === 'html') await hasStatus(tab, 'online')
-    await until(() => logged).toEqual(expect.arrayContaining(promisedBy(example)))
+    await until(() => logged).toEqual(expect.arrayContaining(promisedBy(example + file)))
     await until(server.sockets).toBe(1)
     expect(complaints).toEqual([])
   } finally {
+    widgets.close()
     await server.close()
   }
 }
@@ -79,12 +103,14 @@ async function runInNode(example, { visit, site }) {
 }
 
 for (const file of files) {
-  for (const [index, [, language, example]] of [
-    ...read(file).matchAll(/^```(html|js)\n([^]*?)^```/gm),
-  ].entries()) {
+  const examples = [...read(file).matchAll(/^```(html|js)\n([^]*?)^```/gm)]
+  for (const [index, [, language, example]] of examples.entries()) {
+    if (fileNameOf(example) && examples[index + 1]?.[2].includes(fileNameOf(example))) continue
+    const before = examples[index - 1]?.[2] ?? ''
+    const loaded = fileNameOf(before) ? before : ''
     test(`example ${index + 1} of ${file} runs`, async ({ context, visit, site }) => {
       if (/from '(ws|station-client\/server)'/.test(example)) await runInNode(example, { visit, site })
-      else await runInPage(language, example, { context, visit, site })
+      else await runInPage(language, example, loaded, { context, visit, site })
     })
   }
 }
