@@ -138,6 +138,45 @@ test('a POST that fails is an error in every tab', async ({ openTabs, feed }) =>
   ])
 })
 
+test.describe('with POSTs waiting', () => {
+  /** Relays five messages, of which the first is at the server. Returns what lets the server go on. */
+  async function holdFive(openTabs, feed) {
+    let release
+    feed.postsWait = new Promise((resolve) => (release = resolve))
+    const [tab] = await openOver(openTabs, 1, feed, 'StationClient.eventSource()')
+    await tab.evaluate(() => ([0, 1, 2, 3, 4].forEach((n) => el.relay(n)), el.flush()))
+    await until(() => feed.posts).toBe(1)
+    return { tab, release }
+  }
+
+  async function reconnect(tab, feed) {
+    feed.cut()
+    await until(() => tab.evaluate(() => changes.slice(-2))).toEqual(['offline', 'online'])
+  }
+
+  test('a new connection keeps the order', async ({ openTabs, feed }) => {
+    const { tab, release } = await holdFive(openTabs, feed)
+    await reconnect(tab, feed)
+    await tab.evaluate(() => (el.relay(5), el.flush()))
+    release()
+    await until(() => feed.messages).toEqual(range(6))
+  })
+
+  for (const isCut of [false, true])
+    test(`one error counts all that fail${isCut ? ', also after their connection has gone' : ''}`, async ({
+      openTabs,
+      feed,
+    }) => {
+      const { tab, release } = await holdFive(openTabs, feed)
+      if (isCut) await reconnect(tab, feed)
+      feed.postStatus = 503
+      release()
+      await until(() => tab.evaluate(() => errors)).toMatchObject([
+        { code: 'interrupted', text: expect.stringContaining('5 messages') },
+      ])
+    })
+})
+
 test('the posts that wait when a page goes still arrive @chromium', async ({ openTabs, feed, site }) => {
   const [tab] = await openOver(openTabs, 1, feed, 'StationClient.eventSource()')
   await tab.evaluate(() => addEventListener('pagehide', () => [0, 1, 2, 3].forEach((n) => el.relay(n))))
@@ -157,15 +196,6 @@ test('polling can leave out repeats, and a status can be final', async ({ openTa
 })
 
 test('a poll that is never finished counts as an outage', async ({ openTabs, feed }) => {
-  const [tab] = await openOver(openTabs, 1, feed, 'StationClient.polling({ timeoutMs: 500 })')
+  const [tab] = await openOver(openTabs, 1, feed, 'StationClient.polling({ intervalMs: 0, timeoutMs: 2000 })')
   await until(() => tab.evaluate(() => changes)).toContain('offline')
-})
-
-test('a long poll whose headers are held counts as online, so relays go out', async ({ openTabs, feed }) => {
-  feed.holdsHeaders = true
-  const [tab] = await openOver(openTabs, 1, feed, 'StationClient.polling({ intervalMs: 0 })')
-  await tab.evaluate(() => el.relay('up'))
-  await until(() => feed.messages).toEqual(['up'])
-  feed.push('down')
-  await until(() => messagesOf(tab)).toEqual(['down'])
 })

@@ -5,7 +5,7 @@ import { listen, readFrame } from './servers.js'
 
 /**
  * A station over plain HTTP, with as much of `startServer`'s surface as the transports' tests use. A GET is a stream
- * of events if it asks for one, and otherwise a long poll, which gets its headers at once unless `holdsHeaders` is set.
+ * of events if it asks for one, and otherwise a long poll, which gets not even its headers until there is news.
  */
 export async function startFeedServer() {
   /** The streams, and the polls that wait. */
@@ -17,12 +17,14 @@ export async function startFeedServer() {
     messages: [],
     /** The address of each GET. */
     gets: [],
+    posts: 0,
     /** While these are set, they answer every GET and every POST. */
     getStatus: undefined,
     postStatus: undefined,
+    /** While this is a promise, each POST waits for it. */
+    postsWait: undefined,
     /** While this is set, it answers every poll at once. */
     document: undefined,
-    holdsHeaders: false,
     sockets: () => readers.size,
     push: (message) => feed.write(JSON.stringify(message)),
     write(text, event = 'message') {
@@ -50,9 +52,6 @@ export async function startFeedServer() {
     if (feed.document) return response.end(feed.document)
     if (isPolled && unread.length) return response.end(unread.shift())
     if (!isPolled) response.writeHead(200, { 'content-type': 'text/event-stream' }).write(': open\n\n')
-    // Without a type, Firefox waits for the body to guess one.
-    else if (!feed.holdsHeaders)
-      response.writeHead(200, { 'content-type': 'application/json' }).flushHeaders()
     readers.add(response)
     response.on('close', () => readers.delete(response))
   }
@@ -60,6 +59,8 @@ export async function startFeedServer() {
   async function post(request, response) {
     const isBinary = request.headers['content-type'] === 'application/msgpack'
     const value = readFrame(await buffer(request), isBinary)
+    feed.posts++
+    await feed.postsWait
     if (feed.postStatus) return response.writeHead(feed.postStatus).end()
     if (value?.[0] !== 'station-client-request') return response.end(feed.messages.push(value) && 'OK')
     const answer = ['station-client-response', value[1], { echo: value[2] }]

@@ -21,7 +21,7 @@ export const leads = (tab) => until(() => tab.getAttribute('station-client', 'le
 
 /** Lines in Firefox's own log, which reach Playwright as errors though no script is given one. */
 const FIREFOX_LOG_LINE =
-  /^Firefox can.t establish a connection|^The connection to \S+ was interrupted|blocked the loading of a resource \((img|connect)-src\)|^Failed to execute .postMessage. on .DOMWindow.: The target origin/
+  /^Firefox can.t establish a connection|^The connection to \S+ was interrupted|blocked the loading of a resource \((img|connect)-src\)|^The target origin provided|CORS request did not succeed/
 
 export const test = base.extend({
   serverKind: ['station', { option: true }],

@@ -10,6 +10,21 @@ const KEEPALIVE_BYTES = 60_000
 /** What a request counts for at least. The leader then hands over a few dozen, and the group keeps the rest. */
 const REQUEST_BYTES = 2000
 
+interface Loss {
+  count: number
+  why: string
+  code?: number
+}
+
+const sentenceOf = ({ count, why }: Loss): string =>
+  `A POST to the station ${why}, so ${count > 1 ? `${count} messages` : 'a message'} may be lost. If the feed takes none, relay with local.`
+
+/** Each transport's latest attempt. `closed` gives the loss that it ended too soon to tell. */
+const latest = /* @__PURE__ */ new WeakMap<
+  HttpOptions,
+  { signal: AbortSignal; closed: Promise<Loss | undefined> }
+>()
+
 const weightOf = (frame: Frame): number => Math.max(sizeOf(frame), REQUEST_BYTES)
 
 function isResponse(frame: Frame): boolean {
@@ -28,11 +43,11 @@ export function poster({ url, signal, received, ended }: Attempt, options: HttpO
   let backlog = 0
   let inFlight = 0
   let isLeaving = false
+  let loss: Loss | undefined
 
-  const lose = (why: string, code?: number): void => {
-    const sentence = `A POST to the station ${why}, so a message may be lost. If the feed takes none, relay with local.`
-    if (signal.aborted) console.error(new StationError('interrupted', sentence))
-    else ended(code, REASON + sentence)
+  /** Ends the connection once the queue is through, with the count of all that failed. */
+  const lose = (count: number, why: string, code?: number): void => {
+    loss = { count: (loss?.count ?? 0) + count, why, code }
   }
 
   const post = async (frame: Frame): Promise<void> => {
@@ -46,11 +61,12 @@ export function poster({ url, signal, received, ended }: Attempt, options: HttpO
         signal: AbortSignal.timeout(options.timeoutMs ?? TIMEOUT_MS),
       })
       const answer = await frameIn(response)
-      if (!response.ok) lose(`got status ${response.status}`, codeOf(response))
+      if (!response.ok) lose(1, `got status ${response.status}`, codeOf(response))
       // A body such as "OK" is no message.
       else if (answer && isResponse(answer)) received(answer)
     } catch {
-      if (!isLeaving) lose('failed')
+      // Those behind it would each wait as long for nothing.
+      if (!isLeaving) lose(1 + queue.splice(0).length, 'failed')
     }
   }
 
@@ -64,8 +80,31 @@ export function poster({ url, signal, received, ended }: Attempt, options: HttpO
         pump()
       })
     }
-    if (signal.aborted && !inFlight) busy.abort()
+    if (inFlight) return
+    if (signal.aborted) {
+      // There may be no further attempt to tell it.
+      if (loss) console.error(new StationError('interrupted', sentenceOf(loss)))
+      busy.abort()
+    } else if (loss) {
+      ended(loss.code, REASON + sentenceOf(loss))
+      loss = undefined
+    }
   }
+
+  // The last attempt's POSTs go first, so that a sender's messages stay in order.
+  const last = latest.get(options)
+  if (last?.signal.aborted) {
+    inFlight++
+    void last.closed.then((untold) => {
+      if (untold) lose(untold.count, untold.why)
+      inFlight--
+      pump()
+    })
+  }
+  const closed = new Promise<Loss | undefined>((resolve) =>
+    busy.signal.addEventListener('abort', () => resolve(loss)),
+  )
+  latest.set(options, { signal, closed })
 
   signal.addEventListener('abort', pump)
   // A page that goes cannot wait for answers. Its last messages leave together, and may overtake each other.
@@ -80,7 +119,8 @@ export function poster({ url, signal, received, ended }: Attempt, options: HttpO
       backlog += weightOf(frame)
       pump()
     },
-    backlog: () => backlog,
-    closed: new Promise((resolve) => busy.signal.addEventListener('abort', resolve)),
+    // After a failure the rest is safer in the group's queue.
+    backlog: () => (loss ? Infinity : backlog),
+    closed,
   }
 }
