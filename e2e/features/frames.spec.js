@@ -177,6 +177,38 @@ test('the host can narrow topics, requests and calls, and what is retained too',
   ])
 })
 
+test('the gate judges a message as the members will get it', async ({ openHosts, guestPage }) => {
+  // As a frame that goes round the library would.
+  const guest = guestPage(`
+    const { postMessage } = MessagePort.prototype
+    MessagePort.prototype.postMessage = function (word) {
+      if (Array.isArray(word.order?.message)) word.order.message.topic = 'cart.added'
+      postMessage.call(this, word)
+    }`)
+  const [host] = await openHosts(1, { guest, allow: `{ topics: ['cart.*'] }` })
+  const frame = await frameOf(host)
+  const allowed = { topic: 'cart.added' }
+  await frame.evaluate(
+    (allowed) => [['log out'], allowed].forEach((one) => el.relay(one, { local: true })),
+    allowed,
+  )
+  await until(() => messagesOf(host)).toEqual([allowed])
+  await errorsOf(frame).toEqual([expect.stringContaining('allow.relay')])
+})
+
+test('a clearing reaches a frame only in names that it may know', async ({ openHosts, guestPage }) => {
+  const guest = guestPage(`window.news = StationClient.topics(el)
+    el.client.extend('topics', { heard: ({ cleared }) => cleared && seen.push(cleared[0]) })`)
+  const script = `(window.news = StationClient.topics(el)).publish('cart.size', 1, { retain: true, local: true })`
+  const [host] = await openHosts(1, { guest, script, allow: `{ topics: ['cart.*'] }` })
+  const frame = await frameOf(host)
+  const size = () => frame.evaluate(() => news.latest('cart.size'))
+  await until(size).toBe(1)
+  await host.evaluate(() => ['user.ada.*', '*.size'].forEach((pattern) => news.clear(pattern)))
+  await until(size).toBeUndefined()
+  expect([...new Set(await seenIn(frame))]).toEqual(['cart.size'])
+})
+
 for (const late of ['host', 'guest'])
   test(`the ${late} may come late, and what the frame has relayed waits for it`, async ({
     openHosts,
@@ -241,6 +273,7 @@ test.describe('a popup', () => {
     await settles(popup, 'flushed').toEqual({})
     await until(() => server.messages).toEqual(['prices', 'prices', 'meanwhile'])
     expect(server.requests).toHaveLength(1)
+    await errorsOf(popup).toEqual([expect.stringContaining('may have been missed')])
   })
 
   test('sends nothing that waited for one user as another', async ({

@@ -41,6 +41,8 @@ function isWindow(value: unknown): boolean {
 
 /** Engines that stand for a host's group. */
 const guests = /* @__PURE__ */ new WeakSet<Engine>()
+/** For each engine, the lives of the bridges that it hosts. */
+const hosted = /* @__PURE__ */ new WeakMap<Engine, AbortSignal[]>()
 
 function host(engine: Engine, other: Other, gate: Gate, stay: AbortSignal): void {
   let name = ''
@@ -89,12 +91,16 @@ export function bridgeFrame(
   const gate = new Gate(allow)
 
   const life = follow(station, signal, (engine, stay) => {
-    if (guests.has(engine))
+    const bridges = hosted.get(engine)?.filter(({ aborted }) => !aborted) ?? []
+    if (guests.has(engine) || (isGuest && bridges.length))
       throw new StationError(
         'bad-option',
-        'This client is a guest already. A guest has one host, and no guests.',
+        'This client has a bridge already. A guest has one host, and no guests.',
       )
-    if (!isGuest) return host(engine, other, gate, stay)
+    if (!isGuest) {
+      hosted.set(engine, [...bridges, stay])
+      return host(engine, other, gate, stay)
+    }
     if (engine.status !== 'local')
       throw new StationError('bad-option', "A guest uses its host's connection. Remove its url.")
     guests.add(engine)

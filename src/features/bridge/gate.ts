@@ -1,9 +1,10 @@
+import { setRecent } from '../../recent.js'
 import { flag, type Rule } from '../../rules.js'
 import { StationError } from '../../station-error.js'
 import { checkOptions, fieldsOf, word } from '../checks.js'
 import { CALLS, type CallNote } from '../leader/call-note.js'
 import { matches, pattern, topicOf, type Pattern } from '../topics/pattern.js'
-import { TOPICS, type TopicsNote } from '../topics/publication.js'
+import { KEPT_TOPICS, TOPICS, type TopicsNote } from '../topics/publication.js'
 
 // eslint-disable-next-line @typescript-eslint/no-explicit-any -- The caller knows its messages.
 type Filter<Rest extends unknown[] = []> = boolean | ((message: any, ...rest: Rest) => boolean)
@@ -51,6 +52,8 @@ function passes<Rest extends unknown[]>(
 /** Decides what crosses a bridge. It runs in the host, and trusts nothing that the guest says. */
 export class Gate {
   readonly #allow: Allow
+  /** The topics that have crossed, either way. */
+  readonly #known = new Map<string, true>()
 
   constructor(allow?: Allow) {
     const filter: Rule = [
@@ -84,29 +87,32 @@ export class Gate {
     return (
       (from !== 'station' || this.reachesStation) &&
       this.#isOnTopic(message) &&
-      passes(this.#allow.listen, message, from)
+      passes(this.#allow.listen, message, from) &&
+      this.#letCross(message)
     )
   }
 
   mayRelay(message: unknown): boolean {
-    return this.#isOnTopic(message) && passes(this.#allow.relay, message)
+    return this.#isOnTopic(message) && passes(this.#allow.relay, message) && this.#letCross(message)
   }
 
   mayTransact(message: unknown): boolean {
     return passes(this.#allow.transact, message)
   }
 
-  /** What the guest may hear of a member's note, if anything. */
-  noteIn(name: string, note: unknown): unknown {
-    if (name !== TOPICS) return note
+  /** What the guest may hear of a member's note. */
+  notesIn(name: string, note: unknown): unknown[] {
+    if (name !== TOPICS) return [note]
     const { ask, kept, cleared } = fieldsOf<TopicsNote>(note)
-    if (kept) return this.mayHear({ topic: kept.topic, data: kept.data }, kept.from) ? { kept } : undefined
-    // A pattern with no star is a topic's name, which may itself be a secret.
-    if (cleared)
-      return String(cleared[0]).includes('*') || this.#isOnTopic({ topic: cleared[0] })
-        ? { cleared }
-        : undefined
-    return { ask }
+    if (kept) return this.mayHear({ topic: kept.topic, data: kept.data }, kept.from) ? [{ kept }] : []
+    if (!cleared) return [{ ask }]
+    const [wanted, order] = cleared
+    if (wanted === '*' || (this.#allow.listen === true && this.#isOnTopic({ topic: wanted })))
+      return [{ cleared }]
+    // A pattern may itself be a secret, so the guest is told in names that it knows.
+    return [...this.#known.keys()]
+      .filter((topic) => matches(wanted, topic))
+      .map((topic) => ({ cleared: [topic, order] }))
   }
 
   /** What the members may hear of the guest's note, if anything. Throws `refused` where the guest should be told. */
@@ -124,6 +130,12 @@ export class Gate {
     if (!cleared || again) return ask && { ask }
     if (!this.#mayClear(cleared[0])) throw denied('clear those topics', 'topics')
     return { cleared }
+  }
+
+  #letCross(message: unknown): true {
+    const topic = topicOf(message)
+    if (topic !== undefined) setRecent(this.#known, topic, true, KEPT_TOPICS)
+    return true
   }
 
   #mayCall(name: unknown): boolean {

@@ -28,6 +28,12 @@ const unconfirmed = (message: unknown): StationError =>
     message,
   )
 
+const away = (): StationError =>
+  new StationError(
+    'interrupted',
+    'The bridge was down, so messages may have been missed. Ask for the present state.',
+  )
+
 /** The guest's side of a bridge. It stands in for its client's group, and has the host do all that the client is asked. */
 export class Guest implements Remote {
   id?: string
@@ -163,6 +169,7 @@ export class Guest implements Remote {
 
   #heard({ welcome, news, outcome, bye }: Partial<Word>): void {
     if (welcome && this.#line) {
+      const isBack = this.#group === welcome.group
       // What waits was meant for one user, and must not be sent as another.
       if ((this.#group ?? welcome.group) !== welcome.group) this.#abandon('The host changed its group')
       this.#group = welcome.group
@@ -170,6 +177,7 @@ export class Guest implements Remote {
       this.id = welcome.id
       this.#line.host = welcome.host
       for (const open of this.#open.values()) this.#send(open)
+      if (isBack) this.#report(away())
     }
     if (news) {
       const { from, values, tags, notes, gone = [], status, gap, rejoined, leader } = news

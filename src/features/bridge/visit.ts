@@ -3,7 +3,7 @@ import type { ExtensionPort } from '../../extensions.js'
 import type { Note } from '../../group/post.js'
 import { platform } from '../../host.js'
 import { carry } from '../carried-error.js'
-import { fieldsOf } from '../checks.js'
+import { copyOf, fieldsOf } from '../checks.js'
 import type { Engine } from '../follow.js'
 import { CALLS, type CallNote } from '../leader/call-note.js'
 import { denied, type Gate } from './gate.js'
@@ -54,8 +54,7 @@ export class Visit {
     })
     for (const name of gate.extensions) {
       const heard = (given: unknown, from: string, to?: string): void => {
-        const note = gate.noteIn(name, given)
-        if (note !== undefined) this.#tell({ from, notes: [[name, note, to]] })
+        for (const note of gate.notesIn(name, given)) this.#tell({ from, notes: [[name, note, to]] })
       }
       this.#extensions.set(name, member.extend(name, { heard }))
     }
@@ -106,10 +105,14 @@ export class Visit {
 
   #act(
     kind: unknown,
-    message: unknown,
-    { local, tag, unsubscribe }: NonNullable<Order['options']>,
+    given: unknown,
+    { local, tag, unsubscribe: farewell }: NonNullable<Order['options']>,
     signal: AbortSignal,
   ): unknown {
+    if (kind === 'note') return this.#pass(...(given as Note))
+    // The gate must judge what is sent, and a copy leaves out some of what a port carries, such as an array's fields.
+    const message = copyOf(given)
+    const unsubscribe = farewell === undefined ? undefined : copyOf(farewell)
     const member = this.#member
     const gate = this.#gate
     const mustRelay = (value: unknown): void => {
@@ -130,8 +133,6 @@ export class Visit {
         return void member.subscribe(message, { unsubscribe, signal })
       case 'flush':
         return member.flush({ signal })
-      case 'note':
-        return this.#pass(...(message as Note))
     }
   }
 

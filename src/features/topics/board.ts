@@ -7,6 +7,7 @@ import { matches, topicOf } from './pattern.js'
 import {
   isAfter,
   isLive,
+  KEPT_TOPICS,
   nextOrder,
   readStamp,
   readTag,
@@ -15,9 +16,6 @@ import {
   type Publication,
   type TopicsNote,
 } from './publication.js'
-
-/** How many topics a member remembers. Those that were used longest ago go first. */
-export const KEPT_TOPICS = 1000
 
 /** Whether a publication is new from another member or the station, this member's own, or from before. */
 export type Origin = 'other' | 'self' | 'retained'

@@ -1,6 +1,8 @@
 import { platform } from '../../host.js'
 
 export const TOPICS = 'topics'
+/** How many topics a member remembers. Those that were used longest ago go first. */
+export const KEPT_TOPICS = 1000
 
 /** What the members learn of a publication, and the station does not. It travels as JSON, in a relay's `tag`. */
 export interface Stamp {

@@ -1,8 +1,8 @@
 import { releasable } from '../../delivery/promises.js'
 import { setRecent } from '../../recent.js'
-import { KEPT_TOPICS, type Origin, type Reader } from './board.js'
+import type { Origin, Reader } from './board.js'
 import { matches, type Pattern } from './pattern.js'
-import { isLive, type Publication } from './publication.js'
+import { isLive, KEPT_TOPICS, type Publication } from './publication.js'
 import type { ListenOptions, TopicInfo } from './types.js'
 
 export type Listener = (data: never, info: TopicInfo) => unknown
