@@ -173,3 +173,15 @@ test("work that throws raises the client's error event, and other work goes on",
     "bad-option: whileLeader's work failed (No sound at /a).",
   ])
 })
+
+test('a call that the bus loses on its way to the leader is interrupted', async ({ openTabs }) => {
+  const script = `
+    const { postMessage } = BroadcastChannel.prototype
+    BroadcastChannel.prototype.postMessage = function (post) {
+      if (!post.notes?.some(([, note]) => note.kind === 'run')) postMessage.call(this, post)
+    }
+    StationClient.whileLeader(el, () => ({ one: () => 1 }))`
+  const [, follower] = await openTabs(2, { script })
+  const outcome = await follower.evaluate(() => refusal(() => StationClient.callLeader(el, 'one')))
+  expect(outcome?.code).toBe('interrupted')
+})

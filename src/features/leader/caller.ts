@@ -7,7 +7,7 @@ import { fieldsOf } from '../checks.js'
 import type { Engine } from '../follow.js'
 import { CALLS, type CallNote } from './call-note.js'
 
-/** A hidden page notices a hung leader only while it asks something of it. */
+/** How often a caller asks after its calls. A bus may lose a note, and a hidden page notices a hung leader only so. */
 const NUDGE_MS = 1000
 
 interface Pending extends Settlers<unknown> {
@@ -39,7 +39,7 @@ export class Caller {
       rejoined: () => this.#interrupt(() => true),
     })
     const nudge = (): void => {
-      this.#tellLeader({ kind: 'wait' })
+      for (const [id, { runner }] of this.#pending) if (runner) this.#port.post({ kind: 'wait', id }, runner)
       this.#askAgain()
       platform.after(NUDGE_MS, signal, nudge)
     }

@@ -20,7 +20,7 @@ interface Shift {
   methods?: Record<string, unknown>
 }
 
-/** Where a leading engine takes calls, for all the work that runs in it. */
+/** Where an engine takes calls, for all the work that runs in it. It outlasts that work, to answer what comes late. */
 export class Desk {
   /** Set while a method runs up to its first `await`. */
   current?: Call
@@ -28,9 +28,8 @@ export class Desk {
   readonly #shifts = new Set<Shift>()
   readonly #running = new Map<string, { from: string; over: AbortController }>()
 
-  constructor(engine: Engine, signal: AbortSignal) {
+  constructor(engine: Engine) {
     this.#port = engine.extend(CALLS, {
-      signal,
       heard: (note, from) => this.#heard(fieldsOf<CallNote>(note), from),
       left: (id) => this.#running.forEach(({ from, over }) => from === id && over.abort()),
     })
@@ -52,8 +51,10 @@ export class Desk {
   #heard({ kind, id, name, args }: Partial<CallNote>, from: string): void {
     if (typeof id !== 'string') return
     if (kind === 'abort') this.#running.get(from + id)?.over.abort()
-    if (typeof name !== 'string') return
     const answer = (note: Partial<CallNote>): void => this.#port.post({ ...note, id }, from)
+    if (kind === 'wait' && !this.#running.has(from + id))
+      return answer({ kind: 'throw', error: carry(interrupted()) })
+    if (typeof name !== 'string') return
     const shifts = [...this.#shifts]
     // What a returned object inherits is not the user's, and must not be in reach.
     const shift = shifts.find(

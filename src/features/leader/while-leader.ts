@@ -3,7 +3,7 @@ import { callable } from '../../rules.js'
 import { StationError } from '../../station-error.js'
 import { whyOf } from '../../upstream/handshake.js'
 import { checkArgument, checkStoppable } from '../checks.js'
-import { childOf, follow, perEngine, type Station } from '../follow.js'
+import { childOf, follow, type Engine, type Station } from '../follow.js'
 import { Desk, type Call } from './desk.js'
 
 export interface Turn {
@@ -16,7 +16,7 @@ export interface Turn {
 /** It may return methods for `callLeader`, or a function that cleans up. */
 export type LeaderWork = (turn: Turn) => unknown
 
-const deskOf = /* @__PURE__ */ perEngine((engine, signal) => new Desk(engine, signal))
+const desks = /* @__PURE__ */ new WeakMap<Engine, Desk>()
 
 /**
  * Runs `work` each time that this member starts to lead. Returns what stops it for good.
@@ -35,7 +35,8 @@ export function whileLeader(
 ): () => void {
   checkArgument('work', work, callable)
   const life = follow(station, checkStoppable(options).signal, (engine, stay) => {
-    const desk = deskOf(engine, stay)
+    const desk = desks.get(engine) ?? new Desk(engine)
+    desks.set(engine, desk)
     const report = reporter(engine)
     let turn: AbortController | undefined
 
