@@ -1,9 +1,10 @@
 import { expect } from '@open-wc/testing'
 import fc from 'fast-check'
+import { StationClient } from '../src/client.ts'
 import * as features from '../src/features/index.ts'
 import { isEqual } from '../src/features/is-equal.ts'
-import { KEPT_TOPICS } from '../src/features/topics/board.ts'
 import { matches } from '../src/features/topics/pattern.ts'
+import { KEPT_TOPICS } from '../src/features/topics/publication.ts'
 import { range, track, World } from './support/world.js'
 
 const {
@@ -153,6 +154,45 @@ describe('a feature', () => {
     const sum = track(callLeader(stranger, 'add', [1, 2]))
     await world.settle()
     expect([logged, sum.outcome]).to.eql([[], 3])
+  })
+
+  it('confirms a direct message only while a listener is there', async () => {
+    const [here, there] = [presence(client), presence(world.open().client, { name: 'there' })]
+    const got = []
+    const listener = ({ detail }) => got.push(detail)
+    await world.settle()
+    there.addEventListener('message', listener)
+    there.removeEventListener('message', listener)
+    there.addEventListener('message', listener, { once: true })
+    const sends = [1, 2].map((n) => track(here.send('there', n).then(() => 'confirmed')))
+    await world.settle()
+    expect([got, sends.map(({ outcome }) => outcome === 'confirmed')]).to.eql([[1], [true, false]])
+    there.addEventListener('message', listener)
+    await world.settle()
+    expect([got, sends[1].outcome]).to.eql([[1, 2], 'confirmed'])
+  })
+
+  it('interrupts a call whose work stops between the offer and the run', async () => {
+    const stop = whileLeader(client, () => ({ one: () => 1 }))
+    const caller = world.open().client
+    await world.settle()
+    client.extend('calls', { heard: ({ kind }) => kind === 'ask' && queueMicrotask(stop) })
+    const call = track(callLeader(caller, 'one'))
+    await world.settle()
+    expect(call.outcome).to.equal('interrupted')
+  })
+
+  it('refuses to make a guest of a client that has one', () => {
+    const local = new StationClient()
+    try {
+      const end = bridgeFrame(local, frame.contentWindow, { origin })
+      const join = () => bridgeFrame(local, frame.contentWindow, { origin, role: 'guest' })
+      expect(join).to.throw(/has a bridge already/)
+      end()
+      expect(join).not.to.throw()
+    } finally {
+      local.close()
+    }
   })
 
   it('forgets the topics that were used longest ago', () => {

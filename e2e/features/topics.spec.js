@@ -205,3 +205,21 @@ test('topics follow the element to another group, keep nothing of the last, and 
   await caughtUp(other, b)
   expect(await seenIn(b)).toHaveLength(2)
 })
+
+test('a call just after a change of group acts on the new one', async ({ openTabs }) => {
+  const script = `window.news = StationClient.topics(el)`
+  const [tab, ada] = await openTabs(2, { attributes: 'group="ada"', script })
+  const [bob] = await openTabs(1, { attributes: 'group="bob"', script })
+  const stale = await tab.evaluate(() => {
+    news.publish('cart', 'of ada', { retain: true, local: true })
+    el.group = 'bob'
+    return news.latest('cart')
+  })
+  expect(stale).toBeUndefined()
+  await tab.evaluate(() => ((el.group = 'ada'), news.publish('cart', 'again', { local: true })))
+  await until(() => ada.evaluate(() => news.history('cart').map(({ data }) => data))).toEqual([
+    'of ada',
+    'again',
+  ])
+  expect(await bob.evaluate(() => news.history('cart'))).toEqual([])
+})

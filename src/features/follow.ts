@@ -11,6 +11,7 @@ export type Station = Engine | (EventTarget & { readonly client?: Engine })
 
 const isEngine = (station: Station): station is Engine => 'extend' in station
 
+/** An element that has been given another group changes its engine in here, and so before a feature acts. */
 export const engineOf = (station: Station): Engine | undefined =>
   isEngine(station) ? station : station.client
 

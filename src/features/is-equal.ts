@@ -5,7 +5,7 @@ function partsOf(value: object): unknown[] | undefined {
   if (value instanceof RegExp || value instanceof Error) return [String(value)]
   if (value instanceof ArrayBuffer) return [...new Uint8Array(value)]
   if (ArrayBuffer.isView(value)) return [...new Uint8Array(value.buffer, value.byteOffset, value.byteLength)]
-  if (Array.isArray(value)) return [value.length, ...Object.entries(value).flat()]
+  if (Array.isArray(value)) return [value.length, ...Object.entries(value as unknown[]).flat()]
   if (Object.getPrototypeOf(value) === Object.prototype)
     return Object.entries(value as Record<string, unknown>).flat()
 }

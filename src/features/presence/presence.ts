@@ -6,7 +6,8 @@ import { anything, duration, text } from '../../rules.js'
 import { StationError } from '../../station-error.js'
 import { isEqual } from '../is-equal.js'
 import { checkArgument, checkOptions, checkStoppable, copyOf, stopped, word } from '../checks.js'
-import { childOf, follow, perEngine, type Station } from '../follow.js'
+import { childOf, engineOf, follow, perEngine, type Station } from '../follow.js'
+import { Audience } from './audience.js'
 import { Roster, SETTLE_MS, type Reader } from './roster.js'
 
 const RECEIPT_MS = 10_000
@@ -60,7 +61,9 @@ const OWN = { name: text, meta: anything }
 
 class PresenceView<Meta> extends EventTarget {
   peers: readonly Peer<Meta>[] = []
+  readonly #station: Station
   readonly #reader: Reader
+  readonly #audience = new Audience()
   readonly #waits = new Waits()
   readonly #life: AbortSignal
   #stay?: { roster: Roster; signal: AbortSignal }
@@ -68,7 +71,13 @@ class PresenceView<Meta> extends EventTarget {
   constructor(station: Station, options?: PresenceOptions<Meta>) {
     super()
     const { signal, ...own } = checkStoppable(options, OWN)
-    this.#reader = { own: copyOf(own), changed: () => this.#sync() }
+    this.#station = station
+    this.#reader = {
+      own: copyOf(own),
+      changed: () => this.#sync(),
+      listens: () => this.#audience.call(),
+      receive: (message, from) => emit(this, 'message', message, from),
+    }
     this.#life = follow(station, signal, (engine, stay) => {
       const roster = rosterOf(engine, stay)
       this.#stay = { roster, signal: stay }
@@ -85,12 +94,20 @@ class PresenceView<Meta> extends EventTarget {
 
   override addEventListener(...given: Parameters<EventTarget['addEventListener']>): void {
     super.addEventListener(...given)
-    if (given[0] !== 'message') return
-    this.#reader.receive = (message, from) => emit(this, 'message', message, from)
+    const [type, listener, options] = given
+    if (type !== 'message' || !listener) return
+    this.#audience.add(listener, options)
     queueMicrotask(() => this.#stay?.roster.deliver())
   }
 
+  override removeEventListener(...given: Parameters<EventTarget['removeEventListener']>): void {
+    super.removeEventListener(...given)
+    const [type, listener, options] = given
+    if (type === 'message' && listener) this.#audience.remove(listener, options)
+  }
+
   update(own: PresenceOptions<Meta>): void {
+    engineOf(this.#station)
     const before = this.#reader.own
     this.#reader.own = { ...before, ...copyOf(checkOptions(own, OWN)) }
     try {
@@ -103,6 +120,7 @@ class PresenceView<Meta> extends EventTarget {
 
   async waitFor(name: string, options?: WaitOptions): Promise<Peer<Meta>> {
     checkArgument('name', name, word)
+    engineOf(this.#station)
     let peer: Peer<Meta> | undefined
     await this.#waits.until(checkStoppable(options).signal, () => {
       if (this.#life.aborted) throw stopped('Presence')
@@ -115,6 +133,7 @@ class PresenceView<Meta> extends EventTarget {
     checkArgument('The peer', target, word)
     const { signal, timeoutMs = RECEIPT_MS } = checkStoppable(options, { timeoutMs: duration })
     const copy = copyOf(message)
+    engineOf(this.#station)
     const stay = this.#stay
     signal?.throwIfAborted()
     if (!stay) throw stopped('Presence')

@@ -41,8 +41,9 @@ export interface Reader {
   /** What it says of this member. */
   own: Pick<Card, 'name' | 'meta'>
   changed(): void
-  /** Set once it has a listener for direct messages. */
-  receive?: (message: unknown, from: string) => void
+  /** Whether it has a listener for the next direct message. After a yes, it is given that. */
+  listens(): boolean
+  receive(message: unknown, from: string): void
 }
 
 /** An engine's list of the other members that run presence, and its direct messages to and from them. */
@@ -123,14 +124,15 @@ export class Roster {
 
   /** A receipt says that a listener had the message, so a page that listens late loses nothing. */
   deliver(): void {
-    const letters = this.#held.filter(({ until }) => until > platform.now())
-    const listening = [...this.#readers].filter(({ receive }) => receive)
-    this.#held = listening.length ? [] : letters
-    if (!listening.length) return
-    for (const { id, message, from } of letters) {
+    this.#held = this.#held.filter(({ until }) => until > platform.now())
+    while (this.#held[0]) {
+      const { id, message, from } = this.#held[0]
+      const listening = [...this.#readers].filter((reader) => reader.listens())
+      if (!listening.length) return
+      this.#held.shift()
       // First, since the listener may close its page.
       this.#port.post({ receipt: id }, from)
-      for (const { receive } of listening) receive?.(message, from)
+      for (const reader of listening) reader.receive(message, from)
     }
   }
 

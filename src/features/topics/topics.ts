@@ -2,7 +2,7 @@ import { platform } from '../../host.js'
 import { between, callable, duration, flag } from '../../rules.js'
 import { StationError } from '../../station-error.js'
 import { checkArgument, checkOptions, checkStoppable, copyOf, word } from '../checks.js'
-import { follow, perEngine, type Engine, type Station } from '../follow.js'
+import { engineOf, follow, perEngine, type Engine, type Station } from '../follow.js'
 import { Board } from './board.js'
 import { pattern as patternRule } from './pattern.js'
 import { isAfter, isLive, nextOrder, type Publication, type Stamp } from './publication.js'
@@ -43,12 +43,14 @@ export function topics(station: Station, options?: TopicsOptions): Topics {
     })
   }).signal
   life.addEventListener('abort', () => subscribers.endAll())
+  const catchUp = (): unknown => engineOf(station)
 
   return {
     publish(topic, data, options) {
       checkArgument('topic', topic, word)
       const rules = { local: flag, ifLeader: flag, retain: flag, ttlMs: duration }
       const { local, ifLeader, retain, ttlMs } = checkOptions(options, rules)
+      catchUp()
       if (ifLeader && !stay?.engine.leader) return false
       if (!stay) throw noGroup()
       const { engine, board } = stay
@@ -63,12 +65,14 @@ export function topics(station: Station, options?: TopicsOptions): Topics {
       checkArgument('pattern', pattern, patternRule)
       checkArgument('listener', listener, callable)
       const valid = checkStoppable(options, { once: flag, self: flag })
+      catchUp()
       if (life.aborted || valid.signal?.aborted) return () => {}
       return subscribers.add(pattern, listener, valid, () => [...(stay?.board.retained.values() ?? [])])
     },
 
     latest(topic) {
       checkArgument('topic', topic, word)
+      catchUp()
       const kept = stay?.board.retained.get(topic)
       // Members that have had two messages in different orders still agree on which is the last.
       const last = subscribers
@@ -79,6 +83,7 @@ export function topics(station: Station, options?: TopicsOptions): Topics {
 
     history(topic) {
       checkArgument('topic', topic, word)
+      catchUp()
       return subscribers
         .history(topic)
         .flatMap((had) => (isLive(had) ? [{ ...infoOf(had), data: had.data }] : []))
@@ -86,6 +91,7 @@ export function topics(station: Station, options?: TopicsOptions): Topics {
 
     clear(pattern = '*') {
       checkArgument('pattern', pattern, word)
+      catchUp()
       if (!stay) throw noGroup()
       stay.board.clear(pattern)
     },
