@@ -118,9 +118,10 @@ export class Member {
 
   /** Acts on settings that differ from `before`. */
   reconfigured(before: Settings): void {
-    const { lead, heartbeat, handshake, transport, worker } = this.#parts.settings()
+    const { lead, heartbeat, handshake, transport, worker, protocols } = this.#parts.settings()
     const isEquipped = (handshake && !before.handshake) || (transport && !before.transport)
-    const hasNewWorker = worker !== before.worker || (worker && isEquipped)
+    const hasNewToken = String(protocols) !== String(before.protocols)
+    const hasNewWorker = worker !== before.worker || (worker && (isEquipped || hasNewToken))
     if (hasNewWorker) this.#worker.make(!!this.#leadership)
     if (heartbeat !== before.heartbeat) this.#leadership?.connection?.beat()
     // A script below the tag may bring these after an attempt was made, and refused, without them.

@@ -74,6 +74,17 @@ test.describe('with the small script', () => {
     expect(server.admitted).toBe(2)
   })
 
+  test("the worker takes the latest tab's protocols, and so gets past a refusal", async ({
+    openTabs,
+    server,
+  }) => {
+    server.closeWith = 1008
+    await openTabs(1, { attributes: `${attributes} protocols="stale"`, status: 'offline' })
+    server.closeWith = undefined
+    const [tab] = await openTabs(1, { attributes: `${attributes} protocols="fresh"` })
+    expect([server.upgrades.at(-1).protocols, await tab.evaluate(() => el.leader)]).toEqual(['fresh', false])
+  })
+
   const failures = {
     'there is no SharedWorker @main': () => [
       { attributes, before: '<script>delete window.SharedWorker</script>' },
@@ -91,7 +102,7 @@ test.describe('with the small script', () => {
     ],
     'its script never answers': (site) => [
       { attributes: `worker="${site.add('void 0', { path: '/mute.js' })}"` },
-      [],
+      ['bad-option'],
     ],
     'it lacks the handshake that the page has': () => [
       { attributes, script: 'el.handshake = () => ({})' },

@@ -73,7 +73,10 @@ test('each card of the features page works between two tabs', async ({ visit, de
   await press(second, `Wave at ${one}`)
   await expect(first.locator('#waves')).toHaveText(`${two} waved at you.`)
 
+  // Firefox gives no keys to a tab in the background.
+  await first.bringToFront()
   await press(first, 'Green')
+  await second.bringToFront()
   await expect(second.frameLocator('iframe').locator('#colour')).toHaveText('Green')
   await press(second.frameLocator('iframe'), 'Amber')
   await expect(first.locator('#colour')).toHaveText('Amber')

@@ -7,6 +7,7 @@ import { callable } from '../rules.js'
 import { StationError } from '../station-error.js'
 import { Steps } from '../steps.js'
 import { checkArgument } from './checks.js'
+import { isEqual } from './is-equal.js'
 
 /** How long the worker keeps a group's socket with no other member, as between a page and its reload. */
 export const ALONE_MS = 10_000
@@ -19,6 +20,7 @@ class Lodger {
   readonly #port
   readonly #unanswered = new Set<MessagePort>()
   readonly #closed: () => void
+  #given?: object
 
   constructor(client: StationClient, closed: () => void) {
     const { signal } = this.#life
@@ -37,6 +39,15 @@ class Lodger {
     this.#unanswered.add(tab)
     this.#answer()
     this.#lookLater()
+  }
+
+  /** The latest tab's options count, since they may hold a fresher token. */
+  take(given: object, options: StationOptions): void {
+    if (this.#given && !isEqual(given, this.#given)) {
+      this.client.configure(options)
+      this.client.reconnect()
+    }
+    this.#given = given
   }
 
   close(): void {
@@ -76,6 +87,8 @@ export function sharedLeader(
   )
   const own: StationOptions = readOptions(options, names)
   const lodgers = new Map<string, Lodger>()
+  /** The groups that need an option which this worker lacks. A page may call before it has set that option. */
+  const barred = new Map<string, string>()
   checkArgument('setUp', setUp, callable)
   if (!('onconnect' in globalThis))
     throw new StationError(
@@ -88,15 +101,16 @@ export function sharedLeader(
     const { handshake, transport, bus, ...settings } = given as Settings
     const key = JSON.stringify([url, settings.group, settings.codec, settings.reliable, settings.durable])
     const lacking = Object.entries({ handshake, transport, bus }).find(([name, has]) => has && !(name in own))
-    if (lacking) {
-      // It may have joined before the page had set that option.
+    if (lacking) barred.set(key, lacking[0])
+    if (barred.has(key)) {
       lodgers.get(key)?.close()
-      return tab.postMessage(`needs its own ${lacking[0]}`)
+      return tab.postMessage(`needs its own ${barred.get(key)}`)
     }
     const known = lodgers.get(key)
-    const join = (): StationClient => new StationClient(url, { ...settings, ...own, lead: 'prefer' })
-    const lodger = known ?? new Lodger(join(), () => lodgers.delete(key))
+    const merged: StationOptions = { ...settings, ...own, lead: 'prefer' }
+    const lodger = known ?? new Lodger(new StationClient(url, merged), () => lodgers.delete(key))
     lodgers.set(key, lodger)
+    lodger.take(settings, merged)
     lodger.welcome(tab)
     if (!known) setUp(lodger.client)
   }

@@ -42,7 +42,9 @@ export class WorkerCall {
     const { worker: path, handshake, transport, bus, ...rest } = settings()
     const signal = this.#steps.next()
     const isDue = !!path && !isApart && !!globalThis.SharedWorker
+    let isAnswered = false
     const answered = (why?: string): void => {
+      isAnswered = true
       if (signal.aborted) return
       if (this.waiting !== (this.waiting = false)) this.#waited()
       if (why) report(new StationError('bad-option', `worker ${why}, so the tabs lead.`))
@@ -57,9 +59,9 @@ export class WorkerCall {
       worker.onerror = failed
       worker.port.onmessage = ({ data }) => answered(data as string)
       worker.port.postMessage([PROTOCOL, url, given] satisfies WorkerRequest)
-      // This also keeps `worker` from the garbage collector, which in Chromium would take its `error` event along.
       signal.onabort = () => worker.port.close()
-      host.after(WORKER_MS, signal, answered)
+      // Now and then, Chromium raises no `error` for a script that is missing.
+      host.after(WORKER_MS, signal, () => isAnswered || answered('did not answer in time'))
     } catch {
       queueMicrotask(failed)
     }
