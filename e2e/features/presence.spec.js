@@ -72,6 +72,8 @@ test('a hidden tab stays listed, through roll calls and slowed timers, and says 
   const [a, b, c] = await openNamed(openTabs, ['a', 'b', 'c'])
   await hide(b)
   await hide(a)
+  // Hiding goes by way of a freeze, for which each leaves once.
+  await until(async () => (await seenIn(c)).toSorted()).toEqual(['join a', 'join b', 'leave a', 'leave b'])
   await peersOf(c, 'visible').toEqual([false, false])
   await c.evaluate(() => void (seen.length = 0))
   // Five slowed timers in a row take longer than two roll calls.

@@ -24,7 +24,7 @@ async function startBareStation() {
 
 function startServerFor(example) {
   if (example.includes('/graphql')) return startGraphqlServer()
-  return example.includes('/feed') ? startFeedServer() : startBareStation()
+  return example.includes('/feed') ? startFeedServer(['{"open":true}']) : startBareStation()
 }
 
 /** The name that an example gives itself, if it is a file for the next one to load. */

@@ -6,11 +6,11 @@ import { listen, readFrame } from './servers.js'
 /**
  * A station over plain HTTP, with as much of `startServer`'s surface as the transports' tests use. A GET is a stream
  * of events if it asks for one, and otherwise a long poll, which gets not even its headers until there is news.
+ * `unread` has the bodies for the first polls.
  */
-export async function startFeedServer() {
+export async function startFeedServer(unread = []) {
   /** The streams, and the polls that wait. */
   const readers = new Set()
-  const unread = []
   let isPolled = false
 
   const feed = {
