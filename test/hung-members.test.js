@@ -88,6 +88,19 @@ for (const election of ELECTIONS) {
       expect(world.locks.steals).to.have.length(election === 'locks' ? 1 : 0)
     })
 
+    if (election === 'locks')
+      it('is replaced within 3 s when the first to claim its place hangs with the turn to claim', async () => {
+        leader.hang()
+        next.held.add('lock')
+        world.random = () => 0
+        other.client.relay('needed')
+        await world.advance(PATIENCE_MS)
+        expect(world.locks.heldBy(next)).to.have.length(2)
+        next.hang()
+        await world.advance(3000 - PATIENCE_MS)
+        expect([world.leaders, world.written]).to.eql([[other], ['needed']])
+      })
+
     it('leaves its successor a request that it never read, and interrupts one that it sent', async () => {
       const sent = track(other.client.transact('sent'))
       await world.settle()

@@ -50,6 +50,19 @@ test('a hung leader is replaced once, no relay is lost, and awake it sends and r
   expect([server.messages, server.admitted, await leadersAmong(others)]).toEqual([range(sent), 2, 1])
 })
 
+test('followers that notice a hung leader in the same moment open one socket @main', async ({
+  openTabs,
+  server,
+}) => {
+  // With no jitter, their timers all count from the leader's last post.
+  const [leader, ...others] = await openTabs(4, { before: '<script>Math.random = () => 0</script>' })
+  await pause(leader)
+  await others[0].evaluate(() => el.relay('needed'))
+  await until(() => server.messages).toEqual(['needed'])
+  for (const tab of others) await hasStatus(tab, 'online')
+  expect([server.admitted, await leadersAmong(others)]).toEqual([2, 1])
+})
+
 test('a visible tab replaces a silent leader without being asked for anything', async ({
   openTabs,
   server,

@@ -2,6 +2,7 @@ import type { Host } from '../host.js'
 import type { Lead } from '../options.js'
 import { Steps } from '../steps.js'
 import type { Channel } from './channel.js'
+import { claimInOrder } from './claim-order.js'
 import { Lease } from './lease.js'
 import type { Peers } from './peers.js'
 import { asksLeader, type News, type Post } from './post.js'
@@ -58,6 +59,7 @@ export class Election {
   readonly #watchdog: Watchdog
   /** A lone leader's turn outlasts its stay, for the last words of its page. */
   readonly #turns = new Steps()
+  readonly #claims: Steps
   /** Members that have led, or were about to, and have not said that they stopped. */
   readonly #unfinished = new Set<string>()
   #role: Role = { phase: 'follower' }
@@ -65,6 +67,7 @@ export class Election {
   constructor(parts: ElectionParts) {
     const { name, host, channel, stay, listener } = parts
     this.#parts = parts
+    this.#claims = new Steps(stay)
     this.#seat = new Seat(name, host, {
       granted: () => this.#succeed(),
       stolen: () => (this.leads ? this.resign() : this.stand()),
@@ -133,7 +136,7 @@ export class Election {
     else if (passed) this.#expectLeader()
     else if (post.leads && !post.bye) this.#watchdog.rest()
     else if (asksLeader(post)) this.#expect(PATIENCE_MS)
-    if (vacant && post.heir === this.#parts.id && !this.#abstains) this.#claim(this.#expectLeader())
+    if (vacant && post.heir === this.#parts.id && !this.#abstains) this.#claim(this.#expectLeader(), true)
   }
 
   /**
@@ -196,8 +199,9 @@ export class Election {
     return this.#watchdog.expect(this.#abstains ? ms * 2 : ms)
   }
 
-  #claim(waiting: AbortSignal): void {
-    const { host, channel, listener } = this.#parts
+  /** An heir has no rival to wait for. */
+  #claim(waiting: AbortSignal, isHeir?: boolean): void {
+    const { name, host, channel, listener } = this.#parts
     const claimedAt = host.now()
     if (this.#abstains) {
       // A leader that wakes will read this, and say how things stand.
@@ -218,7 +222,9 @@ export class Election {
       this.#seat.request(true)
       this.#succeed(true)
     }
-    channel.catchUp(decide, { claim: true })
+    const claim = (): unknown => waiting.aborted || channel.catchUp(decide, { claim: true })
+    if (isHeir) claim()
+    else claimInOrder(host, `${name}/${this.term}`, this.#claims, claim)
   }
 
   /*
