@@ -2,6 +2,7 @@ import {
   ALL,
   caughtUp,
   crash,
+  errorCodesOf,
   expect,
   hasStatus,
   messagesOf,
@@ -343,17 +344,29 @@ test("a bridge that is made twice doubles nothing, stays out of the page's messa
   openHosts,
 }) => {
   const [host] = await openHosts(1, {
-    script: `const first = end; admit(); addEventListener('message', () => seen.push('disturbed')); window.both = [first, end]`,
+    script: `addEventListener('message', () => seen.push('disturbed'))`,
   })
   const frame = await frameOf(host)
+  await frame.evaluate(() => addEventListener('message', ({ data }) => seen.push(data)))
+  await host.evaluate(() => {
+    window.both = [window.end, window.admit()]
+    frames[0].postMessage('behind any invitation', '*')
+  })
+  await sees(frame).toEqual(['behind any invitation'])
   await host.evaluate(() => el.relay('once', { local: true }))
   await caughtUp(host, frame)
   expect([(await messagesOf(frame)).length, await seenIn(host)]).toEqual([2, []])
-  await host.evaluate(() => window.both.forEach((end) => end()))
+  expect(await errorCodesOf(frame)).toEqual([])
+
+  // The second takes over from the first.
+  await host.evaluate(() => window.both[0]())
+  await until(() => errorCodesOf(frame)).toEqual(['interrupted'])
+  await hasStatus(frame, 'online')
+  await host.evaluate(() => window.both[1]())
   await hasStatus(frame, 'offline')
   await frame.evaluate(() => (el.relay('unsent'), window.end()))
   await until(() => frame.evaluate(() => [el.status, errors])).toMatchObject([
     'closed',
-    [{ code: 'closed', data: 'unsent' }],
+    [{ code: 'interrupted' }, { code: 'closed', data: 'unsent' }],
   ])
 })

@@ -43,11 +43,21 @@ function isWindow(value: unknown): boolean {
 const guests = /* @__PURE__ */ new WeakSet<Engine>()
 /** For each engine, the lives of the bridges that it hosts. */
 const hosted = /* @__PURE__ */ new WeakMap<Engine, AbortSignal[]>()
+/** The guests of all the bridges that this page hosts, oldest first. */
+const invited = /* @__PURE__ */ new Set<Other>()
 
 function host(engine: Engine, other: Other, gate: Gate, stay: AbortSignal): void {
   let name = ''
   let visit: AbortController | undefined
-  const invite = (): void => greet(other, { kind: 'invite', host: (name = platform.uid()) })
+  const isSame = ({ window, origin, name }: Other): boolean =>
+    window === other.window && origin === other.origin && name === other.name
+  const invite = (): void => {
+    name = platform.uid()
+    // The older of two equal bridges takes every knock, so an invitation from the other would only break its line.
+    if ([...invited].find(isSame) === other) greet(other, { kind: 'invite', host: name })
+  }
+  invited.add(other)
+  stay.addEventListener('abort', () => invited.delete(other))
   onGreeting(other, 'knock', stay, (_, port) => {
     if (!port) return
     visit?.abort()
