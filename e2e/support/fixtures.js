@@ -80,8 +80,24 @@ export const test = base.extend({
   },
 })
 
+/** Resolves once every member holds its lock, and the leader waits on those of the others. */
+async function locksSettle(tab) {
+  const membersOf = (page) =>
+    page.$$eval('station-client', (all) => all.map(({ client, leader }) => ({ id: client.id, leader })))
+  const members = (await Promise.all(tab.context().pages().map(membersOf))).flat()
+  const unsettled = async (members) => {
+    if (!navigator.locks) return []
+    const { held, pending } = await navigator.locks.query()
+    const has = (locks, id) => locks.some(({ name }) => name.endsWith(id))
+    return members.filter(({ id, leader }) => !has(held, id) || !(leader || has(pending, id)))
+  }
+  await until(() => tab.evaluate(unsettled, members)).toEqual([])
+}
+
 /** Sends a tab to the back/forward cache and back. On its return it relays whether it was kept there. */
 export async function visitCacheWhile(tab, site, meanwhile) {
+  // Chromium evicts a cached page when it grants that page a lock.
+  await locksSettle(tab)
   await tab.evaluate(() => addEventListener('pageshow', ({ persisted }) => el.relay({ persisted })))
   await tab.goto(site.add('<p>Elsewhere'))
   await meanwhile()
