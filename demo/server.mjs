@@ -1,8 +1,8 @@
-import { once } from 'node:events'
 import { readFile } from 'node:fs/promises'
 import { createServer } from 'node:http'
 import { extname } from 'node:path'
 import { createStation } from '../dist/server.js'
+import { listen } from '../scripts/listen.mjs'
 import { clockFeeds } from './clock.mjs'
 
 const ROOM = '/live'
@@ -23,12 +23,6 @@ async function serveFile(path, response) {
     'content-type': `${body ? type : 'text/plain'}; charset=utf-8`,
   })
   response.end(body || 'Not found\n')
-}
-
-async function listen(server, port) {
-  server.listen(port, '127.0.0.1')
-  await once(server, 'listening')
-  return server.address().port
 }
 
 /** Serves the demo's pages and its station on a loopback port. A second port gives its frame another origin. */
@@ -87,7 +81,7 @@ export async function startDemo(port) {
   })
 
   ports.site = await listen(server, port)
-  ports.widget = await listen(widgets, 0)
+  ports.widget = await listen(widgets)
   return {
     url: `http://127.0.0.1:${ports.site}/`,
     async close() {

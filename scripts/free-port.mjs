@@ -1,10 +1,9 @@
-import { once } from 'node:events'
 import { createServer } from 'node:net'
+import { listen } from './listen.mjs'
 
 export async function freePort() {
-  const server = createServer().listen(0, '127.0.0.1')
-  await once(server, 'listening')
-  const { port } = server.address()
+  const server = createServer()
+  const port = await listen(server)
   await new Promise((resolve) => server.close(resolve))
   return port
 }

@@ -3,12 +3,9 @@ import { createServer } from 'node:http'
 import { decode, encode } from '@msgpack/msgpack'
 import { WebSocket, WebSocketServer } from 'ws'
 import { createStation } from '../../dist/server.js'
+import { listen } from '../../scripts/listen.mjs'
 
-export async function listen(server, port = 0) {
-  server.listen(port, '127.0.0.1')
-  await once(server, 'listening')
-  return server.address().port
-}
+export { listen }
 
 export const readFrame = (data, binary) => (binary ? decode(new Uint8Array(data)) : JSON.parse(data))
 

@@ -21,6 +21,11 @@ export const word: Rule = [
   'a string that is not empty',
 ]
 
+export const listOf = ([accepts, expected]: Rule): Rule => [
+  (value) => Array.isArray(value) && value.every((item) => item != null && accepts(item)),
+  `a list, each ${expected}`,
+]
+
 /** A value as it is now, for sending later. The engine's own limits apply then. Throws `bad-message`. */
 export const copyOf = <T>(value: T): T =>
   copyValue(value, { maxMessageBytes: Infinity, maxDepth: 1000 }).copy as T

@@ -1,7 +1,7 @@
 import { setRecent } from '../../recent.js'
 import { flag, type Rule } from '../../rules.js'
 import { StationError } from '../../station-error.js'
-import { checkOptions, fieldsOf, word } from '../checks.js'
+import { checkOptions, fieldsOf, listOf, word } from '../checks.js'
 import { CALLS, type CallNote } from '../leader/call-note.js'
 import { matches, pattern, topicOf, type Pattern } from '../topics/pattern.js'
 import { KEPT_TOPICS, TOPICS, type TopicsNote } from '../topics/publication.js'
@@ -26,11 +26,6 @@ export interface Allow {
   /** Use other features, by the names of their extensions, such as `presence`. */
   extensions?: string[]
 }
-
-const listOf = ([accepts, expected]: Rule): Rule => [
-  (value) => Array.isArray(value) && value.every((item) => item != null && accepts(item)),
-  `a list, each ${expected}`,
-]
 
 export const denied = (what: string, cure: keyof Allow): StationError =>
   new StationError('refused', `The host does not let this frame ${what}. It can, with allow.${cure}.`)

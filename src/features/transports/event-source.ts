@@ -1,5 +1,5 @@
 import type { Transport } from '../../upstream/transport.js'
-import { checkOptions, word } from '../checks.js'
+import { checkOptions, listOf, word } from '../checks.js'
 import { httpRules, toHttp, type HttpOptions } from './http.js'
 import { poster } from './poster.js'
 
@@ -23,10 +23,7 @@ function dataOf(text: string): unknown {
  * new StationClient('/feed', { transport: eventSource(), codec: 'json' })
  */
 export function eventSource(given?: EventSourceOptions): Transport {
-  const options = checkOptions(given, {
-    ...httpRules,
-    events: [(value) => Array.isArray(value) && value.every(word[0]), 'a list of names'],
-  })
+  const options = checkOptions(given, { ...httpRules, events: listOf(word) })
   return (attempt) => {
     const { url, signal, opened, received, ended } = attempt
     const source = new EventSource(toHttp(url), { withCredentials: options.withCredentials })

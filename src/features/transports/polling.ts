@@ -1,5 +1,5 @@
 import { platform } from '../../host.js'
-import { between, flag } from '../../rules.js'
+import { between, flag, LONGEST_MS } from '../../rules.js'
 import type { Frame } from '../../upstream/codec.js'
 import type { Transport } from '../../upstream/transport.js'
 import { checkOptions } from '../checks.js'
@@ -26,7 +26,7 @@ export interface PollingOptions extends HttpOptions {
  * new StationClient('/status', { transport: polling({ intervalMs: 2000 }), codec: 'json' })
  */
 export function polling(given?: PollingOptions): Transport {
-  const options = checkOptions(given, { ...httpRules, intervalMs: between(0, 2e9), changesOnly: flag })
+  const options = checkOptions(given, { ...httpRules, intervalMs: between(0, LONGEST_MS), changesOnly: flag })
   const { intervalMs = INTERVAL_MS, timeoutMs = TIMEOUT_MS, changesOnly } = options
   return (attempt) => {
     const { url, signal, opened, received, ended } = attempt
