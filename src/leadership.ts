@@ -13,7 +13,7 @@ import { encode, type Frame } from './upstream/codec.js'
 import { Connection } from './upstream/connection.js'
 import type { Socket } from './upstream/transport.js'
 
-/** How long a member that lives gets to supply what lies between its stored relays, which is mostly requests. */
+/** How long a member that lives gets to supply the session, or the requests that lie between its stored relays. */
 export const SUPPLY_MS = 250
 /** Stands for a session that is not known. No station resumes it. */
 const UNKNOWN = '?'
@@ -54,6 +54,8 @@ export class Leadership {
   #behind?: number
   /** Whether the outbox has all that was stored. */
   #restored = false
+  /** Whether the last leader hung or crashed, and so may never have told this member the session. */
+  #unbriefed?: boolean
   /** What the connection has had to tell before `start`. */
   #early?: (() => void)[] = []
 
@@ -98,8 +100,10 @@ export class Leadership {
 
   /** Takes the lead. Requests made by `doubtfulUntil` may have been written without a word. */
   start(doubtfulUntil: number): void {
-    const { outbox, progress, lease } = this.#parts
+    const { host, outbox, progress, lease } = this.#parts
     const early = this.#early ?? []
+    // Without locks, the first leader of all comes the same way, and should not wait.
+    this.#unbriefed = host.locks && !!doubtfulUntil
     this.#early = undefined
     const doubtful = this.#withdraw(outbox.entries(), IN_DOUBT, doubtfulUntil)
     // A reliable station knows a request that it has had, if the session is the same.
@@ -143,10 +147,15 @@ export class Leadership {
     else this.#parts.lease.whenFresh(task)
   }
 
-  /** The hello waits for the last leader's posts and for storage, since either may hold the session. */
+  /** The hello waits for the last leader's posts, for storage and for the others, since any may hold the session. */
   #greet(socket: Socket, cursor?: number): void {
-    const { progress, settings } = this.#parts
-    this.#whenFresh(() => socket.send(encode(progress?.hello(cursor), settings().codec, defaults)))
+    const { host, progress, settings, turn } = this.#parts
+    this.#whenFresh(() => {
+      const waits = this.#unbriefed && !progress?.place.session
+      this.#unbriefed = false
+      if (waits) host.after(SUPPLY_MS, turn, () => this.#greet(socket, cursor))
+      else socket.send(encode(progress?.hello(cursor), settings().codec, defaults))
+    })
   }
 
   /** A member may ask while the handshake's `ready` still holds the group back. */

@@ -1,4 +1,5 @@
 import { expect } from '@open-wc/testing'
+import { PATIENCE_MS } from '../src/group/watchdog.ts'
 import { FakeStation } from './support/fake-station.js'
 import { range, track, World } from './support/world.js'
 
@@ -187,6 +188,18 @@ describe('a reliable group', () => {
     const newcomer = world.open({}, undefined, { visible: true })
     await world.advance(3000)
     expect([world.leaders, station.sessions, follower.messages]).to.eql([[newcomer], 1, ['meanwhile']])
+  })
+
+  it('has such a newcomer wait for the others, if its socket opens before they have read its claim', async () => {
+    leader.hang()
+    next.throttle = follower.throttle = 60_000
+    for (const { held } of [next, follower]) held.add('bus')
+    const newcomer = world.open({}, undefined, { visible: true })
+    await world.advance(PATIENCE_MS)
+    expect(world.leaders).to.eql([newcomer])
+    for (const { held } of [next, follower]) held.clear()
+    await world.advance(3000 - PATIENCE_MS)
+    expect([newcomer.client.online, station.sessions, gaps()]).to.eql([true, 1, [0, 0, 0, 0]])
   })
 
   it("drops a message that is over the station's limits with an error, and sends the next", async () => {
