@@ -202,6 +202,23 @@ describe('a reliable group', () => {
     expect([newcomer.client.online, station.sessions, gaps()]).to.eql([true, 1, [0, 0, 0, 0]])
   })
 
+  it('gives no gap to a newcomer that reads a push and a welcome ahead of its briefing', async () => {
+    leader.held.add('bus')
+    const newcomer = world.open()
+    station.push('first')
+    await world.settle()
+    station.cut()
+    await world.advance(500)
+    expect([world.sockets.length, leader.client.online]).to.eql([2, true])
+    leader.held.clear()
+    station.push('second')
+    await world.settle()
+    expect([newcomer.messages, gaps()]).to.eql([
+      ['first', 'second'],
+      [0, 0, 0, 0],
+    ])
+  })
+
   it("drops a message that is over the station's limits with an error, and sends the next", async () => {
     await start({ maxMessageBytes: 200, maxDepth: 2 })
     for (const message of ['x'.repeat(200), [[[1]]], 'next']) follower.client.relay(message)

@@ -64,7 +64,8 @@ export class Progress {
   #meet(theirs: Place, whole: boolean): void {
     const { session, cursor } = this.place
     const isBehind = cursor && cursor < theirs.cursor
-    const isLost = session === theirs.session ? isBehind && !whole : session || cursor
+    // A newcomer may have read frames before it is told their session. Only a resumed session is whole.
+    const isLost = session === theirs.session ? isBehind && !whole : session || (cursor && !whole)
     this.place = { ...theirs, cursor: (!isLost && cursor) || theirs.cursor }
     this.#asked = false
     if (isLost) this.#listener.gap()
