@@ -68,6 +68,8 @@ const projects = [
   },
   { name: 'Chaos', testMatch: 'chaos/*.spec.js', use: chromium },
   { name: 'Node', testMatch: 'node/*.spec.js', use: chromium },
+  // Last, because its installs can leave the disk busy for long enough to hold up the tests that follow.
+  { name: 'Package', testMatch: 'package/*.spec.js', use: chromium },
 ]
 
 export default defineConfig({

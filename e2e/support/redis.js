@@ -6,7 +6,10 @@ import { freePort } from '../../scripts/free-port.mjs'
 import { findRedis } from '../../scripts/redis.mjs'
 import { startUntil } from './process.js'
 
-/** A `redis-server` of the test's own, on loopback. It writes every change to disk before it answers. */
+/**
+ * A `redis-server` of the test's own, on loopback. It writes each change to its file before it answers, which is enough
+ * to outlive a kill. It does not wait for the disk, or a busy one would look like a Redis that hangs.
+ */
 export async function startRedis() {
   const port = await freePort()
   const folder = mkdtempSync(join(tmpdir(), 'station-redis-'))
@@ -23,7 +26,7 @@ export async function startRedis() {
         dir: folder,
         save: '',
         appendonly: 'yes',
-        appendfsync: 'always',
+        appendfsync: 'no',
       }
       const args = Object.entries(settings).flatMap(([name, value]) => [`--${name}`, `${value}`])
       server = await startUntil(/Ready to accept/, findRedis(), args)
