@@ -1,5 +1,6 @@
 import { createServer } from 'node:http'
 import { WebSocketServer } from 'ws'
+import { listen } from '../../scripts/listen.mjs'
 import {
   crash,
   errorCodesOf,
@@ -12,7 +13,6 @@ import {
   test as base,
   until,
 } from '../support/features.js'
-import { listen } from '../support/servers.js'
 
 /** Stands for a desktop shell: another process, which passes each text to every window, in one order. */
 const test = base.extend({

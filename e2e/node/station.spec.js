@@ -1,9 +1,9 @@
 import { createServer } from 'node:http'
 import { encode } from '@msgpack/msgpack'
 import { createStation } from '../../dist/server.js'
+import { listen } from '../../scripts/listen.mjs'
 import { expect, until } from '../support/fixtures.js'
 import { connect } from '../support/peer.js'
-import { listen } from '../support/servers.js'
 import { test } from '../support/stations.js'
 
 const request = (id, message) => ['station-client-request', id, message]

@@ -1,7 +1,8 @@
 import { createServer } from 'node:http'
 import { buffer } from 'node:stream/consumers'
 import { encode } from '@msgpack/msgpack'
-import { listen, readFrame } from './servers.js'
+import { listen } from '../../scripts/listen.mjs'
+import { readFrame } from './servers.js'
 
 /**
  * A station over plain HTTP, with as much of `startServer`'s surface as the transports' tests use. A GET is a stream

@@ -1,5 +1,5 @@
 import { connect, createServer } from 'node:net'
-import { listen } from './servers.js'
+import { listen } from '../../scripts/listen.mjs'
 
 /** A TCP hop on loopback, in front of the station at `hop.target`, that can cut its links or stop forwarding. */
 export async function startHop(target) {

@@ -5,8 +5,6 @@ import { WebSocket, WebSocketServer } from 'ws'
 import { createStation } from '../../dist/server.js'
 import { listen } from '../../scripts/listen.mjs'
 
-export { listen }
-
 export const readFrame = (data, binary) => (binary ? decode(new Uint8Array(data)) : JSON.parse(data))
 
 /** Our station. What it passes to one more connection in the room is what it has received. */

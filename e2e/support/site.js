@@ -1,8 +1,8 @@
 import { readFile } from 'node:fs/promises'
 import { createServer } from 'node:http'
 import { join } from 'node:path'
+import { listen } from '../../scripts/listen.mjs'
 import { root } from '../../scripts/run.mjs'
-import { listen } from './servers.js'
 
 /** Serves the pages that a test adds, and the scripts under `folder`. `host` must lead to loopback. */
 export async function startSite(folder = root, host = '127.0.0.1') {

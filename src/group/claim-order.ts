@@ -2,7 +2,7 @@ import type { Host } from '../host.js'
 import type { Steps } from '../steps.js'
 
 /** How long one claimant keeps the others waiting. Its claim reaches them well within this. */
-export const CLAIM_MS = 250
+const CLAIM_MS = 250
 
 /**
  * Calls `claim` once this member has the lock `name`, or has waited out a holder that may hang. WebKit gives a page its

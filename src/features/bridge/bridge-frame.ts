@@ -41,10 +41,8 @@ function isWindow(value: unknown): boolean {
 
 /** Engines that stand for a host's group. */
 const guests = /* @__PURE__ */ new WeakSet<Engine>()
-/** For each engine, the lives of the bridges that it hosts. */
-const hosted = /* @__PURE__ */ new WeakMap<Engine, AbortSignal[]>()
-/** The guests of all the bridges that this page hosts, oldest first. */
-const invited = /* @__PURE__ */ new Set<Other>()
+/** The guests of all the bridges that this page hosts, oldest first, each with the engine that it visits. */
+const hosted = /* @__PURE__ */ new Map<Other, Engine>()
 
 function host(engine: Engine, other: Other, gate: Gate, stay: AbortSignal): void {
   let name = ''
@@ -54,10 +52,10 @@ function host(engine: Engine, other: Other, gate: Gate, stay: AbortSignal): void
   const invite = (): void => {
     name = platform.uid()
     // The older of two equal bridges takes every knock, so an invitation from the other would only break its line.
-    if ([...invited].find(isSame) === other) greet(other, { kind: 'invite', host: name })
+    if ([...hosted.keys()].find(isSame) === other) greet(other, { kind: 'invite', host: name })
   }
-  invited.add(other)
-  stay.addEventListener('abort', () => invited.delete(other))
+  hosted.set(other, engine)
+  stay.addEventListener('abort', () => hosted.delete(other))
   onGreeting(other, 'knock', stay, (_, port) => {
     if (!port) return
     visit?.abort()
@@ -101,16 +99,12 @@ export function bridgeFrame(
   const gate = new Gate(allow)
 
   const life = follow(station, signal, (engine, stay) => {
-    const bridges = hosted.get(engine)?.filter(({ aborted }) => !aborted) ?? []
-    if (guests.has(engine) || (isGuest && bridges.length))
+    if (guests.has(engine) || (isGuest && [...hosted.values()].includes(engine)))
       throw new StationError(
         'bad-option',
         'This client has a bridge already. A guest has one host, and no guests.',
       )
-    if (!isGuest) {
-      hosted.set(engine, [...bridges, stay])
-      return host(engine, other, gate, stay)
-    }
+    if (!isGuest) return host(engine, other, gate, stay)
     if (engine.status !== 'local')
       throw new StationError('bad-option', "A guest uses its host's connection. Remove its url.")
     guests.add(engine)
