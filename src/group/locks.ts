@@ -31,7 +31,12 @@ async function request(
   const filed = (): void =>
     signal.aborted ? withdraw() : signal.addEventListener('abort', withdraw, { signal: queued.signal })
   locks.request('station-client/', { mode: 'shared' }, () => {}).then(filed, filed)
-  return over.finally(withdraw)
+  return over.finally(withdraw).catch((error) => {
+    // Chromium drops a lock that it grants during `print()` or `open()`, and has only these words for it. A second
+    // steal could hit a newer leader, so that one counts as lost.
+    if (steal || !/no longer runnable/.test(error as string)) throw error
+    return request(name, signal, granted)
+  })
 }
 
 const webLocks: Locks = {

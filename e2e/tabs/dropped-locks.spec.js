@@ -1,0 +1,24 @@
+import { expect, messagesOf, test, until } from '../support/fixtures.js'
+
+test.skip(({ election }) => election !== 'locks', 'There are no locks to drop.')
+
+// Chromium drops a lock that it grants during these calls, and rejects the request.
+for (const call of ['print()', "open('')"]) {
+  test(`a member that joins just before ${call} stays in the group, and in line for the lead @chromium`, async ({
+    openTabs,
+    server,
+  }) => {
+    const [leader] = await openTabs(1)
+    // The tab has used locks before, so the next request is filed at once.
+    const [tab] = await openTabs(1, { attributes: 'lead="never"' })
+    await until(() => tab.evaluate(async () => (await navigator.locks.query()).held.length)).toBe(3)
+    await tab.evaluate(`window.late = new StationClient('${server.url}'); void ${call}`)
+    await tab.evaluate(() => window.late.whenOnline())
+    await tab.evaluate(() => window.late.relay('joined'))
+    expect([await tab.evaluate(() => window.late.mechanism.election), server.admitted]).toEqual(['locks', 1])
+    await until(() => messagesOf(leader)).toEqual(['joined'])
+
+    await leader.close()
+    await until(() => tab.evaluate(() => window.late.leader)).toBe(true)
+  })
+}
