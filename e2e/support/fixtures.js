@@ -81,7 +81,7 @@ export const test = base.extend({
 })
 
 /** Resolves once every member holds its lock, and the leader waits on those of the others. */
-async function locksSettle(tab) {
+export async function locksSettle(tab) {
   const membersOf = (page) =>
     page.$$eval('station-client', (all) => all.map(({ client, leader }) => ({ id: client.id, leader })))
   const members = (await Promise.all(tab.context().pages().map(membersOf))).flat()

@@ -1,4 +1,4 @@
-import { expect, messagesOf, test, until } from '../support/fixtures.js'
+import { expect, locksSettle, messagesOf, test, until } from '../support/fixtures.js'
 
 test.skip(({ election }) => election !== 'locks', 'There are no locks to drop.')
 
@@ -11,7 +11,7 @@ for (const call of ['print()', "open('')"]) {
     const [leader] = await openTabs(1)
     // The tab has used locks before, so the next request is filed at once.
     const [tab] = await openTabs(1, { attributes: 'lead="never"' })
-    await until(() => tab.evaluate(async () => (await navigator.locks.query()).held.length)).toBe(3)
+    await locksSettle(tab)
     await tab.evaluate(`window.late = new StationClient('${server.url}'); void ${call}`)
     await tab.evaluate(() => window.late.whenOnline())
     await tab.evaluate(() => window.late.relay('joined'))
