@@ -2,7 +2,7 @@ import { expect, locksSettle, messagesOf, test, until } from '../support/fixture
 
 test.skip(({ election }) => election !== 'locks', 'There are no locks to drop.')
 
-// Chromium drops a lock that it grants during these calls, and rejects the request.
+// Chromium drops a lock that it grants during these calls, and rejects the request. `open` does so only under Playwright.
 for (const call of ['print()', "open('')"]) {
   test(`a member that joins just before ${call} stays in the group, and in line for the lead @chromium`, async ({
     openTabs,

@@ -32,8 +32,8 @@ async function request(
     signal.aborted ? withdraw() : signal.addEventListener('abort', withdraw, { signal: queued.signal })
   locks.request('station-client/', { mode: 'shared' }, () => {}).then(filed, filed)
   return over.finally(withdraw).catch((error) => {
-    // Chromium drops a lock that it grants during `print()` or `open()`, and has only these words for it. A second
-    // steal could hit a newer leader, so that one counts as lost.
+    // Chromium can drop a lock that it grants during `print()`, and has only these words for it. A second steal could
+    // hit a newer leader, so that one counts as lost.
     if (steal || !/no longer runnable/.test(error as string)) throw error
     return request(name, signal, granted)
   })
