@@ -33,7 +33,7 @@ const notInWorkers = ['lit', '**/components/*', '**/server/*', 'node:*', 'ws']
 const clientParts = ['**/intake.js', '**/member.js', '**/replies.js', '**/leadership.js']
 
 export default defineConfig(
-  { ignores: ['dist', 'test-results'] },
+  { ignores: ['dist', 'test-results', 'e2e/release/*/'] },
   js.configs.recommended,
   { files: ['**/*.{ts,tsx}'], extends: [ts.configs.recommended] },
   {

@@ -70,7 +70,7 @@ const iPhone = { ...devices['iPhone 12'], ...chromium }
 
 /** Tags: `@main` also runs in WebKit, and `@chromium` needs DevTools or a cached page. */
 const projects = [
-  { name: 'Chromium', testMatch: [...all, features, state, 'docs/*.spec.js'], use: chromium },
+  { name: 'Chromium', testMatch: [...all, features, state, '{docs,release}/*.spec.js'], use: chromium },
   { name: 'Chromium, plain HTTP', testMatch: features, use: { ...chromium, ...plain } },
   { name: 'Pixel 5', testMatch: pages, use: pixel },
   { name: 'iPhone 12', testMatch: pages, use: iPhone },

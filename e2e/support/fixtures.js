@@ -73,11 +73,19 @@ export const test = base.extend({
   ],
 
   /** Opens tabs with the embed, one by one, so that the first leads. Each has reached `status`. */
-  async openTabs({ visit, site, server, embed }, use) {
+  async openTabs({ visit, site, server, embed: usualEmbed }, use) {
     await use(
       async (
         count,
-        { url = server.url, attributes = '', status = 'online', before = '', script = '', headers } = {},
+        {
+          url = server.url,
+          attributes = '',
+          status = 'online',
+          before = '',
+          script = '',
+          headers,
+          embed = usualEmbed,
+        } = {},
       ) => {
         const address = site.add(
           `<!doctype html>${before}${embed}<station-client url="${url}" ${attributes}></station-client>${PROBE}<script>${script}</script>`,

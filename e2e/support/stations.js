@@ -1,4 +1,4 @@
-import { createStation } from '../../dist/server.js'
+import * as currentServer from '../../dist/server.js'
 import { test as base, until } from './fixtures.js'
 import { connect } from './peer.js'
 import { startRedis } from './redis.js'
@@ -6,7 +6,10 @@ import { findRedis } from '../../scripts/redis.mjs'
 
 export const frame = (kind, ...rest) => [`station-client-${kind}`, ...rest]
 
-/** Adds `start(options)`, which makes a station that is closed with the test, and a `redis` of the test's own. */
+/**
+ * Adds a `redis` of the test's own, and `start(options)`, which makes a station that is closed with the test.
+ * Its second argument may be the server module of a kept release.
+ */
 export const test = base.extend({
   // eslint-disable-next-line no-empty-pattern -- Playwright reads a fixture's needs from this pattern.
   async redis({}, use) {
@@ -19,7 +22,7 @@ export const test = base.extend({
   // eslint-disable-next-line no-empty-pattern -- As above.
   async start({}, use) {
     const stations = []
-    await use(async (options) => {
+    await use(async (options, { createStation } = currentServer) => {
       const logged = []
       const station = createStation({ log: (line) => logged.push(line), shutdownMs: 100, ...options })
       stations.push(station)
