@@ -2,8 +2,6 @@ import { defineConfig, type UserConfig } from 'vite'
 import manifest from './package.json' with { type: 'json' }
 import { noLitTemplates } from './scripts/no-lit-templates.mjs'
 import { banners } from './scripts/notices.mjs'
-import { oneKeyword } from './scripts/one-keyword.mjs'
-import { internalNames, sharedPrivateNames } from './scripts/short-names.mjs'
 
 const shared = { target: 'es2022', sourcemap: true, emptyOutDir: false, minify: false }
 
@@ -19,16 +17,12 @@ const engine = { index: 'src/index.ts', server: 'src/server/index.ts' }
 
 const ADAPTERS = ['jotai', 'mobx', 'pinia', 'react', 'redux', 'valtio', 'vue', 'zustand']
 
-/** A script that holds all that it needs. The properties that match `internal` get short names. */
-const script = (entry: string, file: string, internal?: RegExp): UserConfig['build'] => ({
+/** A script that holds all that it needs. */
+const script = (entry: string, file: string): UserConfig['build'] => ({
   rolldownOptions: { output: { strict: true }, checks: { pluginTimings: false } },
   minify: 'terser',
   // A script is read in its page's character set, even UTF-16, unless it starts with a byte-order mark.
   terserOptions: {
-    ecma: 2020,
-    safari10: false,
-    compress: { passes: 3, hoist_funs: true },
-    mangle: { properties: internal ? { builtins: true, regex: internal } : false },
     format: { ascii_only: true, comments: false, preamble: `\ufeff${banners[file]}` },
   },
   lib: { entry, formats: ['iife'], name: 'StationClient', fileName: () => file },
@@ -55,13 +49,13 @@ const builds: Record<string, () => UserConfig['build']> = {
     lib: { entry: engine, formats: ['cjs'] },
     rolldownOptions: { external, output: { chunkFileNames: 'chunks/[name].cjs' } },
   }),
-  iife: () => script('components/script.ts', 'station-client.iife.js', internalNames()),
+  iife: () => script('components/script.ts', 'station-client.iife.js'),
   all: () => script('components/all-script.ts', 'station-client.all.iife.js'),
   worker: () => script('src/worker-script.ts', 'station-client.worker.js'),
 }
 
 export default defineConfig(({ mode }) => ({
   logLevel: 'warn',
-  plugins: /esm|cjs/.test(mode) ? [] : [noLitTemplates, sharedPrivateNames, oneKeyword],
+  plugins: /esm|cjs/.test(mode) ? [] : [noLitTemplates],
   build: { ...shared, ...builds[mode]?.() },
 }))

@@ -18,9 +18,9 @@ const BUDGETS = {
   './valtio': 14_600,
   './vue': 14_700,
   './zustand': 14_600,
-  './dist/station-client.iife.js': 26_900,
-  './dist/station-client.all.iife.js': 58_700,
-  './dist/station-client.worker.js': 23_800,
+  './dist/station-client.iife.js': 29_000,
+  './dist/station-client.all.iife.js': 61_000,
+  './dist/station-client.worker.js': 25_000,
 }
 /** For an app that imports `StationClient` and no feature. */
 const ENGINE_BUDGET = 23_000
