@@ -51,7 +51,7 @@ const builds: Record<string, () => UserConfig['build']> = {
   }),
   iife: () => script('components/script.ts', 'station-client.iife.js'),
   all: () => script('components/all-script.ts', 'station-client.all.iife.js'),
-  worker: () => script('src/worker-script.ts', 'station-client.worker.js'),
+  worker: () => script('src/features/worker-script.ts', 'station-client.worker.js'),
 }
 
 export default defineConfig(({ mode }) => ({

@@ -2,11 +2,13 @@ import { esbuildPlugin } from '@web/dev-server-esbuild'
 import { chromeLauncher } from '@web/test-runner'
 import { findChromium, QUIET_ARGS } from './scripts/chromium.mjs'
 import { findFirefox, QUIET_ENV, QUIET_PREFS } from './scripts/firefox.mjs'
+import { readTier } from './scripts/tier.mjs'
 import { findWebKit, webKitLauncher } from './scripts/webkit.mjs'
 
 // Chromium will not start as root with its sandbox on.
 const args = [...QUIET_ARGS, ...(process.getuid?.() === 0 ? ['--no-sandbox'] : [])]
-const chromium = chromeLauncher({ launchOptions: { executablePath: await findChromium(), args } })
+const executablePath = await findChromium()
+const chromium = chromeLauncher({ launchOptions: { executablePath, args } })
 const firefoxOptions = {
   browser: 'firefox',
   executablePath: findFirefox(),
@@ -14,17 +16,47 @@ const firefoxOptions = {
   extraPrefsFirefox: QUIET_PREFS,
   env: { ...process.env, ...QUIET_ENV },
 }
-const others = [
+const otherEngines = [
   findFirefox() && Object.assign(chromeLauncher({ launchOptions: firefoxOptions }), { name: 'Firefox' }),
   findWebKit() && webKitLauncher(),
 ].filter(Boolean)
 
+const ALL = 'test/*.test.js'
+const SIMULATION = 'test/simulation.test.js'
+/** These use the browser's own DOM, URL parser, structured clone, text codecs or channel. The rest run on fakes. */
+const ENGINE_DEPENDENT =
+  'test/{channel,client,element,features,inbound-batcher,lit,msgpack,url,values}.test.js'
+
+/** `runs` is how many seeded runs the simulation makes in Chromium, for each wire and election. */
+const TIERS = {
+  quick: { runs: 30, groups: [{ name: 'Chromium', files: ALL, browsers: [chromium] }] },
+  ci: {
+    runs: 300,
+    groups: [
+      { name: 'Simulation', files: SIMULATION, browsers: [chromium] },
+      { name: 'Other engines', files: ENGINE_DEPENDENT, browsers: otherEngines },
+    ],
+  },
+  full: { runs: 300, groups: [{ name: 'All engines', files: ALL, browsers: [chromium, ...otherEngines] }] },
+}
+
+// scripts/simulate.mjs sets these.
 const { SIMULATION_RUNS, SIMULATION_SEED } = process.env
-const env = { NODE_ENV: 'production', RUNS: Number(SIMULATION_RUNS), SEED: Number(SIMULATION_SEED) }
+const { runs, groups } = SIMULATION_RUNS
+  ? {
+      runs: Number(SIMULATION_RUNS),
+      groups: [{ name: 'Simulation', files: SIMULATION, browsers: [chromium] }],
+    }
+  : TIERS[readTier('quick')]
+const env = { NODE_ENV: 'production', RUNS: runs, SEED: Number(SIMULATION_SEED) }
+
+// The first group stands at the top level, where `--files` can narrow it.
+const [{ files, browsers }, ...otherGroups] = groups.filter((group) => group.browsers.length)
 
 export default {
-  files: SIMULATION_RUNS ? 'test/simulation.test.js' : 'test/*.test.js',
-  browsers: SIMULATION_RUNS ? [chromium] : [chromium, ...others],
+  files,
+  browsers,
+  groups: otherGroups,
   // With any usual spelling of loopback, the runner listens on every interface.
   hostname: '127.1',
   port: Number(process.env.TEST_PORT ?? 8765),

@@ -1,4 +1,4 @@
-import { cleanUrl } from '../src/upstream/url.js'
+import { cleanUrl } from '../src/util/text.js'
 
 type Converter = (text: string | null) => unknown
 

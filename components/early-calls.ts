@@ -1,6 +1,5 @@
 import type { StationClient } from '../src/client.js'
-import { closed, queueFull, withheld } from '../src/delivery/errors.js'
-import { abortable } from '../src/promises.js'
+import { closedError, queueFullError, relayInDoubtError, StationError, type Report } from '../src/errors.js'
 import {
   readOptions,
   type RelayOptions,
@@ -8,9 +7,9 @@ import {
   type TransactOptions,
   type WaitOptions,
 } from '../src/options.js'
-import { StationError, type Report } from '../src/station-error.js'
-import { encode } from '../src/upstream/codec.js'
-import { snapshot } from '../src/upstream/wire.js'
+import { abortable } from '../src/util/abort.js'
+import { encode } from '../src/wire/codec.js'
+import { snapshot } from '../src/wire/frames.js'
 
 /** How the element is set up at some moment. `url` is empty while it has none. */
 export type Target = Settings & { url: string }
@@ -45,7 +44,7 @@ export class EarlyCalls<T> {
     const { copy, bytes } = snapshot(message, settings)
     if (settings.url && !valid.local) encode(copy, settings.codec, settings)
     if (this.#calls.size >= settings.maxQueueMessages || this.#bytes + bytes > settings.maxQueueBytes)
-      return this.#report(queueFull(message))
+      return this.#report(queueFullError(message))
     this.#bytes += bytes
     this.#keep(
       (client) => {
@@ -88,8 +87,8 @@ export class EarlyCalls<T> {
   async #wait(method: 'whenOnline' | 'flush', options?: WaitOptions): Promise<void> {
     return abortable(readOptions(options, ['signal']).signal, ({ resolve, reject }) =>
       this.#keep(
-        (client) => (client ? void client[method](options).then(resolve, reject) : reject(closed())),
-        method === 'flush' ? () => reject(withheld()) : undefined,
+        (client) => (client ? void client[method](options).then(resolve, reject) : reject(closedError())),
+        method === 'flush' ? () => reject(relayInDoubtError()) : undefined,
       ),
     )
   }

@@ -1,5 +1,5 @@
+import { StationError } from '../src/errors.js'
 import { groupOf } from '../src/features/follow-group.js'
-import { StationError } from '../src/station-error.js'
 import { holds, moves } from './dom.js'
 import type { StationClientElement } from './station-client-element.js'
 

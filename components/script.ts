@@ -1,5 +1,5 @@
 import { StationClient } from '../src/client.js'
-import { StationError } from '../src/station-error.js'
+import { StationError } from '../src/errors.js'
 import { StationClientElement } from './element.js'
 
 const scope = globalThis as { StationClient?: unknown }

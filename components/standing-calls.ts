@@ -1,9 +1,9 @@
 import type { StationClient } from '../src/client.js'
-import { releasable } from '../src/promises.js'
+import { StationError, type Report } from '../src/errors.js'
 import { readOptions, type SubscribeOptions } from '../src/options.js'
-import { StationError, type Report } from '../src/station-error.js'
-import { encode } from '../src/upstream/codec.js'
-import { snapshot } from '../src/upstream/wire.js'
+import { releasable } from '../src/util/abort.js'
+import { encode } from '../src/wire/codec.js'
+import { snapshot } from '../src/wire/frames.js'
 import { hasMoved, type Target } from './early-calls.js'
 
 interface Standing<T> {

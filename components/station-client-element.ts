@@ -1,31 +1,31 @@
 import { LitElement, unsafeCSS, type PropertyDeclarations } from 'lit'
 import { StationClient } from '../src/client.js'
 import {
-  changeTeller,
+  changeEmitter,
   emit,
+  errorReporter,
   OWNER,
-  pendingTeller,
-  reporter,
+  pendingEmitter,
   type ListenerMethod,
   type StationEventMap,
   type Status,
 } from '../src/events.js'
-import type { Bus } from '../src/group/bus.js'
 import type { Mechanism } from '../src/group/group.js'
 import {
   defaults,
   readSettings,
+  type Bus,
+  type Codec,
   type Handshake,
   type Lead,
   type RelayOptions,
   type StationOptions,
   type SubscribeOptions,
   type TransactOptions,
+  type Transport,
   type WaitOptions,
 } from '../src/options.js'
-import type { Codec } from '../src/upstream/codec.js'
-import type { Transport } from '../src/upstream/transport.js'
-import { cleanUrl } from '../src/upstream/url.js'
+import { cleanUrl } from '../src/util/text.js'
 import { toFlag, toKeyword, toMessage, toNames, toNumber, toNumbers } from './attributes.js'
 import { EarlyCalls, type Target } from './early-calls.js'
 import { StandingCalls } from './standing-calls.js'
@@ -157,9 +157,9 @@ export class StationClientElement<T = unknown> extends LitElement {
   /** Named after the status, so that it shows the children meant for that. */
   #stateSlot?: HTMLSlotElement
   readonly #states = this.attachInternals?.().states as CustomStateSet | undefined
-  readonly #tellChanges = changeTeller(this, () => this.#state)
-  readonly #recount = pendingTeller(this, () => this.#client?.pending ?? 0)
-  readonly #report = reporter(this)
+  readonly #tellChanges = changeEmitter(this, () => this.#state)
+  readonly #recount = pendingEmitter(this, () => this.#client?.pending ?? 0)
+  readonly #report = errorReporter(this)
   // Bad options are reported by the engine, once there is one.
   readonly #target = (): Target => ({ ...readSettings(this.#options, () => {}), url: cleanUrl(this.url) })
   readonly #early = new EarlyCalls<T>(this.#target, this.#report)

@@ -1,10 +1,10 @@
 import { LitElement, type PropertyDeclarations } from 'lit'
-import { reporter } from '../src/events.js'
-import type { Engine } from '../src/features/follow.js'
+import { StationError } from '../src/errors.js'
+import { errorReporter } from '../src/events.js'
 import { followGroup } from '../src/features/follow-group.js'
-import { platform } from '../src/host.js'
-import { StationError } from '../src/station-error.js'
-import { Steps } from '../src/steps.js'
+import type { Engine } from '../src/features/follow.js'
+import { AbortScopes } from '../src/util/abort.js'
+import { runtime } from '../src/util/runtime.js'
 import { toName } from './attributes.js'
 import { awaitClient, findClient } from './find-client.js'
 import type { StationClientElement } from './station-client-element.js'
@@ -20,9 +20,9 @@ export abstract class StationPart extends LitElement {
   declare for?: string
 
   /** @ignore */
-  protected readonly report = reporter(this)
-  readonly #stays = new Steps()
-  readonly #searches = new Steps()
+  protected readonly report = errorReporter(this)
+  readonly #stays = new AbortScopes()
+  readonly #searches = new AbortScopes()
   readonly #last: { engine?: Engine } = {}
   #station?: StationClientElement
   #inputs?: string
@@ -85,7 +85,7 @@ export abstract class StationPart extends LitElement {
     if (found && isParsing) document.addEventListener('DOMContentLoaded', look, { signal: search })
     if (found instanceof StationError) {
       awaitClient(this, search, look)
-      if (!isParsing) platform.after(SEEK_MS, search, () => this.report(found))
+      if (!isParsing) runtime.after(SEEK_MS, search, () => this.report(found))
       return this.#take()
     }
     found?.addEventListener('clientchange', () => found.isConnected || look(), { signal: search })
@@ -102,7 +102,7 @@ export abstract class StationPart extends LitElement {
       if (station) this.use(stay, station)
     } catch (error) {
       // Scripts below the tag have had no chance to listen.
-      platform.after(0, this.#stays.next(), () => this.report(error as StationError))
+      runtime.after(0, this.#stays.next(), () => this.report(error as StationError))
     }
   }
 }

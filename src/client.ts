@@ -1,23 +1,28 @@
-import { closed, interrupted, queueFull, unsent } from './delivery/errors.js'
+import { DurableOutbox } from './delivery/durable-outbox.js'
 import { safetyCheck } from './delivery/flush.js'
-import { withdrawn } from './delivery/outbox.js'
-import { pacer } from './delivery/pacer.js'
-import { Stash } from './delivery/stash.js'
+import { tombstoneOf } from './delivery/outbox.js'
 import {
-  changeTeller,
+  closedError,
+  interruptedError,
+  queueFullError,
+  StationError,
+  unsentAtCloseError,
+  type Report,
+} from './errors.js'
+import {
+  changeEmitter,
+  errorReporter,
   OWNER,
-  pendingTeller,
-  reporter,
+  pendingEmitter,
   type ListenerMethod,
   type StationEventMap,
   type Status,
 } from './events.js'
 import type { Extension, ExtensionPort } from './extensions.js'
 import type { Mechanism } from './group/group.js'
-import { PROTOCOL, UNSENT, type News, type Note } from './group/post.js'
-import { platform, withBus, type Host } from './host.js'
-import { Intake } from './intake.js'
-import { Member } from './member.js'
+import { Dispatcher } from './member/dispatcher.js'
+import { Member } from './member/member.js'
+import { pacer } from './member/scheduler.js'
 import {
   readOptions,
   readSettings,
@@ -28,10 +33,13 @@ import {
   type TransactOptions,
   type WaitOptions,
 } from './options.js'
-import { StationError, type Report } from './station-error.js'
-import { encode, keyOfMessage, sizeOf, type Frame } from './upstream/codec.js'
-import { NOTE, RELAY, REQUEST, snapshot } from './upstream/wire.js'
-import { whereabouts } from './whereabouts.js'
+import { browserPlatform } from './platform/browser.js'
+import { withBus, type Platform } from './platform/platform.js'
+import { whereabouts } from './protocol/group-key.js'
+import { PROTOCOL, UNSENT, type Note, type Update } from './protocol/messages.js'
+import { sizeOf } from './util/text.js'
+import { encode, keyOfMessage, type Frame } from './wire/codec.js'
+import { NOTE, RELAY, REQUEST, snapshot } from './wire/frames.js'
 
 /**
  * One member of a group of tabs and workers that share a single WebSocket.
@@ -51,16 +59,16 @@ export class StationClient<T = unknown> extends EventTarget {
   readonly #url?: string
   readonly #portParts: Pick<ExtensionPort, 'group' | 'twin'>
   #settings: Settings
-  readonly #host: Host
-  readonly #intake: Intake
+  readonly #host: Platform
+  readonly #intake: Dispatcher
   readonly #member: Member
   readonly #life = new AbortController()
-  readonly #stash?: Stash
-  readonly #report = reporter(this)
+  readonly #stash?: DurableOutbox
+  readonly #report = errorReporter(this)
   /** For a caller that has had no chance to listen yet. */
   readonly #reportSoon: Report = (error) => queueMicrotask(() => this.#report(error))
   readonly #tellChanges: () => void
-  readonly #recount = pendingTeller(this, () => this.pending, this.#life.signal)
+  readonly #recount = pendingEmitter(this, () => this.pending, this.#life.signal)
 
   /**
    * Joins the group at once. A bad URL or option raises an `error` event, and the client goes on without it.
@@ -68,8 +76,8 @@ export class StationClient<T = unknown> extends EventTarget {
    */
   constructor(url?: string | URL | null, options?: StationOptions)
   /** @internal */
-  constructor(url: string | URL | null | undefined, options: StationOptions | undefined, host: Host)
-  constructor(url?: string | URL | null, options?: StationOptions, host: Host = platform) {
+  constructor(url: string | URL | null | undefined, options: StationOptions | undefined, host: Platform)
+  constructor(url?: string | URL | null, options?: StationOptions, host: Platform = browserPlatform) {
     super()
     const { durable, bus } = (this.#settings = readSettings(options, this.#reportSoon))
     this.id = host.uid()
@@ -77,7 +85,7 @@ export class StationClient<T = unknown> extends EventTarget {
     const { name, isGroupRefused } = where
     this.#url = where.url
     this.#host = host
-    const intake = (this.#intake = new Intake({
+    const intake = (this.#intake = new Dispatcher({
       client: this,
       url: this.#url,
       host,
@@ -97,7 +105,7 @@ export class StationClient<T = unknown> extends EventTarget {
         ),
     }
     if (this.#url && durable && !isGroupRefused)
-      this.#stash = new Stash({
+      this.#stash = new DurableOutbox({
         name,
         host,
         life: this.#life.signal,
@@ -117,13 +125,13 @@ export class StationClient<T = unknown> extends EventTarget {
       status: () => intake.status,
       interrupt: (until) =>
         intake.requests.reject(
-          interrupted,
+          interruptedError,
           ({ asked, seq }) => seq <= this.#member.outbox.acknowledgedTo || asked > until,
         ),
       apply: pacer((news) => intake.apply(news)),
       report: this.#report,
     })
-    this.#tellChanges = changeTeller(this, () => this)
+    this.#tellChanges = changeEmitter(this, () => this)
   }
 
   override addEventListener<K extends keyof StationEventMap<T>>(
@@ -191,12 +199,12 @@ export class StationClient<T = unknown> extends EventTarget {
     const { outbox } = this.#member
     const frame = encode(value, this.#settings.codec, this.#settings, [REQUEST, outbox.nextKey])
     if (this.#intake.status === 'offline') return false
-    if (!this.#hasRoom(frame)) throw queueFull(message)
+    if (!this.#hasRoom(frame)) throw queueFullError(message)
 
     // A request takes its place among the relays, so that one sender's messages stay in order.
     const entry = outbox.append(frame, this.#host.now())
     const response = this.#intake.requests.track(entry, signal, () => {
-      if (outbox.awaits(entry)) this.#member.say({ entries: [withdrawn(entry, UNSENT)] })
+      if (outbox.awaits(entry)) this.#member.say({ entries: [tombstoneOf(entry, UNSENT)] })
       this.#recount()
     })
     this.#member.say({ entries: [entry] })
@@ -228,7 +236,7 @@ export class StationClient<T = unknown> extends EventTarget {
   /** Resolves once the group's socket is open. Rejects with `bad-url` or `closed` if it never can be. */
   async whenOnline(options?: WaitOptions): Promise<void> {
     const isOnline = (): boolean => {
-      if (this.#closed) throw closed()
+      if (this.#closed) throw closedError()
       if (!this.#hasStation)
         throw new StationError('bad-url', 'There is no station to wait for. Give a valid url.')
       return this.online
@@ -249,7 +257,7 @@ export class StationClient<T = unknown> extends EventTarget {
     stash?.retry()
     return this.#intake.waits.until(readOptions(options, ['signal']).signal, () => {
       if (isSafe()) return true
-      if (this.#closed) throw closed()
+      if (this.#closed) throw closedError()
       if (stash?.failure && this.#intake.status === 'offline') throw stash.failure
     })
   }
@@ -280,7 +288,7 @@ export class StationClient<T = unknown> extends EventTarget {
     const lost = this.#member.close()
     this.#life.abort()
     this.#intake.waits.check()
-    if (lost) this.#report(unsent(lost))
+    if (lost) this.#report(unsentAtCloseError(lost))
     this.#tellChanges()
   }
 
@@ -340,7 +348,7 @@ export class StationClient<T = unknown> extends EventTarget {
   }
 
   /** Queues `value`, the copy of `message`, unless it is `local`, and tells the members of that and of `news`. */
-  #send(message: unknown, value: unknown, local?: boolean, news: News = {}): void {
+  #send(message: unknown, value: unknown, local?: boolean, news: Update = {}): void {
     const { outbox } = this.#member
     const envelope = this.#intake.progress && [RELAY, outbox.nextKey]
     const frame = this.#url && !local && encode(value, this.#settings.codec, this.#settings, envelope)
@@ -348,7 +356,7 @@ export class StationClient<T = unknown> extends EventTarget {
     if (entry) news.entries = [entry]
     this.#member.say(news)
     if (entry) this.#stash?.keep(entry)
-    else if (frame) this.#report(queueFull(message))
+    else if (frame) this.#report(queueFullError(message))
     this.#recount()
   }
 

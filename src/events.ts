@@ -1,4 +1,4 @@
-import type { Report, StationError } from './station-error.js'
+import type { Report, StationError } from './errors.js'
 
 /**
  * - `local`: there is no station.
@@ -57,7 +57,7 @@ export function emit(
 }
 
 /** Makes a function that raises `error` on `target`, and logs each cause once unless the event is cancelled. */
-export function reporter(target: EventTarget): Report {
+export function errorReporter(target: EventTarget): Report {
   const logged = new Set<string>()
   return (error) => {
     if (!emit(target, 'error', error) || logged.has(error.message)) return
@@ -67,7 +67,7 @@ export function reporter(target: EventTarget): Report {
 }
 
 /** Makes a function that raises `statuschange` and `leaderchange` if the state differs from what it last told. */
-export function changeTeller(
+export function changeEmitter(
   target: EventTarget,
   state: () => { status: Status; leader: boolean },
 ): () => void {
@@ -80,7 +80,7 @@ export function changeTeller(
 }
 
 /** Makes a function that raises `pendingchange` if the count differs from what it last told. A burst raises one. */
-export function pendingTeller(target: EventTarget, count: () => number, life?: AbortSignal): () => void {
+export function pendingEmitter(target: EventTarget, count: () => number, life?: AbortSignal): () => void {
   let told = 0
   let isDue = false
   return () => {

@@ -1,5 +1,9 @@
 import type { StationClient } from './client.js'
-import type { Note, Post } from './group/post.js'
+import type { Envelope, Note } from './protocol/messages.js'
+
+// What features that carry a client's traffic (the bridge, the HTTP transports, the shared worker) must know of it.
+export { PROTOCOL, type Note, type WorkerRequest } from './protocol/messages.js'
+export { isProtocolFrame, NOTE, REASON } from './wire/frames.js'
 
 /** What a feature hears. Notes pass between the extensions of one name, and raise no `message` event. */
 export interface Extension {
@@ -36,7 +40,7 @@ export interface ExtensionPort {
    * Takes a client that has no URL out of its group, and has `remote` stand in for one. Returns what tells the
    * client the news.
    */
-  divert(remote: Remote): (news: RemoteNews) => void
+  divert(remote: Remote): (news: RemoteUpdate) => void
 }
 
 /** A group that a client reaches through another window. */
@@ -47,8 +51,8 @@ export interface Remote extends Pick<StationClient, 'relay' | 'transact' | 'subs
   post(note: Note): void
 }
 
-export type RemoteNews = Partial<
-  Pick<Post, 'from' | 'values' | 'tags' | 'notes' | 'gone' | 'status' | 'gap' | 'rejoined'>
+export type RemoteUpdate = Partial<
+  Pick<Envelope, 'from' | 'values' | 'tags' | 'notes' | 'gone' | 'status' | 'gap' | 'rejoined'>
 >
 
 /** Passes a member's news on to its extensions. */
@@ -64,7 +68,7 @@ export class Extensions {
   }
 
   /** A post's notes were made before its relays. */
-  tellNotes({ from, notes = [] }: Partial<Post>, self: string): void {
+  tellNotes({ from, notes = [] }: Partial<Envelope>, self: string): void {
     for (const [name, note, to] of notes)
       if (typeof name === 'string' && (!to || to === self))
         this.#tell(
@@ -74,7 +78,7 @@ export class Extensions {
         )
   }
 
-  tellChanges({ from, bye, gone = [], rejoined }: Partial<Post>, self: string, leader?: string): void {
+  tellChanges({ from, bye, gone = [], rejoined }: Partial<Envelope>, self: string, leader?: string): void {
     for (const id of bye ? [from as string] : gone)
       if (id !== self) this.#tell((extension) => extension.left?.(id))
     if (this.#leader !== (this.#leader = leader)) this.#tell((extension) => extension.led?.(leader))

@@ -1,5 +1,5 @@
 export { StationClient } from './client.js'
-export { StationError, type StationErrorCode } from './station-error.js'
+export { StationError, type StationErrorCode } from './errors.js'
 export type { StationEventMap, StationMessageEvent, Status } from './events.js'
 export type { Mechanism } from './group/group.js'
 export type {
@@ -12,9 +12,15 @@ export type {
   TransactOptions,
   WaitOptions,
 } from './options.js'
-export type { Codec } from './upstream/codec.js'
-export type { Extension, ExtensionPort, Remote, RemoteNews } from './extensions.js'
-export type { Bus } from './group/bus.js'
-export type { Frame } from './upstream/codec.js'
-export type { Attempt, Transport, TransportConnection } from './upstream/transport.js'
+export type { Codec } from './wire/codec.js'
+export type {
+  Extension,
+  ExtensionPort,
+  Remote,
+  RemoteUpdate,
+  RemoteUpdate as RemoteNews,
+} from './extensions.js'
+export type { Bus } from './platform/bus.js'
+export type { Frame } from './wire/codec.js'
+export type { Attempt, Transport, TransportConnection } from './platform/transport.js'
 export * from './features/index.js'

@@ -1,4 +1,8 @@
-import type { Bus } from './group/bus.js'
+import { StationError, type Report } from './errors.js'
+import type { Bus } from './platform/bus.js'
+import type { Transport } from './platform/transport.js'
+import { copyValue } from './util/clone.js'
+import { cleanUrl } from './util/text.js'
 import {
   abortSignal,
   anything,
@@ -10,13 +14,13 @@ import {
   positive,
   text,
   type Rule,
-} from './rules.js'
-import { StationError, type Report } from './station-error.js'
-import { encode, type Codec } from './upstream/codec.js'
-import { copyValue } from './upstream/copy-value.js'
-import type { Transport } from './upstream/transport.js'
-import { cleanUrl } from './upstream/url.js'
-import { PING } from './upstream/wire.js'
+} from './util/validate.js'
+import { encode, type Codec } from './wire/codec.js'
+import { PING } from './wire/frames.js'
+
+export type { Bus } from './platform/bus.js'
+export type { Attempt, Transport, TransportConnection } from './platform/transport.js'
+export type { Codec, Frame } from './wire/codec.js'
 
 /** Whether a member takes its turn to lead, never does, or takes the lead from one that is `auto`. */
 export type Lead = 'auto' | 'never' | 'prefer'

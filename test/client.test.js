@@ -1,7 +1,7 @@
 import { expect } from '@open-wc/testing'
 import { BATCH_VALUES } from '../src/group/batcher.ts'
-import { PROTOCOL } from '../src/group/post.ts'
-import { platform } from '../src/host.ts'
+import { PROTOCOL } from '../src/protocol/messages.ts'
+import { browserPlatform } from '../src/platform/browser.ts'
 import { StationClient, StationError } from '../src/index.ts'
 import { microtasks, range, track, World } from './support/world.js'
 
@@ -81,9 +81,9 @@ describe('the client', () => {
   it("carries the protocol's version in the names of its channel and locks", async () => {
     const names = []
     const host = {
-      ...platform,
-      bus: (name, ...rest) => (names.push(name), platform.bus(name, ...rest)),
-      locks: { hold: (name, ...rest) => (names.push(name), platform.locks.hold(name, ...rest)) },
+      ...browserPlatform,
+      bus: (name, ...rest) => (names.push(name), browserPlatform.bus(name, ...rest)),
+      locks: { hold: (name, ...rest) => (names.push(name), browserPlatform.locks.hold(name, ...rest)) },
     }
     new StationClient(null, {}, host).close()
     expect(names.map((name) => name.split('/', 2).join('/'))).to.eql(

@@ -1,6 +1,6 @@
 import { expect } from '@open-wc/testing'
 import { defaults } from '../src/options.ts'
-import { backoff } from '../src/upstream/backoff.ts'
+import { backoff } from '../src/util/backoff.ts'
 import { STABLE_MS } from '../src/upstream/connection.ts'
 import { track, World } from './support/world.js'
 

@@ -1,6 +1,6 @@
 import { expect } from '@open-wc/testing'
-import { MARK_MS } from '../src/delivery/stash.ts'
-import { SUPPLY_MS } from '../src/leadership.ts'
+import { WATERMARK_KEEP_MS } from '../src/delivery/durable-outbox.ts'
+import { SUPPLY_MS } from '../src/member/leader.ts'
 import { FakeStation } from './support/fake-station.js'
 import { range, track, World } from './support/world.js'
 
@@ -73,7 +73,7 @@ for (const reliable of [false, true])
       await world.settle()
       world.station = 'open'
       await visit()
-      world.now += 2 * MARK_MS
+      world.now += 2 * WATERMARK_KEEP_MS
       await visit()
       frozen.raise('resume')
       await world.advance(31_000)
@@ -101,7 +101,7 @@ for (const reliable of [false, true])
       tab.client.relay('later')
       await world.settle()
       tab.raise('freeze')
-      world.now += 2 * MARK_MS
+      world.now += 2 * WATERMARK_KEEP_MS
       world.station = 'open'
       tab.raise('resume')
       await world.advance(31_000)
@@ -284,7 +284,7 @@ for (const reliable of [false, true])
       const marks = () => rows().filter(([[stream]]) => stream).length
       await visit()
       expect(marks()).to.equal(1)
-      world.now += MARK_MS
+      world.now += WATERMARK_KEEP_MS
       await visit()
       expect(marks()).to.equal(0)
     })

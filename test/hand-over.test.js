@@ -1,7 +1,7 @@
 import { expect } from '@open-wc/testing'
-import { HOLE_GRACE_MS, SLICE_BYTES, SLICE_MESSAGES } from '../src/delivery/writer.ts'
+import { HOLE_GRACE_MS, SLICE_BYTES, SLICE_MESSAGES } from '../src/member/writer.ts'
 import { CRASH_GRACE_MS } from '../src/group/election.ts'
-import { LINGER_MS } from '../src/group/seat.ts'
+import { LINGER_MS } from '../src/group/leader-lock.ts'
 import { range, track, World } from './support/world.js'
 
 describe('a hand-over', () => {

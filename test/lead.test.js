@@ -1,5 +1,5 @@
 import { expect } from '@open-wc/testing'
-import { LINGER_MS } from '../src/group/seat.ts'
+import { LINGER_MS } from '../src/group/leader-lock.ts'
 import { HANDSHAKE_TRIES } from '../src/upstream/connection.ts'
 import { ELECTIONS, track, World } from './support/world.js'
 

@@ -2,8 +2,8 @@
 import { decode, encode, encodeTimeSpecToTimestamp, ExtData } from '@msgpack/msgpack'
 import { expect } from '@open-wc/testing'
 import fc from 'fast-check'
-import { pack } from '../src/upstream/pack.ts'
-import { unpack } from '../src/upstream/unpack.ts'
+import { pack } from '../src/wire/pack.ts'
+import { unpack } from '../src/wire/unpack.ts'
 import { range } from './support/world.js'
 
 const around = (limits) => limits.flatMap((limit) => [limit - 1, limit, limit + 1])

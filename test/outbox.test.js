@@ -1,14 +1,14 @@
 import { expect } from '@open-wc/testing'
 import fc from 'fast-check'
-import { KEPT_MARKS, Outbox, withdrawn } from '../src/delivery/outbox.ts'
-import { UNSENT } from '../src/group/post.ts'
+import { KEPT_WATERMARKS, Outbox, tombstoneOf } from '../src/delivery/outbox.ts'
+import { UNSENT } from '../src/protocol/messages.ts'
 import { range } from './support/world.js'
 
 describe('the outbox', () => {
   it('comes to the same state whatever the order and repetition of its news', () => {
     const source = new Outbox('sender')
     const entries = range(6).map((n) => source.append('x'.repeat(n + 1), 0))
-    const news = [...entries, withdrawn(entries[3], UNSENT)].map((entry) => ({ entries: [entry] }))
+    const news = [...entries, tombstoneOf(entries[3], UNSENT)].map((entry) => ({ entries: [entry] }))
     news.push({ marks: [['sender', 1]] }, { marks: [['sender', 2]] })
     const twice = [...news, ...news]
     const property = fc.property(fc.shuffledSubarray(twice, { minLength: twice.length }), (shuffled) => {
@@ -25,9 +25,9 @@ describe('the outbox', () => {
     sender.append('old', 0)
     for (const each of [sender, outbox]) {
       each.confirm('sender', 1)
-      for (const n of range(KEPT_MARKS)) each.confirm(`stream${n}`, 1)
+      for (const n of range(KEPT_WATERMARKS)) each.confirm(`stream${n}`, 1)
     }
-    expect([outbox.dump().marks.length, outbox.markOf('sender')]).to.eql([KEPT_MARKS, 0])
+    expect([outbox.dump().marks.length, outbox.markOf('sender')]).to.eql([KEPT_WATERMARKS, 0])
     outbox.merge({ entries: [sender.append('new', 0)] })
     expect(outbox.markOf('sender')).to.equal(1)
   })

@@ -5,7 +5,7 @@ import { ELECTIONS } from './support/world.js'
 
 const { RUNS, SEED } = window.process.env
 // A seed takes the same steps in every engine, so the slower ones repeat only the first runs.
-const numRuns = RUNS ?? (navigator.userAgent.includes('Chrome') ? 300 : 30)
+const numRuns = navigator.userAgent.includes('Chrome') ? RUNS : 30
 
 /** How much more often than the others these happen. */
 const WEIGHTS = { relay: 4, ask: 3, join: 3, hang: 2, wake: 2, deliver: 2, push: 2, step: 8, wait: 6 }

@@ -1,5 +1,6 @@
 import { expect } from '@open-wc/testing'
-import { cleanUrl, resolveUrl } from '../src/upstream/url.ts'
+import { cleanUrl } from '../src/util/text.ts'
+import { resolveUrl } from '../src/wire/url.ts'
 
 const read = (url, base = 'https://site.example/app/page.html?x=1', origin = new URL(base).origin) =>
   resolveUrl(cleanUrl(url), base, origin)

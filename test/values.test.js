@@ -4,8 +4,8 @@ import { observable } from 'mobx'
 import { proxy } from 'valtio/vanilla'
 import { reactive } from 'vue'
 import { defaults } from '../src/options.ts'
-import { decode, encode } from '../src/upstream/codec.ts'
-import { excess, snapshot } from '../src/upstream/wire.ts'
+import { decode, encode } from '../src/wire/codec.ts'
+import { overLimitError, snapshot } from '../src/wire/frames.ts'
 
 const copy = (value, limits = defaults) => snapshot(value, limits).copy
 const nested = (levels) => (levels ? [nested(levels - 1)] : 'leaf')
@@ -147,9 +147,9 @@ describe('a value for the station', () => {
   it('is measured in encoded bytes, in both directions', () => {
     const limits = { ...defaults, maxMessageBytes: 10 }
     expect(encode('éééé', 'json', limits)).to.equal('"éééé"')
-    expect(excess('"éééé"', 'éééé', limits)).to.equal(undefined)
+    expect(overLimitError('"éééé"', 'éééé', limits)).to.equal(undefined)
     expect(() => encode('ééééé', 'json', limits)).to.throw(/^too-large/)
-    expect(excess('"ééééé"', 'ééééé', limits).code).to.equal('too-large')
+    expect(overLimitError('"ééééé"', 'ééééé', limits).code).to.equal('too-large')
   })
 
   it('is refused quickly when shared references would multiply it', () => {

@@ -1,4 +1,4 @@
-import { StationError } from '../../src/station-error.js'
+import { StationError } from '../../src/errors.js'
 import { holdsCard, isSecret } from '../secrets.js'
 
 // A field named `elements` hides the form's own property.

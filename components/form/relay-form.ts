@@ -1,6 +1,7 @@
-import { childOf, type Engine } from '../../src/features/follow.js'
+import type { StationError } from '../../src/errors.js'
+import type { Engine } from '../../src/features/follow.js'
 import { topics } from '../../src/features/topics/topics.js'
-import type { StationError } from '../../src/station-error.js'
+import { childOf } from '../../src/util/abort.js'
 
 /** Relays a form's values, and resolves once they no longer wait in this browser. Calls `queued` if they have to. */
 export async function relayForm(

@@ -1,13 +1,13 @@
 import { css, type PropertyDeclarations } from 'lit'
+import { StationError } from '../../src/errors.js'
 import { emit } from '../../src/events.js'
 import { callOut } from '../../src/features/call-out.js'
 import { checkOptions } from '../../src/features/checks.js'
-import { childOf, type Engine } from '../../src/features/follow.js'
-import { platform } from '../../src/host.js'
-import { duration, type Rule } from '../../src/rules.js'
-import { StationError } from '../../src/station-error.js'
-import { Steps } from '../../src/steps.js'
-import { cleanUrl } from '../../src/upstream/url.js'
+import type { Engine } from '../../src/features/follow.js'
+import { AbortScopes, childOf } from '../../src/util/abort.js'
+import { runtime } from '../../src/util/runtime.js'
+import { cleanUrl } from '../../src/util/text.js'
+import { duration, type Rule } from '../../src/util/validate.js'
 import { toFlag, toKeyword, toName, toNumber } from '../attributes.js'
 import { make } from '../dom.js'
 import { textOf, valueAt } from '../show-value.js'
@@ -103,7 +103,7 @@ export class StationFormElement extends StationPart {
   #state: FormState = 'idle'
   /** What was last sent, and when that was done. */
   #last?: { text: string; at: number }
-  readonly #sendings = new Steps()
+  readonly #sendings = new AbortScopes()
   readonly #status = make('div', { part: 'status idle', role: 'status' })
   readonly #again = make('slot', { name: 'again' }, ' This was submitted already.')
 
@@ -157,14 +157,14 @@ export class StationFormElement extends StationPart {
       const values = formValues(form, event.submitter)
       const text = JSON.stringify(values)
       if (this.mode === 'relay') refuseSecrets(form)
-      const age = text === this.#last?.text ? platform.now() - this.#last.at : undefined
+      const age = text === this.#last?.text ? runtime.now() - this.#last.at : undefined
       if (age !== undefined && age <= DOUBLE_MS) return
       if (age !== undefined && !this.repeat) return this.#status.append(this.#again)
       void this.#send(values, text, this.#sendings.next(), () => {
         if (!this.resetAfter || textNow() !== text) return
         HTMLFormElement.prototype.reset.call(form)
         // Or the second half of a double click would send the empty form.
-        this.#last = { text: textNow(), at: platform.now() }
+        this.#last = { text: textNow(), at: runtime.now() }
       })
     } catch (error) {
       this.#fail(error as StationError)
@@ -177,12 +177,12 @@ export class StationFormElement extends StationPart {
     if (!engine || engine.status === 'closed' || (engine.status === 'local' && cleanUrl(this.station?.url)))
       return this.#show('offline')
     const timer = childOf(signal)
-    this.#last = { text, at: platform.now() }
+    this.#last = { text, at: runtime.now() }
     this.#show('pending')
     try {
       const given = { mode: this.mode, timeoutMs: this.timeoutMs }
       const { mode: chosen, timeoutMs = TIMEOUT_MS } = checkOptions(given, { mode, timeoutMs: duration })
-      const limit = (then: () => void): void => platform.after(timeoutMs, timer.signal, then)
+      const limit = (then: () => void): void => runtime.after(timeoutMs, timer.signal, then)
       if (chosen === 'relay') await this.#relay(engine, values, signal, limit)
       else await this.#request(engine, values, limit)
       if (this.#state !== 'offline') callOut(done)

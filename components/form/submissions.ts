@@ -1,4 +1,4 @@
-import { StationError } from '../../src/station-error.js'
+import { StationError } from '../../src/errors.js'
 
 /** Whether `host` is the nearest element of its kind around the target of `event`. */
 const isOwn = (host: Element, { target }: Event): boolean =>

@@ -2,9 +2,9 @@ import type { PropertyDeclarations } from 'lit'
 import type { ExtensionPort } from '../../src/extensions.js'
 import { checkOptions } from '../../src/features/checks.js'
 import type { Engine } from '../../src/features/follow.js'
-import { platform } from '../../src/host.js'
-import { between } from '../../src/rules.js'
-import { cleanUrl, withoutSecrets } from '../../src/upstream/url.js'
+import { runtime } from '../../src/util/runtime.js'
+import { cleanUrl, withoutSecrets } from '../../src/util/text.js'
+import { between } from '../../src/util/validate.js'
 import { toNumber } from '../attributes.js'
 import { make, setText } from '../dom.js'
 import { textOf } from '../show-value.js'
@@ -119,7 +119,7 @@ export class StationInspectorElement extends StationPart {
     signal.addEventListener('abort', () => this.#show())
     const look = (): void => {
       count()
-      platform.after(LOOK_MS, signal, look)
+      runtime.after(LOOK_MS, signal, look)
     }
     look()
   }

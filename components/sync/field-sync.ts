@@ -1,8 +1,8 @@
+import type { Report, StationError } from '../../src/errors.js'
 import { isEqual } from '../../src/features/is-equal.js'
 import { own, type Fields } from '../../src/features/state/data.js'
 import type { StateView } from '../../src/features/state/shared-state.js'
-import { platform } from '../../src/host.js'
-import type { Report, StationError } from '../../src/station-error.js'
+import { runtime } from '../../src/util/runtime.js'
 import { moves } from '../dom.js'
 import { beginsCard, holdsCard, mark } from '../secrets.js'
 import { FIELDS, hasFocus, isChanged, read, write, type Field } from './fields.js'
@@ -59,13 +59,11 @@ export class FieldSync {
     for (const type of ['compositionend', 'focusout']) on(root, type, () => this.#composed())
     const release = (): void => this.#withheld && this.#edited(this.#withheld)
     on(root, 'focusout', release)
-    platform.onPage('pagehide', signal, release)
+    runtime.onPage('pagehide', signal, release)
     // The form may be around this element.
     on(root.getRootNode(), 'reset', (form, event) => this.#reset(form, event))
     // A browser restores old values with no event.
-    platform.onPage('pageshow', signal, () =>
-      platform.after(0, signal, () => this.#doubt(this.#slots.keys())),
-    )
+    runtime.onPage('pageshow', signal, () => runtime.after(0, signal, () => this.#doubt(this.#slots.keys())))
 
     const attributeFilter = ['name', 'type', 'autocomplete', 'hidden', 'data-station-private']
     this.#observer.observe(root, { childList: true, subtree: true, attributeFilter, attributeOldValue: true })
@@ -134,7 +132,7 @@ export class FieldSync {
     const keys = this.#slots.keysOf(form)
     this.#resets.add(keys)
     // The event comes first, and may be cancelled.
-    platform.after(0, this.#parts.signal, () => {
+    runtime.after(0, this.#parts.signal, () => {
       this.#resets.delete(keys)
       if (event.defaultPrevented || !keys.size) return
       for (const slot of this.#slots.values()) if (keys.has(slot.key)) slot.had = undefined
@@ -164,7 +162,7 @@ export class FieldSync {
   }
 
   #tell(field: Field, key: string): void {
-    if (!this.#told.size) platform.after(0, this.#parts.signal, () => this.#told.clear())
+    if (!this.#told.size) runtime.after(0, this.#parts.signal, () => this.#told.clear())
     const [value, last] = [String(read(field)), this.#told.get(key)]
     const count = last?.value === value ? last.count + 1 : 1
     this.#told.set(key, { value, count })

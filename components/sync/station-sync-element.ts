@@ -1,6 +1,6 @@
 import { css, type PropertyDeclarations } from 'lit'
+import { StationError } from '../../src/errors.js'
 import { StateView } from '../../src/features/state/shared-state.js'
-import { StationError } from '../../src/station-error.js'
 import { toFlag, toName } from '../attributes.js'
 import { make } from '../dom.js'
 import type { StationClientElement } from '../station-client-element.js'

@@ -1,7 +1,7 @@
 import type { StationMessageEvent } from '../../src/events.js'
 import { fieldsOf } from '../../src/features/checks.js'
-import type { Engine } from '../../src/features/follow.js'
 import { perName } from '../../src/features/follow-group.js'
+import type { Engine } from '../../src/features/follow.js'
 import { topics } from '../../src/features/topics/topics.js'
 import { valueAt } from '../show-value.js'
 

@@ -1,7 +1,7 @@
 import { createStore, getDefaultStore, type WritableAtom } from 'jotai/vanilla'
+import { syncStore, type SyncOptions, type Station, type Sync } from '../index.js'
 import { checkArgument, fieldsOf } from '../features/checks.js'
 import { isRecord } from '../features/state/data.js'
-import { syncStore, type SyncOptions, type Station, type Sync } from '../index.js'
 
 // eslint-disable-next-line @typescript-eslint/no-explicit-any -- Each atom has a type of its own.
 type Atoms = Record<string, WritableAtom<unknown, [any], unknown>>

@@ -1,8 +1,8 @@
 import { isObservableObject, isObservableProp, reaction, runInAction } from 'mobx'
+import { syncStore, type SyncOptions, type Station, type Sync } from '../index.js'
 import { checkArgument } from '../features/checks.js'
 import { dataOf, roots } from '../features/state/data.js'
 import { assign } from '../features/state/graft.js'
-import { syncStore, type SyncOptions, type Station, type Sync } from '../index.js'
 
 /**
  * Keeps an observable object, or the fields of an observable class, the same in every member.

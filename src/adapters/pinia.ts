@@ -1,5 +1,5 @@
-import { checkArgument, fieldsOf } from '../features/checks.js'
 import { syncStore, type SyncOptions, type Station, type Sync } from '../index.js'
+import { checkArgument, fieldsOf } from '../features/checks.js'
 import { vueStore } from './vue-store.js'
 
 interface PiniaStore<State> {

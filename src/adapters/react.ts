@@ -1,6 +1,4 @@
 import { useCallback, useEffect, useRef, useState, useSyncExternalStore } from 'react'
-import type { StationMessageEvent, Status } from '../events.js'
-import { childOf, engineOf } from '../features/follow.js'
 import {
   presence,
   StationClient,
@@ -10,8 +8,11 @@ import {
   type PresenceOptions,
   type StationOptions,
 } from '../index.js'
-import { useFeature, useLatest, useSteady, type MaybeStation } from './react/helpers.js'
 import './react/tags.js'
+import type { StationMessageEvent, Status } from '../events.js'
+import { engineOf } from '../features/follow.js'
+import { childOf } from '../util/abort.js'
+import { useFeature, useLatest, useSteady, type MaybeStation } from './react/helpers.js'
 
 export { useSharedState } from './react/use-shared-state.js'
 export type { MaybeStation }

@@ -1,7 +1,7 @@
 import { getVersion, subscribe } from 'valtio/vanilla'
+import { syncStore, type SyncOptions, type Station, type Sync } from '../index.js'
 import { checkArgument } from '../features/checks.js'
 import { assign } from '../features/state/graft.js'
-import { syncStore, type SyncOptions, type Station, type Sync } from '../index.js'
 
 /**
  * Keeps a Valtio proxy the same in every member.

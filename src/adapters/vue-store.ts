@@ -1,7 +1,7 @@
 import { effectScope, isReactive, isRef, isShallow, toRaw, triggerRef, watch } from 'vue'
+import type { Store } from '../index.js'
 import { isRecord, own, type Fields } from '../features/state/data.js'
 import { assign } from '../features/state/graft.js'
-import type { Store } from '../index.js'
 
 /** Gives a reactive list or object new content. Returns false for any other pair. */
 function refill(target: unknown, value: unknown): boolean {

@@ -1,7 +1,7 @@
 import { getCurrentScope, isReactive, isReadonly, isRef, onScopeDispose, reactive, toRaw } from 'vue'
+import { syncStore, type SyncOptions, type Station, type Sync } from '../index.js'
 import { checkArgument } from '../features/checks.js'
 import { isRecord } from '../features/state/data.js'
-import { syncStore, type SyncOptions, type Station, type Sync } from '../index.js'
 import { vueStore } from './vue-store.js'
 
 /** Vue would tell of no change to a plain object, and a ref by itself would have its inner workings shared. */

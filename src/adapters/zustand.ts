@@ -1,6 +1,6 @@
 import type { StoreApi } from 'zustand/vanilla'
-import { checkArgument } from '../features/checks.js'
 import { syncStore, type SyncOptions, type Station, type Sync } from '../index.js'
+import { checkArgument } from '../features/checks.js'
 
 const isStore = (given: unknown): boolean => 'setState' in Object(given)
 

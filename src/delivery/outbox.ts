@@ -1,12 +1,20 @@
-import { IN_DOUBT, UNSENT, type Entry, type Mark, type News, type Verdict } from '../group/post.js'
-import { setRecent } from '../recent.js'
-import { sizeOf, type Frame } from '../upstream/codec.js'
+import {
+  IN_DOUBT,
+  UNSENT,
+  type Entry,
+  type Tombstone,
+  type Update,
+  type Watermark,
+} from '../protocol/messages.js'
+import { setRecent } from '../util/lru.js'
+import { sizeOf } from '../util/text.js'
+import type { Frame } from '../wire/codec.js'
 
 /**
  * A mark outlives its stream, so that a slow member's copy of a written message is known for what it is.
  * Each page load may add one, so only the most recently moved are kept.
  */
-export const KEPT_MARKS = 1000
+export const KEPT_WATERMARKS = 1000
 
 /** A stream's name starts with its sender's. */
 export const senderOf = (stream: string): string => stream.split('.')[0] as string
@@ -91,7 +99,7 @@ export class Outbox {
     return entry
   }
 
-  merge({ marks = [], entries = [], sending = [], stored = [], sent = [] }: News): void {
+  merge({ marks = [], entries = [], sending = [], stored = [], sent = [] }: Update): void {
     const later = stored.length ? [...this.#entries.keys()] : []
     for (const entry of stored) this.#add(entry)
     for (const key of later) {
@@ -106,7 +114,7 @@ export class Outbox {
   }
 
   /** Takes the marks of a station's acknowledgement. */
-  acknowledge(marks: Mark[]): void {
+  acknowledge(marks: Watermark[]): void {
     for (const [stream, seq] of marks) {
       if (stream === this.stream && seq > this.acknowledgedTo) this.acknowledgedTo = seq
       this.confirm(stream, seq)
@@ -123,7 +131,7 @@ export class Outbox {
         if (entry.stream === stream && entry.seq <= seq) this.#remove(key)
 
     if (stream === this.stream) this.#base = seq
-    setRecent(this.#marks, stream, seq, KEPT_MARKS)
+    setRecent(this.#marks, stream, seq, KEPT_WATERMARKS)
     this.#moved?.(stream, seq)
   }
 
@@ -133,7 +141,7 @@ export class Outbox {
   }
 
   /** All that another member needs to match this one, less what `known` shows that it has. */
-  dump(known: News = {}): { entries: Entry[]; marks: Mark[] } {
+  dump(known: Update = {}): { entries: Entry[]; marks: Watermark[] } {
     this.confirmWritten()
     const entries = new Map(this.#entries)
     const marks = new Map(known.marks)
@@ -149,7 +157,7 @@ export class Outbox {
    * A follower's `dump`. What became of a request may be in posts that it has not read, so it passes on none
    * but its own, and those only while it is `staying`. One that a reliable station may have had is safe to repeat.
    */
-  offer(known?: News, staying?: boolean): { entries: Entry[]; marks: Mark[] } {
+  offer(known?: Update, staying?: boolean): { entries: Entry[]; marks: Watermark[] } {
     const { entries, marks } = this.dump(known)
     const isSure = ({ asked, sent, frame, stream }: Entry): unknown =>
       !asked || sent || frame === UNSENT || (staying && stream === this.stream)
@@ -157,7 +165,7 @@ export class Outbox {
   }
 
   /** Since it would never pass them on, a follower drops the requests that a leader lacks and whose senders are gone. */
-  dropOrphans(briefing: News): void {
+  dropOrphans(briefing: Update): void {
     const members = new Map(briefing.members)
     for (const { asked, sent, stream, seq } of this.dump(briefing).entries.filter(isLive))
       if (asked && !sent && stream !== this.stream && !members.has(senderOf(stream)))
@@ -202,6 +210,6 @@ export function isLive(entry: Entry): entry is Entry & { frame: Frame } {
 }
 
 /** What takes a request's place, so that its stream has no hole and nobody writes it. */
-export function withdrawn(entry: Entry, verdict: Verdict): Entry {
+export function tombstoneOf(entry: Entry, verdict: Tombstone): Entry {
   return { ...entry, frame: verdict }
 }

@@ -1,8 +1,8 @@
-import { IN_DOUBT, type Entry, type Mark } from '../group/post.js'
-import { isCount, isText } from '../rules.js'
-import { isFrame } from '../upstream/codec.js'
-import { decode, sizeOf } from '../upstream/codec.js'
-import { isReserved } from '../upstream/wire.js'
+import { IN_DOUBT, type Entry, type Watermark } from '../protocol/messages.js'
+import { sizeOf } from '../util/text.js'
+import { isCount, isText } from '../util/validate.js'
+import { decode, isFrame } from '../wire/codec.js'
+import { isReserved } from '../wire/frames.js'
 import { keyOf } from './outbox.js'
 
 /** A relay, a verdict or, with no frame, a stream's mark. The one with no stream holds the session. */
@@ -74,7 +74,7 @@ export function readRecords(records: unknown[]): Contents {
 const WIDEST_HOLE = 10_000
 
 /** Requests are not stored. This gives the verdicts that fill their places among `relays`, behind the marks. */
-export function withHolesFilled(relays: Kept[], markOf: (stream: Mark[0]) => number): Kept[] {
+export function withHolesFilled(relays: Kept[], markOf: (stream: Watermark[0]) => number): Kept[] {
   const reached = new Map<string, number>()
   return relays.flatMap((relay) => {
     const { stream, seq, base } = relay

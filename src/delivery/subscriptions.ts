@@ -1,10 +1,10 @@
-import type { Holds } from '../group/post.js'
-import type { Frame } from '../upstream/codec.js'
-import { releasable } from '../promises.js'
+import type { SubscriptionMap } from '../protocol/messages.js'
+import { releasable } from '../util/abort.js'
+import type { Frame } from '../wire/codec.js'
 
 /** This member's subscriptions. Equal ones count as one, which lasts until all of them are released. */
 export class Subscriptions {
-  readonly holds: Holds = new Map()
+  readonly holds: SubscriptionMap = new Map()
   /** What releases each one, and its key. */
   readonly #held = new Map<() => void, string>()
   readonly #changed: () => void
@@ -39,10 +39,10 @@ export class Subscriptions {
 }
 
 /** Makes a function that gives the frames which bring one socket's subscriptions in line with the members'. */
-export function subscriber(): (members: Holds[]) => Frame[] {
-  let sent: Holds = new Map()
+export function subscriber(): (members: SubscriptionMap[]) => Frame[] {
+  let sent: SubscriptionMap = new Map()
   return (members) => {
-    const wanted: Holds = new Map()
+    const wanted: SubscriptionMap = new Map()
     const frames: Frame[] = []
     for (const holds of members)
       for (const [key, [subscribe, unsubscribe]] of holds)

@@ -1,5 +1,5 @@
 import { parse, stringify } from 'devalue'
-import { StationError } from '../station-error.js'
+import { StationError } from '../errors.js'
 import { carry, revive } from './carried-error.js'
 
 /** Writes a value so that it keeps its types. Throws `bad-message`, which calls the value `name` and its way `where`. */

@@ -1,4 +1,4 @@
-import { StationError, type StationErrorCode } from '../station-error.js'
+import { StationError, type StationErrorCode } from '../errors.js'
 import { copyOf, fieldsOf } from './checks.js'
 
 /** What was thrown, on its way to another member. Structured clone would keep neither its `name` nor its `code`. */

@@ -1,7 +1,7 @@
+import { StationError } from '../errors.js'
 import { readOptions } from '../options.js'
-import { abortSignal, type Rule } from '../rules.js'
-import { StationError } from '../station-error.js'
-import { copyValue } from '../upstream/copy-value.js'
+import { copyValue } from '../util/clone.js'
+import { abortSignal, type Rule } from '../util/validate.js'
 
 /** A feature's options, each checked by its rule. Throws `bad-option`. */
 export const checkOptions = <O extends object>(given: O | undefined, rules: Record<string, Rule>): O =>

@@ -1,6 +1,6 @@
-import { Steps } from '../steps.js'
+import { AbortScopes, childOf } from '../util/abort.js'
 import { guests, HOST_JOINED, HOST_LEFT } from './bridge/guests.js'
-import { childOf, follow, type Engine, type Station } from './follow.js'
+import { follow, type Engine, type Station } from './follow.js'
 
 /** Equal for the members of one group. */
 export const groupOf = (engine: Engine): string => engine.extend('', { signal: AbortSignal.abort() }).group
@@ -17,7 +17,7 @@ export function followGroup(
   last: { engine?: Engine } = {},
 ): AbortController {
   return follow(station, signal, (engine, stay) => {
-    const steps = new Steps(stay)
+    const steps = new AbortScopes(stay)
     const before = last.engine ?? engine
     // A guest's own name says nothing of its host's group.
     const isOther = before !== engine && (guests.has(before) || groupOf(before) !== groupOf(engine))

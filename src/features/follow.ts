@@ -1,7 +1,8 @@
 import type { StationClient } from '../client.js'
-import { reporter } from '../events.js'
-import { StationError } from '../station-error.js'
-import { allowManyListeners } from './many-listeners.js'
+import { StationError } from '../errors.js'
+import { errorReporter } from '../events.js'
+import { childOf } from '../util/abort.js'
+import { allowManyListeners } from '../util/many-listeners.js'
 
 // eslint-disable-next-line @typescript-eslint/no-explicit-any -- A feature works whatever the type of the messages.
 export type Engine = StationClient<any>
@@ -26,17 +27,6 @@ function checkStation(station: Station): void {
       'incompatible',
       'The element is of a release without features. Load one script only.',
     )
-}
-
-/** A controller that `parents` abort too. Unlike `AbortSignal.any`, it is in every browser that the engine runs in. */
-export function childOf(...parents: (AbortSignal | undefined)[]): AbortController {
-  const child = new AbortController()
-  allowManyListeners(child.signal)
-  for (const parent of parents) {
-    if (parent?.aborted) child.abort(parent.reason)
-    parent?.addEventListener('abort', () => child.abort(parent.reason), { signal: child.signal })
-  }
-  return child
 }
 
 /**
@@ -70,7 +60,7 @@ export function follow(
       checkStation(station)
       look()
     } catch (error) {
-      reporter(station)(error as StationError)
+      errorReporter(station)(error as StationError)
     }
   }
   for (const type of ['clientchange', 'statuschange'])

@@ -1,6 +1,6 @@
 import type { ExtensionPort } from '../extensions.js'
-import { platform } from '../host.js'
-import { Steps } from '../steps.js'
+import { AbortScopes } from '../util/abort.js'
+import { runtime } from '../util/runtime.js'
 import type { Engine } from './follow.js'
 
 /** How long the others get to answer. One that hangs, or does not run the feature, never does. */
@@ -13,14 +13,14 @@ export class RollCall {
   readonly #engine: Engine
   readonly #port: () => ExtensionPort
   readonly #ended: () => void
-  readonly #steps: Steps
+  readonly #steps: AbortScopes
   #call?: { signal: AbortSignal; answered: Set<string>; isPatient?: () => boolean }
 
   constructor(engine: Engine, port: () => ExtensionPort, life: AbortSignal, ended: () => void) {
     this.#engine = engine
     this.#port = port
     this.#ended = ended
-    this.#steps = new Steps(life)
+    this.#steps = new AbortScopes(life)
   }
 
   get isOpen(): boolean {
@@ -31,7 +31,7 @@ export class RollCall {
   open(isPatient?: () => boolean): void {
     const signal = this.#steps.next()
     this.#call = { signal, answered: new Set(), isPatient }
-    platform.after(ANSWER_MS, signal, () => this.end())
+    runtime.after(ANSWER_MS, signal, () => this.end())
     this.look()
   }
 
@@ -41,7 +41,7 @@ export class RollCall {
     if (answered) call?.answered.add(answered)
     if (!call || !this.#isComplete) return
     if (call.answered.size) this.end()
-    else platform.after(ALONE_MS, call.signal, () => this.#isComplete && this.end())
+    else runtime.after(ALONE_MS, call.signal, () => this.#isComplete && this.end())
   }
 
   end(): void {

@@ -1,11 +1,10 @@
 import { StationClient } from '../client.js'
-import { PROTOCOL } from '../group/post.js'
-import type { WorkerRequest } from '../group/worker-call.js'
-import { platform } from '../host.js'
+import { StationError } from '../errors.js'
+import { PROTOCOL, type WorkerRequest } from '../extensions.js'
 import { defaults, readOptions, type Settings, type StationOptions } from '../options.js'
-import { callable } from '../rules.js'
-import { StationError } from '../station-error.js'
-import { Steps } from '../steps.js'
+import { AbortScopes } from '../util/abort.js'
+import { runtime } from '../util/runtime.js'
+import { callable } from '../util/validate.js'
 import { checkArgument } from './checks.js'
 import { isEqual } from './is-equal.js'
 
@@ -16,7 +15,7 @@ export const ALONE_MS = 10_000
 class Lodger {
   readonly client: StationClient
   readonly #life = new AbortController()
-  readonly #waits = new Steps(this.#life.signal)
+  readonly #waits = new AbortScopes(this.#life.signal)
   readonly #port
   readonly #unanswered = new Set<MessagePort>()
   readonly #closed: () => void
@@ -63,7 +62,7 @@ class Lodger {
   }
 
   #lookLater(): void {
-    platform.after(ALONE_MS, this.#waits.next(), () => {
+    runtime.after(ALONE_MS, this.#waits.next(), () => {
       if (this.#port.members().length) return
       if (this.client.pending) this.#lookLater()
       else this.close()

@@ -1,10 +1,10 @@
-import type { News } from './post.js'
+import type { Update } from '../protocol/messages.js'
 
 /** The others start on a long burst while its sender is still at work. */
 export const BATCH_VALUES = 1000
 
 export interface Batcher {
-  add(news: News): void
+  add(news: Update): void
   /** Sends what has been gathered, if anything has. */
   flush(): void
 }
@@ -13,7 +13,7 @@ export interface Batcher {
  * Sends the first news of a turn at once, and all that follows it as one batch when the running script
  * ends. It waits on a microtask, because a hidden tab's timers fire once a second or less.
  */
-export function batcher(send: (news: News) => void): Batcher {
+export function batcher(send: (news: Update) => void): Batcher {
   let batch: Record<string, unknown> | undefined
   let gathering = false
 
@@ -22,7 +22,7 @@ export function batcher(send: (news: News) => void): Batcher {
     batch = undefined
   }
 
-  const add = (news: News): void => {
+  const add = (news: Update): void => {
     // A change of subscriptions keeps its place among the sender's messages.
     if (news.holds ? batch?.entries : news.entries && batch?.holds) flush()
     // So does a note. And in one post, either every value has a tag or none has.
@@ -31,7 +31,7 @@ export function batcher(send: (news: News) => void): Batcher {
     if (news.gathered) flush()
     batch ??= {}
     for (const field of Object.keys(news)) {
-      const value = news[field as keyof News]
+      const value = news[field as keyof Update]
       if (Array.isArray(value)) for (const item of value) ((batch[field] ??= []) as unknown[]).push(item)
       else if (value !== undefined) batch[field] = value
     }

@@ -1,9 +1,9 @@
-import type { Host } from '../host.js'
-import { Steps } from '../steps.js'
+import type { BusEnd } from '../platform/bus.js'
+import type { Platform } from '../platform/platform.js'
+import { isPost, type Envelope, type Stamp, type Update } from '../protocol/messages.js'
+import { AbortScopes } from '../util/abort.js'
 import { batcher } from './batcher.js'
-import type { BusEnd } from './bus.js'
-import { Gaps } from './gaps.js'
-import { isPost, type News, type Post, type Stamp } from './post.js'
+import { Gaps } from './missed-posts.js'
 
 /** An echo can be dropped like any other post, so one that has not returned by then is sent again. */
 export const ECHO_RETRY_MS = 1000
@@ -11,11 +11,11 @@ export const ECHO_RETRY_MS = 1000
 export interface ChannelParts {
   name: string
   id: string
-  host: Host
+  host: Platform
   stay: AbortSignal
   stamp(): Stamp
   /** Takes another member's post. `missed` is when that member made one that never came, or 0. */
-  receive(post: Post, missed: number): void
+  receive(post: Envelope, missed: number): void
 }
 
 /** One member's end of the bus. It stamps and batches what goes out, and checks what comes in. */
@@ -31,13 +31,13 @@ export class Channel {
   )
   /** Who waits for which echo. */
   readonly #echoes = new Map<number, () => void>()
-  readonly #retries: Steps
+  readonly #retries: AbortScopes
   #bus?: BusEnd
 
   constructor(parts: ChannelParts) {
     this.#parts = parts
     this.#gaps = new Gaps(parts.host.now())
-    this.#retries = new Steps(parts.stay)
+    this.#retries = new AbortScopes(parts.stay)
     try {
       this.#bus = parts.host.bus(parts.name, parts.stay, (data) => this.#receive(data))
     } catch {
@@ -49,7 +49,7 @@ export class Channel {
     return !!this.#bus
   }
 
-  post(news: News): void {
+  post(news: Update): void {
     this.said++
     this.#batcher.add(this.#parts.stay.aborted ? { ...news, bye: true } : news)
   }
@@ -63,7 +63,7 @@ export class Channel {
    * Calls `then` once every post that is already on its way to this member has been heard.
    * The others hear `news` at that very point among the posts.
    */
-  catchUp(then: () => void, news?: News): void {
+  catchUp(then: () => void, news?: Update): void {
     const { host, stay } = this.#parts
     if (stay.aborted) return
     if (!this.#bus) return queueMicrotask(() => stay.aborted || then())

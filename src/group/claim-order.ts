@@ -1,5 +1,5 @@
-import type { Host } from '../host.js'
-import type { Steps } from '../steps.js'
+import type { Platform } from '../platform/platform.js'
+import type { AbortScopes } from '../util/abort.js'
 
 /** How long one claimant keeps the others waiting. Its claim reaches them well within this. */
 const CLAIM_MS = 250
@@ -8,7 +8,7 @@ const CLAIM_MS = 250
  * Calls `claim` once this member has the lock `name`, or has waited out a holder that may hang. WebKit gives a page its
  * own posts ahead of others', so there the channel alone would show two claimants that each came first.
  */
-export function claimInOrder(host: Host, name: string, steps: Steps, claim: () => void): void {
+export function claimInOrder(host: Platform, name: string, steps: AbortScopes, claim: () => void): void {
   if (!host.locks) return claim()
   const signal = steps.next()
   let granted = false

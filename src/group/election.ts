@@ -1,12 +1,12 @@
-import type { Host } from '../host.js'
 import type { Lead } from '../options.js'
-import { Steps } from '../steps.js'
+import type { Platform } from '../platform/platform.js'
+import { asksLeader, type Envelope, type Update } from '../protocol/messages.js'
+import { AbortScopes } from '../util/abort.js'
 import type { Channel } from './channel.js'
 import { claimInOrder } from './claim-order.js'
+import { LeaderLock } from './leader-lock.js'
 import { Lease } from './lease.js'
 import type { Peers } from './peers.js'
-import { asksLeader, type News, type Post } from './post.js'
-import { Seat } from './seat.js'
 import { PATIENCE_MS, Watchdog, type Wait } from './watchdog.js'
 
 /** How long the lock's new holder waits for its predecessor's last words before it takes that one to have crashed. */
@@ -35,7 +35,7 @@ export interface ElectionListener {
 export interface ElectionParts {
   name: string
   id: string
-  host: Host
+  host: Platform
   channel: Channel
   peers: Peers
   stay: AbortSignal
@@ -55,11 +55,11 @@ type Role = { phase: 'follower' | 'nominee' | 'leader' | 'retiring'; proceed?: (
 export class Election {
   term = 0
   readonly #parts: ElectionParts
-  readonly #seat: Seat
+  readonly #seat: LeaderLock
   readonly #watchdog: Watchdog
   /** A lone leader's turn outlasts its stay, for the last words of its page. */
-  readonly #turns = new Steps()
-  readonly #claims: Steps
+  readonly #turns = new AbortScopes()
+  readonly #claims: AbortScopes
   /** Members that have led, or were about to, and have not said that they stopped. */
   readonly #unfinished = new Set<string>()
   #role: Role = { phase: 'follower' }
@@ -67,8 +67,8 @@ export class Election {
   constructor(parts: ElectionParts) {
     const { name, host, channel, stay, listener } = parts
     this.#parts = parts
-    this.#claims = new Steps(stay)
-    this.#seat = new Seat(name, host, {
+    this.#claims = new AbortScopes(stay)
+    this.#seat = new LeaderLock(name, host, {
       granted: () => this.#succeed(),
       stolen: () => (this.leads ? this.resign() : this.stand()),
     })
@@ -104,14 +104,14 @@ export class Election {
   }
 
   /** Takes what this member has said. */
-  said(news: News): void {
+  said(news: Update): void {
     if (!this.#follows || !asksLeader(news)) return
     this.#expect(PATIENCE_MS)
     if (news.holds) this.#watchdog.check(news.holds)
   }
 
   /** Takes a post before the rest of the member does, since it may end this member's turn. */
-  preview({ from, term, leads, fence, members, status, call, bye }: Post): void {
+  preview({ from, term, leads, fence, members, status, call, bye }: Envelope): void {
     const rival = (fence || status || call) && from > this.#parts.id
     const outranks = term > this.term || (term === this.term && rival)
     if (members && term >= this.term) this.#unfinished.clear()
@@ -122,7 +122,7 @@ export class Election {
   }
 
   /** Takes a post after the rest of the member has. */
-  review(post: Post): void {
+  review(post: Envelope): void {
     const ended = (post.bye || post.resign) && this.#unfinished.delete(post.from)
     const vacant = !this.#unfinished.size
     if (vacant) this.#role.proceed?.()
@@ -161,7 +161,7 @@ export class Election {
   }
 
   /** Says `bye`, with `news` as last words, calls `said`, and lets go of the lock. `drained` is as for `resign`. */
-  leave(news: News, drained: Promise<unknown> | undefined, said: () => void): void {
+  leave(news: Update, drained: Promise<unknown> | undefined, said: () => void): void {
     const { channel } = this.#parts
     const heir = this.leads ? this.#heir : undefined
     channel.post({ ...news, bye: true, lingers: !!drained, heir: drained ? undefined : heir })

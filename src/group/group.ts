@@ -1,8 +1,8 @@
-import type { Host } from '../host.js'
+import type { Platform } from '../platform/platform.js'
+import { asksLeader, type Envelope, type SubscriptionMap, type Update } from '../protocol/messages.js'
 import { Channel } from './channel.js'
 import { Election, type ElectionListener } from './election.js'
 import { Peers, type PeersListener } from './peers.js'
-import { asksLeader, type Holds, type News, type Post } from './post.js'
 
 /** How a member talks to the others, and how they choose a leader. */
 export interface Mechanism {
@@ -14,7 +14,7 @@ export interface Mechanism {
 
 export interface GroupListener extends ElectionListener, PeersListener {
   /** Another member said something. A `bye` or `resign` has a `status` only where it ends that member's lead. */
-  heard(post: Partial<Post>): void
+  heard(post: Partial<Envelope>): void
   /** This member has missed another's posts, the last of them made at `until`. */
   missed(until: number, fromLeader: boolean): void
 }
@@ -23,9 +23,9 @@ export interface GroupParts {
   /** The name of the group's lock and channel. */
   name: string
   id: string
-  host: Host
+  host: Platform
   /** This member's subscriptions. */
-  holds: Holds
+  holds: SubscriptionMap
   listener: GroupListener
 }
 
@@ -80,13 +80,13 @@ export class Group {
       : { bus: 'none', election: 'alone' }
   }
 
-  post(news: News): void {
+  post(news: Update): void {
     this.channel.post(news)
     this.election.said(news)
   }
 
   /** Says `bye`, with `news` as last words, and lets go of the bus and, once `drained`, of the lock. */
-  leave(news: News, drained?: Promise<unknown>): void {
+  leave(news: Update, drained?: Promise<unknown>): void {
     // The lock in this member's name must go before the group's. The heir asks for it at once, and if a page on
     // its way into the back/forward cache still holds it, Chromium ends that page before its own listeners have run.
     this.election.leave(news, drained, () => this.#stay.abort())
@@ -100,7 +100,7 @@ export class Group {
     this.election.stand()
   }
 
-  #receive(post: Post, missed: number): void {
+  #receive(post: Envelope, missed: number): void {
     const { channel, election } = this
     const { listener } = this.#parts
     const { from } = post

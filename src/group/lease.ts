@@ -1,4 +1,4 @@
-import type { Host } from '../host.js'
+import type { Platform } from '../platform/platform.js'
 import type { Channel } from './channel.js'
 import type { Peers } from './peers.js'
 
@@ -8,7 +8,7 @@ const LEASE_MS = { locks: 1000, heartbeat: 250 }
 const TRIES = 3
 
 export interface LeaseParts {
-  host: Host
+  host: Platform
   channel: Channel
   peers: Peers
   turn: AbortSignal

@@ -1,6 +1,6 @@
-import type { Host } from '../host.js'
+import type { Platform } from '../platform/platform.js'
+import type { Envelope, SubscriptionMap, Update } from '../protocol/messages.js'
 import type { Channel } from './channel.js'
-import type { Holds, News, Post } from './post.js'
 
 /** Without locks, how often the leader calls the roll. */
 export const ROLL_CALL_MS = 2000
@@ -15,17 +15,17 @@ export interface PeersListener {
   /** This member, as leader, has struck another off. */
   struck(id: string): void
   /** Takes the last words of a member in this page ahead of the bus, since this one may leave in the same turn. */
-  inherit(news: News): void
+  inherit(news: Update): void
 }
 
 export interface PeersParts {
   name: string
   id: string
-  host: Host
+  host: Platform
   channel: Channel
   stay: AbortSignal
   /** This member's subscriptions. */
-  holds: Holds
+  holds: SubscriptionMap
   listener: PeersListener
 }
 
@@ -36,7 +36,7 @@ export interface PeersParts {
  */
 export class Peers {
   /** In the order in which they joined or last resigned, which without locks is the line for the lead. */
-  readonly all = new Map<string, Holds>()
+  readonly all = new Map<string, SubscriptionMap>()
   /** False once a member may be of a release that would raise a post's frames with no time between them. */
   allPace = true
   readonly #parts: PeersParts
@@ -98,7 +98,7 @@ export class Peers {
     await held
   }
 
-  part(lastWords: News): void {
+  part(lastWords: Update): void {
     this.#parts.host.neighbours.delete(this)
     for (const other of this.#neighbours) {
       other.all.delete(this.#parts.id)
@@ -107,7 +107,7 @@ export class Peers {
     this.all.clear()
   }
 
-  heard(post: Post): void {
+  heard(post: Envelope): void {
     const { from, term, abstains, bye, resign, locking, holds, members = [], gone = [], call } = post
     const { id, host, channel, stay } = this.#parts
     if (!post.paced) this.allPace = false
@@ -123,7 +123,7 @@ export class Peers {
     if (locking || !this.#watching) this.#awaited.delete(from)
     // A member's own word is newer than the leader's.
     for (const member of members) if (!this.all.has(member[0])) this.#add(...member)
-    const held = holds ?? this.all.get(from) ?? (new Map() as Holds)
+    const held = holds ?? this.all.get(from) ?? (new Map() as SubscriptionMap)
     if (resign) this.all.delete(from)
     this.#add(from, held)
     for (const other of bye ? [from] : gone) this.all.delete(other)
@@ -162,7 +162,7 @@ export class Peers {
     if (this.#watching) this.#add(id, new Map())
   }
 
-  #add(id: string, holds: Holds): void {
+  #add(id: string, holds: SubscriptionMap): void {
     const { name, host, channel } = this.#parts
     const turn = this.#watching
     if (id === this.#parts.id) return

@@ -1,7 +1,7 @@
-import type { Host } from '../host.js'
-import { Alarm } from './alarm.js'
+import type { Platform } from '../platform/platform.js'
+import type { SubscriptionMap } from '../protocol/messages.js'
+import { Alarm } from '../util/timer.js'
 import type { Channel } from './channel.js'
-import type { Holds } from './post.js'
 
 /** How long a watchful follower lets the leader be silent before it asks. */
 export const QUIET_MS = 600
@@ -16,7 +16,7 @@ export interface Wait {
 }
 
 export interface WatchdogParts {
-  host: Host
+  host: Platform
   channel: Channel
   stay: AbortSignal
   /** Whether a silent leader matters to this member now. */
@@ -37,7 +37,7 @@ export class Watchdog {
   /** Set while the leader owes an answer. */
   #waiting?: Wait
   /** This member's subscriptions, from a change until the leader has checked them. */
-  #unchecked?: { holds: Holds; probed?: boolean }
+  #unchecked?: { holds: SubscriptionMap; probed?: boolean }
 
   constructor(parts: WatchdogParts) {
     this.#parts = parts
@@ -60,7 +60,7 @@ export class Watchdog {
   }
 
   /** A sign of life does not show that the leader has read these, so they go with each probe until it says so. */
-  check(holds: Holds): void {
+  check(holds: SubscriptionMap): void {
     this.#unchecked = { holds }
   }
 

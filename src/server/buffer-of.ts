@@ -1,4 +1,4 @@
-import type { Frame } from '../upstream/codec.js'
+import type { Frame } from '../wire/codec.js'
 
 /** A frame's bytes, as `ws` and Redis take them. A binary frame is not copied. */
 export const bufferOf = (frame: Frame): Buffer =>

@@ -1,6 +1,6 @@
 #!/usr/bin/env node
 import { parseArgs } from 'node:util'
-import { StationError } from '../station-error.js'
+import { StationError } from '../errors.js'
 import { createStation, DEFAULT_HOST, DEFAULT_PORT } from './create-station.js'
 import { loadHooks } from './load-hooks.js'
 import { LIMITS } from './options.js'

@@ -1,4 +1,4 @@
-export { StationError, type StationErrorCode } from '../station-error.js'
+export { StationError, type StationErrorCode } from '../errors.js'
 export { createStation, type Station } from './create-station.js'
 export type { StationLimits, StationServerOptions } from './options.js'
 export type { Authorize, Handler, HandlerContext, MessageContext, MessageHook } from './rooms/hooks.js'

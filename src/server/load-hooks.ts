@@ -1,6 +1,6 @@
 import { resolve } from 'node:path'
 import { pathToFileURL } from 'node:url'
-import { StationError } from '../station-error.js'
+import { StationError } from '../errors.js'
 import type { StationServerOptions } from './options.js'
 
 type Hooks = Pick<StationServerOptions, 'handler' | 'authorize' | 'onMessage'>

@@ -1,7 +1,7 @@
 import type { Server as HttpServer } from 'node:http'
 import type { Server as HttpsServer } from 'node:https'
-import { callable, flag, LONGEST_MS, type Rule } from '../rules.js'
-import { StationError } from '../station-error.js'
+import { StationError } from '../errors.js'
+import { callable, flag, LONGEST_MS, type Rule } from '../util/validate.js'
 import type { Authorize, Handler, MessageHook } from './rooms/hooks.js'
 
 export interface StationLimits {

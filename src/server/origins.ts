@@ -1,4 +1,4 @@
-import { StationError } from '../station-error.js'
+import { StationError } from '../errors.js'
 
 /** Takes a host name or an IP address, with or without brackets. */
 export function isLoopback(host: string): boolean {

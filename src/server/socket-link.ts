@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net'
 import type { WebSocket } from 'ws'
-import type { Frame } from '../upstream/codec.js'
+import type { Frame } from '../wire/codec.js'
 import { bufferOf } from './buffer-of.js'
 import type { Link } from './rooms/parts.js'
 

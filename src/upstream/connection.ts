@@ -1,17 +1,17 @@
 import type { Lease } from '../group/lease.js'
-import type { Fault, Link, News } from '../group/post.js'
-import type { Host } from '../host.js'
 import type { Settings } from '../options.js'
-import { Steps } from '../steps.js'
-import { backoff } from './backoff.js'
-import { decode, type Frame } from './codec.js'
+import type { InboundBatcher } from '../platform/inbound-batcher.js'
+import type { Platform } from '../platform/platform.js'
+import { guardedTransport, type Socket } from '../platform/transport.js'
+import type { Fault, RetryState, Update } from '../protocol/messages.js'
+import { AbortScopes } from '../util/abort.js'
+import { backoff } from '../util/backoff.js'
+import { decode, type Frame } from '../wire/codec.js'
+import { PUSH } from '../wire/frames.js'
+import { holdsWelcome } from '../wire/welcome.js'
 import { closeFault, FORBIDDEN, INCOMPATIBLE, UNANSWERED_PING } from './faults.js'
-import type { Gatherer } from './gather.js'
 import { handshakeFault, planAttempt, type Plan } from './handshake.js'
 import { startHeartbeat } from './heartbeat.js'
-import { guardedTransport, type Socket } from './transport.js'
-import { holdsWelcome } from './welcome.js'
-import { PUSH } from './wire.js'
 
 /** A socket must last this long to reset the backoff, or a server that accepts and closes would be hammered. */
 export const STABLE_MS = 10_000
@@ -26,7 +26,7 @@ interface Dialled {
   phase: 'opening' | 'greeting' | 'open'
   socket: Socket
   /** Each is a heartbeat at one interval. */
-  beats: Steps
+  beats: AbortScopes
   alive?: () => void
 }
 
@@ -34,12 +34,12 @@ type State = { phase: 'waiting' | 'refused' | 'shaking' } | Dialled
 
 export interface ConnectionParts {
   url: string
-  host: Host
+  host: Platform
   settings: () => Settings
   turn: AbortSignal
   lease: Lease
   /** How the last leader left things. */
-  link: Link
+  link: RetryState
   /** No attempt is made before this has settled. */
   prepared?: Promise<unknown>
   /** Set on the reliable wire. */
@@ -52,25 +52,25 @@ export interface ConnectionParts {
   /** Whether one post may hold several of the socket's frames. */
   mayGather: () => boolean
   /** `stuck` says that the attempt failed for a reason that another member may not have. */
-  tell: (news: News, socket?: Socket, stuck?: boolean) => void
+  tell: (news: Update, socket?: Socket, stuck?: boolean) => void
 }
 
 /** The leader's socket, opened again whenever it is lost. It tells what happens as news for the group. */
 export class Connection {
-  link: Link
+  link: RetryState
   /** Whether this page was forbidden its last attempt. */
   blocked = false
   readonly #parts: ConnectionParts
   /** Each is an attempt or a wait. */
-  readonly #steps: Steps
+  readonly #steps: AbortScopes
   #state: State = { phase: 'refused' }
   #failedHandshakes = 0
-  #incoming?: Gatherer
+  #incoming?: InboundBatcher
 
   /** Makes the first attempt at once, unless the group is refused, and goes on until its turn ends. */
   constructor(parts: ConnectionParts) {
     this.#parts = parts
-    this.#steps = new Steps(parts.turn)
+    this.#steps = new AbortScopes(parts.turn)
     this.link = parts.link
     this.link = { ...this.link, failures: this.#failures, since: 0 }
     parts.host.onPage('online', parts.turn, () => this.#state.phase === 'waiting' && this.#attempt())
@@ -208,7 +208,7 @@ export class Connection {
       // The browser's own error quotes the whole URL, so it is not passed on.
       return this.#fail(FORBIDDEN, true)
     }
-    const state: Dialled = { phase: 'opening', socket, beats: new Steps(signal) }
+    const state: Dialled = { phase: 'opening', socket, beats: new AbortScopes(signal) }
     this.#state = state
     this.blocked = false
   }

@@ -1,5 +1,5 @@
-import type { Fault } from '../group/post.js'
-import { REASON } from './wire.js'
+import type { Fault } from '../protocol/messages.js'
+import { REASON } from '../wire/frames.js'
 
 export const TOO_LARGE: Fault = [
   'too-large',

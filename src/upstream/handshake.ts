@@ -1,8 +1,9 @@
-import type { Fault } from '../group/post.js'
 import { readOptions, type HandshakeResult, type Settings } from '../options.js'
-import { encode, type Frame } from './codec.js'
-import { cleanUrl, resolveUrl } from './url.js'
-import { snapshot } from './wire.js'
+import type { Fault } from '../protocol/messages.js'
+import { cleanUrl, describeError } from '../util/text.js'
+import { encode, type Frame } from '../wire/codec.js'
+import { snapshot } from '../wire/frames.js'
+import { resolveUrl } from '../wire/url.js'
 
 /** How one attempt goes. */
 export interface Plan extends Pick<HandshakeResult, 'ready'> {
@@ -29,13 +30,7 @@ export function planAttempt(url: string, settings: Settings, result?: HandshakeR
   }
 }
 
-/** The user's own error may quote an address, whose query, fragment or user part may hold a token. */
-export function whyOf(cause: unknown): string {
-  const text = (cause as Error | undefined)?.message ?? cause
-  return typeof text === 'string' ? text.replace(/[?#]\S.*|[^\s/]+@/gs, '') : 'it threw'
-}
-
 export const handshakeFault = (cause: unknown): Fault => [
   'bad-option',
-  `handshake failed (${whyOf(cause)}). Retries go on.`,
+  `handshake failed (${describeError(cause)}). Retries go on.`,
 ]

@@ -1,8 +1,8 @@
 import type { Lease } from '../group/lease.js'
-import type { Clock } from '../host.js'
 import type { Settings } from '../options.js'
-import { encode } from './codec.js'
-import type { Socket } from './transport.js'
+import type { Socket } from '../platform/transport.js'
+import type { Clock } from '../util/timer.js'
+import { encode } from '../wire/codec.js'
 
 export interface HeartbeatParts {
   socket: Socket

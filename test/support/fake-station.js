@@ -1,7 +1,7 @@
 import { limitsOf } from '../../src/server/options.ts'
 import { Rooms } from '../../src/server/rooms/rooms.ts'
 import { MemoryStore } from '../../src/server/store/memory-store.ts'
-import { decode } from '../../src/upstream/codec.ts'
+import { decode } from '../../src/wire/codec.ts'
 
 /**
  * The station's own rooms and store, behind a fake network and on the world's clock. It answers a request with

@@ -1,4 +1,4 @@
-import { platform } from '../../src/host.ts'
+import { runtime } from '../../src/util/runtime.ts'
 import { World } from './world.js'
 
 /**
@@ -15,7 +15,7 @@ export function useWorld(given) {
   const renew = (election) => {
     end()
     world = new World(election)
-    undo = world.lendClock(platform)
+    undo = world.lendClock(runtime)
     world.onWrite = (value, from) => world.sockets.forEach((to) => to !== from && to.live && to.push(value))
     given(world)
   }

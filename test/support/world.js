@@ -155,14 +155,14 @@ export class World {
     this.now = end
   }
 
-  /** Has the features, which take their clock from `platform`, run on this world's. Returns what undoes that. */
-  lendClock(platform) {
-    const before = { ...platform }
+  /** Has the features, which take their clock from `runtime`, run on this world's. Returns what undoes that. */
+  lendClock(runtime) {
+    const before = { ...runtime }
     const lanes = { timer: [] }
     const { now, after, uid, random } = this.#hostFor({ lanes, page: new EventTarget() })
     this.network.push(lanes.timer)
-    Object.assign(platform, { now, after, uid, random })
-    return () => ['now', 'after', 'uid', 'random'].forEach((name) => (platform[name] = before[name]))
+    Object.assign(runtime, { now, after, uid, random })
+    return () => ['now', 'after', 'uid', 'random'].forEach((name) => (runtime[name] = before[name]))
   }
 
   /** Posts as a stranger on every channel. */

@@ -1,6 +1,7 @@
 import { useEffect, useInsertionEffect, useRef, useState } from 'react'
-import { childOf, type Station } from '../../features/follow.js'
+import type { Station } from '../../features/follow.js'
 import { isEqual } from '../../features/is-equal.js'
+import { childOf } from '../../util/abort.js'
 
 /** An engine or an element, or nothing while there is none yet, as on a server. */
 export type MaybeStation = Station | null | undefined

@@ -1,7 +1,7 @@
 import { useState } from 'react'
-import { callOut } from '../../features/call-out.js'
-import { childOf } from '../../features/follow.js'
 import { sharedState, type SharedState, type StateOptions, type Station, type Update } from '../../index.js'
+import { callOut } from '../../features/call-out.js'
+import { childOf } from '../../util/abort.js'
 import { useFeature, useSteady, type MaybeStation } from './helpers.js'
 
 /** What a component has for one name and one station. Its `set` can reach no other, whenever it is called. */

@@ -1,8 +1,9 @@
-import { platform } from '../../host.js'
-import { anything, text, type Rule } from '../../rules.js'
-import { StationError } from '../../station-error.js'
+import { StationError } from '../../errors.js'
+import { childOf } from '../../util/abort.js'
+import { runtime } from '../../util/runtime.js'
+import { anything, text, type Rule } from '../../util/validate.js'
 import { checkArgument, checkStoppable } from '../checks.js'
-import { childOf, follow, type Engine, type Station } from '../follow.js'
+import { follow, type Engine, type Station } from '../follow.js'
 import { Gate, type Allow } from './gate.js'
 import { Guest } from './guest.js'
 import { guests } from './guests.js'
@@ -49,7 +50,7 @@ function host(engine: Engine, other: Other, gate: Gate, stay: AbortSignal): void
   const isSame = ({ window, origin, name }: Other): boolean =>
     window === other.window && origin === other.origin && name === other.name
   const invite = (): void => {
-    name = platform.uid()
+    name = runtime.uid()
     // The older of two equal bridges takes every knock, so an invitation from the other would only break its line.
     if ([...hosted.keys()].find(isSame) === other) greet(other, { kind: 'invite', host: name })
   }
@@ -61,7 +62,7 @@ function host(engine: Engine, other: Other, gate: Gate, stay: AbortSignal): void
     new Visit({ engine, gate, other, port, host: name, life: (visit = childOf(stay)) })
   })
   // A popup outlives its opener's page, and should keep its messages until that is back.
-  platform.onPage('pagehide', stay, () => visit?.abort())
+  runtime.onPage('pagehide', stay, () => visit?.abort())
   addEventListener('pageshow', ({ persisted }) => persisted && invite(), { signal: stay })
   invite()
 }

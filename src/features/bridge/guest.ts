@@ -1,15 +1,12 @@
-import { closed, interrupted, queueFull } from '../../delivery/errors.js'
-import { abortable, releasable, type Settlers } from '../../promises.js'
-import { emit, reporter } from '../../events.js'
-import type { Remote, RemoteNews } from '../../extensions.js'
-import type { Note } from '../../group/post.js'
-import { platform } from '../../host.js'
+import { closedError, interruptedError, queueFullError, StationError, type Report } from '../../errors.js'
+import { emit, errorReporter } from '../../events.js'
+import type { Note, Remote, RemoteUpdate } from '../../extensions.js'
 import { defaults, type RelayOptions, type SubscribeOptions, type WaitOptions } from '../../options.js'
-import { StationError, type Report } from '../../station-error.js'
-import { Steps } from '../../steps.js'
+import { abortable, AbortScopes, childOf, releasable, type Settlers } from '../../util/abort.js'
+import { runtime } from '../../util/runtime.js'
 import { revive } from '../carried-error.js'
 import { checkStoppable, copyOf } from '../checks.js'
-import { childOf, type Engine } from '../follow.js'
+import type { Engine } from '../follow.js'
 import { HOST_JOINED, HOST_LEFT } from './guests.js'
 import { greet, onGreeting, openLine, type Order, type Other, type Word } from './line.js'
 
@@ -42,12 +39,12 @@ export class Guest implements Remote {
   readonly #engine: Engine
   readonly #other: Other
   readonly #stay: AbortSignal
-  readonly #tell: (news: RemoteNews) => void
+  readonly #tell: (news: RemoteUpdate) => void
   readonly #report: Report
   readonly #open = new Map<number, Open>()
   /** The members that this one has heard, and must give up with the host. */
   readonly #met = new Set<string>()
-  readonly #outages: Steps
+  readonly #outages: AbortScopes
   #orders = 0
   /** The last host's. */
   #group?: number
@@ -58,12 +55,12 @@ export class Guest implements Remote {
     this.#engine = engine
     this.#other = other
     this.#stay = stay
-    this.#outages = new Steps(stay)
-    this.#report = reporter(engine)
+    this.#outages = new AbortScopes(stay)
+    this.#report = errorReporter(engine)
     this.#tell = engine.extend('bridge', { signal: stay }).divert(this)
     onGreeting(other, 'invite', stay, ({ host }) => host === this.#line?.host || this.#knock())
     // The line stays open, for what the page's own listeners relay.
-    platform.onPage('pagehide', stay, () => this.#line?.say({ bye: true }))
+    runtime.onPage('pagehide', stay, () => this.#line?.say({ bye: true }))
     stay.addEventListener('abort', () => {
       this.#abandon('The bridge ended')
       engine.close()
@@ -73,7 +70,7 @@ export class Guest implements Remote {
   }
 
   relay(message: unknown, options?: RelayOptions): void {
-    if (this.#isFull) return this.#report(queueFull(message))
+    if (this.#isFull) return this.#report(queueFullError(message))
     this.#order({ kind: 'relay', message, options }).catch(this.#report)
   }
 
@@ -93,7 +90,7 @@ export class Guest implements Remote {
 
   async flush(options?: WaitOptions): Promise<void> {
     const { signal } = checkStoppable(options)
-    if (this.#stay.aborted) throw closed()
+    if (this.#stay.aborted) throw closedError()
     await this.#order({ kind: 'flush' }, signal)
   }
 
@@ -151,9 +148,9 @@ export class Guest implements Remote {
     for (const { order, sent, resolve, reject } of this.#open.values()) {
       if (!sent || order.kind === 'subscribe') continue
       if (order.kind === 'note') resolve(undefined)
-      else reject(order.kind === 'relay' ? unconfirmed(order.message) : interrupted())
+      else reject(order.kind === 'relay' ? unconfirmed(order.message) : interruptedError())
     }
-    platform.after(CONNECTING_MS, this.#outages.next(), () => {
+    runtime.after(CONNECTING_MS, this.#outages.next(), () => {
       for (const { order, resolve } of this.#open.values()) if (order.kind === 'transact') resolve(false)
       this.#tell({ status: 'offline' })
     })

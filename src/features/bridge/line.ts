@@ -1,5 +1,5 @@
-import type { RemoteNews } from '../../extensions.js'
-import { platform } from '../../host.js'
+import type { RemoteUpdate } from '../../extensions.js'
+import { runtime } from '../../util/runtime.js'
 import type { CarriedError } from '../carried-error.js'
 import { fieldsOf } from '../checks.js'
 
@@ -39,7 +39,7 @@ export interface Order {
 export interface Word {
   /** From the host, first of all. */
   welcome: { host: string; id: string; group: number }
-  news: RemoteNews & { leader?: string }
+  news: RemoteUpdate & { leader?: string }
   /** From the host: how an order has ended. Without an `id`, an error to raise. */
   outcome: { id?: number; value?: unknown; error?: CarriedError }
   order: Order
@@ -97,9 +97,9 @@ export function openLine(
   const ping = (): void => {
     if (other.window.closed || silent++ >= SILENT_PINGS) return life.abort()
     if (silent > 0) say({ ping: true })
-    platform.after(PING_MS, life.signal, ping)
+    runtime.after(PING_MS, life.signal, ping)
   }
-  platform.after(PING_MS, life.signal, ping)
+  runtime.after(PING_MS, life.signal, ping)
 
   port.onmessage = ({ data }) => {
     const word = fieldsOf<Word>(data)

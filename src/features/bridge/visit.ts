@@ -1,7 +1,6 @@
-import { reporter } from '../../events.js'
-import type { ExtensionPort } from '../../extensions.js'
-import type { Note } from '../../group/post.js'
-import { platform } from '../../host.js'
+import { errorReporter } from '../../events.js'
+import type { ExtensionPort, Note } from '../../extensions.js'
+import { runtime } from '../../util/runtime.js'
 import { carry } from '../carried-error.js'
 import { copyOf, fieldsOf } from '../checks.js'
 import type { Engine } from '../follow.js'
@@ -45,7 +44,7 @@ export class Visit {
     this.#gate = gate
     this.#say = openLine(port, other, life, ({ order, bye }) => {
       if (order) void this.#serve(fieldsOf<Order>(order))
-      if (bye) platform.after(LAST_WORDS_MS, signal, () => life.abort())
+      if (bye) runtime.after(LAST_WORDS_MS, signal, () => life.abort())
     })
     this.#own = member.extend('bridge', {
       left: (id) => this.#tell({ gone: [id] }),
@@ -71,7 +70,7 @@ export class Visit {
       const { code } = event.detail
       // The rest are the group's, which the host's own client raises, and may tell the guest too much.
       event.preventDefault()
-      if (code === 'closed') reporter(engine)(event.detail)
+      if (code === 'closed') errorReporter(engine)(event.detail)
       if (code === 'queue-full' || code === 'interrupted')
         this.#say({ outcome: { error: carry(event.detail) } })
     })

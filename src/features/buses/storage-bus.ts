@@ -1,6 +1,6 @@
-import type { Bus } from '../../group/bus.js'
-import { platform } from '../../host.js'
-import { setRecent } from '../../recent.js'
+import type { Bus } from '../../options.js'
+import { setRecent } from '../../util/lru.js'
+import { runtime } from '../../util/runtime.js'
 import { textBus } from './text-bus.js'
 
 const KEY = 'station-client-bus'
@@ -30,7 +30,7 @@ function sendHere(text: string): void {
 
 /** The event carries the value, so it need not stay stored. */
 function send(text: string): void {
-  const post = platform.uid()
+  const post = runtime.uid()
   sendHere(text)
   for (let at = 0; at < text.length; at += PIECE) {
     const piece: Piece = [post, at, at + PIECE >= text.length, text.slice(at, at + PIECE)]

@@ -1,5 +1,5 @@
-import type { Bus } from '../../group/bus.js'
-import { callable, flag } from '../../rules.js'
+import type { Bus } from '../../options.js'
+import { callable, flag } from '../../util/validate.js'
 import { fromText, toText } from '../as-text.js'
 import { checkArgument, checkOptions, word } from '../checks.js'
 

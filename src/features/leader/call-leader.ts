@@ -1,9 +1,10 @@
-import { platform } from '../../host.js'
+import { StationError } from '../../errors.js'
 import type { WaitOptions } from '../../options.js'
-import { duration } from '../../rules.js'
-import { StationError } from '../../station-error.js'
+import { childOf } from '../../util/abort.js'
+import { runtime } from '../../util/runtime.js'
+import { duration } from '../../util/validate.js'
 import { checkArgument, checkStoppable, copyOf, stopped, word } from '../checks.js'
-import { childOf, engineOf, follow, perEngine, type Station } from '../follow.js'
+import { engineOf, follow, perEngine, type Station } from '../follow.js'
 import { Caller } from './caller.js'
 
 const WAIT_MS = 30_000
@@ -49,7 +50,7 @@ export async function callLeader(
   const waiting = childOf(call.signal)
   const leave = (): void => call.abort(stopped('The call'))
   const unready = `No leader offered "${name}" in time, so it did not run. Call whileLeader in each member that may lead.`
-  platform.after(waitMs, waiting.signal, () => call.abort(new StationError('refused', unready)))
+  runtime.after(waitMs, waiting.signal, () => call.abort(new StationError('refused', unready)))
 
   try {
     return await new Promise((resolve, reject) => {

@@ -1,7 +1,7 @@
-import { abortable, type Settlers } from '../../promises.js'
+import { StationError } from '../../errors.js'
 import type { ExtensionPort } from '../../extensions.js'
-import { platform } from '../../host.js'
-import { StationError } from '../../station-error.js'
+import { abortable, type Settlers } from '../../util/abort.js'
+import { runtime } from '../../util/runtime.js'
 import { revive } from '../carried-error.js'
 import { fieldsOf } from '../checks.js'
 import type { Engine } from '../follow.js'
@@ -41,13 +41,13 @@ export class Caller {
     const nudge = (): void => {
       for (const [id, { runner }] of this.#pending) if (runner) this.#port.post({ kind: 'wait', id }, runner)
       this.#askAgain()
-      platform.after(NUDGE_MS, signal, nudge)
+      runtime.after(NUDGE_MS, signal, nudge)
     }
-    platform.after(NUDGE_MS, signal, nudge)
+    runtime.after(NUDGE_MS, signal, nudge)
   }
 
   call(name: string, args: unknown[], signal: AbortSignal, started: () => void): Promise<unknown> {
-    const id = platform.uid()
+    const id = runtime.uid()
     return abortable(signal, (settlers) => {
       const call: Pending = { ...settlers, name, args, started }
       this.#tellLeader({ kind: 'ask', id, name })

@@ -1,6 +1,5 @@
-import { interrupted } from '../../delivery/errors.js'
+import { interruptedError, StationError } from '../../errors.js'
 import type { ExtensionPort } from '../../extensions.js'
-import { StationError } from '../../station-error.js'
 import { carry } from '../carried-error.js'
 import { fieldsOf } from '../checks.js'
 import type { Engine } from '../follow.js'
@@ -53,7 +52,7 @@ export class Desk {
     if (kind === 'abort') this.#running.get(from + id)?.over.abort()
     const answer = (note: Partial<CallNote>): void => this.#port.post({ ...note, id }, from)
     if (kind === 'wait' && !this.#running.has(from + id))
-      return answer({ kind: 'throw', error: carry(interrupted()) })
+      return answer({ kind: 'throw', error: carry(interruptedError()) })
     if (typeof name !== 'string') return
     const shifts = [...this.#shifts]
     // What a returned object inherits is not the user's, and must not be in reach.
@@ -62,7 +61,7 @@ export class Desk {
     )
 
     if (kind === 'run' && shift && Array.isArray(args)) this.#run(shift, name, args, from, id)
-    else if (kind === 'run') answer({ kind: 'throw', error: carry(interrupted()) })
+    else if (kind === 'run') answer({ kind: 'throw', error: carry(interruptedError()) })
     else if (kind === 'ask' && shift) answer({ kind: 'offer' })
     // While some work is still starting, or none has methods, this one may be yet to come.
     else if (
@@ -93,7 +92,7 @@ export class Desk {
       }
     }
     const cutOff = (): void => {
-      fail(interrupted())
+      fail(interruptedError())
       over.abort()
     }
 

@@ -1,9 +1,10 @@
-import { reporter } from '../../events.js'
-import { callable } from '../../rules.js'
-import { StationError } from '../../station-error.js'
-import { whyOf } from '../../upstream/handshake.js'
+import { StationError } from '../../errors.js'
+import { errorReporter } from '../../events.js'
+import { childOf } from '../../util/abort.js'
+import { describeError } from '../../util/text.js'
+import { callable } from '../../util/validate.js'
 import { checkArgument, checkStoppable } from '../checks.js'
-import { childOf, follow, type Engine, type Station } from '../follow.js'
+import { follow, type Engine, type Station } from '../follow.js'
 import { Desk, type Call } from './desk.js'
 
 export interface Turn {
@@ -37,7 +38,7 @@ export function whileLeader(
   const life = follow(station, checkStoppable(options).signal, (engine, stay) => {
     const desk = desks.get(engine) ?? new Desk(engine)
     desks.set(engine, desk)
-    const report = reporter(engine)
+    const report = errorReporter(engine)
     let turn: AbortController | undefined
 
     const run = async (signal: AbortSignal): Promise<void> => {
@@ -45,7 +46,7 @@ export function whileLeader(
       const fail = (error: unknown): void => {
         // Work that is cut short, such as a fetch, throws the signal's reason.
         if (signal.aborted && error === signal.reason) return
-        report(new StationError('bad-option', `whileLeader's work failed (${whyOf(error)}).`, error))
+        report(new StationError('bad-option', `whileLeader's work failed (${describeError(error)}).`, error))
       }
       let result: unknown
       try {

@@ -1,12 +1,13 @@
-import { Waits } from '../../delivery/waits.js'
+import { StationError } from '../../errors.js'
 import { emit, type ListenerMethod, type StationMessageEvent } from '../../events.js'
-import { platform } from '../../host.js'
 import type { WaitOptions } from '../../options.js'
-import { anything, duration, text } from '../../rules.js'
-import { StationError } from '../../station-error.js'
-import { isEqual } from '../is-equal.js'
+import { childOf } from '../../util/abort.js'
+import { runtime } from '../../util/runtime.js'
+import { anything, duration, text } from '../../util/validate.js'
+import { Waits } from '../../util/waits.js'
 import { checkArgument, checkOptions, checkStoppable, copyOf, stopped, word } from '../checks.js'
-import { childOf, engineOf, follow, perEngine, type Station } from '../follow.js'
+import { engineOf, follow, perEngine, type Station } from '../follow.js'
+import { isEqual } from '../is-equal.js'
 import { Audience } from './audience.js'
 import { Roster, SETTLE_MS, type Reader } from './roster.js'
 
@@ -138,10 +139,10 @@ class PresenceView<Meta> extends EventTarget {
     signal?.throwIfAborted()
     if (!stay) throw stopped('Presence')
     // A member that has just joined is yet to hear the others' answers.
-    const settling = stay.roster.since + SETTLE_MS - platform.now()
+    const settling = stay.roster.since + SETTLE_MS - runtime.now()
     if (settling > 0 && !this.#find(target)) {
       const wait = childOf(signal, stay.signal)
-      platform.after(settling, wait.signal, () => wait.abort())
+      runtime.after(settling, wait.signal, () => wait.abort())
       await this.waitFor(target, { signal: wait.signal }).catch(() => signal?.throwIfAborted())
       wait.abort()
     }

@@ -1,8 +1,7 @@
-import { abortable, type Settlers } from '../../promises.js'
+import { StationError } from '../../errors.js'
 import type { ExtensionPort } from '../../extensions.js'
-import { platform } from '../../host.js'
-import { StationError } from '../../station-error.js'
-import { Steps } from '../../steps.js'
+import { abortable, AbortScopes, type Settlers } from '../../util/abort.js'
+import { runtime } from '../../util/runtime.js'
 import { fieldsOf, stopped } from '../checks.js'
 import type { Engine } from '../follow.js'
 
@@ -49,12 +48,12 @@ export interface Reader {
 /** An engine's list of the other members that run presence, and its direct messages to and from them. */
 export class Roster {
   readonly cards = new Map<string, Card>()
-  readonly since = platform.now()
+  readonly since = runtime.now()
   readonly #port: ExtensionPort
   readonly #life: AbortSignal
   readonly #readers = new Set<Reader>()
   readonly #sent = new Map<string, Settlers<void> & { to: string }>()
-  readonly #sweeps: Steps
+  readonly #sweeps: AbortScopes
   /** Those not heard since this member was away. */
   readonly #doubtful = new Set<string>()
   /** Letters that wait for a listener. */
@@ -64,7 +63,7 @@ export class Roster {
 
   constructor(engine: Engine, signal: AbortSignal) {
     this.#life = signal
-    this.#sweeps = new Steps(signal)
+    this.#sweeps = new AbortScopes(signal)
     this.#port = engine.extend(PRESENCE, {
       signal,
       heard: (note, from) => this.#heard(fieldsOf<PresenceNote>(note), from),
@@ -73,10 +72,10 @@ export class Roster {
       rejoined: () => this.#rejoin(),
     })
     for (const type of ['pagehide', 'freeze'] as const)
-      platform.onPage(type, signal, () => (this.#isAway = true))
+      runtime.onPage(type, signal, () => (this.#isAway = true))
     for (const type of ['pageshow', 'resume'] as const)
-      platform.onPage(type, signal, () => (this.#isAway = false))
-    platform.onPage('visibilitychange', signal, () => this.announce())
+      runtime.onPage(type, signal, () => (this.#isAway = false))
+    runtime.onPage('visibilitychange', signal, () => this.announce())
     signal.addEventListener('abort', () => this.#port.post({ bye: true }))
   }
 
@@ -95,16 +94,16 @@ export class Roster {
 
   /** Posts this member's card, to all or to one. Of several readers, the last to give a field has its way. */
   announce(hello?: boolean, to?: string): void {
-    const card: Card = { visible: platform.visible(), since: this.since }
+    const card: Card = { visible: runtime.visible(), since: this.since }
     for (const { own } of this.#readers) Object.assign(card, own)
     if (!this.#isAway) this.#port.post({ card, hello }, to)
   }
 
   /** Resolves on the peer's receipt. */
   send(to: string, message: unknown, timeoutMs: number, signal?: AbortSignal): Promise<void> {
-    const id = platform.uid()
+    const id = runtime.uid()
     return abortable(signal, (settlers) => {
-      this.#port.post({ letter: { id, message, until: platform.now() + timeoutMs } }, to)
+      this.#port.post({ letter: { id, message, until: runtime.now() + timeoutMs } }, to)
       const over = new AbortController()
       const unanswered =
         'The peer did not confirm the message in time. It may hang, or have no message listener.'
@@ -112,7 +111,7 @@ export class Roster {
       this.#life.addEventListener('abort', () => settlers.reject(stopped('Presence')), {
         signal: over.signal,
       })
-      platform.after(timeoutMs, over.signal, () =>
+      runtime.after(timeoutMs, over.signal, () =>
         settlers.reject(new StationError('interrupted', unanswered)),
       )
       return () => {
@@ -124,7 +123,7 @@ export class Roster {
 
   /** A receipt says that a listener had the message, so a page that listens late loses nothing. */
   deliver(): void {
-    this.#held = this.#held.filter(({ until }) => until > platform.now())
+    this.#held = this.#held.filter(({ until }) => until > runtime.now())
     while (this.#held[0]) {
       const { id, message, from } = this.#held[0]
       const listening = [...this.#readers].filter((reader) => reader.listens())
@@ -170,7 +169,7 @@ export class Roster {
     this.#isAway = false
     for (const id of this.cards.keys()) this.#doubtful.add(id)
     this.announce(true)
-    platform.after(SETTLE_MS, this.#sweeps.next(), () => this.#doubtful.forEach((id) => this.#drop(id)))
+    runtime.after(SETTLE_MS, this.#sweeps.next(), () => this.#doubtful.forEach((id) => this.#drop(id)))
   }
 
   #changed(): void {

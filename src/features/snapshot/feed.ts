@@ -1,14 +1,14 @@
-import { reporter } from '../../events.js'
+import { StationError, type Report } from '../../errors.js'
+import { errorReporter } from '../../events.js'
 import type { ExtensionPort } from '../../extensions.js'
-import { platform } from '../../host.js'
 import { defaults } from '../../options.js'
-import { StationError, type Report } from '../../station-error.js'
-import { Steps } from '../../steps.js'
-import { backoff } from '../../upstream/backoff.js'
-import { whyOf } from '../../upstream/handshake.js'
+import { AbortScopes, childOf } from '../../util/abort.js'
+import { backoff } from '../../util/backoff.js'
+import { runtime } from '../../util/runtime.js'
+import { describeError } from '../../util/text.js'
 import { copyOf, fieldsOf } from '../checks.js'
-import { childOf, type Engine } from '../follow.js'
 import { perName } from '../follow-group.js'
+import type { Engine } from '../follow.js'
 import { RollCall } from '../roll-call.js'
 import { topics } from '../topics/topics.js'
 
@@ -57,8 +57,8 @@ export class Feed {
   readonly #sources = new Set<Source>()
   /** The other members that follow the topic. */
   readonly #peers = new Set<string>()
-  readonly #turns: Steps
-  readonly #watches: Steps
+  readonly #turns: AbortScopes
+  readonly #watches: AbortScopes
   #wanted?: number
   /** Counts the connections on which announcements may have been missed, since the last fetch began. */
   #doubts = 0
@@ -71,9 +71,9 @@ export class Feed {
     const look = (): void => this.#look()
     this.#engine = engine
     this.#topic = topic
-    this.#report = reporter(engine)
-    this.#turns = new Steps(life)
-    this.#watches = new Steps(life)
+    this.#report = errorReporter(engine)
+    this.#turns = new AbortScopes(life)
+    this.#watches = new AbortScopes(life)
     this.#port = engine.extend(`snapshot:${topic}`, {
       signal: life,
       heard: (note, from) => this.#heard(fieldsOf<SnapshotNote>(note), from),
@@ -112,7 +112,11 @@ export class Feed {
 
   report(code: StationError['code'], what: string, cause: unknown, cure = ''): void {
     this.#report(
-      new StationError(code, `followSnapshot of "${this.#topic}": ${what} (${whyOf(cause)}).${cure}`, cause),
+      new StationError(
+        code,
+        `followSnapshot of "${this.#topic}": ${what} (${describeError(cause)}).${cure}`,
+        cause,
+      ),
     )
   }
 
@@ -201,7 +205,7 @@ export class Feed {
     const signal = this.#watches.next()
     if (!(this.#watched = fetcher)) return
     this.#port.post({ wanted: this.#wanted }, fetcher)
-    platform.after((this.#source?.timeoutMs ?? 0) + defaults.retryMaxMs, signal, () => {
+    runtime.after((this.#source?.timeoutMs ?? 0) + defaults.retryMaxMs, signal, () => {
       this.#peers.delete(fetcher)
       this.#look()
     })
@@ -228,9 +232,9 @@ export class Feed {
       this.#look()
     } catch (error) {
       if (turn.aborted) return
-      this.#port.post({ here: true, failed: whyOf(error) })
-      platform.after(
-        backoff(failures, platform.random(), defaults),
+      this.#port.post({ here: true, failed: describeError(error) })
+      runtime.after(
+        backoff(failures, runtime.random(), defaults),
         turn,
         () => void this.#fetch(source, turn, failures + 1),
       )
@@ -240,11 +244,11 @@ export class Feed {
 
   async #attempt({ fetch, timeoutMs }: Source, turn: AbortSignal): Promise<void> {
     const asked = this.#lacksWanted ? this.#wanted : this.latest?.revision
-    const at = Math.max(platform.now(), (this.latest?.at ?? 0) + 1)
+    const at = Math.max(runtime.now(), (this.latest?.at ?? 0) + 1)
     const doubts = this.#doubts
     const attempt = childOf(turn)
     const timer = childOf(turn)
-    platform.after(timeoutMs, timer.signal, () => attempt.abort(new Error('it took longer than timeoutMs')))
+    runtime.after(timeoutMs, timer.signal, () => attempt.abort(new Error('it took longer than timeoutMs')))
     const data = await new Promise((resolve, reject) => {
       attempt.signal.addEventListener('abort', () => reject(attempt.signal.reason as Error))
       Promise.resolve(fetch({ revision: asked, signal: attempt.signal })).then(resolve, reject)

@@ -1,7 +1,7 @@
-import { callable, duration, flag } from '../../rules.js'
+import { callable, duration, flag } from '../../util/validate.js'
 import { checkArgument, checkStoppable, word } from '../checks.js'
-import type { Station } from '../follow.js'
 import { followGroup } from '../follow-group.js'
+import type { Station } from '../follow.js'
 import { feedOf, type Source } from './feed.js'
 
 export interface SnapshotOptions<Snapshot = unknown> {

@@ -1,5 +1,5 @@
-import type { Rule } from '../../rules.js'
-import { kindOf } from '../../upstream/copy-value.js'
+import { kindOf } from '../../util/clone.js'
+import type { Rule } from '../../util/validate.js'
 
 export type Fields = Record<string, unknown>
 /** Some keys of a state, each with its data. Undefined stands for a key that is deleted. */

@@ -1,5 +1,5 @@
-import { platform } from '../../host.js'
-import { Steps } from '../../steps.js'
+import { AbortScopes } from '../../util/abort.js'
+import { runtime } from '../../util/runtime.js'
 import { fieldsOf } from '../checks.js'
 import type { Engine } from '../follow.js'
 import { Cells, type Cell } from './cells.js'
@@ -34,14 +34,14 @@ export interface DevicesParts {
  */
 export class Devices {
   readonly #parts: DevicesParts
-  readonly #asks: Steps
+  readonly #asks: AbortScopes
   /** What each device that has asked is known to have. */
   readonly #askers = new Set<Cells>()
 
   constructor(parts: DevicesParts) {
     const { engine, life } = parts
     this.#parts = parts
-    this.#asks = new Steps(life)
+    this.#asks = new AbortScopes(life)
     for (const type of ['statuschange', 'gap'])
       engine.addEventListener(type, () => this.ask(), { signal: life })
   }
@@ -91,6 +91,6 @@ export class Devices {
   }
 
   #inTurn(signal: AbortSignal, then: () => void): void {
-    platform.after(this.#parts.engine.leader ? 0 : (TURN_MS * (1 + platform.random())) / 2, signal, then)
+    runtime.after(this.#parts.engine.leader ? 0 : (TURN_MS * (1 + runtime.random())) / 2, signal, then)
   }
 }

@@ -1,4 +1,4 @@
-import { kindOf } from '../../upstream/copy-value.js'
+import { kindOf } from '../../util/clone.js'
 import { isEqual } from '../is-equal.js'
 import { dataKeys, dataOf, isLocal, isRecord, own, type Fields, type Values } from './data.js'
 

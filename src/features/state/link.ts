@@ -1,10 +1,10 @@
-import { platform } from '../../host.js'
-import { callable, flag } from '../../rules.js'
-import { StationError } from '../../station-error.js'
-import { whyOf } from '../../upstream/handshake.js'
+import { StationError } from '../../errors.js'
+import { runtime } from '../../util/runtime.js'
+import { describeError } from '../../util/text.js'
+import { callable, flag } from '../../util/validate.js'
 import { checkArgument, checkStoppable, listOf, word } from '../checks.js'
-import { engineOf, type Engine, type Station } from '../follow.js'
 import { followGroup, perName } from '../follow-group.js'
+import { engineOf, type Engine, type Station } from '../follow.js'
 import { isSeed, type Cell } from './cells.js'
 import { dataOf, type Fields, type Values } from './data.js'
 import { Replica, type Reader } from './replica.js'
@@ -139,7 +139,7 @@ export class Link {
 
   /** Reports an error of the engine's, or one that the user's code has thrown. */
   fail(error: unknown): void {
-    const sentence = `A function that was given for the state "${this.#name}" failed (${whyOf(error)}).`
+    const sentence = `A function that was given for the state "${this.#name}" failed (${describeError(error)}).`
     const told =
       (error as Error | null)?.name === 'StationError'
         ? error
@@ -213,7 +213,7 @@ export class Link {
 
     replica.readers.add(reader)
     // What waits is better written without the others' answers than lost with its page or its engine.
-    platform.onPage('pagehide', stay, () => replica.hurry())
+    runtime.onPage('pagehide', stay, () => replica.hurry())
     stay.addEventListener('abort', () => {
       const isStopped = signal?.aborted || this.#life?.signal.aborted
       // A view that is stopped has no such haste, and stays until it has written.

@@ -1,7 +1,7 @@
-import { reporter } from '../../events.js'
+import type { Report, StationError } from '../../errors.js'
+import { errorReporter } from '../../events.js'
 import type { ExtensionPort } from '../../extensions.js'
-import { platform } from '../../host.js'
-import type { Report, StationError } from '../../station-error.js'
+import { runtime } from '../../util/runtime.js'
 import { guests } from '../bridge/guests.js'
 import { copyOf, fieldsOf } from '../checks.js'
 import type { Engine } from '../follow.js'
@@ -44,7 +44,7 @@ export class Replica {
   hasCompany = false
   /** For a caller that may have had no chance to listen yet. */
   readonly report: Report
-  readonly #id = platform.uid()
+  readonly #id = runtime.uid()
   readonly #engine: Engine
   readonly #life: AbortSignal
   readonly #port: ExtensionPort
@@ -56,7 +56,7 @@ export class Replica {
   #isSaveDue = false
 
   constructor(engine: Engine, name: string, life: AbortSignal) {
-    const report = reporter(engine)
+    const report = errorReporter(engine)
     const look = (): void => this.#rollCall.look()
     this.report = (error) => queueMicrotask(() => report(error))
     this.#engine = engine
@@ -129,12 +129,12 @@ export class Replica {
 
   /** Writes all of `values`, or throws `bad-message` or `too-large` and writes none. */
   write(values: Values, keepsRivals?: boolean): void {
-    this.#publish(this.cells.draft(values, this.#id, platform.now(), keepsRivals))
+    this.#publish(this.cells.draft(values, this.#id, runtime.now(), keepsRivals))
   }
 
   /** The same, for starting values. */
   seed(values: Values): void {
-    this.#publish(seeds(values, this.#id, platform.now()))
+    this.#publish(seeds(values, this.#id, runtime.now()))
   }
 
   /** Takes cells that this page had before, and tells the others. */
@@ -159,7 +159,7 @@ export class Replica {
   }
 
   #heard({ cells: given, ask, answer, sent }: Partial<StateNote>, from: string): void {
-    const cells = Array.isArray(given) ? given.filter((cell) => isCell(cell, platform.now())) : []
+    const cells = Array.isArray(given) ? given.filter((cell) => isCell(cell, runtime.now())) : []
     // These have no values.
     if (sent) return this.#devices?.overheard(cells, sent === 'ask')
     this.#take(cells)

@@ -1,6 +1,6 @@
-import { platform } from '../../host.js'
-import { StationError, type Report } from '../../station-error.js'
-import { whyOf } from '../../upstream/handshake.js'
+import { StationError, type Report } from '../../errors.js'
+import { runtime } from '../../util/runtime.js'
+import { describeError } from '../../util/text.js'
 import { fieldsOf } from '../checks.js'
 import { Cells, type Cell } from './cells.js'
 import { unpackCells } from './text-cells.js'
@@ -88,7 +88,7 @@ export class SavedState {
 
   #addSpare(cells: Cell[]): void {
     try {
-      write(`${this.#sparePrefix}${platform.now()}-${platform.uid()}`, cells)
+      write(`${this.#sparePrefix}${runtime.now()}-${runtime.uid()}`, cells)
     } catch {
       // The main item has them, so a want of room is no failure.
     }
@@ -96,7 +96,7 @@ export class SavedState {
 
   /** Drops the cells that the main item had `before`, if they are old, or replaced in what it has `after`. */
   #trimSpare(key: string, cells: Cell[], before: Cells, after: Cells): void {
-    const isRecent = Math.abs(platform.now() - parseInt(key.slice(this.#sparePrefix.length))) < RECENT_MS
+    const isRecent = Math.abs(runtime.now() - parseInt(key.slice(this.#sparePrefix.length))) < RECENT_MS
     const kept = cells.filter((cell) => before.lacks(cell) || (isRecent && after.has(cell)))
     if (!kept.length) localStorage.removeItem(key)
     else if (kept.length < cells.length) write(key, kept)
@@ -115,7 +115,7 @@ export class SavedState {
     const { cells, isWhole } = unpackCells(version === FORMAT && given)
     if (isWhole) return { cells, packed: given as Cell[] }
 
-    const aside = `station-client/damaged-state/${this.#place}/${platform.uid()}`
+    const aside = `station-client/damaged-state/${this.#place}/${runtime.uid()}`
     const packed = cells.length ? (given as Cell[]).filter((cell) => unpackCells([cell]).isWhole) : []
     localStorage.setItem(aside, text)
     write(key, packed)
@@ -128,7 +128,7 @@ export class SavedState {
     try {
       return use()
     } catch (cause) {
-      const sentence = `The state "${this.#name}" is not saved (${whyOf(cause)}). It lasts while a tab is open.`
+      const sentence = `The state "${this.#name}" is not saved (${describeError(cause)}). It lasts while a tab is open.`
       const error = cause instanceof StationError ? cause : new StationError('storage', sentence)
       if (this.#told !== (this.#told = error.message)) this.#report(error)
     }

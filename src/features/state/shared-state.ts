@@ -1,4 +1,4 @@
-import { callable, text } from '../../rules.js'
+import { callable, text } from '../../util/validate.js'
 import { callOut } from '../call-out.js'
 import { checkArgument, copyOf, listOf, stopped } from '../checks.js'
 import type { Station } from '../follow.js'

@@ -1,4 +1,4 @@
-import { callable } from '../../rules.js'
+import { callable } from '../../util/validate.js'
 import { checkArgument, checkOptions, fieldsOf } from '../checks.js'
 import type { Station } from '../follow.js'
 import { isEqual } from '../is-equal.js'

@@ -1,4 +1,4 @@
-import { platform } from '../../host.js'
+import { runtime } from '../../util/runtime.js'
 import { fromText, toText } from '../as-text.js'
 import { isCell, type Cell } from './cells.js'
 
@@ -11,7 +11,7 @@ export function unpackCells(given: unknown): { cells: Cell[]; isWhole: boolean }
   const list: unknown[] = Array.isArray(given) ? given : [null]
   const cells = list.flatMap((cell) => {
     try {
-      if (!isCell(cell, platform.now())) return []
+      if (!isCell(cell, runtime.now())) return []
       return [cell.value === undefined ? cell : { ...cell, value: fromText(cell.value as string) }]
     } catch {
       return []

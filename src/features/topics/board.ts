@@ -1,6 +1,6 @@
 import type { StationMessageEvent } from '../../events.js'
 import type { ExtensionPort } from '../../extensions.js'
-import { setRecent } from '../../recent.js'
+import { setRecent } from '../../util/lru.js'
 import { fieldsOf } from '../checks.js'
 import type { Engine } from '../follow.js'
 import { matches, topicOf } from './pattern.js'

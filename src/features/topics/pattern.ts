@@ -1,4 +1,4 @@
-import type { Rule } from '../../rules.js'
+import type { Rule } from '../../util/validate.js'
 
 /** A topic's name, a name in which `*` stands for any run of characters, or a RegExp. */
 export type Pattern = string | RegExp

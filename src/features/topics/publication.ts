@@ -1,4 +1,4 @@
-import { platform } from '../../host.js'
+import { runtime } from '../../util/runtime.js'
 
 export const TOPICS = 'topics'
 /** How many topics a member remembers. Those that were used longest ago go first. */
@@ -32,11 +32,11 @@ export interface TopicsNote {
 const DAY_MS = 86_400_000
 let lastOrder = 0
 
-export const nextOrder = (): number => (lastOrder = Math.max(lastOrder + 1, platform.now() * 1000))
+export const nextOrder = (): number => (lastOrder = Math.max(lastOrder + 1, runtime.now() * 1000))
 
 /** Has all later orders come after this one. Says no to one so far ahead that nothing could follow it. */
 export function takeOrder(order: unknown): order is number {
-  const isOrder = Number.isInteger(order) && (order as number) < (platform.now() + DAY_MS) * 1000
+  const isOrder = Number.isInteger(order) && (order as number) < (runtime.now() + DAY_MS) * 1000
   if (isOrder) lastOrder = Math.max(lastOrder, order as number)
   return isOrder
 }
@@ -45,7 +45,7 @@ export function takeOrder(order: unknown): order is number {
 export function readStamp(given: Partial<Stamp> | null | undefined): Stamp {
   const { timestamp, order, expires, retain } = given ?? {}
   if (typeof timestamp !== 'number' || !takeOrder(order))
-    return { timestamp: platform.now(), order: nextOrder() }
+    return { timestamp: runtime.now(), order: nextOrder() }
   return { timestamp, order, expires: typeof expires === 'number' ? expires : undefined, retain: !!retain }
 }
 
@@ -58,7 +58,7 @@ export function readTag(tag = 'null'): Stamp {
   }
 }
 
-export const isUnexpired = ({ expires = Infinity }: Stamp): boolean => expires > platform.now()
+export const isUnexpired = ({ expires = Infinity }: Stamp): boolean => expires > runtime.now()
 
 export const isAfter = (a: Publication, b?: Publication): boolean =>
   !b || a.order > b.order || (a.order === b.order && a.from > b.from)

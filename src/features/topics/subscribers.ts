@@ -1,5 +1,5 @@
-import { releasable } from '../../promises.js'
-import { setRecent } from '../../recent.js'
+import { releasable } from '../../util/abort.js'
+import { setRecent } from '../../util/lru.js'
 import { callOut } from '../call-out.js'
 import type { Origin, Reader } from './board.js'
 import { matches, type Pattern } from './pattern.js'

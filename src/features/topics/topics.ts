@@ -1,10 +1,10 @@
-import { platform } from '../../host.js'
-import { between, callable, duration, flag } from '../../rules.js'
-import { StationError } from '../../station-error.js'
+import { pattern as patternRule } from './pattern.js'
+import { StationError } from '../../errors.js'
+import { runtime } from '../../util/runtime.js'
+import { between, callable, duration, flag } from '../../util/validate.js'
 import { checkArgument, checkOptions, checkStoppable, copyOf, word } from '../checks.js'
 import { engineOf, follow, perEngine, type Engine, type Station } from '../follow.js'
 import { Board } from './board.js'
-import { pattern as patternRule } from './pattern.js'
 import { isAfter, isUnexpired, nextOrder, type Publication, type Stamp } from './publication.js'
 import { infoOf, Subscribers } from './subscribers.js'
 import type { Topics, TopicsOptions } from './types.js'
@@ -54,7 +54,7 @@ export function topics(station: Station, options?: TopicsOptions): Topics {
       if (ifLeader && !stay?.engine.leader) return false
       if (!stay) throw noGroup()
       const { engine, board } = stay
-      const timestamp = platform.now()
+      const timestamp = runtime.now()
       const stamp: Stamp = { timestamp, order: nextOrder(), retain, expires: ttlMs && timestamp + ttlMs }
       engine.relay({ topic, data }, { local, tag: JSON.stringify(stamp) })
       board.pin({ ...stamp, topic, data: copyOf(data), from: engine.id }, 'self')

@@ -1,4 +1,4 @@
-import type { Transport } from '../../upstream/transport.js'
+import type { Transport } from '../../options.js'
 import { checkOptions, listOf, word } from '../checks.js'
 import { httpRules, toHttp, type HttpOptions } from './http.js'
 import { poster } from './poster.js'

@@ -1,6 +1,6 @@
-import { duration, flag, type Rule } from '../../rules.js'
-import type { Frame } from '../../upstream/codec.js'
-import { cleanUrl } from '../../upstream/url.js'
+import type { Frame } from '../../options.js'
+import { cleanUrl } from '../../util/text.js'
+import { duration, flag, type Rule } from '../../util/validate.js'
 
 export interface HttpOptions {
   /** Where messages for the station are posted. The feed's own address by default. */

@@ -1,9 +1,8 @@
-import { platform } from '../../host.js'
-import { between, flag, LONGEST_MS } from '../../rules.js'
-import type { Frame } from '../../upstream/codec.js'
-import type { Transport } from '../../upstream/transport.js'
+import type { Frame, Transport } from '../../options.js'
+import { childOf } from '../../util/abort.js'
+import { runtime } from '../../util/runtime.js'
+import { between, flag, LONGEST_MS } from '../../util/validate.js'
 import { checkOptions } from '../checks.js'
-import { childOf } from '../follow.js'
 import { isEqual } from '../is-equal.js'
 import { codeOf, credentialsOf, frameIn, httpRules, TIMEOUT_MS, toHttp, type HttpOptions } from './http.js'
 import { poster } from './poster.js'
@@ -34,8 +33,8 @@ export function polling(given?: PollingOptions): Transport {
 
     const poll = async (): Promise<void> => {
       const request = childOf(signal)
-      platform.after(timeoutMs, request.signal, () => request.abort())
-      if (!intervalMs) platform.after(HELD_MS, request.signal, opened)
+      runtime.after(timeoutMs, request.signal, () => request.abort())
+      if (!intervalMs) runtime.after(HELD_MS, request.signal, opened)
       try {
         const init = {
           cache: 'no-cache',
@@ -54,7 +53,7 @@ export function polling(given?: PollingOptions): Transport {
         request.abort()
       }
       // A hidden page's timers are slow, so a long poll uses none.
-      if (intervalMs) platform.after(intervalMs, signal, () => void poll())
+      if (intervalMs) runtime.after(intervalMs, signal, () => void poll())
       else void poll()
     }
 

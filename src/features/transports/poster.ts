@@ -1,8 +1,8 @@
-import { platform } from '../../host.js'
-import { StationError } from '../../station-error.js'
-import { decode, sizeOf, type Frame } from '../../upstream/codec.js'
-import type { Attempt, TransportConnection } from '../../upstream/transport.js'
-import { isReserved, REASON } from '../../upstream/wire.js'
+import { StationError } from '../../errors.js'
+import { isProtocolFrame, REASON } from '../../extensions.js'
+import type { Attempt, Frame, TransportConnection } from '../../options.js'
+import { runtime } from '../../util/runtime.js'
+import { sizeOf } from '../../util/text.js'
 import { codeOf, credentialsOf, frameIn, TIMEOUT_MS, toHttp, type HttpOptions } from './http.js'
 
 /** A browser lets this much outlive a page, in `keepalive` requests. */
@@ -26,14 +26,6 @@ const latest = /* @__PURE__ */ new WeakMap<
 >()
 
 const weightOf = (frame: Frame): number => Math.max(sizeOf(frame), REQUEST_BYTES)
-
-function isOwnFrame(frame: Frame): boolean {
-  try {
-    return isReserved(decode(frame))
-  } catch {
-    return false
-  }
-}
 
 /** The way to the station beside a one-way feed: a POST for each message, each after the last has been answered. */
 export function poster({ url, signal, received, ended }: Attempt, options: HttpOptions): TransportConnection {
@@ -63,7 +55,7 @@ export function poster({ url, signal, received, ended }: Attempt, options: HttpO
       const answer = await frameIn(response)
       if (!response.ok) lose(1, `got status ${response.status}`, codeOf(response))
       // A body such as "OK" is no message.
-      else if (answer && isOwnFrame(answer)) received(answer)
+      else if (answer && isProtocolFrame(answer)) received(answer)
     } catch {
       // Those behind it would each wait as long for nothing.
       if (!isLeaving) lose(1 + queue.splice(0).length, 'failed')
@@ -108,7 +100,7 @@ export function poster({ url, signal, received, ended }: Attempt, options: HttpO
 
   signal.addEventListener('abort', pump)
   // A page that goes cannot wait for answers. Its last messages leave together, and may overtake each other.
-  platform.onPage('pagehide', busy.signal, () => {
+  runtime.onPage('pagehide', busy.signal, () => {
     isLeaving = true
     pump()
   })

@@ -1,5 +1,5 @@
 import { isIP } from 'node:net'
-import { StationError } from '../../station-error.js'
+import { StationError } from '../../errors.js'
 import { PREFIX, SCRIPT } from './script.js'
 
 /** How many ticks, of about a second each, Redis may leave all commands unanswered. */

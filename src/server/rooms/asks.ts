@@ -1,4 +1,4 @@
-import type { Codec, Frame } from '../../upstream/codec.js'
+import type { Codec, Frame } from '../../wire/codec.js'
 import type { HandlerContext } from './hooks.js'
 import { rejection, respond } from './respond.js'
 import type { Shared } from './rooms.js'

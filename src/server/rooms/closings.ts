@@ -1,5 +1,5 @@
-import type { StationError } from '../../station-error.js'
-import { REASON } from '../../upstream/wire.js'
+import type { StationError } from '../../errors.js'
+import { REASON } from '../../wire/frames.js'
 import { sentenceFor } from './respond.js'
 
 /** `reason` goes to the client, and `why` to the log. */

@@ -1,5 +1,5 @@
-import type { Codec } from '../../upstream/codec.js'
-import { ACK } from '../../upstream/wire.js'
+import type { Codec } from '../../wire/codec.js'
+import { ACK } from '../../wire/frames.js'
 import { bytesOf, READ_BYTES, type Reading } from '../store/store.js'
 import { Parcel } from './parcel.js'
 import type { Link, Rules } from './parts.js'

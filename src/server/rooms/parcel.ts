@@ -1,7 +1,7 @@
-import { decode, encode, type Codec, type Frame } from '../../upstream/codec.js'
-import type { Limits } from '../../upstream/copy-value.js'
-import { pack } from '../../upstream/pack.js'
-import { PUSH } from '../../upstream/wire.js'
+import type { Limits } from '../../util/clone.js'
+import { decode, encode, type Codec, type Frame } from '../../wire/codec.js'
+import { PUSH } from '../../wire/frames.js'
+import { pack } from '../../wire/pack.js'
 import type { Entry } from '../store/store.js'
 
 export const codecOf = (frame: Frame): Codec => (typeof frame === 'string' ? 'json' : 'msgpack')

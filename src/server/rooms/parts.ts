@@ -1,5 +1,5 @@
-import type { Frame } from '../../upstream/codec.js'
-import type { Limits } from '../../upstream/copy-value.js'
+import type { Limits } from '../../util/clone.js'
+import type { Frame } from '../../wire/codec.js'
 import type { Retention } from '../store/store.js'
 import type { Handler, HandlerContext, MessageHook } from './hooks.js'
 

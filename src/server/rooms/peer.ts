@@ -1,5 +1,5 @@
-import type { StationError } from '../../station-error.js'
-import type { Codec, Frame } from '../../upstream/codec.js'
+import type { StationError } from '../../errors.js'
+import type { Codec, Frame } from '../../wire/codec.js'
 import { bytesOf, READ_BYTES, type Write } from '../store/store.js'
 import { allowance } from './allowance.js'
 import { Asks } from './asks.js'

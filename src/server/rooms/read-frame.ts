@@ -1,17 +1,17 @@
-import { StationError } from '../../station-error.js'
-import { decode, type Frame } from '../../upstream/codec.js'
-import type { Limits } from '../../upstream/copy-value.js'
+import { StationError } from '../../errors.js'
+import type { Limits } from '../../util/clone.js'
+import { decode, type Frame } from '../../wire/codec.js'
 import {
   checkMessage,
-  excess,
   HELLO,
   isReserved,
+  overLimitError,
   PING,
   RELAY,
   REQUEST,
   unwrap,
   VERSION,
-} from '../../upstream/wire.js'
+} from '../../wire/frames.js'
 
 /** The most that any client's `maxDepth` can be. */
 const DEEPEST = 1000
@@ -67,7 +67,7 @@ export function readFrame(frame: Frame, limits: Limits, reliable: boolean): Inco
   if (reliable && kind === PING) return { kind: 'ping' }
 
   const { id, message } = unwrap(value, reliable && kind === RELAY ? RELAY : REQUEST)
-  const error = excess(frame, message, limits)
+  const error = overLimitError(frame, message, limits)
   if (reliable && id !== undefined) return readNumbered(id, kind === REQUEST, message, error)
   if (error) throw error
   return id === undefined ? { kind: 'message', message } : { kind: 'request', id, message }

@@ -1,6 +1,6 @@
-import { encode, type Codec, type Frame } from '../../upstream/codec.js'
-import type { Limits } from '../../upstream/copy-value.js'
-import { checkMessage, FAILURE, RESPONSE } from '../../upstream/wire.js'
+import type { Limits } from '../../util/clone.js'
+import { encode, type Codec, type Frame } from '../../wire/codec.js'
+import { checkMessage, FAILURE, RESPONSE } from '../../wire/frames.js'
 
 export interface Responder {
   codec: Codec

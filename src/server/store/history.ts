@@ -1,4 +1,4 @@
-import { sizeOf } from '../../upstream/codec.js'
+import { sizeOf } from '../../util/text.js'
 import { ENTRY_BYTES, READ_BYTES, READ_ENTRIES, type Entry, type Reading } from './store.js'
 
 /** One room's recent entries, in memory. */

@@ -1,4 +1,4 @@
-import { setRecent } from '../../recent.js'
+import { setRecent } from '../../util/lru.js'
 import { History } from './history.js'
 import {
   KEPT_SESSIONS,

@@ -1,4 +1,4 @@
-import type { Frame } from '../../upstream/codec.js'
+import type { Frame } from '../../wire/codec.js'
 
 /** A cursor counts hundredths of a millisecond, so it tells an entry's age and never returns after a restart. */
 export const TICKS_PER_MS = 100

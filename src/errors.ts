@@ -1,0 +1,72 @@
+export type StationErrorCode =
+  | 'bad-url'
+  | 'bad-option'
+  | 'bad-message'
+  | 'bad-frame'
+  | 'too-large'
+  | 'queue-full'
+  | 'interrupted'
+  | 'closed'
+  | 'refused'
+  | 'incompatible'
+  | 'storage'
+
+/** Every error that station-client throws, rejects with or raises. Branch on `code`; the wording may change. */
+export class StationError extends Error {
+  override readonly name = 'StationError'
+  declare readonly code: StationErrorCode
+  /** The message concerned, where there is one: with `queue-full`, the one that was not queued. With a final close, `{ code }`. */
+  declare readonly data?: unknown
+
+  constructor(code: StationErrorCode, sentence: string, data?: unknown) {
+    super(`${code}: ${sentence}`)
+    this.code = code
+    this.data = data
+  }
+}
+
+export type Report = (error: StationError) => void
+
+export const closedError = (): StationError =>
+  new StationError('closed', 'This client was closed. Make a new one.')
+
+export const interruptedError = (): StationError =>
+  new StationError('interrupted', 'The connection was lost before the response. Ask again if that is safe.')
+
+export const relayInDoubtError = (): StationError =>
+  new StationError('interrupted', 'The relay was cleared, or left to other tabs. It may be unsent.')
+
+export const queueFullError = (message: unknown): StationError =>
+  new StationError(
+    'queue-full',
+    'The station will not get this message. Wait, or raise maxQueueMessages or maxQueueBytes.',
+    message,
+  )
+
+export const unsentAtCloseError = (count: number): StationError =>
+  new StationError(
+    'closed',
+    `No other member is known, so ${count} unsent may be lost. Await flush() before leaving.`,
+  )
+
+export const orphanedRelaysError = (count: number): StationError =>
+  new StationError(
+    'interrupted',
+    `This page left ${count} unsent to members that are gone. They may be lost.`,
+  )
+
+export const backlogLostError = (): StationError =>
+  new StationError('interrupted', 'The socket ended with much data still unsent, which may be lost.')
+
+export const refusedError = (code: number): StationError =>
+  new StationError(
+    'refused',
+    `The station closed with code ${code}, which is final. Mend the cause, then call reconnect().`,
+    { code },
+  )
+
+export const missedMessagesError = (): StationError =>
+  new StationError(
+    'interrupted',
+    'This page was paused, and may have missed messages. Ask for the present state.',
+  )

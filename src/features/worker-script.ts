@@ -1,0 +1,3 @@
+import { sharedLeader } from './shared-leader.js'
+
+sharedLeader()

@@ -1,0 +1,64 @@
+import { StationError, type Report } from '../errors.js'
+
+/** Stands in for BroadcastChannel. */
+export interface Bus {
+  /** Shown as `mechanism.bus`. Members on buses of different names are in different groups. */
+  name: string
+  /** Set it if all who hear this bus share Web Locks, as the pages of one origin in one browser do. */
+  locks?: boolean
+  /**
+   * Listens on `channel` until `signal` aborts, and returns what posts there, even after that. A copy of each post
+   * goes to every listener of the channel, the sender too, in one order for all.
+   */
+  open(channel: string, signal: AbortSignal, receive: (post: unknown) => void): (post: unknown) => void
+  /** Throws for a message that this bus cannot carry, so that its sender is told. */
+  check?(message: unknown): void
+}
+
+/** Carries posts to the other members. One sender's posts arrive in order. */
+export interface BusEnd {
+  /** Works after the bus's signal has aborted too, for the last words of a page. */
+  post(data: unknown): void
+  /** Posts to this member as well. It arrives behind all that was already on its way here. */
+  echo(data: unknown): void
+}
+
+export type OpenBus = (name: string, signal: AbortSignal, receive: (data: unknown) => void) => BusEnd
+
+/** Throws where there is no BroadcastChannel. */
+export const broadcastBus: OpenBus = (name, signal, receive) => {
+  const channel = new BroadcastChannel(name)
+  channel.onmessage = (event) => receive(event.data)
+  signal.addEventListener('abort', () => channel.close())
+
+  // A channel never hears itself, but it hears its twin.
+  const echo = (data: unknown): void => {
+    const twin = new BroadcastChannel(name)
+    twin.postMessage(data)
+    twin.close()
+  }
+  return { echo, post: (data) => (signal.aborted ? echo(data) : channel.postMessage(data)) }
+}
+
+/** Opens the user's bus. It may throw at any point, which must not leave the engine halfway through a step. */
+export const guardedBus =
+  (bus: Bus, report: Report): OpenBus =>
+  (name, signal, receive) => {
+    const fail = (): void =>
+      report(new StationError('interrupted', 'The bus threw, so other members may miss messages.'))
+    try {
+      // An emitter may call back within a post, in the middle of the engine's step.
+      const send = bus.open(name, signal, (post) => queueMicrotask(() => signal.aborted || receive(post)))
+      const post = (data: unknown): void => {
+        try {
+          send(data)
+        } catch {
+          fail()
+        }
+      }
+      return { post, echo: post }
+    } catch (error) {
+      fail()
+      throw error
+    }
+  }

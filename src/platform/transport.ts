@@ -1,0 +1,114 @@
+import { isFrame, type Frame } from '../wire/codec.js'
+
+/** One connection to the station. */
+export interface Socket {
+  /** Returns false, and sends nothing, unless the connection is open. */
+  send(frame: Frame): boolean
+  /** The bytes that were sent and have not yet left this page. */
+  backlog(): number
+  /** Resolves when the connection has ended. After a clean close, the station has read all that was sent. */
+  closed: Promise<unknown>
+}
+
+export interface TransportListener {
+  opened(): void
+  received(frame: Frame): void
+  ended(code?: number, reason?: string): void
+}
+
+/** Aborting `signal` closes the connection, and nothing more is heard from it. Throws if this page may open none. */
+export type OpenTransport = (
+  url: string,
+  protocols: string[],
+  signal: AbortSignal,
+  listener: TransportListener,
+) => Socket
+
+/** One attempt to connect. The three functions may be called at any time, and do nothing once it is over. */
+export interface Attempt {
+  /** The address in its `ws:` or `wss:` form. */
+  url: string
+  protocols: string[]
+  /** Aborts when the connection must close. */
+  signal: AbortSignal
+  opened: () => void
+  /** Takes one message: JSON or plain text, or MessagePack. */
+  received: (frame: Frame) => void
+  /** The attempt failed or the connection is lost. `code` and `reason` count as those of a WebSocket's close. */
+  ended: (code?: number, reason?: string) => void
+}
+
+export interface TransportConnection {
+  /** Writes one message, behind the earlier ones. Return false, or throw, to have it kept for the next connection. */
+  send(frame: Frame): boolean | void
+  /** The bytes that were sent and have not yet left this page. */
+  backlog?(): number
+  /** Settles once all that was sent has left, after `signal` has aborted. */
+  closed?: Promise<unknown>
+}
+
+/** Stands in for the WebSocket. The leader calls it for each attempt. */
+export type Transport = (attempt: Attempt) => TransportConnection
+
+/** Holds the user's transport to what a WebSocket does. */
+export const guardedTransport =
+  (transport: Transport): OpenTransport =>
+  (url, protocols, signal, listener) => {
+    let isOpen = false
+    const later = (then: () => void): void => queueMicrotask(() => signal.aborted || then())
+    const ended: Attempt['ended'] = (code, reason) => {
+      isOpen = false
+      later(() => listener.ended(code, reason))
+    }
+    const opened = (): void => {
+      if (isOpen) return
+      isOpen = true
+      later(() => listener.opened())
+    }
+    const received = (frame: Frame): void => {
+      opened()
+      // An empty frame is a `bad-frame`.
+      later(() => listener.received(isFrame(frame) ? frame : ''))
+    }
+    const connection = transport({ url, protocols, signal, opened, received, ended })
+    return {
+      send(frame) {
+        try {
+          if (!isOpen || signal.aborted) return false
+          if (connection.send(frame) !== false) return true
+        } catch {
+          // The frame stays in the outbox.
+        }
+        ended()
+        return false
+      },
+      backlog: () => connection?.backlog?.() ?? 0,
+      closed: Promise.allSettled([connection?.closed]),
+    }
+  }
+
+export const webSocketTransport: OpenTransport = (url, protocols, signal, listener) => {
+  const socket = new WebSocket(url, protocols)
+  // Where the page's policy forbids a socket, Firefox throws, and Chromium returns one that is already closed.
+  if (socket.readyState) throw new Error()
+  socket.binaryType = 'arraybuffer'
+  socket.onopen = () => listener.opened()
+  socket.onmessage = ({ data }) => listener.received(typeof data === 'string' ? data : new Uint8Array(data))
+  socket.onclose = socket.onerror = (event) =>
+    listener.ended((event as CloseEvent).code, (event as CloseEvent).reason)
+  signal.addEventListener('abort', () => {
+    socket.onopen = socket.onmessage = socket.onclose = socket.onerror = null
+    socket.close(1000)
+  })
+
+  return {
+    send(frame) {
+      // A closing socket takes frames without complaint, and drops them.
+      const open = socket.readyState === socket.OPEN
+      if (open) socket.send(frame as string | Uint8Array<ArrayBuffer>)
+      return open
+    },
+    backlog: () => socket.bufferedAmount,
+    closed: new Promise((resolve) => socket.addEventListener('close', resolve)),
+  }
+}

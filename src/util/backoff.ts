@@ -1,0 +1,8 @@
+/** The wait after `failures` earlier failures in a row. Jitter spreads the return of a station's clients. */
+export function backoff(
+  failures: number,
+  random: number,
+  { retryMinMs, retryMaxMs }: { retryMinMs: number; retryMaxMs: number },
+): number {
+  return Math.min(retryMinMs * 2 ** failures, Math.max(retryMinMs, retryMaxMs)) * (1 - random / 2)
+}

@@ -1,0 +1,119 @@
+import { StationError } from '../errors.js'
+import type { Codec } from '../wire/codec.js'
+
+export interface Limits {
+  maxMessageBytes: number
+  maxDepth: number
+}
+
+export interface Copy {
+  copy: unknown
+  /** A lower bound of its encoded size. */
+  bytes: number
+}
+
+export const tooLargeError = (what: string, limit: keyof Limits): StationError =>
+  new StationError('too-large', `${what} is over ${limit}. Send less, or raise that option.`)
+
+/** Structured clone takes these, but they cannot leave their process, and would spoil the whole post. */
+const PROCESS_BOUND = /^(Shared|WebAssembly|Video|Audio|Encoded)/
+
+// The tag, unlike instanceof, also knows the values of other frames, and MobX's and Valtio's collections.
+export const kindOf = (value: unknown): string =>
+  Array.isArray(value) ? 'Array' : {}.toString.call(value).slice(8, -1)
+
+type Container = Record<string | number, unknown>
+
+/**
+ * Copies a value as structured clone would, but reads through reactive proxies, which that refuses.
+ * With a `codec` the copy is a tree which that codec carries as it is, and all else is refused.
+ * Errors name the path to the value.
+ */
+export function copyValue(root: unknown, limits: Limits, codec?: Codec): Copy {
+  const path: (string | number)[] = []
+  // For members, every object met, so that shared and circular references survive. For a codec, the ancestors.
+  const copies = new Map<unknown, unknown>()
+  let bytes = 0
+
+  const where = (): string =>
+    path.reduce<string>(
+      (text, key) => (typeof key === 'number' ? `${text}[${key}]` : `${text}.${key}`),
+      'message',
+    )
+
+  const refuse = (what: string): never => {
+    throw new StationError(
+      'bad-message',
+      `${where()} is ${what}, which ${codec ?? 'a message'} cannot carry. Convert it first.`,
+    )
+  }
+
+  const count = (more: number): void => {
+    if ((bytes += more) > limits.maxMessageBytes) throw tooLargeError(where(), 'maxMessageBytes')
+  }
+
+  const child = (key: string | number, value: unknown): unknown => {
+    path.push(key)
+    if (codec && key === '__proto__') refuse('a reserved key')
+    const copy = visit(value)
+    path.pop()
+    return copy
+  }
+
+  const visit = (value: unknown): unknown => {
+    const type = typeof value
+    count(type === 'string' ? (value as string).length : value === undefined ? 0 : 1)
+    if (type === 'function' || type === 'symbol' || (codec && type === 'bigint')) refuse(`a ${type}`)
+    if (codec === 'json' && type === 'number' && !isFinite(value as number)) refuse(String(value))
+    if (!value || type !== 'object') return value
+    if (copies.has(value)) return codec ? refuse('circular') : copies.get(value)
+
+    const kind = kindOf(value)
+    const isTree = kind === 'Array' || kind === 'Object'
+    if (!isTree && (codec || (kind !== 'Map' && kind !== 'Set'))) return visitLeaf(value, kind)
+    if (path.length >= limits.maxDepth) throw tooLargeError(where(), 'maxDepth')
+
+    const copy =
+      kind === 'Array' ? [] : kind === 'Object' ? { ...value } : kind === 'Map' ? new Map() : new Set()
+    copies.set(value, copy)
+    if (Array.isArray(copy)) {
+      // Holes are encoded too, and walking them takes time, so the length is counted first.
+      count((copy.length = (value as unknown[]).length))
+      ;(value as unknown[]).forEach((item, index) => {
+        bytes--
+        copy[index] = child(index, item)
+      })
+    } else if (copy instanceof Map) {
+      for (const [key, item] of value as Map<unknown, unknown>)
+        copy.set(child(copy.size, key), child(copy.size, item))
+    } else if (copy instanceof Set) {
+      for (const item of value as Set<unknown>) copy.add(child(copy.size, item))
+    } else {
+      for (const key of Object.keys(copy)) (copy as Container)[key] = child(key, (copy as Container)[key])
+    }
+    if (codec) copies.delete(value)
+    return copy
+  }
+
+  const visitLeaf = (value: object, kind: string): unknown => {
+    const binary = kind === 'ArrayBuffer' || ArrayBuffer.isView(value)
+    if (binary) count((value as ArrayBuffer).byteLength)
+    if (!codec) {
+      const stored = binary ? kindOf((value as ArrayBufferView).buffer) : kind
+      if (PROCESS_BOUND.test(stored)) refuse(`of type ${stored}`)
+      copies.set(value, structuredClone(value))
+      return copies.get(value)
+    }
+    if (kind === 'Date') return isNaN(+value) ? refuse('an invalid Date') : new Date(+value)
+    if (!binary || codec === 'json') refuse(`of type ${kind}`)
+    return kind === 'ArrayBuffer' ? new Uint8Array(value as ArrayBuffer) : value
+  }
+
+  try {
+    return { copy: visit(root), bytes }
+  } catch (error) {
+    // A getter threw, or structured clone refused an object such as a DOM node. `path` still leads to it.
+    if (error instanceof StationError) throw error
+    return refuse(`uncopyable (${String(error)})`)
+  }
+}

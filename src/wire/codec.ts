@@ -1,0 +1,43 @@
+import { StationError } from '../errors.js'
+import { copyValue, tooLargeError, type Limits } from '../util/clone.js'
+import { sizeOf } from '../util/text.js'
+import { pack } from './pack.js'
+import { unpack } from './unpack.js'
+
+export type Codec = 'msgpack' | 'json'
+
+/** One WebSocket message: text or binary. */
+export type Frame = string | Uint8Array
+
+export const isFrame = (value: unknown): value is Frame =>
+  typeof value === 'string' || value instanceof Uint8Array
+
+/**
+ * Makes the frame for a message, or throws an error that names what the codec cannot carry.
+ * `envelope` is what stands before the message in a request or a response.
+ */
+export function encode(message: unknown, codec: Codec, limits: Limits, envelope?: string[]): Frame {
+  const { copy } = copyValue(message, limits, codec)
+  const value = envelope ? [...envelope, copy] : copy
+  const frame = codec === 'json' ? JSON.stringify(value) : pack(value)
+  if (sizeOf(frame) > limits.maxMessageBytes) throw tooLargeError('message', 'maxMessageBytes')
+  return frame
+}
+
+/** Gives messages that the station would read as equal the same key, whatever the order of their fields. */
+export function keyOfMessage(message: unknown, codec: Codec, limits: Limits): string {
+  return pack(copyValue(message, limits, codec).copy, true).join()
+}
+
+/** Reads text as JSON, or as a string where it is not JSON, and binary as MessagePack. Throws `bad-frame`. */
+export function decode(frame: Frame, maxDepth?: number): unknown {
+  try {
+    return typeof frame === 'string' ? JSON.parse(frame) : unpack(frame, maxDepth)
+  } catch {
+    if (frame && typeof frame === 'string') return frame
+    throw new StationError(
+      'bad-frame',
+      'A frame is empty or damaged. Send one JSON or MessagePack value in each.',
+    )
+  }
+}

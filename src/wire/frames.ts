@@ -1,0 +1,93 @@
+import { StationError } from '../errors.js'
+import { copyValue, tooLargeError, type Copy, type Limits } from '../util/clone.js'
+import { sizeOf } from '../util/text.js'
+import { decode, type Frame } from './codec.js'
+
+const PREFIX = 'station-client-'
+export const REQUEST = `${PREFIX}request`
+export const RESPONSE = `${PREFIX}response`
+/** A response whose message is `[FAILURE, sentence]` rejects its request. No user's message can look so. */
+export const FAILURE = `${PREFIX}error`
+
+/** The one key of a message that carries an extension's `[name, note]`. It is a map, so any station passes it on. */
+export const NOTE = `${PREFIX}note`
+
+// The frames of acknowledged delivery, which docs/wire.md specifies.
+export const VERSION = 1
+export const HELLO = `${PREFIX}hello`
+export const WELCOME = `${PREFIX}welcome`
+export const RELAY = `${PREFIX}relay`
+export const PUSH = `${PREFIX}push`
+export const ACK = `${PREFIX}ack`
+export const PING = `${PREFIX}ping`
+/** A close frame's reason that starts so is a sentence for the page. */
+export const REASON = 'station-client: '
+
+/** Whether a value has the form that the wire keeps for its own frames. */
+export function isReserved(value: unknown): value is [string, ...unknown[]] {
+  return Array.isArray(value) && typeof value[0] === 'string' && value[0].startsWith(PREFIX)
+}
+
+/** The error that a `[FAILURE, sentence, code]` from the station stands for. */
+export function failureIn(value: unknown): StationError | undefined {
+  const [kind, sentence, code] = isReserved(value) ? value : []
+  if (kind === FAILURE)
+    return new StationError(
+      code === 'interrupted' || code === 'too-large' ? code : 'refused',
+      typeof sentence === 'string' ? sentence : FAILURE,
+    )
+}
+
+/** Throws `bad-message` for what cannot stand as a whole message. */
+export function checkMessage(message: unknown): void {
+  if (message === undefined || isReserved(message))
+    throw new StationError(
+      'bad-message',
+      `message is undefined, or an array that starts with "${PREFIX}". Wrap it in an object.`,
+    )
+}
+
+/** A message's value at this moment. Throws if it is no valid message. */
+export function snapshot(message: unknown, limits: Limits): Copy {
+  const taken = copyValue(message, limits)
+  checkMessage(taken.copy)
+  return taken
+}
+
+/**
+ * Takes a decoded frame apart. Only a frame of the `expected` kind has an id.
+ * Throws `bad-frame` for any other in the reserved form.
+ */
+export function unwrap(value: unknown, expected: string): { id?: string; message: unknown } {
+  if (!isReserved(value)) return { message: value }
+  const [kind, id, message] = value
+  if (kind === expected && typeof id === 'string') return { id, message: message ?? null }
+  throw new StationError('bad-frame', `A "${PREFIX}" frame is malformed. Send ["${expected}", id, message].`)
+}
+
+function isDeeper(value: unknown, levels: number): boolean {
+  return (
+    !!value &&
+    typeof value === 'object' &&
+    !(value instanceof Uint8Array || value instanceof Date) &&
+    (levels < 1 || Object.values(value).some((item) => isDeeper(item, levels - 1)))
+  )
+}
+
+/** The `too-large` error for an incoming frame and its message, if they deserve one. */
+export function overLimitError(frame: Frame, message: unknown, limits: Limits): StationError | undefined {
+  // A character takes three bytes at most, and a level one byte at least, so most frames need no measuring.
+  if (frame.length * 3 > limits.maxMessageBytes && sizeOf(frame) > limits.maxMessageBytes)
+    return tooLargeError('An incoming message', 'maxMessageBytes')
+  if (frame.length > limits.maxDepth && isDeeper(message, limits.maxDepth))
+    return tooLargeError('An incoming message', 'maxDepth')
+}
+
+/** Whether a frame is one of the wire's own, such as a request, rather than a plain message. */
+export function isProtocolFrame(frame: Frame): boolean {
+  try {
+    return isReserved(decode(frame))
+  } catch {
+    return false
+  }
+}

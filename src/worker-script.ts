@@ -1,3 +1,0 @@
-import { sharedLeader } from './features/shared-leader.js'
-
-sharedLeader()
