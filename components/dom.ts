@@ -1,4 +1,4 @@
-/** Makes an element. Strings among its children are text, and never markup. The scripts have no template engine. */
+/** Makes an element. Strings among its children are text, and never markup. */
 export function make<Name extends keyof HTMLElementTagNameMap>(
   name: Name,
   attributes: Record<string, string> = {},

@@ -1,6 +1,8 @@
-import { define } from './define.js'
+import { defineOnce } from './define.js'
 import { StationClientElement } from './station-client-element.js'
 
-define('station-client', StationClientElement)
+defineOnce(StationClientElement)
 
 export { StationClientElement }
+export { StationController, type StationControllerOptions } from './controllers/station-controller.js'
+export { StationClientChangeEvent } from './events.js'

@@ -1,3 +1,4 @@
+import { css, html } from 'lit'
 import { StationClient } from '../src/client.js'
 import { StationError } from '../src/errors.js'
 import { StationClientElement } from './element.js'
@@ -5,7 +6,7 @@ import { StationClientElement } from './element.js'
 const scope = globalThis as { StationClient?: unknown }
 // An element with this id would be a global too, so only an earlier copy of the class is left in place.
 if (typeof scope.StationClient !== 'function')
-  scope.StationClient = Object.assign(StationClient, { StationError })
+  scope.StationClient = Object.assign(StationClient, { StationError, html, css })
 
 // Some editors strip unknown tags and keep scripts, so the script's data attributes can stand for the element's.
 const script = document.currentScript

@@ -1,43 +1,42 @@
-import { LitElement, unsafeCSS, type PropertyDeclarations } from 'lit'
+import { css, type LitElement, type PropertyDeclarations } from 'lit'
 import { StationClient } from '../src/client.js'
 import {
-  changeEmitter,
-  emit,
-  errorReporter,
   OWNER,
-  pendingEmitter,
   type ListenerMethod,
   type StationEventMap,
+  type StationGapEvent,
+  type StationLeaderEvent,
+  type StationMessageEvent,
+  type StationPendingEvent,
+  type StationStatusEvent,
   type Status,
 } from '../src/events.js'
 import type { Mechanism } from '../src/group/group.js'
-import {
-  defaults,
-  readSettings,
-  type Bus,
-  type Codec,
-  type Handshake,
-  type Lead,
-  type RelayOptions,
-  type StationOptions,
-  type SubscribeOptions,
-  type TransactOptions,
-  type Transport,
-  type WaitOptions,
+import type {
+  Bus,
+  Codec,
+  Handshake,
+  Lead,
+  RelayOptions,
+  SubscribeOptions,
+  TransactOptions,
+  Transport,
+  WaitOptions,
 } from '../src/options.js'
 import { cleanUrl } from '../src/util/text.js'
 import { toFlag, toKeyword, toMessage, toNames, toNumber, toNumbers } from './attributes.js'
-import { EarlyCalls, type Target } from './early-calls.js'
-import { StandingCalls } from './standing-calls.js'
+import { addClientTag } from './client-tags.js'
+import { EngineController } from './controllers/engine-controller.js'
+import { DETACHED, OUTPUTS, OutputsController } from './controllers/outputs-controller.js'
+import { ViewController } from './controllers/view-controller.js'
+import type { EarlyCalls } from './early-calls.js'
+import type { StationClientChangeEvent } from './events.js'
+import { StationElement, type EventHandler } from './station-element.js'
 
-type Events<T> = StationEventMap<T> & { clientchange: CustomEvent<StationClient<T> | null> } & Omit<
+type Events<T> = StationEventMap<T> & { clientchange: StationClientChangeEvent<T> } & Omit<
     HTMLElementEventMap,
     keyof StationEventMap
   >
-
-const OUTPUTS = ['leader', 'online', 'status'] as const
-/** The properties that choose the group. */
-const GROUP_KEYS = ['url', 'group', 'codec', 'reliable', 'durable', 'bus']
 
 /**
  * Gives every tab of a site one shared WebSocket, and instant messages between tabs.
@@ -51,12 +50,12 @@ const GROUP_KEYS = ['url', 'group', 'codec', 'reliable', 'durable', 'bus']
  * @slot offline - Shown while `status` is `offline`.
  * @slot connecting - Shown while `status` is `connecting`.
  * @fires {StationMessageEvent} message - A message from another member or from the station.
- * @fires {CustomEvent<Status>} statuschange - `status` has changed.
- * @fires {CustomEvent<boolean>} leaderchange - `leader` has changed.
- * @fires {CustomEvent<number>} pendingchange - `pending` has changed.
- * @fires {CustomEvent<StationClient | null>} clientchange - `client` is another engine, or none.
- * @fires {CustomEvent<null>} gap - With `reliable`: the station could not resume, so messages may have been missed.
- * @fires {CustomEvent<StationError>} error - Something went wrong. Cancel it to keep it out of the console.
+ * @fires {StationStatusEvent} statuschange - `status` has changed.
+ * @fires {StationLeaderEvent} leaderchange - `leader` has changed.
+ * @fires {StationPendingEvent} pendingchange - `pending` has changed.
+ * @fires {StationClientChangeEvent} clientchange - `client` is another engine, or none.
+ * @fires {StationGapEvent} gap - With `reliable`: the station could not resume, so messages may have been missed.
+ * @fires {StationErrorEvent} error - Something went wrong. Cancel it to keep it out of the console.
  * @cssstate leader - This element holds the group's socket.
  * @cssstate online - The group's socket is open.
  * @cssstate offline - An attempt failed or the socket was lost.
@@ -64,12 +63,15 @@ const GROUP_KEYS = ['url', 'group', 'codec', 'reliable', 'durable', 'bus']
  * @cssstate local - There is no station.
  * @cssstate closed - The element is closed or detached.
  */
-export class StationClientElement<T = unknown> extends LitElement {
-  /**
-   * A constant needs none of the checks that the `css` tag would add to the script.
-   * @internal
-   */
-  static override styles = unsafeCSS(':host(:not([hidden])){display:contents}')
+export class StationClientElement<T = unknown> extends StationElement {
+  static override readonly defaultTag: string = 'station-client'
+
+  /** @internal */
+  static override styles = css`
+    :host(:not([hidden])) {
+      display: contents;
+    }
+  `
 
   static override properties: PropertyDeclarations = {
     url: {},
@@ -97,6 +99,13 @@ export class StationClientElement<T = unknown> extends LitElement {
     leader: { noAccessor: true },
     online: { noAccessor: true },
     status: { noAccessor: true },
+    // These are listed so that Lit keeps a handler that was set before the element was defined.
+    onmessage: { attribute: false, noAccessor: true },
+    onstatuschange: { attribute: false, noAccessor: true },
+    onleaderchange: { attribute: false, noAccessor: true },
+    onpendingchange: { attribute: false, noAccessor: true },
+    onclientchange: { attribute: false, noAccessor: true },
+    ongap: { attribute: false, noAccessor: true },
   }
 
   /** @ignore */
@@ -149,235 +158,176 @@ export class StationClientElement<T = unknown> extends LitElement {
   /** Logs elections, connections and traffic to the console. */
   declare debug?: boolean
 
-  #client?: StationClient<T>
-  /** The `url` and options that `#client` has. */
-  #applied: Record<string, unknown> = {}
-  /** Whether no property has been set since. */
-  #isApplied = false
-  /** Named after the status, so that it shows the children meant for that. */
-  #stateSlot?: HTMLSlotElement
-  readonly #states = this.attachInternals?.().states as CustomStateSet | undefined
-  readonly #tellChanges = changeEmitter(this, () => this.#state)
-  readonly #recount = pendingEmitter(this, () => this.#client?.pending ?? 0)
-  readonly #report = errorReporter(this)
-  // Bad options are reported by the engine, once there is one.
-  readonly #target = (): Target => ({ ...readSettings(this.#options, () => {}), url: cleanUrl(this.url) })
-  readonly #early = new EarlyCalls<T>(this.#target, this.#report)
-  readonly #standing = new StandingCalls<T>(this.#target, this.#report)
+  readonly #outputs: OutputsController = new OutputsController(this, () => this.#engine.client ?? DETACHED)
+  readonly #view = new ViewController(this, document.createElement('slot'), this.#outputs.statusSlot)
+  readonly #engine: EngineController<T> = new EngineController<T>(this, this.#outputs)
+
+  /** As for every element here. The no-code elements and `StationController` find a client by the new tag too. */
+  static override define<Class extends CustomElementConstructor>(
+    this: Class,
+    tag?: string,
+    registry?: CustomElementRegistry,
+  ): Class {
+    const defined = super.define.call(this, tag, registry) as Class
+    if (tag) addClientTag(tag)
+    return defined
+  }
 
   /** The engine, while the element is attached. A change of `url`, `group`, `codec`, `reliable`, `durable` or `bus` replaces it. */
   get client(): StationClient<T> | undefined {
-    const client = this.#engine
+    const client = this.#engine.current
     if (client) client[OWNER] = undefined
     return client
   }
 
   /** Whether this element holds the group's socket. An output: setting it does nothing. */
   get leader(): boolean {
-    return !!this.#engine?.leader
+    return !!this.#engine.current?.leader
   }
   set leader(_: boolean) {}
 
   /** Whether the group's socket is open. An output: setting it does nothing. */
   get online(): boolean {
-    return !!this.#engine?.online
+    return !!this.#engine.current?.online
   }
   set online(_: boolean) {}
 
   /** The engine's status, or `closed` while detached. An output: setting it does nothing. */
   get status(): Status {
-    return this.#engine?.status ?? 'closed'
+    return this.#engine.current?.status ?? 'closed'
   }
   set status(_: Status) {}
 
   /** How many of the group's messages wait to be written or, with `reliable`, to be acknowledged. */
   get pending(): number {
-    return this.#engine?.pending ?? 0
+    return this.#engine.current?.pending ?? 0
   }
 
   /** How the engine talks to the other members, and how they choose a leader. Undefined while detached. */
   get mechanism(): Mechanism | undefined {
-    return this.#engine?.mechanism
+    return this.#engine.current?.mechanism
+  }
+
+  /** A handler for `message` events. */
+  get onmessage(): EventHandler<StationMessageEvent<T>> {
+    return this.getHandler('message')
+  }
+  set onmessage(handler: EventHandler<StationMessageEvent<T>>) {
+    this.setHandler('message', handler)
+  }
+
+  /** A handler for `statuschange` events. */
+  get onstatuschange(): EventHandler<StationStatusEvent> {
+    return this.getHandler('statuschange')
+  }
+  set onstatuschange(handler: EventHandler<StationStatusEvent>) {
+    this.setHandler('statuschange', handler)
+  }
+
+  /** A handler for `leaderchange` events. */
+  get onleaderchange(): EventHandler<StationLeaderEvent> {
+    return this.getHandler('leaderchange')
+  }
+  set onleaderchange(handler: EventHandler<StationLeaderEvent>) {
+    this.setHandler('leaderchange', handler)
+  }
+
+  /** A handler for `pendingchange` events. */
+  get onpendingchange(): EventHandler<StationPendingEvent> {
+    return this.getHandler('pendingchange')
+  }
+  set onpendingchange(handler: EventHandler<StationPendingEvent>) {
+    this.setHandler('pendingchange', handler)
+  }
+
+  /** A handler for `clientchange` events. */
+  get onclientchange(): EventHandler<StationClientChangeEvent<T>> {
+    return this.getHandler('clientchange')
+  }
+  set onclientchange(handler: EventHandler<StationClientChangeEvent<T>>) {
+    this.setHandler('clientchange', handler)
+  }
+
+  /** A handler for `gap` events. */
+  get ongap(): EventHandler<StationGapEvent> {
+    return this.getHandler('gap')
+  }
+  set ongap(handler: EventHandler<StationGapEvent>) {
+    this.setHandler('gap', handler)
   }
 
   /** Sends a message to every other member at once, and to the station now or when it is next connected. */
   relay(message: T, options?: RelayOptions): void {
-    ;(this.#engine ?? this.#early).relay(message, options)
+    this.#engineOrQueue.relay(message, options)
   }
 
   /** Asks the station, and resolves with its response. `false` always means that nothing was sent. */
   transact<R = T>(message: T, options?: TransactOptions): Promise<R | false> {
-    return (this.#engine ?? this.#early).transact<R>(message, options)
+    return this.#engineOrQueue.transact<R>(message, options)
   }
 
   /** Holds a standing message, sent once on each connection, until it is released or `url` or `group` changes. */
   subscribe(message: T, options?: SubscribeOptions): () => void {
-    return this.#standing.subscribe(this.#engine, message, options)
+    return this.#engine.standing.subscribe(this.#engine.current, message, options)
   }
 
   /** Resolves once the group's socket is open. */
   whenOnline(options?: WaitOptions): Promise<void> {
-    return (this.#engine ?? this.#early).whenOnline(options)
+    return this.#engineOrQueue.whenOnline(options)
   }
 
   /** Resolves once this element's relays so far are stored, acknowledged or written, as its options have it. */
   flush(options?: WaitOptions): Promise<void> {
-    return (this.#engine ?? this.#early).flush(options)
+    return this.#engineOrQueue.flush(options)
   }
 
   /** Drops all that the group has waiting for the station, from memory and from storage, as at a logout. */
   clear(): Promise<void> {
-    this.#early.clear()
+    this.#engine.early.clear()
     // A detached element has no engine, but its group may have stored relays.
-    const client = this.#engine ?? new StationClient<T>(this.url, { ...this.#options, lead: 'never' })
-    if (!this.#client) client.close()
+    const client =
+      this.#engine.current ?? new StationClient<T>(this.url, { ...this.#engine.options, lead: 'never' })
+    if (!this.#engine.client) client.close()
     return client.clear()
   }
 
   /** Has the leader try the connection now instead of after its backoff, or after a refusal. */
   reconnect(): void {
-    this.#engine?.reconnect()
+    this.#engine.current?.reconnect()
   }
 
   /** Hands the lead to another member, if this element has it. */
   resign(): void {
-    this.#engine?.resign()
+    this.#engine.current?.resign()
   }
 
   /** Leaves the group, until the element is removed and later attached, or it is given another group. */
   close(): void {
-    this.#engine?.close()
-    this.#early.release()
-  }
-
-  /** @ignore */
-  override connectedCallback(): void {
-    super.connectedCallback()
-    // Lit holds back properties that were set before the definition until its first update.
-    this.performUpdate()
-    this.#sync()
-  }
-
-  /** @ignore */
-  override disconnectedCallback(): void {
-    super.disconnectedCallback()
-    // A move within the page is a removal that is undone before this runs.
-    queueMicrotask(() => this.isConnected || this.#use())
+    this.#engine.current?.close()
+    this.#engine.early.release()
   }
 
   /** @ignore */
   override requestUpdate(...change: Parameters<LitElement['requestUpdate']>): void {
     // Lit's constructor calls this before there are any private fields.
-    if (#isApplied in this) this.#isApplied = false
+    if (change.length && #engine in this) this.#engine.propertyChanged()
     super.requestUpdate(...change)
   }
 
   /** @ignore */
   override attributeChangedCallback(name: string, old: string | null, value: string | null): void {
-    if ((OUTPUTS as readonly string[]).includes(name)) this.#reflect()
+    // An output that the page has set or removed is put back.
+    if ((OUTPUTS as readonly string[]).includes(name)) this.#outputs.reflect()
     else super.attributeChangedCallback(name, old, value)
   }
 
-  /**
-   * Two slots need no template, which lets the script build leave out Lit's template engine.
-   * @ignore
-   */
-  protected override createRenderRoot(): HTMLElement | DocumentFragment {
-    const root = super.createRenderRoot()
-    root.append(document.createElement('slot'), (this.#stateSlot = document.createElement('slot')))
-    this.#reflect()
-    return root
+  /** Draws the default slot and the slot of the present status. A subclass can put `super.render()` in its template. */
+  protected override render(): unknown {
+    return this.#view.nodes
   }
 
-  /** @ignore */
-  protected override updated(): void {
-    this.#sync()
-  }
-
-  get #engine(): StationClient<T> | undefined {
-    this.#sync()
-    return this.#client
-  }
-
-  get #state(): Pick<StationClient, (typeof OUTPUTS)[number]> {
-    return this.#client ?? { leader: false, online: false, status: 'closed' }
-  }
-
-  get #options(): StationOptions {
-    return Object.fromEntries(Object.keys(defaults).map((name) => [name, this[name as keyof StationOptions]]))
-  }
-
-  /** Makes the engine match the properties. */
-  #sync(): void {
-    if (!this.hasUpdated || !(this.isConnected || this.#client)) return
-    if (this.#client && this.#isApplied) return
-    // A URL object can change without being set.
-    this.#isApplied = Object(this.url) !== this.url
-    const options = this.#options
-    const before = this.#applied
-    const now: Record<string, unknown> = (this.#applied = { ...options, url: String(this.url ?? '') })
-    const changed = (name: string): boolean => !Object.is(now[name] ?? '', before[name] ?? '')
-    // A new engine would be a new sender, so only a change of group makes one. All else changes in place.
-    if (!this.#client || GROUP_KEYS.some(changed))
-      this.#use(this.isConnected ? new StationClient<T>(this.url, options) : undefined)
-    else if (Object.keys(options).some(changed)) this.#client.configure(options)
-  }
-
-  /** The new engine joins before the old one leaves, so that within one group the queue passes between them. */
-  #use(client?: StationClient<T>): void {
-    const old = this.#client
-    this.#client = client
-    if (client) {
-      const show = (): void => this.#show()
-      for (const type of ['message', 'gap'] as const)
-        client.addEventListener(
-          type,
-          ({ detail, from, tag }: CustomEvent & { from?: string; tag?: string }) =>
-            emit(this, type, detail, from, tag),
-        )
-      client[OWNER] = this
-      client.addEventListener('error', (event) => {
-        // A bad attribute is found while the page is parsed, before the scripts below the tag can listen.
-        const early = document.readyState === 'loading'
-        if (early)
-          document.addEventListener('DOMContentLoaded', () => this.#report(event.detail), { once: true })
-        if (early || !emit(this, 'error', event.detail)) event.preventDefault()
-      })
-      client.addEventListener('statuschange', show)
-      client.addEventListener('leaderchange', show)
-      client.addEventListener('pendingchange', this.#recount)
-    }
-    // Ahead of the calls that waited, since a feature may send those another way.
-    if (client !== old) emit(this, 'clientchange', client)
-    if (client && client === this.#client) {
-      this.#standing.moveTo(client)
-      this.#early.release(client)
-    }
-    old?.close()
-    this.#show()
-  }
-
-  #show(): void {
-    this.#reflect()
-    this.#tellChanges()
-    this.#recount()
-  }
-
-  #reflect(): void {
-    const state = this.#state
-    if (this.#stateSlot) this.#stateSlot.name = state.status
-    for (const name of OUTPUTS) {
-      const value = state[name] === true ? '' : state[name] || null
-      if (value === null) this.removeAttribute(name)
-      else if (value !== this.getAttribute(name)) this.setAttribute(name, value)
-    }
-    try {
-      this.#states?.clear()
-      this.#states?.add(state.status)
-      if (state.leader) this.#states?.add('leader')
-    } catch {
-      // Chromium before 125 takes only names that start with two dashes.
-    }
+  get #engineOrQueue(): StationClient<T> | EarlyCalls<T> {
+    return this.#engine.current ?? this.#engine.early
   }
 }
 

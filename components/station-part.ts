@@ -1,19 +1,17 @@
-import { LitElement, type PropertyDeclarations } from 'lit'
-import { StationError } from '../src/errors.js'
+import type { PropertyDeclarations, PropertyValues } from 'lit'
+import type { StationError } from '../src/errors.js'
 import { errorReporter } from '../src/events.js'
 import { followGroup } from '../src/features/follow-group.js'
 import type { Engine } from '../src/features/follow.js'
 import { AbortScopes } from '../src/util/abort.js'
 import { runtime } from '../src/util/runtime.js'
 import { toName } from './attributes.js'
-import { awaitClient, findClient } from './find-client.js'
+import { ClientFinder } from './controllers/client-finder.js'
 import type { StationClientElement } from './station-client-element.js'
-
-/** How long a part waits for its client, once the page is parsed, before it says that there is none. */
-const SEEK_MS = 1000
+import { StationElement } from './station-element.js'
 
 /** What the no-code elements share: each finds a `<station-client>`, and works while both are in the page. */
-export abstract class StationPart extends LitElement {
+export abstract class StationPart extends StationElement {
   static override properties: PropertyDeclarations = { for: { converter: toName } }
 
   /** The `id` of its `<station-client>`. Without it, that is the nearest ancestor, or the page's only one. */
@@ -21,11 +19,22 @@ export abstract class StationPart extends LitElement {
 
   /** @ignore */
   protected readonly report = errorReporter(this)
-  readonly #stays = new AbortScopes()
-  readonly #searches = new AbortScopes()
+  readonly #finder = new ClientFinder(this, {
+    id: () => this.for,
+    isReady: () => this.hasUpdated,
+    onSearched: (station) => this.#restartIfChanged(station),
+    report: this.report,
+  })
+  /** Each scope is one call of `use`. */
+  readonly #runs = new AbortScopes()
   readonly #last: { engine?: Engine } = {}
   #station?: StationClientElement
   #inputs?: string
+
+  constructor() {
+    super()
+    this.addController(this.#finder)
+  }
 
   /** The `<station-client>` that it has found. */
   get station(): StationClientElement | undefined {
@@ -35,23 +44,13 @@ export abstract class StationPart extends LitElement {
   /** @ignore */
   override connectedCallback(): void {
     super.connectedCallback()
-    // Lit holds back properties that were set before the definition until its first update.
-    this.performUpdate()
-    this.#look()
-    // Clients that are inserted with this element, but after it, have not joined yet.
-    queueMicrotask(() => this.#look())
+    this.#finder.search()
   }
 
   /** @ignore */
-  override disconnectedCallback(): void {
-    super.disconnectedCallback()
-    // A move within the page is a removal that is undone before this runs.
-    queueMicrotask(() => this.isConnected || this.#look())
-  }
-
-  /** @ignore */
-  protected override updated(): void {
-    this.#look()
+  protected override updated(changed?: PropertyValues): void {
+    // An update that only draws a new state needs no search.
+    if (changed?.size !== 0) this.#finder.search()
   }
 
   /**
@@ -61,7 +60,7 @@ export abstract class StationPart extends LitElement {
   protected abstract use(signal: AbortSignal, station: StationClientElement): void
 
   /**
-   * The properties whose change has the work start again.
+   * The properties whose change makes the work start again.
    * @ignore
    */
   protected inputs(): unknown[] {
@@ -69,40 +68,24 @@ export abstract class StationPart extends LitElement {
   }
 
   /**
-   * `followGroup`, across all the clients that this element has had.
+   * As the function `followGroup`, but it remembers the last engine across all the clients that this element has had.
    * @ignore
    */
   protected followGroup(signal: AbortSignal, attach: Parameters<typeof followGroup>[2]): void {
     if (this.#station) followGroup(this.#station, signal, attach, this.#last)
   }
 
-  #look(): void {
-    const search = this.#searches.next()
-    const found = this.isConnected ? findClient(this, this.for) : undefined
-    const look = (): void => this.#look()
-    const isParsing = document.readyState === 'loading'
-    // The first client that is parsed may not be the only one.
-    if (found && isParsing) document.addEventListener('DOMContentLoaded', look, { signal: search })
-    if (found instanceof StationError) {
-      awaitClient(this, search, look)
-      if (!isParsing) runtime.after(SEEK_MS, search, () => this.report(found))
-      return this.#take()
-    }
-    found?.addEventListener('clientchange', () => found.isConnected || look(), { signal: search })
-    this.#take(found)
-  }
-
-  #take(station?: StationClientElement): void {
+  #restartIfChanged(station: StationClientElement | undefined): void {
     const inputs = JSON.stringify(this.inputs())
     if (station === this.#station && inputs === this.#inputs) return
     this.#station = station
     this.#inputs = inputs
-    const stay = this.#stays.next()
+    const signal = this.#runs.next()
     try {
-      if (station) this.use(stay, station)
+      if (station) this.use(signal, station)
     } catch (error) {
-      // Scripts below the tag have had no chance to listen.
-      runtime.after(0, this.#stays.next(), () => this.report(error as StationError))
+      // The report waits for a task, because scripts below the tag have had no chance to listen.
+      runtime.after(0, this.#runs.next(), () => this.report(error as StationError))
     }
   }
 }

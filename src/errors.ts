@@ -27,6 +27,8 @@ export class StationError extends Error {
 
 export type Report = (error: StationError) => void
 
+const countOf = (count: number): string => (count === 1 ? '1 message was' : `${count} messages were`)
+
 export const closedError = (): StationError =>
   new StationError('closed', 'This client was closed. Make a new one.')
 
@@ -34,7 +36,10 @@ export const interruptedError = (): StationError =>
   new StationError('interrupted', 'The connection was lost before the response. Ask again if that is safe.')
 
 export const relayInDoubtError = (): StationError =>
-  new StationError('interrupted', 'The relay was cleared, or left to other tabs. It may be unsent.')
+  new StationError(
+    'interrupted',
+    'The relay was cleared, or left to other tabs, so it may not have been sent.',
+  )
 
 export const queueFullError = (message: unknown): StationError =>
   new StationError(
@@ -46,13 +51,13 @@ export const queueFullError = (message: unknown): StationError =>
 export const unsentAtCloseError = (count: number): StationError =>
   new StationError(
     'closed',
-    `No other member is known, so ${count} unsent may be lost. Await flush() before leaving.`,
+    `${countOf(count)} not sent, and no other tab is known to be open to send ${count === 1 ? 'it' : 'them'}. Await flush() before closing.`,
   )
 
 export const orphanedRelaysError = (count: number): StationError =>
   new StationError(
     'interrupted',
-    `This page left ${count} unsent to members that are gone. They may be lost.`,
+    `${countOf(count)} left to other tabs to send, and those tabs are gone. ${count === 1 ? 'It' : 'They'} may be lost.`,
   )
 
 export const backlogLostError = (): StationError =>

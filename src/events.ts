@@ -1,28 +1,65 @@
 import type { Report, StationError } from './errors.js'
+import type { Status } from './protocol/messages.js'
 
-/**
- * - `local`: there is no station.
- * - `connecting`: the first attempt, or a hand-over.
- * - `online`: the group's socket is open.
- * - `offline`: an attempt failed or the socket was lost; retries go on.
- * - `closed`: this member has left for good.
- */
-export type Status = 'local' | 'connecting' | 'online' | 'offline' | 'closed'
+export type { Status } from './protocol/messages.js'
 
-export interface StationMessageEvent<T = unknown> extends CustomEvent<T> {
+/** A message from another member or from the station. `detail` is the message. */
+export class StationMessageEvent<T = unknown> extends CustomEvent<T> {
   /** The sending member's `id`, or `'station'`. */
   readonly from: string
   /** What the sender gave as the `tag` of its relay. */
   readonly tag?: string
+
+  constructor(message: T, from: string, tag?: string) {
+    super('message', { detail: message })
+    this.from = from
+    this.tag = tag
+  }
 }
 
+/** The status has changed. `detail` is the new one. */
+export class StationStatusEvent extends CustomEvent<Status> {
+  constructor(status: Status) {
+    super('statuschange', { detail: status })
+  }
+}
+
+/** This member has taken or lost the lead. `detail` says whether it leads now. */
+export class StationLeaderEvent extends CustomEvent<boolean> {
+  constructor(isLeader: boolean) {
+    super('leaderchange', { detail: isLeader })
+  }
+}
+
+/** The number of messages that wait for the station has changed. `detail` is the new number. */
+export class StationPendingEvent extends CustomEvent<number> {
+  constructor(count: number) {
+    super('pendingchange', { detail: count })
+  }
+}
+
+/** This member has missed pushes that the station can no longer supply. */
+export class StationGapEvent extends CustomEvent<null> {
+  constructor() {
+    super('gap')
+  }
+}
+
+/** Something has gone wrong. `detail` is the error. Call `preventDefault()` to keep it out of the console. */
+export class StationErrorEvent extends CustomEvent<StationError> {
+  constructor(error: StationError) {
+    super('error', { detail: error, cancelable: true })
+  }
+}
+
+/** The events of a client. None of them bubbles. */
 export interface StationEventMap<T = unknown> {
   message: StationMessageEvent<T>
-  statuschange: CustomEvent<Status>
-  leaderchange: CustomEvent<boolean>
-  pendingchange: CustomEvent<number>
-  gap: CustomEvent<null>
-  error: CustomEvent<StationError>
+  statuschange: StationStatusEvent
+  leaderchange: StationLeaderEvent
+  pendingchange: StationPendingEvent
+  gap: StationGapEvent
+  error: StationErrorEvent
 }
 
 /** The type of `addEventListener` and `removeEventListener` on a target that raises the events in `Events`. */
@@ -32,63 +69,64 @@ export interface ListenerMethod<Events, Options> {
 }
 
 /**
- * Holds an engine's element, for as long as nobody else can be listening to the engine. An event is most of the cost of a
- * delivery, so the engine then raises each `message` on the element alone.
+ * The key under which an engine holds its element, for as long as nobody listens to the engine itself. Raising an event
+ * is most of the cost of a delivery, so the engine then raises each `message` on the element alone.
  */
 export const OWNER = Symbol()
 
-/** Raises an event that does not bubble. Returns false if a listener cancelled it. */
-export function emit(
-  target: EventTarget,
-  type: string,
-  detail: unknown,
-  from?: string,
-  tag?: string,
-): boolean {
-  const event: CustomEvent & { from?: string; tag?: string } = new CustomEvent(type, {
-    detail,
-    cancelable: type === 'error',
-  })
-  if (from) {
-    event.from = from
-    event.tag = tag
-  }
-  return target.dispatchEvent(event)
+/** Raises an event that has no class of its own, and does not bubble. */
+export function emit(target: EventTarget, type: string, detail: unknown): void {
+  target.dispatchEvent(new CustomEvent(type, { detail }))
 }
 
 /** Makes a function that raises `error` on `target`, and logs each cause once unless the event is cancelled. */
 export function errorReporter(target: EventTarget): Report {
   const logged = new Set<string>()
   return (error) => {
-    if (!emit(target, 'error', error) || logged.has(error.message)) return
+    const isCancelled = !target.dispatchEvent(new StationErrorEvent(error))
+    if (isCancelled || logged.has(error.message)) return
     logged.add(error.message)
     console.error(error)
   }
 }
 
-/** Makes a function that raises `statuschange` and `leaderchange` if the state differs from what it last told. */
+interface ClientState {
+  status: Status
+  leader: boolean
+}
+
+/** Makes a function that raises `statuschange` and `leaderchange` if `current()` differs from what was last raised. */
 export function changeEmitter(
   target: EventTarget,
-  state: () => { status: Status; leader: boolean },
+  initial: ClientState,
+  current: () => ClientState,
 ): () => void {
-  let { status, leader } = state()
+  let { status, leader } = initial
   // The state is read afresh for each event, since a listener may change it.
   return () => {
-    if (status !== (status = state().status)) emit(target, 'statuschange', status)
-    if (leader !== (leader = state().leader)) emit(target, 'leaderchange', leader)
+    if (status !== current().status) {
+      status = current().status
+      target.dispatchEvent(new StationStatusEvent(status))
+    }
+    if (leader !== current().leader) {
+      leader = current().leader
+      target.dispatchEvent(new StationLeaderEvent(leader))
+    }
   }
 }
 
-/** Makes a function that raises `pendingchange` if the count differs from what it last told. A burst raises one. */
-export function pendingEmitter(target: EventTarget, count: () => number, life?: AbortSignal): () => void {
-  let told = 0
-  let isDue = false
+/** Makes a function that raises `pendingchange` if `count()` differs from what was last raised. A burst raises one. */
+export function pendingEmitter(target: EventTarget, count: () => number, signal?: AbortSignal): () => void {
+  let lastRaised = 0
+  let isScheduled = false
   return () => {
-    if (isDue || told === count()) return
-    isDue = true
+    if (isScheduled || lastRaised === count()) return
+    isScheduled = true
     queueMicrotask(() => {
-      isDue = false
-      if (!life?.aborted && told !== (told = count())) emit(target, 'pendingchange', told)
+      isScheduled = false
+      if (signal?.aborted || lastRaised === count()) return
+      lastRaised = count()
+      target.dispatchEvent(new StationPendingEvent(lastRaised))
     })
   }
 }

@@ -1,19 +1,21 @@
-import type { StationClient } from './client.js'
-import type { Envelope, Note } from './protocol/messages.js'
+import type { RelayOptions, SubscribeOptions, TransactOptions, WaitOptions } from './options.js'
+import type { Note, Status } from './protocol/messages.js'
 
-// What features that carry a client's traffic (the bridge, the HTTP transports, the shared worker) must know of it.
+// Features that carry a client's traffic (the bridge, the HTTP transports and the shared worker) need these.
 export { PROTOCOL, type Note, type WorkerRequest } from './protocol/messages.js'
 export { isProtocolFrame, NOTE, REASON } from './wire/frames.js'
 
-/** What a feature hears. Notes pass between the extensions of one name, and raise no `message` event. */
+/** What a feature is told. Notes pass between the extensions of one name, and raise no `message` event. */
 export interface Extension {
   /** Removes the extension. */
   signal?: AbortSignal
-  /** A member has posted a note. It may be of another release, or of any script, so check its shape. */
+  /** A member has posted a note. It may come from another release, or from any script, so check its shape. */
+  onMessage?(note: unknown, from: string, to?: string): void
+  /** Another name for `onMessage`, which engines of every release call. Give only one of the two. */
   heard?(note: unknown, from: string, to?: string): void
   /** A note has come through the station. Anyone in the room may have sent it. */
   pushed?(note: unknown): void
-  /** Another member has closed, crashed or been suspended. It may be told twice. */
+  /** Another member has closed, crashed or been suspended. This may be called twice for one member. */
   left?(id: string): void
   /** The lead has moved: to `id`, or to nobody yet. */
   led?(id?: string): void
@@ -21,74 +23,85 @@ export interface Extension {
   rejoined?(): void
 }
 
-/** What a feature can do, beside the client's own methods. */
-export interface ExtensionPort {
-  /** Equal for the members of one group. It holds the address, and so perhaps a token. */
-  group: string
-  /**
-   * Sends a note to every other member, or to the member `to`, which may be this one. With `'station'` it goes there
-   * alone, queued like a relay. Throws as `relay` does.
-   */
-  post(note: unknown, to?: string): void
-  /** The leader's id, once this member knows it. */
-  leader(): string | undefined
-  /** The ids of the other members that this one knows of. */
-  members(): string[]
-  /** Makes another member of this group, which never leads. */
-  twin(): StationClient
-  /**
-   * Takes a client that has no URL out of its group, and has `remote` stand in for one. Returns what tells the
-   * client the news.
-   */
-  divert(remote: Remote): (news: RemoteUpdate) => void
-}
-
-/** A group that a client reaches through another window. */
-export interface Remote extends Pick<StationClient, 'relay' | 'transact' | 'subscribe' | 'flush'> {
-  /** The client's name there. */
+/** A group that a client reaches through another window. The methods are those of `StationClient`. */
+export interface Remote {
+  /** The client's id in that group. */
   id?: string
   leaderId?: string
+  relay(message: unknown, options?: RelayOptions): void
+  transact<R = unknown>(message: unknown, options?: TransactOptions): Promise<R | false>
+  subscribe(message: unknown, options?: SubscribeOptions): () => void
+  flush(options?: WaitOptions): Promise<void>
   post(note: Note): void
 }
 
-export type RemoteUpdate = Partial<
-  Pick<Envelope, 'from' | 'values' | 'tags' | 'notes' | 'gone' | 'status' | 'gap' | 'rejoined'>
->
+/** What a `Remote` tells its client. */
+export interface RemoteUpdate {
+  /** The sender of `values` and `notes`. */
+  from?: string
+  values?: unknown[]
+  tags?: string[]
+  notes?: Note[]
+  /** Members that have left. */
+  gone?: string[]
+  status?: Status
+  gap?: boolean
+  /** The client may have missed notes. */
+  rejoined?: boolean
+}
 
-/** Passes a member's news on to its extensions. */
+export interface MembershipChanges {
+  /** Members that have left or been evicted, which may include this one. */
+  departed?: string[]
+  /** This member may have missed posts. */
+  hasRejoined?: boolean
+}
+
+/** One client's extensions. */
 export class Extensions {
-  readonly #all = new Set<[name: string, extension: Extension]>()
-  #leader?: string
+  readonly #all = new Set<{ name: string; extension: Extension }>()
+  #leaderId?: string
 
   add(name: string, extension: Extension): void {
     const { signal } = extension
-    const entry: [string, Extension] = [name, extension]
+    const entry = { name, extension }
     if (!signal?.aborted) this.#all.add(entry)
     signal?.addEventListener('abort', () => this.#all.delete(entry))
   }
 
-  /** A post's notes were made before its relays. */
-  tellNotes({ from, notes = [] }: Partial<Envelope>, self: string): void {
-    for (const [name, note, to] of notes)
-      if (typeof name === 'string' && (!to || to === self))
-        this.#tell(
-          (extension) =>
-            from === 'station' ? extension.pushed?.(note) : extension.heard?.(note, from as string, to),
-          name,
-        )
+  /** Gives each note that is for the member `self` to the extensions of its name. */
+  deliver(notes: Note[], from: string, self: string): void {
+    for (const [name, note, to] of notes) {
+      if (typeof name !== 'string' || (to && to !== self)) continue
+      this.#call((extension) => {
+        if (from === 'station') extension.pushed?.(note)
+        // An extension that was written for `heard` may have an `onMessage` method for a purpose of its own.
+        else if (extension.heard) extension.heard(note, from, to)
+        else extension.onMessage?.(note, from, to)
+      }, name)
+    }
   }
 
-  tellChanges({ from, bye, gone = [], rejoined }: Partial<Envelope>, self: string, leader?: string): void {
-    for (const id of bye ? [from as string] : gone)
-      if (id !== self) this.#tell((extension) => extension.left?.(id))
-    if (this.#leader !== (this.#leader = leader)) this.#tell((extension) => extension.led?.(leader))
-    if (rejoined || gone.includes(self)) this.#tell((extension) => extension.rejoined?.())
+  notify(
+    { departed = [], hasRejoined }: MembershipChanges,
+    self: string,
+    leaderId: string | undefined,
+  ): void {
+    for (const id of departed) if (id !== self) this.#call((extension) => extension.left?.(id))
+    if (leaderId !== this.#leaderId) {
+      this.#leaderId = leaderId
+      this.#call((extension) => extension.led?.(leaderId))
+    }
+    // A member that reads of its own eviction is still here, and so has come back.
+    if (hasRejoined || departed.includes(self)) this.#call((extension) => extension.rejoined?.())
   }
 
-  #tell(call: (extension: Extension) => void, name?: string): void {
+  /** Calls every extension, or only those of one name. One that throws does not stop the others. */
+  #call(callback: (extension: Extension) => void, name?: string): void {
     for (const entry of [...this.#all]) {
+      if (!this.#all.has(entry) || (name !== undefined && name !== entry.name)) continue
       try {
-        if (this.#all.has(entry) && (name ?? entry[0]) === entry[0]) call(entry[1])
+        callback(entry.extension)
       } catch (error) {
         console.error(error)
       }

@@ -1,7 +1,7 @@
 import { StationError, type Report } from './errors.js'
 import type { Bus } from './platform/bus.js'
 import type { Transport } from './platform/transport.js'
-import { copyValue } from './util/clone.js'
+import { copyValue, type Codec } from './util/clone.js'
 import { cleanUrl } from './util/text.js'
 import {
   abortSignal,
@@ -10,12 +10,13 @@ import {
   callable,
   duration,
   flag,
+  isText,
   LONGEST_MS,
   positive,
   text,
   type Rule,
 } from './util/validate.js'
-import { encode, type Codec } from './wire/codec.js'
+import { encode } from './wire/codec.js'
 import { PING } from './wire/frames.js'
 
 export type { Bus } from './platform/bus.js'
@@ -111,9 +112,9 @@ export interface SubscribeOptions {
   signal?: AbortSignal
 }
 
-type Unset = 'handshake' | 'transport' | 'bus'
-export type Settings = Required<Omit<StationOptions, Unset>> &
-  Pick<StationOptions, Unset> & { group: string; worker: string }
+type WithoutDefault = 'handshake' | 'transport' | 'bus'
+export type Settings = Required<Omit<StationOptions, WithoutDefault>> &
+  Pick<StationOptions, WithoutDefault> & { group: string; worker: string }
 
 export const defaults: Settings = {
   codec: 'msgpack',
@@ -143,6 +144,8 @@ const RELIABLE_HEARTBEAT_MS = 10_000
 
 type Options = StationOptions & RelayOptions & TransactOptions & SubscribeOptions & HandshakeResult
 
+const [isCloseCode] = between(1000, 4999)
+
 const rules: Record<keyof Options, Rule> = {
   codec: [(value) => value === 'msgpack' || value === 'json', '"msgpack" or "json"'],
   group: [(value) => typeof value === 'string' || Number.isFinite(value), 'a string or a number'],
@@ -150,7 +153,7 @@ const rules: Record<keyof Options, Rule> = {
   durable: flag,
   maxMessageBytes: positive,
   // Much deeper, and a browser runs out of stack while it copies the message to another tab.
-  maxDepth: [(value) => positive[0](value) && (value as number) <= 1000, 'a number from 1 to 1000'],
+  maxDepth: [(value) => typeof value === 'number' && value > 0 && value <= 1000, 'a number from 1 to 1000'],
   maxQueueMessages: positive,
   maxQueueBytes: positive,
   handshake: callable,
@@ -160,10 +163,7 @@ const rules: Record<keyof Options, Rule> = {
   ],
   heartbeat: between(0, LONGEST_MS),
   ping: anything,
-  finalCodes: [
-    (value) => Array.isArray(value) && value.every(between(1000, 4999)[0]),
-    'a list of close codes',
-  ],
+  finalCodes: [(value) => Array.isArray(value) && value.every(isCloseCode), 'a list of close codes'],
   retryMinMs: duration,
   retryMaxMs: duration,
   connectTimeoutMs: duration,
@@ -171,10 +171,10 @@ const rules: Record<keyof Options, Rule> = {
     (value) => value === 'auto' || value === 'never' || value === 'prefer',
     '"auto", "never" or "prefer"',
   ],
-  worker: [(value) => text[0](value) || value instanceof URL, 'an address'],
+  worker: [(value) => isText(value) || value instanceof URL, 'an address'],
   transport: callable,
   bus: [
-    (value) => text[0]((value as Bus).name) && callable[0]((value as { open?: unknown }).open),
+    (value) => isText((value as Bus).name) && typeof (value as Bus).open === 'function',
     '{ name, open }',
   ],
   debug: flag,
@@ -192,7 +192,7 @@ const raise: Report = (error) => {
   throw error
 }
 
-/** Keeps the valid options among `names`. Each other one is reported, which by default means thrown. */
+/** Keeps the options that are among `names` and valid. Any other is reported, which by default means that it is thrown. */
 export function readOptions<O extends object>(
   given: O | undefined,
   names: string[],
@@ -200,23 +200,18 @@ export function readOptions<O extends object>(
   known: Record<string, Rule> = rules,
 ): O {
   const valid: Record<string, unknown> = {}
-  // A value that is no object has no entries to be wrong, so it is given a name that is.
-  const fields = (typeof given === 'object' ? given : { [typeof given]: given }) as Record<
-    string,
-    unknown
-  > | null
-  for (const name of Object.keys(fields ?? {})) {
-    const value = fields?.[name]
-    const rule = names.includes(name) && known[name]
+  // A value that is no object has no fields that could be wrong, so it is reported under the name of its type.
+  const fields = typeof given === 'object' ? (given ?? {}) : { [typeof given]: given }
+  for (const [name, value] of Object.entries(fields)) {
     if (value == null) continue
-    if (rule && rule[0](value)) valid[name] = value
-    else
-      report(
-        new StationError(
-          'bad-option',
-          rule ? `${name} must be ${rule[1]}.` : `${name} is not an option. Use { ${names.join(', ')} }.`,
-        ),
-      )
+    const rule = names.includes(name) ? known[name] : undefined
+    if (!rule) {
+      report(new StationError('bad-option', `${name} is not an option. Use { ${names.join(', ')} }.`))
+      continue
+    }
+    const [accepts, expected] = rule
+    if (accepts(value)) valid[name] = value
+    else report(new StationError('bad-option', `${name} must be ${expected}.`))
   }
   return valid as O
 }
@@ -233,7 +228,7 @@ export function readSettings(given: StationOptions | undefined, report: Report):
     settings.ping = copyValue(settings.ping, defaults).copy
     if (settings.heartbeat) encode(settings.ping, settings.codec, settings)
   } catch (error) {
-    // Any other ping might get no answer, and so end a good socket.
+    // The heartbeat is turned off. The default ping might get no answer from this server, and so end a good socket.
     settings.heartbeat = 0
     report(new StationError('bad-option', `ping cannot be sent (${(error as Error).message})`))
   }

@@ -40,7 +40,7 @@ for (const reliable of [false, true])
       world.options = { reliable }
       station = reliable ? new FakeStation(world) : undefined
       held = []
-      world.gatherer = (signal, take) => ({
+      world.inboundBatcher = (signal, take) => ({
         add: (frame) => (holding ? held.push(frame) : take([frame])),
         flush: (release = () => held.length && take(held.splice(0))),
         end: (then) => (release(), then()),

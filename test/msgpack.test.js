@@ -1,9 +1,10 @@
-// The reference is @msgpack/msgpack, which is what most stations in JavaScript will use.
+// The reference is @msgpack/msgpack with its default options, as most stations in JavaScript will use it.
 import { decode, encode, encodeTimeSpecToTimestamp, ExtData } from '@msgpack/msgpack'
 import { expect } from '@open-wc/testing'
 import fc from 'fast-check'
-import { pack } from '../src/wire/pack.ts'
-import { unpack } from '../src/wire/unpack.ts'
+import { defaults } from '../src/options.ts'
+import { encode as encodeFrame, keyOfMessage } from '../src/wire/codec.ts'
+import { pack, unpack } from '../src/wire/msgpack.ts'
 import { range } from './support/world.js'
 
 const around = (limits) => limits.flatMap((limit) => [limit - 1, limit, limit + 1])
@@ -71,6 +72,39 @@ describe('MessagePack', () => {
     }
   })
 
+  it('keeps a U+FEFF at the start of a string or key of any length', () => {
+    for (const length of [1, 20, 300]) {
+      const marked = '\ufeff' + 'x'.repeat(length)
+      expect(unpack(pack({ [marked]: [marked] }))).to.eql({ [marked]: [marked] })
+    }
+  })
+
+  it('reads invalid UTF-8 as U+FFFD, and takes no bytes from the next value', () => {
+    expect(unpack(Uint8Array.of(0x92, 0xa2, 0x61, 0xe2, 0xa1, 0x62))).to.eql(['a\ufffd', 'b'])
+  })
+
+  it('writes half of a surrogate pair as U+FFFD, in a value and in a key', () => {
+    const half = '😀'.slice(0, 1)
+    const frame = encodeFrame({ [half]: `😀${half}` }, 'msgpack', defaults)
+    expect(frame.join()).to.equal(encode({ '\ufffd': '😀\ufffd' }).join())
+  })
+
+  it('gives each binary value a buffer of its own, and tells it from the text beside it', () => {
+    const value = ['', new Uint8Array(0), 'ab', Uint8Array.of(97, 98), { é: Uint8Array.of(1) }]
+    const bytes = encode(value)
+    const padded = Uint8Array.of(0, 0, ...bytes, 0)
+    const read = unpack(padded.subarray(2, -1))
+    padded.fill(0)
+    expect(read).to.eql(value)
+    expect(read[3].buffer.byteLength).to.equal(2)
+  })
+
+  it('gives a subscription the key that tabs of earlier releases give it', () => {
+    expect(keyOfMessage({ b: 1, a: 'é', c: undefined }, 'json', defaults)).to.equal(
+      '130,161,97,162,195,169,161,98,1',
+    )
+  })
+
   it('never reads a timestamp as later than it is', () => {
     const read = (sec) =>
       +unpack(encode(new ExtData(-1, encodeTimeSpecToTimestamp({ sec, nsec: 999_999_999 }))))
@@ -80,7 +114,8 @@ describe('MessagePack', () => {
   it('is refused when damaged exactly where the reference refuses it', () => {
     const refuses = (read, bytes) => {
       try {
-        return (read(bytes), false)
+        read(bytes)
+        return false
       } catch {
         return true
       }
@@ -98,9 +133,12 @@ describe('MessagePack', () => {
 
   it('is read at any depth, and refused at once when a length is a lie', () => {
     expect(unpack(new Uint8Array(1e6).fill(0x91).fill(0, -1))).to.be.an('array')
+    expect(unpack(Uint8Array.from([...Array(1e5).fill(0x91), 0xc4, 0]))).to.be.an('array')
     expect(unpack(encode([[1]]), 2)).to.eql([[1]])
     expect(() => unpack(encode([[[1]]]), 2)).to.throw(RangeError)
     for (const code of [0xc6, 0xc9, 0xdb, 0xdd, 0xdf])
       expect(() => unpack(Uint8Array.of(code, 255, 255, 255, 255, 0))).to.throw(RangeError)
+    // Each of these arrays claims 65,535 items, which the library alone would make room for.
+    expect(() => unpack(Uint8Array.from(range(30_000), (n) => (n % 3 ? 0xff : 0xdc)))).to.throw(RangeError)
   })
 })

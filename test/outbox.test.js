@@ -14,8 +14,8 @@ describe('the outbox', () => {
     const property = fc.property(fc.shuffledSubarray(twice, { minLength: twice.length }), (shuffled) => {
       const outbox = new Outbox('other')
       for (const each of shuffled) outbox.merge(each)
-      expect(entries.filter((entry) => !!outbox.awaits(entry)).map(({ seq }) => seq)).to.eql([3, 5, 6])
-      expect([outbox.count, outbox.bytes, outbox.markOf('sender')]).to.eql([3, 14, 2])
+      expect(entries.filter((entry) => outbox.isWaiting(entry)).map(({ seq }) => seq)).to.eql([3, 5, 6])
+      expect([outbox.count, outbox.bytes, outbox.watermarkOf('sender')]).to.eql([3, 14, 2])
     })
     fc.assert(property, { seed: 2 })
   })
@@ -27,16 +27,16 @@ describe('the outbox', () => {
       each.confirm('sender', 1)
       for (const n of range(KEPT_WATERMARKS)) each.confirm(`stream${n}`, 1)
     }
-    expect([outbox.dump().marks.length, outbox.markOf('sender')]).to.eql([KEPT_WATERMARKS, 0])
+    expect([outbox.copy().marks.length, outbox.watermarkOf('sender')]).to.eql([KEPT_WATERMARKS, 0])
     outbox.merge({ entries: [sender.append('new', 0)] })
-    expect(outbox.markOf('sender')).to.equal(1)
+    expect(outbox.watermarkOf('sender')).to.equal(1)
   })
 
   it('takes a message for written from the moment that the writer notes it', () => {
     const outbox = new Outbox('sender')
     const [first, second] = [outbox.append('first', 1), outbox.append('second', 1)]
     outbox.written = first
-    expect([!!outbox.awaits(first), !!outbox.awaits(second)]).to.eql([false, true])
-    expect(outbox.dump()).to.eql({ entries: [second], marks: [['sender', 1]] })
+    expect([outbox.isWaiting(first), outbox.isWaiting(second)]).to.eql([false, true])
+    expect(outbox.copy()).to.eql({ entries: [second], marks: [['sender', 1]] })
   })
 })

@@ -1,6 +1,5 @@
 import { css, type PropertyDeclarations } from 'lit'
 import { StationError } from '../../src/errors.js'
-import { emit } from '../../src/events.js'
 import { callOut } from '../../src/features/call-out.js'
 import { checkOptions } from '../../src/features/checks.js'
 import type { Engine } from '../../src/features/follow.js'
@@ -9,8 +8,11 @@ import { runtime } from '../../src/util/runtime.js'
 import { cleanUrl } from '../../src/util/text.js'
 import { duration, type Rule } from '../../src/util/validate.js'
 import { toFlag, toKeyword, toName, toNumber } from '../attributes.js'
+import { ViewController } from '../controllers/view-controller.js'
 import { make } from '../dom.js'
+import { StationAnswerEvent } from '../events.js'
 import { textOf, valueAt } from '../show-value.js'
+import type { EventHandler } from '../station-element.js'
 import { StationPart } from '../station-part.js'
 import { formValues, refuseSecrets } from './form-values.js'
 import { relayForm } from './relay-form.js'
@@ -55,10 +57,12 @@ const late = (): StationError =>
  * @csspart value - The answer's text.
  * @cssprop --station-form-gap - The space above the status line. `0.5em` by default.
  * @cssprop --station-form-error-color - The colour of the `error` and `offline` states. The text's by default.
- * @fires {CustomEvent<unknown>} answer - The station has answered. `detail` is the response.
- * @fires {CustomEvent<StationError>} error - Something went wrong. Cancel it to keep it out of the console.
+ * @fires {StationAnswerEvent} answer - The station has answered. `detail` is the response.
+ * @fires {StationErrorEvent} error - Something went wrong. Cancel it to keep it out of the console.
  */
 export class StationFormElement extends StationPart {
+  static override readonly defaultTag: string = 'station-form'
+
   /** @internal */
   static override styles = css`
     :host(:not([hidden])) {
@@ -85,6 +89,7 @@ export class StationFormElement extends StationPart {
     repeat: { converter: toFlag },
     resetAfter: { attribute: 'reset-after', converter: toFlag },
     state: { noAccessor: true },
+    onanswer: { attribute: false, noAccessor: true },
   }
 
   /** `request`, the default, waits for the station's answer. `relay` sends to the other tabs and to the station, which may pass it on to its whole room. */
@@ -106,6 +111,7 @@ export class StationFormElement extends StationPart {
   readonly #sendings = new AbortScopes()
   readonly #status = make('div', { part: 'status idle', role: 'status' })
   readonly #again = make('slot', { name: 'again' }, ' This was submitted already.')
+  readonly #view = new ViewController(this, make('slot'), this.#status)
 
   constructor() {
     super()
@@ -121,6 +127,14 @@ export class StationFormElement extends StationPart {
   }
   set state(_: FormState) {}
 
+  /** A handler for `answer` events. */
+  get onanswer(): EventHandler<StationAnswerEvent> {
+    return this.getHandler('answer')
+  }
+  set onanswer(handler: EventHandler<StationAnswerEvent>) {
+    this.setHandler('answer', handler)
+  }
+
   /** @ignore */
   override attributeChangedCallback(name: string, old: string | null, value: string | null): void {
     if (name === 'state') this.#reflect()
@@ -128,11 +142,14 @@ export class StationFormElement extends StationPart {
   }
 
   /** @ignore */
-  protected override createRenderRoot(): HTMLElement | DocumentFragment {
-    const root = super.createRenderRoot()
-    root.append(make('slot'), this.#status)
+  override connectedCallback(): void {
     this.#reflect()
-    return root
+    super.connectedCallback()
+  }
+
+  /** Draws the slot for the form, and the status line. A subclass can put `super.render()` in its template. */
+  protected override render(): unknown {
+    return this.#view.nodes
   }
 
   /** @ignore */
@@ -219,7 +236,7 @@ export class StationFormElement extends StationPart {
     }
     const value = valueAt(answer, path) ?? ''
     this.#show('answer', textOf(value) ? '' : WORDS.sent, make('span', { part: 'value' }, textOf(value)))
-    emit(this, 'answer', answer)
+    this.dispatchEvent(new StationAnswerEvent(answer))
   }
 
   #fail(error: StationError): void {
@@ -233,6 +250,8 @@ export class StationFormElement extends StationPart {
     this.#status.setAttribute('part', `status ${state}`)
     this.#status.replaceChildren(make('slot', { name: state }, words), ...more)
     this.#reflect()
+    // A subclass may draw the state in its `render()`.
+    this.requestUpdate()
   }
 
   #reflect(): void {

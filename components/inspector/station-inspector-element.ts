@@ -1,11 +1,12 @@
 import type { PropertyDeclarations } from 'lit'
-import type { ExtensionPort } from '../../src/extensions.js'
+import type { ExtensionPort } from '../../src/client.js'
 import { checkOptions } from '../../src/features/checks.js'
 import type { Engine } from '../../src/features/follow.js'
 import { runtime } from '../../src/util/runtime.js'
 import { cleanUrl, withoutSecrets } from '../../src/util/text.js'
 import { between } from '../../src/util/validate.js'
 import { toNumber } from '../attributes.js'
+import { ViewController } from '../controllers/view-controller.js'
 import { make, setText } from '../dom.js'
 import { textOf } from '../show-value.js'
 import { StationPart } from '../station-part.js'
@@ -41,9 +42,11 @@ const shortName = (id: string): string => (id === 'station' ? id : id.slice(-4).
  * @cssprop --station-inspector-radius - The panel's corners.
  * @cssprop --station-inspector-font - The font, as the `font` shorthand.
  * @cssprop --station-inspector-log-height - The log's height. `10em` by default.
- * @fires {CustomEvent<StationError>} error - It has no client. Cancel it to keep it out of the console.
+ * @fires {StationErrorEvent} error - It has no client. Cancel it to keep it out of the console.
  */
 export class StationInspectorElement extends StationPart {
+  static override readonly defaultTag: string = 'station-inspector'
+
   /** @internal */
   static override styles = styles
 
@@ -54,26 +57,16 @@ export class StationInspectorElement extends StationPart {
 
   readonly #log = new Log(() => this.limit ?? LIMIT)
   readonly #values = new Map(FACTS.map((fact) => [fact, make('dd', { part: `value ${fact.toLowerCase()}` })]))
+  readonly #view = new ViewController(this, this.#makePanel())
 
-  /** @ignore */
-  protected override createRenderRoot(): HTMLElement | DocumentFragment {
-    const root = super.createRenderRoot()
-    const button = (text: string): HTMLElement => make('button', { part: 'button', type: 'button' }, text)
-    const [pause, clear] = [button('Pause'), button('Clear')] as const
-    pause.addEventListener('click', () => setText(pause, this.#log.toggle() ? 'Resume' : 'Pause'))
-    clear.addEventListener('click', () => this.#log.clear())
-    const facts = [...this.#values].flatMap(([fact, value]) => [make('dt', { part: 'label' }, fact), value])
-    root.append(
-      make(
-        'div',
-        { part: 'panel', role: 'group', 'aria-label': 'Station inspector' },
-        make('dl', { part: 'facts' }, ...facts),
-        make('div', { part: 'tools' }, pause, clear),
-        this.#log.element,
-      ),
-    )
+  constructor() {
+    super()
     this.#show()
-    return root
+  }
+
+  /** Draws the panel. A subclass can put `super.render()` in its template. */
+  protected override render(): unknown {
+    return this.#view.nodes
   }
 
   /** @ignore */
@@ -88,6 +81,21 @@ export class StationInspectorElement extends StationPart {
       if (isOther) this.#log.clear()
       this.#watch(engine, stay)
     })
+  }
+
+  #makePanel(): HTMLElement {
+    const pause = make('button', { part: 'button', type: 'button' }, 'Pause')
+    const clear = make('button', { part: 'button', type: 'button' }, 'Clear')
+    pause.addEventListener('click', () => setText(pause, this.#log.toggle() ? 'Resume' : 'Pause'))
+    clear.addEventListener('click', () => this.#log.clear())
+    const facts = [...this.#values].flatMap(([fact, value]) => [make('dt', { part: 'label' }, fact), value])
+    return make(
+      'div',
+      { part: 'panel', role: 'group', 'aria-label': 'Station inspector' },
+      make('dl', { part: 'facts' }, ...facts),
+      make('div', { part: 'tools' }, pause, clear),
+      this.#log.element,
+    )
   }
 
   #watch(engine: Engine, signal: AbortSignal): void {

@@ -2,6 +2,7 @@ import { css, type PropertyDeclarations } from 'lit'
 import { StationError } from '../../src/errors.js'
 import { StateView } from '../../src/features/state/shared-state.js'
 import { toFlag, toName } from '../attributes.js'
+import { ViewController } from '../controllers/view-controller.js'
 import { make } from '../dom.js'
 import type { StationClientElement } from '../station-client-element.js'
 import { StationPart } from '../station-part.js'
@@ -16,9 +17,11 @@ import { FieldSync } from './field-sync.js'
  *
  * @tagname station-sync
  * @slot - The fields, at any depth.
- * @fires {CustomEvent<StationError>} error - It has no client or no name. Cancel it to keep it out of the console.
+ * @fires {StationErrorEvent} error - It has no client or no name. Cancel it to keep it out of the console.
  */
 export class StationSyncElement extends StationPart {
+  static override readonly defaultTag: string = 'station-sync'
+
   /** @internal */
   static override styles = css`
     :host(:not([hidden])) {
@@ -41,12 +44,11 @@ export class StationSyncElement extends StationPart {
 
   /** Stands for one name in one group. */
   #home: { name?: string } = {}
+  readonly #view = new ViewController(this, make('slot'))
 
-  /** @ignore */
-  protected override createRenderRoot(): HTMLElement | DocumentFragment {
-    const root = super.createRenderRoot()
-    root.append(make('slot'))
-    return root
+  /** Draws the slot for the fields. A subclass can put `super.render()` in its template. */
+  protected override render(): unknown {
+    return this.#view.nodes
   }
 
   /** @ignore */

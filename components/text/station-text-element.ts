@@ -1,5 +1,6 @@
 import { css, type PropertyDeclarations } from 'lit'
 import { toName } from '../attributes.js'
+import { ViewController } from '../controllers/view-controller.js'
 import { make, setText } from '../dom.js'
 import { textOf, valueAt } from '../show-value.js'
 import { StationPart } from '../station-part.js'
@@ -15,9 +16,11 @@ import { latestOf } from './latest.js'
  * @slot - The placeholder, shown while there is no value.
  * @csspart value - The text.
  * @cssprop --station-text-white-space - How the text's line breaks and spaces show. `pre-line` by default.
- * @fires {CustomEvent<StationError>} error - It has no client. Cancel it to keep it out of the console.
+ * @fires {StationErrorEvent} error - It has no client. Cancel it to keep it out of the console.
  */
 export class StationTextElement extends StationPart {
+  static override readonly defaultTag: string = 'station-text'
+
   /** @internal */
   static override styles = css`
     span {
@@ -39,12 +42,11 @@ export class StationTextElement extends StationPart {
 
   readonly #placeholder = make('slot')
   readonly #text = make('span', { part: 'value', hidden: '' })
+  readonly #view = new ViewController(this, this.#placeholder, this.#text)
 
-  /** @ignore */
-  protected override createRenderRoot(): HTMLElement | DocumentFragment {
-    const root = super.createRenderRoot()
-    root.append(this.#placeholder, this.#text)
-    return root
+  /** Draws the placeholder and the text. A subclass can put `super.render()` in its template. */
+  protected override render(): unknown {
+    return this.#view.nodes
   }
 
   /** @ignore */

@@ -1,22 +1,25 @@
 import { relayInDoubtError } from '../errors.js'
+import type { Entry } from '../protocol/messages.js'
 import type { DurableOutbox } from './durable-outbox.js'
-import type { Outbox } from './outbox.js'
+import { isRequest, type Outbox } from './outbox.js'
 
 /**
- * Makes the check of whether the relays that a member has made so far no longer depend on any tab. It throws
- * if one of them is cleared or out of sight. `present` gives the member's outbox.
+ * Makes the test for `flush()`: whether the relays that a member has made so far no longer depend on any tab. The test
+ * throws if one of them was cleared, or can no longer be followed. `currentOutbox` gives the member's outbox.
  */
-export function safetyCheck(present: () => Outbox, stash?: DurableOutbox): () => boolean {
-  const outbox = present()
-  const own = [...(stash?.unsafe ?? outbox.entries())].filter(
-    (entry) => entry.stream === outbox.stream && !entry.asked && outbox.awaits(entry),
+export function flushedTest(currentOutbox: () => Outbox, durable?: DurableOutbox): () => boolean {
+  const outbox = currentOutbox()
+  const relays = [...(durable?.unsaved ?? outbox.entries())].filter(
+    (entry) => entry.stream === outbox.stream && !isRequest(entry) && outbox.isWaiting(entry),
   )
   return () => {
-    for (let relay; (relay = own.at(-1)); own.pop()) {
-      const waits = outbox.awaits(relay) && stash?.unsafe.has(relay) !== false
-      // A page that comes back from the cache has a new outbox, and hears no more of the old one.
-      if (relay.lost || (waits && outbox !== present())) throw relayInDoubtError()
-      if (waits) return false
+    while (relays.length) {
+      const relay = relays.at(-1) as Entry
+      const dependsOnTabs = outbox.isWaiting(relay) && (!durable || durable.unsaved.has(relay))
+      // A page that comes back from the cache has a new outbox, and hears no more about the old one.
+      if (relay.lost || (dependsOnTabs && outbox !== currentOutbox())) throw relayInDoubtError()
+      if (dependsOnTabs) return false
+      relays.pop()
     }
     return true
   }

@@ -1,37 +1,47 @@
 import { backlogLostError, orphanedRelaysError, type StationError } from '../errors.js'
-import type { Entry, Update } from '../protocol/messages.js'
-import { isLive, type Outbox } from './outbox.js'
+import { isSnapshot } from '../protocol/classify.js'
+import type { Batch, Entry, Status } from '../protocol/messages.js'
+import { isLive, isRequest, type Outbox } from './outbox.js'
 
-/** Finds the losses that no leader is left to report, from what one member has heard. */
-export class Losses {
-  /** Whether the leader's socket, when last heard of, held more than a slice. */
-  #backlogged = false
+/** Finds, from what one member has heard, the losses that no leader is left to report. */
+export class LossDetector {
+  /** Whether the leader's socket held more than one slice, when it was last reported on. */
+  #isBacklogged = false
   /** The relays that this member left to others, until it is back and has learnt what became of them. */
-  readonly #bequest: Entry[] = []
+  readonly #handedOver: Entry[] = []
 
-  bequeath(outbox: Outbox): void {
-    for (const entry of outbox.entries()) if (isLive(entry) && !entry.asked) this.#bequest.push(entry)
+  /** Remembers the relays in an outbox that this member is about to replace. */
+  noteHandedOver(outbox: Outbox): void {
+    for (const entry of outbox.entries()) if (isLive(entry) && !isRequest(entry)) this.#handedOver.push(entry)
   }
 
-  /** For when this member stops leading or listening, and the socket's end will say nothing of its backlog. */
+  /** For when this member stops leading or listening, after which the socket's end says nothing of its backlog. */
   forgetBacklog(): void {
-    this.#backlogged = false
+    this.#isBacklogged = false
   }
 
-  /** What `news`, which `outbox` has taken in, shows to be lost or in doubt. */
-  shownBy(news: Update, outbox: Outbox): StationError[] {
-    const errors = []
-    // Only a leader's briefing lists members. It also holds all that the group has queued or written.
-    const unknown = (news.members ? this.#bequest.splice(0) : []).filter(
-      (entry) => entry.seq > outbox.markOf(entry.stream) && !outbox.awaits(entry),
+  /** The losses that `update` shows. `outbox` has merged it, and `status` is the status that follows from it. */
+  check(update: Batch, status: Status | undefined, outbox: Outbox): StationError[] {
+    const losses: StationError[] = []
+    // A snapshot holds all that the group has queued or written, so a relay that it does not account for is lost.
+    const unaccounted = (isSnapshot(update) ? this.#handedOver.splice(0) : []).filter(
+      (entry) => !outbox.hasPassed(entry) && !outbox.isWaiting(entry),
     )
-    if (unknown.length) errors.push(orphanedRelaysError(unknown.length))
+    if (unaccounted.length) losses.push(orphanedRelaysError(unaccounted.length))
 
-    const backlogged = news.backlogged ?? this.#backlogged
-    const ended = news.status && news.status !== 'online'
-    this.#backlogged = backlogged && !ended
-    // A leader that lingers lets its socket drain, and a fault tells of the loss by itself.
-    if (backlogged && ended && !news.lingers && !news.faults?.length) errors.push(backlogLostError())
-    return errors
+    this.#isBacklogged = update.backlogged ?? this.#isBacklogged
+    if (status && status !== 'online') {
+      const loss = this.socketEnded()
+      // A leader that lingers lets its socket drain, and a fault already reports the loss.
+      if (loss && !update.lingers && !update.faults?.length) losses.push(loss)
+    }
+    return losses
+  }
+
+  /** The error to raise, if the socket that has ended still held a backlog. */
+  socketEnded(): StationError | undefined {
+    const wasBacklogged = this.#isBacklogged
+    this.#isBacklogged = false
+    return wasBacklogged ? backlogLostError() : undefined
   }
 }

@@ -1,9 +1,10 @@
 import {
   IN_DOUBT,
-  UNSENT,
+  type AnyOf,
   type Entry,
+  type OutboxCopy,
+  type OutboxMessage,
   type Tombstone,
-  type Update,
   type Watermark,
 } from '../protocol/messages.js'
 import { setRecent } from '../util/lru.js'
@@ -11,128 +12,143 @@ import { sizeOf } from '../util/text.js'
 import type { Frame } from '../wire/codec.js'
 
 /**
- * A mark outlives its stream, so that a slow member's copy of a written message is known for what it is.
- * Each page load may add one, so only the most recently moved are kept.
+ * A watermark outlives its stream, so that a slow member's copy of a written message is recognised as written.
+ * Each page load may add one, so only those that moved most recently are kept.
  */
 export const KEPT_WATERMARKS = 1000
 
-/** A stream's name starts with its sender's. */
+/** A stream's name starts with its sender's id. */
 export const senderOf = (stream: string): string => stream.split('.')[0] as string
 
+/** An entry's key, which is also a request's id on the wire. */
 export const keyOf = (stream: string, seq: number): string => `${stream}:${seq}`
+
+export const isRequest = (entry: Entry): boolean => entry.asked > 0
+
+/** Whether an entry has a frame to write, rather than a tombstone. */
+export function isLive(entry: Entry): entry is Entry & { frame: Frame } {
+  return typeof entry.frame !== 'number'
+}
+
+export function tombstoneOf(entry: Entry, tombstone: Tombstone): Entry {
+  return { ...entry, frame: tombstone }
+}
 
 /**
  * One member's copy of all that the group has yet to write or, on the reliable wire, to have acknowledged.
- * Copies may be merged in any order and any number of times: marks only rise, and a verdict outranks a frame.
+ * Copies may be merged in any order and any number of times: watermarks only rise, and a tombstone outranks a frame.
  */
 export class Outbox {
   /** The stream of this member's own messages. */
   readonly stream: string
   /** How many frames wait. */
   count = 0
-  /** Their size. */
+  /** Their total size. */
   bytes = 0
   /**
-   * The last message that this member wrote. Firefox may cancel a closing page's script at any call, so the writer
-   * notes it here before it makes another, and a later script can still `confirmWritten`.
+   * The last message that this member wrote. Firefox may cancel a closing page's script at any function call, so the
+   * writer sets this before it makes another call, and a later script can still run `confirmWritten`.
    */
   written?: Entry
-  /** How far this member has itself read the station acknowledge its stream. Any other mark may cover a verdict. */
+  /**
+   * How far this member has itself read the station acknowledge its stream. A watermark from any other source may
+   * cover a tombstone, and so does not show that the station has the message.
+   */
   acknowledgedTo = 0
-  /** In the order in which they were heard of. */
+  /** In the order in which this member learnt of them. */
   readonly #entries = new Map<string, Entry>()
-  readonly #marks = new Map<string, number>()
-  #seq = 0
-  /** The mark of `stream`, which must not be forgotten with the others. */
-  #base = 0
+  readonly #watermarks = new Map<string, number>()
+  /** The watermark of `stream`. It is kept apart so that it is never evicted with the others. */
+  #ownWatermark = 0
+  #lastSeq = 0
+  readonly #onWatermark?: (stream: string, seq: number) => void
 
-  readonly #moved?: (stream: string, seq: number) => void
-
-  /** `moved` hears of each mark that rises. */
-  constructor(stream: string, moved?: (stream: string, seq: number) => void) {
+  /** `onWatermark` is called whenever a watermark rises. */
+  constructor(stream: string, onWatermark?: (stream: string, seq: number) => void) {
     this.stream = stream
-    this.#moved = moved
+    this.#onWatermark = onWatermark
   }
 
   /** The key of the entry that `append` will make next. */
   get nextKey(): string {
-    return keyOf(this.stream, this.#seq + 1)
+    return keyOf(this.stream, this.#lastSeq + 1)
   }
 
   entries(): Iterable<Entry> {
     return this.#entries.values()
   }
 
-  markOf(stream: string): number {
-    return stream === this.stream ? this.#base : (this.#marks.get(stream) ?? 0)
+  watermarkOf(stream: string): number {
+    return stream === this.stream ? this.#ownWatermark : (this.#watermarks.get(stream) ?? 0)
   }
 
   /** The outbox's own copy of this message, if it is neither written nor withdrawn. */
-  awaits({ stream, seq }: Entry): Entry | undefined {
-    const held = this.#entries.get(keyOf(stream, seq))
-    if (held && isLive(held) && held !== this.written) return held
+  waitingCopyOf({ stream, seq }: Entry): Entry | undefined {
+    const own = this.#entries.get(keyOf(stream, seq))
+    return own && isLive(own) && own !== this.written ? own : undefined
   }
 
-  /** Whether the stream's mark has reached this message. */
+  isWaiting(entry: Entry): boolean {
+    return !!this.waitingCopyOf(entry)
+  }
+
+  /** Whether the stream's watermark has reached this message. */
   hasPassed({ stream, seq }: Entry): boolean {
-    return seq <= this.markOf(stream)
+    return seq <= this.watermarkOf(stream)
   }
 
-  /** Whether it holds this message, or a verdict on it. */
-  knows({ stream, seq }: Entry): boolean {
+  /** Whether the outbox holds this message, or a tombstone for it. */
+  has({ stream, seq }: Entry): boolean {
     return this.#entries.has(keyOf(stream, seq))
   }
 
-  /** Numbers and keeps a message of this member's. */
+  /** Numbers and keeps one of this member's messages. `asked` is the time for a request, and 0 for a relay. */
   append(frame: Frame, asked: number): Entry {
     const entry = {
       stream: this.stream,
-      seq: this.#seq + 1,
-      base: this.#base,
+      seq: this.#lastSeq + 1,
+      base: this.#ownWatermark,
       frame,
       bytes: sizeOf(frame),
       asked,
     }
     this.#add(entry)
-    // Only now, or a script that is cut short in this call would leave a hole in the stream.
-    this.#seq = entry.seq
+    // The number is used up only now. Otherwise a script that is cancelled in this call would leave a hole.
+    this.#lastSeq = entry.seq
     return entry
   }
 
-  merge({ marks = [], entries = [], sending = [], stored = [], sent = [] }: Update): void {
-    const later = stored.length ? [...this.#entries.keys()] : []
-    for (const entry of stored) this.#add(entry)
-    for (const key of later) {
-      const entry = this.#entries.get(key)
-      if (entry && this.#entries.delete(key)) this.#entries.set(key, entry)
-    }
-    // Ahead of the marks, which may take the request away.
+  merge({ marks = [], entries = [], sending = [], stored = [], sent = [] }: AnyOf<OutboxMessage>): void {
+    if (stored.length) this.#addAhead(stored)
+    // This comes before the watermarks, which may remove the request.
     for (const [key, session] of sent) this.#noteSent(key, session)
     for (const [stream, seq] of marks) this.confirm(stream, seq)
     for (const entry of entries) this.#add(entry)
     for (const entry of sending) this.#add(entry)
   }
 
-  /** Takes the marks of a station's acknowledgement. */
-  acknowledge(marks: Watermark[]): void {
-    for (const [stream, seq] of marks) {
+  /** Takes the watermarks in a station's acknowledgement. */
+  acknowledge(watermarks: Watermark[]): void {
+    for (const [stream, seq] of watermarks) {
       if (stream === this.stream && seq > this.acknowledgedTo) this.acknowledgedTo = seq
       this.confirm(stream, seq)
     }
   }
 
-  /** Forgets a stream's entries up to and including `seq`. */
+  /** Raises a stream's watermark to `seq`, and forgets the entries that it passes. */
   confirm(stream: string, seq: number): void {
-    let mark = this.markOf(stream)
-    if (seq <= mark) return
-    if (seq - mark <= this.#entries.size) while (mark < seq) this.#remove(keyOf(stream, ++mark))
-    else
+    const before = this.watermarkOf(stream)
+    if (seq <= before) return
+    // Either walk the numbers or walk the entries, whichever are fewer.
+    if (seq - before <= this.#entries.size) {
+      for (let passed = before + 1; passed <= seq; passed++) this.#remove(keyOf(stream, passed))
+    } else {
       for (const [key, entry] of this.#entries)
         if (entry.stream === stream && entry.seq <= seq) this.#remove(key)
-
-    if (stream === this.stream) this.#base = seq
-    setRecent(this.#marks, stream, seq, KEPT_WATERMARKS)
-    this.#moved?.(stream, seq)
+    }
+    if (stream === this.stream) this.#ownWatermark = seq
+    setRecent(this.#watermarks, stream, seq, KEPT_WATERMARKS)
+    this.#onWatermark?.(stream, seq)
   }
 
   confirmWritten(): void {
@@ -140,56 +156,55 @@ export class Outbox {
     this.written = undefined
   }
 
-  /** All that another member needs to match this one, less what `known` shows that it has. */
-  dump(known: Update = {}): { entries: Entry[]; marks: Watermark[] } {
+  /** Forgets one entry without raising its stream's watermark. */
+  discard({ stream, seq }: Entry): void {
+    this.#remove(keyOf(stream, seq))
+  }
+
+  /** All that another member needs in order to match this outbox, less what `known` shows that it has. */
+  copy(known: AnyOf<OutboxCopy> = {}): OutboxCopy {
     this.confirmWritten()
     const entries = new Map(this.#entries)
-    const marks = new Map(known.marks)
+    const knownWatermarks = new Map(known.marks)
+    // If the other member has a frame where this one has a tombstone, it still needs the tombstone.
     for (const entry of known.entries ?? [])
-      if (!isLive(entry) || this.awaits(entry)) entries.delete(keyOf(entry.stream, entry.seq))
+      if (!isLive(entry) || this.isWaiting(entry)) entries.delete(keyOf(entry.stream, entry.seq))
     return {
       entries: [...entries.values()],
-      marks: [...this.#marks].filter(([stream, seq]) => seq > (marks.get(stream) ?? 0)),
+      marks: [...this.#watermarks].filter(([stream, seq]) => seq > (knownWatermarks.get(stream) ?? 0)),
     }
-  }
-
-  /**
-   * A follower's `dump`. What became of a request may be in posts that it has not read, so it passes on none
-   * but its own, and those only while it is `staying`. One that a reliable station may have had is safe to repeat.
-   */
-  offer(known?: Update, staying?: boolean): { entries: Entry[]; marks: Watermark[] } {
-    const { entries, marks } = this.dump(known)
-    const isSure = ({ asked, sent, frame, stream }: Entry): unknown =>
-      !asked || sent || frame === UNSENT || (staying && stream === this.stream)
-    return { entries: entries.filter(isSure), marks }
-  }
-
-  /** Since it would never pass them on, a follower drops the requests that a leader lacks and whose senders are gone. */
-  dropOrphans(briefing: Update): void {
-    const members = new Map(briefing.members)
-    for (const { asked, sent, stream, seq } of this.dump(briefing).entries.filter(isLive))
-      if (asked && !sent && stream !== this.stream && !members.has(senderOf(stream)))
-        this.#remove(keyOf(stream, seq))
   }
 
   #add(entry: Entry): void {
     const key = keyOf(entry.stream, entry.seq)
-    const held = this.#entries.get(key)
+    const own = this.#entries.get(key)
     this.confirm(entry.stream, entry.base)
     if (entry.sent) this.#noteSent(key, entry.sent)
-    if (this.hasPassed(entry) || (held && isLive(entry))) return
-    if (held) {
-      this.#tally(held, -1)
-      held.lost ||= entry.frame === IN_DOUBT
+    if (this.hasPassed(entry) || (own && isLive(entry))) return
+    if (own) {
+      this.#tally(own, -1)
+      own.lost ||= entry.frame === IN_DOUBT
     }
     this.#tally(entry, 1)
     this.#entries.set(key, entry)
   }
 
-  /** The sender keeps the same object for as long as it waits for the response, and so learns this too. */
+  /** Adds entries, and moves all that was here before to the back. */
+  #addAhead(entries: Entry[]): void {
+    const earlierKeys = [...this.#entries.keys()]
+    for (const entry of entries) this.#add(entry)
+    for (const key of earlierKeys) {
+      const entry = this.#entries.get(key)
+      if (!entry) continue
+      this.#entries.delete(key)
+      this.#entries.set(key, entry)
+    }
+  }
+
+  /** The sender's pending request refers to the same object, and so learns of this too. */
   #noteSent(key: string, session: string): void {
-    const held = this.#entries.get(key)
-    if (held) held.sent ??= session
+    const own = this.#entries.get(key)
+    if (own) own.sent ??= session
   }
 
   #remove(key: string): void {
@@ -198,18 +213,9 @@ export class Outbox {
     this.#entries.delete(key)
   }
 
-  #tally(entry: Entry, sign: number): void {
+  #tally(entry: Entry, sign: 1 | -1): void {
     if (!isLive(entry)) return
     this.count += sign
     this.bytes += sign * entry.bytes
   }
-}
-
-export function isLive(entry: Entry): entry is Entry & { frame: Frame } {
-  return typeof entry.frame !== 'number'
-}
-
-/** What takes a request's place, so that its stream has no hole and nobody writes it. */
-export function tombstoneOf(entry: Entry, verdict: Tombstone): Entry {
-  return { ...entry, frame: verdict }
 }

@@ -1,77 +1,91 @@
-import { interruptedError, StationError } from '../errors.js'
-import { UNSENT, type Entry } from '../protocol/messages.js'
-import { abortable, type Settlers } from '../util/abort.js'
+import { closedError, interruptedError, StationError } from '../errors.js'
+import type { Entry } from '../protocol/messages.js'
+import { abortable, abortQuietly, type Settlers } from '../util/abort.js'
 import type { Clock } from '../util/timer.js'
 import { failureIn } from '../wire/frames.js'
+import { wasNeverSent } from './at-most-once.js'
 import { isLive, keyOf } from './outbox.js'
 
 /**
- * This member's requests that await a response. A request's id on the wire is its entry's key, and every
- * member sees every response, so the leader remembers nothing of a request once it is written.
+ * The promises of this member's requests. A request's id on the wire is its entry's key, and every member sees every
+ * response, so the leader needs to remember nothing of a request once it is written.
  */
-export class Requests {
+export class PendingRequests {
   readonly #pending = new Map<string, Settlers<unknown> & { entry: Entry }>()
-  /** Set while requests that may have been sent wait out an outage. */
-  #outage?: AbortController
+  /** Set while requests that may have been sent are waiting out an outage. */
+  #outageTimer?: AbortController
 
   get count(): number {
     return this.#pending.size
   }
 
-  /** `settled` runs just before the promise settles, for whatever reason. */
-  track(entry: Entry, signal: AbortSignal | undefined, settled: () => void): Promise<unknown> {
+  /** `onSettled` runs just before the promise settles, for whatever reason. */
+  track(entry: Entry, signal: AbortSignal | undefined, onSettled: () => void): Promise<unknown> {
     const id = keyOf(entry.stream, entry.seq)
     return abortable(signal, (settlers) => {
       this.#pending.set(id, { ...settlers, entry })
       return () => {
         this.#pending.delete(id)
-        settled()
+        onSettled()
       }
     })
   }
 
-  /** Takes a response, which is mostly another member's. `error` says that it is over this member's limits. */
-  answer(id: string, message: unknown, error?: StationError): void {
+  /** Takes a response, which is usually another member's. `overLimit` says that it is over this member's limits. */
+  answer(id: string, message: unknown, overLimit?: StationError): void {
     const request = this.#pending.get(id)
     if (!request) return
-    error ??= failureIn(message)
-    // A caller may safely repeat a request that gave `false`, so a response must never look like that.
-    if (message === false)
-      error ??= new StationError(
-        'bad-frame',
-        'The response is false, which means "not sent". Wrap it in an object.',
-      )
+    const error = overLimit ?? failureIn(message)
     if (error) request.reject(error)
+    // A caller may safely repeat a request that gave `false`, so a response must never look like that.
+    else if (message === false)
+      request.reject(
+        new StationError('bad-frame', 'The response is false, which means "not sent". Wrap it in an object.'),
+      )
     else request.resolve(message)
   }
 
-  /** Settles the requests that a leader has withdrawn. */
-  judge(entries: Entry[] = []): void {
+  /** Settles the requests for which `entries` has tombstones. */
+  settleWithdrawn(entries: Entry[] = []): void {
     for (const entry of entries) {
-      if (isLive(entry)) continue
-      const request = this.#pending.get(keyOf(entry.stream, entry.seq))
-      if (entry.frame === UNSENT && !request?.entry.sent) request?.resolve(false)
-      else request?.reject(interruptedError())
+      const request = isLive(entry) ? undefined : this.#pending.get(keyOf(entry.stream, entry.seq))
+      if (!request) continue
+      if (wasNeverSent(request.entry, entry)) request.resolve(false)
+      else request.reject(interruptedError())
     }
   }
 
-  /** Gives up the sent requests `ms` after the first of a run of such calls. One with no `ms` ends the run. */
-  waitOut(clock: Clock, ms?: number): void {
-    const end = (): void => (this.#outage = void this.#outage?.abort(0))
-    if (ms === undefined || !this.count) return end()
-    if (this.#outage) return
-    clock.after(ms, (this.#outage = new AbortController()).signal, () => {
-      end()
+  /** Rejects every request with `interrupted`, except those that `isSpared` picks. */
+  interrupt(isSpared?: (request: Entry) => boolean): void {
+    this.#reject(interruptedError, isSpared)
+  }
+
+  /** Rejects the requests that a reliable station may have had. */
+  interruptSent(): void {
+    this.interrupt(({ sent }) => !sent)
+  }
+
+  /** Has `interruptSent` run after `ms`, unless the outage ends first. A timer that is already running is kept. */
+  startOutageTimer(clock: Clock, ms: number): void {
+    if (this.#outageTimer) return
+    this.#outageTimer = new AbortController()
+    clock.after(ms, this.#outageTimer.signal, () => {
+      this.stopOutageTimer()
       this.interruptSent()
     })
   }
 
-  interruptSent(): void {
-    this.reject(interruptedError, ({ sent }) => !sent)
+  stopOutageTimer(): void {
+    abortQuietly(this.#outageTimer)
+    this.#outageTimer = undefined
   }
 
-  /** Rejects all requests but the `spared`. */
-  reject(reason: () => StationError, spared?: (entry: Entry) => unknown): void {
-    for (const request of this.#pending.values()) if (!spared?.(request.entry)) request.reject(reason())
+  close(): void {
+    this.#reject(closedError)
+    this.stopOutageTimer()
+  }
+
+  #reject(makeError: () => StationError, isSpared?: (request: Entry) => boolean): void {
+    for (const request of this.#pending.values()) if (!isSpared?.(request.entry)) request.reject(makeError())
   }
 }

@@ -1,80 +1,93 @@
 import { StationError } from '../errors.js'
-import { areMarks, type SessionCursor, type Watermark } from '../protocol/messages.js'
+import { areWatermarks } from '../protocol/fields.js'
+import type { SessionCursor, Watermark } from '../protocol/messages.js'
 import { isCount } from '../util/validate.js'
 import { ACK, HELLO, isReserved, PUSH, VERSION } from '../wire/frames.js'
 import { isWelcome } from '../wire/welcome.js'
 
 /** How long a request waits out an outage, until a station has said how long it keeps responses. */
-const USUAL_KEEP_MS = 300_000
+const DEFAULT_KEEP_MS = 300_000
 
-export interface ProgressListener {
-  acknowledged(marks: Watermark[]): void
-  /** This member has missed frames, which the station may still have. */
-  behind(cursor: number): void
-  /** What it has missed cannot be had. */
-  gap(): void
+export interface ReliableSessionListener {
+  onAcknowledged(watermarks: Watermark[]): void
+  /** This member has missed the frames after `cursor`, and the station may still have them. */
+  onBehind(cursor: number): void
+  /** This member has missed frames that cannot be had again. */
+  onGap(): void
 }
 
 /**
- * How far one member has come in the group's session with the station. Every member reads every frame, and keeps
- * its own cursor. So a frame that comes twice is known in each, and one that was stopped finds what it has missed.
+ * How far one member has come in the group's session with a reliable station. Every member reads every frame and keeps
+ * its own cursor. So each can drop a frame that comes twice, and one that was paused can find out what it has missed.
  */
 export class ReliableSession {
-  place: SessionCursor = { session: '', cursor: 0, keepMs: USUAL_KEEP_MS }
+  position: SessionCursor = { session: '', cursor: 0, keepMs: DEFAULT_KEEP_MS }
   /** The largest frame that the station takes. */
-  largest = Infinity
-  readonly #listener: ProgressListener
-  /** Whether it has said that it is behind, since the last welcome or briefing. */
-  #asked = false
+  maxFrameBytes = Infinity
+  readonly #listener: ReliableSessionListener
+  /** Whether this member has said that it is behind, since the last welcome or snapshot. */
+  #hasAskedToRewind = false
 
-  constructor(listener: ProgressListener) {
+  constructor(listener: ReliableSessionListener) {
     this.#listener = listener
   }
 
-  hello(cursor = this.place.cursor): unknown[] {
-    return [HELLO, VERSION, this.place.session || null, cursor]
+  /** The secret that resumes the session, or '' before there is one. */
+  get id(): string {
+    return this.position.session
   }
 
-  /** Takes another member's place. Only an online leader's is `sure`, and any other just serves a newcomer. */
-  compare(theirs: SessionCursor, sure?: boolean): void {
-    const { session, cursor } = this.place
-    if (!session) this.place = { ...theirs, cursor: cursor || theirs.cursor }
-    else if (sure) this.#meet(theirs, true)
+  /** The message that opens or resumes the session. */
+  hello(cursor = this.position.cursor): unknown[] {
+    return [HELLO, VERSION, this.id || null, cursor]
   }
 
-  /** Takes a frame from the station. Returns what it carries for this member, if anything. Throws `bad-frame`. */
+  /** Takes another member's position. Only an online leader's `isAuthoritative`; any other just informs a newcomer. */
+  compare(theirs: SessionCursor, isAuthoritative?: boolean): void {
+    if (!this.id) this.position = { ...theirs, cursor: this.position.cursor || theirs.cursor }
+    else if (isAuthoritative) this.#adopt(theirs, true)
+  }
+
+  /** Takes a decoded frame from the station. Returns what it carries for this member, if anything. Throws `bad-frame`. */
   read(frame: unknown): unknown {
     if (isWelcome(frame)) {
-      const [, session, cursor, whole, maxBytes, keepMs] = frame
-      this.largest = maxBytes
-      return this.#meet({ session, cursor, keepMs }, !!whole)
+      const [, session, cursor, isWhole, maxBytes, keepMs] = frame
+      this.maxFrameBytes = maxBytes
+      this.#adopt({ session, cursor, keepMs }, !!isWhole)
+      return undefined
     }
     const [kind, after, cursor, value] = isReserved(frame) ? frame : []
-    const { place } = this
-    if (isCount(after) && isCount(cursor) && (kind === PUSH || (kind === ACK && areMarks(value)))) {
-      const isNext = cursor > place.cursor && (after <= place.cursor || !place.cursor)
-      if (isNext) place.cursor = cursor
-      else if (cursor > place.cursor) this.#ask()
-      if (kind === ACK) return this.#listener.acknowledged(value as Watermark[])
-      return isNext ? value : undefined
-    }
-    throw new StationError('bad-frame', 'A frame is not of the reliable wire. Check the station.')
+    const isKnownKind = kind === PUSH || (kind === ACK && areWatermarks(value))
+    if (!isKnownKind || !isCount(after) || !isCount(cursor))
+      throw new StationError('bad-frame', 'A frame is not of the reliable wire. Check the station.')
+
+    const { position } = this
+    const isNew = cursor > position.cursor
+    const isNext = isNew && (after <= position.cursor || !position.cursor)
+    if (isNext) position.cursor = cursor
+    else if (isNew) this.#askToRewind()
+    if (kind === ACK) this.#listener.onAcknowledged(value as Watermark[])
+    return kind === PUSH && isNext ? value : undefined
   }
 
-  /** `whole` says that the station has not had to skip anything to come to `theirs`. */
-  #meet(theirs: SessionCursor, whole: boolean): void {
-    const { session, cursor } = this.place
-    const isBehind = cursor && cursor < theirs.cursor
-    // A newcomer may have read frames before it is told their session. Only a resumed session is whole.
-    const isLost = session === theirs.session ? isBehind && !whole : session || (cursor && !whole)
-    this.place = { ...theirs, cursor: (!isLost && cursor) || theirs.cursor }
-    this.#asked = false
-    if (isLost) this.#listener.gap()
-    else if (isBehind) this.#ask()
+  /** `isWhole` says that the station resumed the session, and skipped nothing on the way to `theirs`. */
+  #adopt(theirs: SessionCursor, isWhole: boolean): void {
+    const { session, cursor } = this.position
+    const isBehind = cursor > 0 && cursor < theirs.cursor
+    let hasGap: boolean
+    if (session === theirs.session) hasGap = isBehind && !isWhole
+    else if (session) hasGap = true
+    // A newcomer may have read frames before it is told their session. They count only if that session was resumed.
+    else hasGap = cursor > 0 && !isWhole
+
+    this.position = { ...theirs, cursor: hasGap || !cursor ? theirs.cursor : cursor }
+    this.#hasAskedToRewind = false
+    if (hasGap) this.#listener.onGap()
+    else if (isBehind) this.#askToRewind()
   }
 
-  #ask(): void {
-    if (!this.#asked) this.#listener.behind(this.place.cursor)
-    this.#asked = true
+  #askToRewind(): void {
+    if (!this.#hasAskedToRewind) this.#listener.onBehind(this.position.cursor)
+    this.#hasAskedToRewind = true
   }
 }

@@ -2,54 +2,57 @@ import type { SubscriptionMap } from '../protocol/messages.js'
 import { releasable } from '../util/abort.js'
 import type { Frame } from '../wire/codec.js'
 
-/** This member's subscriptions. Equal ones count as one, which lasts until all of them are released. */
+/** This member's subscriptions. Equal ones count as one, which lasts until every holder has released it. */
 export class Subscriptions {
-  readonly holds: SubscriptionMap = new Map()
-  /** What releases each one, and its key. */
-  readonly #held = new Map<() => void, string>()
-  readonly #changed: () => void
+  readonly all: SubscriptionMap = new Map()
+  /** Each holder's release function, and the key that it holds. */
+  readonly #holders = new Map<() => void, string>()
+  readonly #onChange: () => void
 
-  constructor(changed: () => void) {
-    this.#changed = changed
+  constructor(onChange: () => void) {
+    this.#onChange = onChange
   }
 
-  /** Returns what releases it, as `signal` does too. */
-  hold(
+  /** Returns the function that releases the subscription. Aborting `signal` releases it too. */
+  add(
     key: string,
     signal: AbortSignal | undefined,
     subscribe: Frame,
-    unsubscribe = this.holds.get(key)?.[1],
+    unsubscribe = this.all.get(key)?.[1],
   ): () => void {
     const release = releasable(signal, () => {
-      this.#held.delete(release)
-      if ([...this.#held.values()].includes(key)) return
-      this.holds.delete(key)
-      this.#changed()
+      this.#holders.delete(release)
+      if ([...this.#holders.values()].includes(key)) return
+      this.all.delete(key)
+      this.#onChange()
     })
-    this.#held.set(release, key)
-    this.holds.set(key, [subscribe, unsubscribe])
-    this.#changed()
+    this.#holders.set(release, key)
+    this.all.set(key, [subscribe, unsubscribe])
+    this.#onChange()
     return release
   }
 
-  /** A signal that lives on would otherwise keep its closed client in memory. */
+  /** A caller's signal that lives on would otherwise keep the closed client in memory. */
   releaseAll(): void {
-    for (const release of this.#held.keys()) release()
+    for (const release of this.#holders.keys()) release()
   }
 }
 
-/** Makes a function that gives the frames which bring one socket's subscriptions in line with the members'. */
-export function subscriber(): (members: SubscriptionMap[]) => Frame[] {
-  let sent: SubscriptionMap = new Map()
-  return (members) => {
+/** What one socket has been subscribed to. */
+export class SocketSubscriptions {
+  #sent: SubscriptionMap = new Map()
+
+  /** The frames that bring the socket in line with the members' subscriptions. They count as sent from now on. */
+  sync(members: SubscriptionMap[]): Frame[] {
+    const sent = this.#sent
     const wanted: SubscriptionMap = new Map()
     const frames: Frame[] = []
-    for (const holds of members)
-      for (const [key, [subscribe, unsubscribe]] of holds)
+    for (const subscriptions of members)
+      for (const [key, [subscribe, unsubscribe]] of subscriptions)
         wanted.set(key, [subscribe, unsubscribe ?? (wanted.get(key) ?? sent.get(key))?.[1]])
     for (const [key, [, unsubscribe]] of sent) if (unsubscribe && !wanted.has(key)) frames.push(unsubscribe)
     for (const [key, [subscribe]] of wanted) if (!sent.has(key)) frames.push(subscribe)
-    sent = wanted
+    this.#sent = wanted
     return frames
   }
 }

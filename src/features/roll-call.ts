@@ -1,4 +1,4 @@
-import type { ExtensionPort } from '../extensions.js'
+import type { ExtensionPort } from '../client.js'
 import { AbortScopes } from '../util/abort.js'
 import { runtime } from '../util/runtime.js'
 import type { Engine } from './follow.js'

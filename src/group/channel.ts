@@ -1,98 +1,115 @@
 import type { BusEnd } from '../platform/bus.js'
 import type { Platform } from '../platform/platform.js'
-import { isPost, type Envelope, type Stamp, type Update } from '../protocol/messages.js'
-import { AbortScopes } from '../util/abort.js'
-import { batcher } from './batcher.js'
-import { Gaps } from './missed-posts.js'
+import { isEnvelope } from '../protocol/fields.js'
+import type { Batch, Claim, Envelope, Stamp, Update } from '../protocol/messages.js'
+import { AbortScopes, unlessAborted } from '../util/abort.js'
+import { Batcher } from './batcher.js'
+import { MissedPostDetector } from './missed-posts.js'
 
 /** An echo can be dropped like any other post, so one that has not returned by then is sent again. */
 export const ECHO_RETRY_MS = 1000
 
-export interface ChannelParts {
+export interface ChannelDeps {
   name: string
   id: string
-  host: Platform
-  stay: AbortSignal
+  platform: Platform
+  /** Aborts when this member leaves the group. */
+  membership: AbortSignal
   stamp(): Stamp
-  /** Takes another member's post. `missed` is when that member made one that never came, or 0. */
-  receive(post: Envelope, missed: number): void
+  /** Takes another member's post. `missedUntil` is the time of that member's last post that never came, or 0. */
+  receive(envelope: Envelope, missedUntil: number): void
 }
 
-/** One member's end of the bus. It stamps and batches what goes out, and checks what comes in. */
+/** One member's end of the bus. It batches and stamps what goes out, and checks what comes in. */
 export class Channel {
-  /** Rises with all that this member says. */
-  said = 0
-  readonly #parts: ChannelParts
-  readonly #gaps: Gaps
-  readonly #batcher = batcher((news) =>
-    this.#gaps.thread(news, this.#parts.host.now(), (thread) =>
-      this.#bus?.post(Object.assign(news, this.#parts.stamp(), thread)),
-    ),
-  )
-  /** Who waits for which echo. */
-  readonly #echoes = new Map<number, () => void>()
-  readonly #retries: AbortScopes
+  /** How many messages and echoes this member has sent. */
+  sentCount = 0
+  readonly #deps: ChannelDeps
+  readonly #missedPosts: MissedPostDetector
+  readonly #batcher = new Batcher((batch) => this.#send(batch))
+  /** The callbacks that wait for an echo, by its number. */
+  readonly #awaitedEchoes = new Map<number, () => void>()
+  readonly #echoRetries: AbortScopes
   #bus?: BusEnd
 
-  constructor(parts: ChannelParts) {
-    this.#parts = parts
-    this.#gaps = new Gaps(parts.host.now())
-    this.#retries = new AbortScopes(parts.stay)
+  constructor(deps: ChannelDeps) {
+    const { name, platform, membership } = deps
+    this.#deps = deps
+    this.#missedPosts = new MissedPostDetector(platform.now())
+    this.#echoRetries = new AbortScopes(membership)
     try {
-      this.#bus = parts.host.bus(parts.name, parts.stay, (data) => this.#receive(data))
+      this.#bus = platform.bus(name, membership, (data) => this.#receive(data))
     } catch {
-      // There is no BroadcastChannel here, which `open` tells.
+      // There is no BroadcastChannel here. The member runs alone, and `isOpen` says so.
     }
   }
 
-  get open(): boolean {
+  get isOpen(): boolean {
     return !!this.#bus
   }
 
-  post(news: Update): void {
-    this.said++
-    this.#batcher.add(this.#parts.stay.aborted ? { ...news, bye: true } : news)
+  post(update: Update): void {
+    this.#add(update)
   }
 
-  /** Sends the batch that is being gathered, under the present stamp. */
+  /** Posts an envelope with nothing but this member's stamp, which shows that it is alive. */
+  postKeepAlive(): void {
+    this.#add({})
+  }
+
+  /** Sends the pending batch now, under the present stamp. */
   flush(): void {
     this.#batcher.flush()
   }
 
   /**
-   * Calls `then` once every post that is already on its way to this member has been heard.
-   * The others hear `news` at that very point among the posts.
+   * Calls `callback` once this member has read every post that is already on its way here. It does so by posting an
+   * echo, which comes back behind those. The others read the echo too, with any `claim`, at that same point.
    */
-  catchUp(then: () => void, news?: Update): void {
-    const { host, stay } = this.#parts
-    if (stay.aborted) return
-    if (!this.#bus) return queueMicrotask(() => stay.aborted || then())
+  catchUp(callback: () => void, claim?: Claim): void {
+    const { platform, membership } = this.#deps
+    if (membership.aborted) return
+    if (!this.#bus) return queueMicrotask(unlessAborted(membership, callback))
     this.flush()
-    this.#echoes.set(++this.said, then)
-    this.#bus.echo({ ...news, ...this.#parts.stamp(), echo: this.said })
-    host.after(ECHO_RETRY_MS, this.#retries.next(), () => this.catchUp(() => {}))
+    const echo = ++this.sentCount
+    this.#awaitedEchoes.set(echo, callback)
+    this.#bus.echo({ ...claim, ...this.#deps.stamp(), echo })
+    platform.after(ECHO_RETRY_MS, this.#echoRetries.next(), () => this.catchUp(() => {}))
   }
 
-  /** From now on this member neither hears nor is heard. */
-  cutOff(): void {
+  /** From now on, this member neither hears the others nor is heard by them. */
+  disconnect(): void {
     this.#bus = undefined
-    this.#echoed(Infinity)
+    this.#echoReturned(Infinity)
   }
 
-  #receive(post: unknown): void {
-    if (!this.#bus || !isPost(post)) return
-    if (post.from !== this.#parts.id) this.#parts.receive(post, this.#gaps.missedBefore(post))
-    else if (post.echo) this.#echoed(post.echo)
-    // Firefox delivers posts while `alert()` is open, though the microtask that ends a batch waits for it to close.
+  #add(update: Batch): void {
+    this.sentCount++
+    // A page may still relay after its member has left. Without `bye`, the others would count that member in again.
+    this.#batcher.add(this.#deps.membership.aborted ? { ...update, bye: true } : update)
+  }
+
+  #send(batch: Batch): void {
+    this.#missedPosts.chain(batch, this.#deps.platform.now(), (chain) =>
+      this.#bus?.post(Object.assign(batch, this.#deps.stamp(), chain)),
+    )
+  }
+
+  #receive(data: unknown): void {
+    if (!this.#bus || !isEnvelope(data)) return
+    if (data.from !== this.#deps.id) this.#deps.receive(data, this.#missedPosts.missedBefore(data))
+    else if (data.echo) this.#echoReturned(data.echo)
+    // Firefox delivers posts while `alert()` is open, but the microtask that ends a batch waits for it to close.
     this.flush()
   }
 
-  #echoed(latest: number): void {
-    for (const [echo, then] of this.#echoes) {
+  /** A later echo also stands for earlier ones that were dropped. */
+  #echoReturned(latest: number): void {
+    for (const [echo, callback] of this.#awaitedEchoes) {
       if (echo > latest) return
-      this.#echoes.delete(echo)
-      then()
+      this.#awaitedEchoes.delete(echo)
+      callback()
     }
-    this.#retries.end()
+    this.#echoRetries.end()
   }
 }

@@ -1,270 +1,316 @@
 import type { Lead } from '../options.js'
 import type { Platform } from '../platform/platform.js'
-import { asksLeader, type Envelope, type Update } from '../protocol/messages.js'
+import { isSnapshot, isStepDown, needsLeaderReply } from '../protocol/classify.js'
+import type {
+  AnyOf,
+  Batch,
+  Envelope,
+  Fence,
+  Leave,
+  RollCall,
+  Stamp,
+  StateSnapshot,
+} from '../protocol/messages.js'
 import { AbortScopes } from '../util/abort.js'
 import type { Channel } from './channel.js'
 import { claimInOrder } from './claim-order.js'
 import { LeaderLock } from './leader-lock.js'
 import { Lease } from './lease.js'
-import type { Peers } from './peers.js'
+import type { Handover, Peers } from './peers.js'
 import { PATIENCE_MS, Watchdog, type Wait } from './watchdog.js'
 
-/** How long the lock's new holder waits for its predecessor's last words before it takes that one to have crashed. */
+/** How long the lock's new holder waits for its predecessor to step down, before it assumes a crash. */
 export const CRASH_GRACE_MS = 250
 /** Without locks, how long a member that knows of no leader waits for one. */
 export const VACANCY_MS = 400
-/** A request that is older than a takeover can be was in reach of a leader, which this member may not have heard. */
+/** The longest that a takeover takes. An older request may have reached a leader that this member never heard. */
 const TAKEOVER_MS = 3000
 
 export interface ElectionListener {
   lead(): Lead
-  /** Whether this member waits for anything that only a leader can do. */
+  /** Whether this member is waiting for anything that only a leader can do. */
   needsLeader(): boolean
-  /** This member's view of the group in brief. */
+  /** A summary of this member's state, for the leader to compare with its own. */
   digest(): string
-  /** This member is about to lead. It may connect, but must not write yet. All of that ends with `turn`. */
-  nominated(turn: AbortSignal, lease: Lease): void
-  /** This member now leads. Requests made by `doubtfulUntil` may have been written without a word. */
-  elected(doubtfulUntil: number): void
-  /** This member's turn has ended, and it stays as a follower. */
-  resigned(): void
-  /** Nobody leads, and this member may not. `vacant` says whether it has yet to hear of any leader. */
-  stranded(vacant: () => boolean): void
+  /** This member is about to lead. It may connect, but must not write yet. All that it starts must end with `term`. */
+  onNominated(term: AbortSignal, lease: Lease): void
+  /** This member now leads. An earlier leader may have written, unannounced, the requests made up to `doubtfulUntil`. */
+  onElected(doubtfulUntil: number): void
+  /** This member's term has ended, and it stays as a follower. */
+  onResigned(): void
+  /** Nobody leads, and this member may not. `isVacant` says whether it has still heard of no leader at all. */
+  onStranded(isVacant: () => boolean): void
 }
 
-export interface ElectionParts {
+export interface ElectionDeps {
   name: string
   id: string
-  host: Platform
+  platform: Platform
   channel: Channel
   peers: Peers
-  stay: AbortSignal
+  membership: AbortSignal
   listener: ElectionListener
 }
 
-/** A nominee has `proceed` while it waits for a predecessor's last words. */
-type Role = { phase: 'follower' | 'nominee' | 'leader' | 'retiring'; proceed?: () => void }
+interface Role {
+  /** A `retiring` member has resigned, and is waiting for its socket to close. */
+  phase: 'follower' | 'nominee' | 'leader' | 'retiring'
+  /** Set while a nominee waits for its predecessor to step down. */
+  proceed?: () => void
+}
 
-/*
- * There are two ways to the lead. The lock is the quick one: the browser passes it on when its holder lets go
- * or dies. A claim is for when that does not happen, because the holder hangs or there are no locks. A member
- * that has had no answer posts one, and reads it back. All read the channel in one order, so all agree whose
- * claim came first. That member steals the lock, and posts a higher term, which ends any other's turn. Should
- * two lead all the same, the one with the lower term steps down when it hears the other.
+/**
+ * Decides who leads. There are two ways to the lead.
+ *
+ * The leader lock is the quick way: the browser passes it on when its holder lets go or dies.
+ *
+ * A claim is for when that does not happen, because the holder is hung or there are no locks. A follower that has had
+ * no answer posts a claim, and reads it back. All members read the channel in one order, so all agree whose claim came
+ * first. That member steals the lock and posts a higher term, which deposes any other leader. Should two lead all the
+ * same, the one with the lower term steps down when it hears the other.
  */
 export class Election {
+  /** The highest term that this member knows of. */
   term = 0
-  readonly #parts: ElectionParts
-  readonly #seat: LeaderLock
+  readonly #deps: ElectionDeps
+  readonly #lock: LeaderLock
   readonly #watchdog: Watchdog
-  /** A lone leader's turn outlasts its stay, for the last words of its page. */
-  readonly #turns = new AbortScopes()
+  /** These have no parent: a lone leader's term outlasts its membership, so that it can write its page's last relays. */
+  readonly #terms = new AbortScopes()
   readonly #claims: AbortScopes
-  /** Members that have led, or were about to, and have not said that they stopped. */
-  readonly #unfinished = new Set<string>()
+  /** Other members that have led, or were about to, and have not said that they stepped down. */
+  readonly #incumbents = new Set<string>()
   #role: Role = { phase: 'follower' }
 
-  constructor(parts: ElectionParts) {
-    const { name, host, channel, stay, listener } = parts
-    this.#parts = parts
-    this.#claims = new AbortScopes(stay)
-    this.#seat = new LeaderLock(name, host, {
-      granted: () => this.#succeed(),
-      stolen: () => (this.leads ? this.resign() : this.stand()),
+  constructor(deps: ElectionDeps) {
+    const { name, platform, channel, membership, listener } = deps
+    this.#deps = deps
+    this.#claims = new AbortScopes(membership)
+    this.#lock = new LeaderLock(name, platform, {
+      onGranted: () => this.#takeOver('lock'),
+      onStolen: () => (this.isLeaderOrNominee ? this.resign() : this.stand()),
     })
     this.#watchdog = new Watchdog({
-      host,
+      platform,
       channel,
-      stay,
-      watchful: () => !host.locks || host.visible() || listener.needsLeader(),
+      membership,
+      isWatchful: () => !platform.locks || platform.visible() || listener.needsLeader(),
       digest: () => listener.digest(),
-      overdue: (waiting) => this.#claim(waiting),
+      onOverdue: (wait) => (this.#abstains ? this.#strand(wait) : this.#claimAgainstRivals(wait)),
     })
-    host.onPage('visibilitychange', stay, () => this.#follows && this.#watchdog.probe())
+    platform.onPage('visibilitychange', membership, () => {
+      if (this.#isFollower) this.#watchdog.probe()
+    })
   }
 
-  get leading(): boolean {
+  get isLeader(): boolean {
     return this.#role.phase === 'leader'
   }
 
-  /** Whether this member leads, or is about to. */
-  get leads(): boolean {
-    return this.leading || this.#role.phase === 'nominee'
+  get isLeaderOrNominee(): boolean {
+    return this.isLeader || this.#role.phase === 'nominee'
   }
 
-  /** Has a follower take its place among the candidates, or give it up, as `lead` says. */
+  /** Has a follower join the queue for the lead or, if it may not lead, leave that queue. */
   stand(): void {
-    const { channel } = this.#parts
-    if (!this.#follows) return
-    if (this.#abstains) this.#seat.release()
-    else if (channel.open) this.#seat.request()
-    else channel.catchUp(() => this.#succeed())
+    const { channel } = this.#deps
+    if (!this.#isFollower) return
+    if (this.#abstains) this.#lock.release()
+    else if (channel.isOpen) this.#lock.request()
+    else channel.catchUp(() => this.#takeOver('lock'))
     channel.post({ probe: true })
     this.#expectLeader()
   }
 
-  /** Takes what this member has said. */
-  said(news: Update): void {
-    if (!this.#follows || !asksLeader(news)) return
-    this.#expect(PATIENCE_MS)
-    if (news.holds) this.#watchdog.check(news.holds)
+  /** Starts the wait for the leader's answer, if what this member has posted calls for one. */
+  afterPosting(update: Batch): void {
+    if (!this.#isFollower || !needsLeaderReply(update)) return
+    this.#expectAnswer(PATIENCE_MS)
+    if (update.holds) this.#watchdog.subscriptionsChanged(update.holds)
   }
 
-  /** Takes a post before the rest of the member does, since it may end this member's turn. */
-  preview({ from, term, leads, fence, members, status, call, bye }: Envelope): void {
-    const rival = (fence || status || call) && from > this.#parts.id
-    const outranks = term > this.term || (term === this.term && rival)
-    if (members && term >= this.term) this.#unfinished.clear()
-    if (leads && !bye) this.#unfinished.add(from)
-    // A nominee may still be reading its predecessors' posts, so only a new claim's term counts against it.
-    if (outranks && (this.leading || fence)) this.resign(undefined, '')
+  /** Reads an envelope's term. That comes before all else, because it may end this member's own. */
+  receiveTerm(envelope: Stamp & AnyOf<Fence | StateSnapshot | RollCall | Leave>): void {
+    const { from, term, leads, fence, status, call, bye } = envelope
+    // Of two leaders with the same term, the one with the higher id stays.
+    const winsTie = (fence || status || call) && from > this.#deps.id
+    const outranks = term > this.term || (term === this.term && winsTie)
+    if (isSnapshot(envelope) && term >= this.term) this.#incumbents.clear()
+    if (leads && !bye) this.#incumbents.add(from)
+    // A nominee may still be reading its predecessors' posts, so only a fence counts against it.
+    if (outranks && (this.isLeader || fence)) this.#stepDown(undefined, undefined)
     this.term = Math.max(this.term, term)
   }
 
-  /** Takes a post after the rest of the member has. */
-  review(post: Envelope): void {
-    const ended = (post.bye || post.resign) && this.#unfinished.delete(post.from)
-    const vacant = !this.#unfinished.size
-    if (vacant) this.#role.proceed?.()
-    if (this.leading && post.probe && post.holds) this.#parts.channel.post({ checked: [post.from] })
-    if (!this.#follows) return
+  /** Reads the rest of an envelope. That comes last, because it may start a term that needs all that the envelope had. */
+  receive(envelope: Envelope): void {
+    const { from, leads, bye, lingers, heir, claim, probe, holds, checked } = envelope
+    const { id, channel } = this.#deps
+    const incumbentSteppedDown = isStepDown(envelope) && this.#incumbents.delete(from)
+    const isVacant = !this.#incumbents.size
+    if (isVacant) this.#role.proceed?.()
+    if (this.isLeader && probe && holds) channel.post({ checked: [from] })
+    if (!this.#isFollower) return
 
-    if (post.checked?.includes(this.#parts.id)) this.#watchdog.checked()
-    const passed = ended || (vacant && post.heir)
-    if (passed || post.claim) this.#watchdog.stop()
-    if (ended && post.lingers) this.#expect(PATIENCE_MS)
-    else if (passed) this.#expectLeader()
-    else if (post.leads && !post.bye) this.#watchdog.rest()
-    else if (asksLeader(post)) this.#expect(PATIENCE_MS)
-    if (vacant && post.heir === this.#parts.id && !this.#abstains) this.#claim(this.#expectLeader(), true)
+    if (checked?.includes(id)) this.#watchdog.subscriptionsConfirmed()
+    const isLeadPassing = incumbentSteppedDown || (isVacant && !!heir)
+    // Whatever the old leader owed this member, the wait starts again for the new one.
+    if (isLeadPassing || claim) this.#watchdog.stop()
+    if (incumbentSteppedDown && lingers) this.#expectAnswer(PATIENCE_MS)
+    else if (isLeadPassing) this.#expectLeader()
+    else if (leads && !bye) this.#watchdog.leaderIsAlive()
+    else if (needsLeaderReply(envelope)) this.#expectAnswer(PATIENCE_MS)
+
+    // A named successor has no rivals to wait for.
+    if (isVacant && heir === id && !this.#abstains)
+      this.#claim(this.#expectLeader(), this.#deps.platform.now())
   }
 
   /**
-   * Ends this member's turn, if it has one. With `drained`, it holds the next leader back until then, so that
-   * that one's socket cannot overtake what this one's still holds.
+   * Ends this member's term, if it has one. With `drained`, the next leader is held back until that settles, so that
+   * the new socket cannot overtake what the old one still holds.
    */
-  resign(drained?: Promise<unknown>, heir = this.#heir): void {
-    const { channel, listener, stay } = this.#parts
-    if (!this.leads || stay.aborted) return
-    channel.flush()
-    this.#role = { phase: 'retiring' }
-    this.endTurn()
-    channel.post({ resign: true, lingers: !!drained })
-    this.#seat.linger(drained, () => {
-      this.#role = { phase: 'follower' }
-      if (heir) channel.post({ heir })
-      // The lock would go to the next in line, so it is kept for the heir to steal.
-      if (heir && this.#seat.held) this.#expectLeader()
-      else this.stand()
-    })
-    listener.resigned()
+  resign(drained?: Promise<unknown>, successor = this.#namedSuccessor): void {
+    this.#stepDown(drained, successor)
   }
 
-  /** Says `bye`, with `news` as last words, calls `said`, and lets go of the lock. `drained` is as for `resign`. */
-  leave(news: Update, drained: Promise<unknown> | undefined, said: () => void): void {
-    const { channel } = this.#parts
-    const heir = this.leads ? this.#heir : undefined
-    channel.post({ ...news, bye: true, lingers: !!drained, heir: drained ? undefined : heir })
-    said()
-    this.#seat.linger(drained, () => {
+  /** Posts `bye` with the hand-over, calls `onPosted`, and lets go of the lock. `drained` is as for `resign`. */
+  leave(handover: Handover, drained: Promise<unknown> | undefined, onPosted: () => void): void {
+    const { channel } = this.#deps
+    const heir = this.isLeaderOrNominee ? this.#namedSuccessor : undefined
+    channel.post({ ...handover, bye: true, lingers: !!drained, heir: drained ? undefined : heir })
+    onPosted()
+    this.#lock.linger(drained, () => {
       if (drained && heir) channel.post({ heir })
-      this.#seat.release()
+      this.#lock.release()
     })
   }
 
-  endTurn(): void {
-    this.#turns.end()
+  endTerm(): void {
+    this.#terms.end()
   }
 
-  get #follows(): boolean {
-    return this.#role.phase === 'follower' && !this.#parts.stay.aborted
+  get #isFollower(): boolean {
+    return this.#role.phase === 'follower' && !this.#deps.membership.aborted
   }
 
   get #abstains(): boolean {
-    return this.#parts.listener.lead() === 'never'
+    return this.#deps.listener.lead() === 'never'
   }
 
-  /** Without a lock's queue, a leader names its heir, which then needs no timer and has no rival. */
-  get #heir(): string | undefined {
-    const { host, peers } = this.#parts
-    if (!host.locks) return peers.successors[0]
+  /** Without a lock to queue for, the leader names its successor, which then needs no timer and has no rival. */
+  get #namedSuccessor(): string | undefined {
+    const { platform, peers } = this.#deps
+    return platform.locks ? undefined : peers.successors[0]
+  }
+
+  #stepDown(drained: Promise<unknown> | undefined, heir: string | undefined): void {
+    const { channel, listener, membership } = this.#deps
+    if (!this.isLeaderOrNominee || membership.aborted) return
+    // The pending batch must still go out under a leader's stamp.
+    channel.flush()
+    this.#role = { phase: 'retiring' }
+    this.endTerm()
+    channel.post({ resign: true, lingers: !!drained })
+    this.#lock.linger(drained, () => {
+      this.#role = { phase: 'follower' }
+      if (heir) channel.post({ heir })
+      // A released lock would go to the next in the queue, so it is kept for the named successor to steal.
+      if (heir && this.#lock.isHeld) this.#expectLeader()
+      else this.stand()
+    })
+    listener.onResigned()
   }
 
   #expectLeader(): Wait {
-    return this.#expect(this.#parts.host.locks || this.#unfinished.size ? PATIENCE_MS : VACANCY_MS)
+    return this.#expectAnswer(this.#deps.platform.locks || this.#incumbents.size ? PATIENCE_MS : VACANCY_MS)
   }
 
-  /** A member that may not lead gives the others time to. */
-  #expect(ms: number): Wait {
-    return this.#watchdog.expect(this.#abstains ? ms * 2 : ms)
+  /** A member that may not lead waits twice as long, to give another the time to take over. */
+  #expectAnswer(ms: number): Wait {
+    return this.#watchdog.expectAnswer(this.#abstains ? ms * 2 : ms)
   }
 
-  /** An heir has no rival to wait for. */
-  #claim(waiting: Wait, isHeir?: boolean): void {
-    const { name, host, channel, listener } = this.#parts
-    const claimedAt = host.now()
-    if (this.#abstains) {
-      // A leader that wakes will read this, and say how things stand.
-      const hung = !!this.#unfinished.size
-      if (hung) channel.post({ hello: true })
-      this.#unfinished.clear()
-      listener.stranded(() => !hung && !waiting.over)
-      return channel.catchUp(() => waiting.over || this.#watchdog.stop())
-    }
+  #strand(wait: Wait): void {
+    const { channel, listener } = this.#deps
+    const isLeaderHung = !!this.#incumbents.size
+    // A leader that wakes will read this, and answer with a snapshot.
+    if (isLeaderHung) channel.post({ hello: true })
+    this.#incumbents.clear()
+    listener.onStranded(() => !isLeaderHung && !wait.isOver)
+    channel.catchUp(() => {
+      if (!wait.isOver) this.#watchdog.stop()
+    })
+  }
 
-    const decide = (): void => {
-      if (waiting.over) return
+  #claimAgainstRivals(wait: Wait): void {
+    const { name, platform } = this.#deps
+    const decidedAt = platform.now()
+    claimInOrder(platform, `${name}/${this.term}`, this.#claims, () => this.#claim(wait, decidedAt))
+  }
+
+  /** Posts a claim, and takes over when it comes back, unless the leader or an earlier claim has ended `wait`. */
+  #claim(wait: Wait, decidedAt: number): void {
+    const { platform, channel } = this.#deps
+    const onReadBack = (): void => {
+      if (wait.isOver) return
       this.#watchdog.stop()
-      // This member was stopped meanwhile, and the others have gone on without it.
-      if (host.now() - claimedAt > PATIENCE_MS) return void this.#expect(PATIENCE_MS)
-      this.#unfinished.clear()
+      if (platform.now() - decidedAt > PATIENCE_MS) {
+        // This member was paused meanwhile, and the others have gone on without it.
+        this.#expectAnswer(PATIENCE_MS)
+        return
+      }
+      this.#incumbents.clear()
       this.#raiseTerm()
-      this.#seat.request(true)
-      this.#succeed(true)
+      this.#lock.request({ steal: true })
+      this.#takeOver('claim')
     }
-    const claim = (): unknown => waiting.over || channel.catchUp(decide, { claim: true })
-    if (isHeir) claim()
-    else claimInOrder(host, `${name}/${this.term}`, this.#claims, claim)
+    if (!wait.isOver) channel.catchUp(onReadBack, { claim: true })
   }
 
-  /*
-   * The lock and the bus are separate roads, so the lock can arrive ahead of the old leader's last posts.
-   * Those say what it wrote, and to lead without them is to write the same messages again. So a nominee first
-   * reads its inbox, and then waits for the `bye` or `resign` that ends the old leader's posts. Only a crash
-   * costs a timer, or a hung leader that wakes just as it is replaced and has its lease yet to run.
+  /**
+   * Makes this member the nominee, and then the leader. The lock and the bus are not ordered against each other, so
+   * the lock can arrive before the old leader's last posts. Those say what it wrote, and a leader that had not read
+   * them would write the same messages again. So a nominee first reads all that is on its way, and then waits for the
+   * old leader's `bye` or `resign`. A timer is needed only after a crash, or when a hung leader wakes just as it is
+   * replaced and its lease has yet to run out.
    */
-  #succeed(fence?: boolean): void {
-    if (!this.#follows) return
-    const { host, channel, peers, stay, listener } = this.#parts
-    const grantedAt = host.now()
-    const turn = this.#turns.next()
-    const lease = new Lease({ host, channel, peers, turn })
-    const nominee: Role = (this.#role = { phase: 'nominee' })
-    const lead = (crashed?: boolean): void =>
+  #takeOver(by: 'lock' | 'claim'): void {
+    if (!this.#isFollower) return
+    const { platform, channel, peers, membership, listener } = this.#deps
+    const nominatedAt = platform.now()
+    const term = this.#terms.next()
+    const lease = new Lease({ platform, channel, peers, term })
+    const nominee: Role = { phase: 'nominee' }
+    this.#role = nominee
+
+    const usualDoubt = by === 'claim' ? nominatedAt - TAKEOVER_MS : 0
+    const lead = (doubtfulUntil: number): void =>
       lease.whenFresh(() => {
-        if (this.#role !== nominee || stay.aborted) return
+        if (this.#role !== nominee || membership.aborted) return
         this.#role = { phase: 'leader' }
-        this.#unfinished.clear()
+        this.#incumbents.clear()
         this.#raiseTerm()
-        listener.elected(crashed ? grantedAt : fence ? grantedAt - TAKEOVER_MS : 0)
+        listener.onElected(doubtfulUntil)
       })
 
     this.#watchdog.stop()
-    if (fence) channel.post({ fence })
-    // Ahead of `nominated`, so that this round trip overlaps the socket's opening.
+    if (by === 'claim') channel.post({ fence: true })
+    // This comes before `onNominated`, so that the echo's round trip overlaps the opening of the socket.
     lease.renew(() => {
-      if (!this.#unfinished.size) return lead()
-      nominee.proceed = () => lead()
-      host.after(fence ? PATIENCE_MS : CRASH_GRACE_MS, turn, () => {
-        if (this.#role === nominee) lease.renew(() => lead(!fence))
+      if (!this.#incumbents.size) return lead(usualDoubt)
+      nominee.proceed = () => lead(usualDoubt)
+      platform.after(by === 'claim' ? PATIENCE_MS : CRASH_GRACE_MS, term, () => {
+        // A leader that freed the lock without a word has crashed, and its last announcements may have died with it.
+        if (this.#role === nominee) lease.renew(() => lead(by === 'lock' ? nominatedAt : usualDoubt))
       })
     })
-    listener.nominated(turn, lease)
-    peers.watch(turn)
+    listener.onNominated(term, lease)
+    peers.watch(term)
   }
 
   /** The time of day lifts the term above those of leaders that this member never heard. */
   #raiseTerm(): void {
-    this.term = Math.max(this.term + 1, this.#parts.host.now())
+    this.term = Math.max(this.term + 1, this.#deps.platform.now())
   }
 }

@@ -1,8 +1,9 @@
 import type { Platform } from '../platform/platform.js'
-import { asksLeader, type Envelope, type SubscriptionMap, type Update } from '../protocol/messages.js'
+import { isStepDown } from '../protocol/classify.js'
+import { PROTOCOL, type Envelope, type SubscriptionMap, type Update } from '../protocol/messages.js'
 import { Channel } from './channel.js'
 import { Election, type ElectionListener } from './election.js'
-import { Peers, type PeersListener } from './peers.js'
+import { Peers, type Handover, type PeersListener } from './peers.js'
 
 /** How a member talks to the others, and how they choose a leader. */
 export interface Mechanism {
@@ -13,123 +14,103 @@ export interface Mechanism {
 }
 
 export interface GroupListener extends ElectionListener, PeersListener {
-  /** Another member said something. A `bye` or `resign` has a `status` only where it ends that member's lead. */
-  heard(post: Partial<Envelope>): void
-  /** This member has missed another's posts, the last of them made at `until`. */
-  missed(until: number, fromLeader: boolean): void
+  /** Takes another member's post. `missedUntil` is the time of that member's last post that never came, or 0. */
+  receive(envelope: Envelope, missedUntil: number): void
 }
 
-export interface GroupParts {
-  /** The name of the group's lock and channel. */
-  name: string
+export interface GroupDeps {
+  key: string
   id: string
-  host: Platform
+  platform: Platform
   /** This member's subscriptions. */
-  holds: SubscriptionMap
+  subscriptions: SubscriptionMap
   listener: GroupListener
 }
 
-/** One stay of a member in its group: who else is there, who leads, and the posts between them. */
+/** One membership of a group, from joining to leaving: who else is there, who leads, and the channel between them. */
 export class Group {
   readonly peers: Peers
   readonly channel: Channel
   readonly election: Election
-  readonly #parts: GroupParts
-  readonly #stay = new AbortController()
-  /** The other member whose word on the status counts. */
-  #leader?: string
+  readonly #platform: Platform
+  readonly #membership = new AbortController()
+  /** The other member that last reported the group's status, until it steps down. */
+  #leaderId?: string
 
-  constructor(parts: GroupParts) {
-    const { id, host, holds, listener } = parts
-    // A member without locks would seem dead to one with them.
-    const name = `${parts.name}${host.busName ?? ''}${host.locks ? '' : '/heartbeat'}`
-    const shared = { name, id, host, stay: this.#stay.signal }
-    const channel = (this.channel = new Channel({
-      ...shared,
+  constructor({ key, id, platform, subscriptions, listener }: GroupDeps) {
+    // A member without locks would seem dead to one with them, so the two kinds form separate groups.
+    const name = `station-client/${PROTOCOL}/${key}${platform.busName ?? ''}${platform.locks ? '' : '/heartbeat'}`
+    const common = { name, id, platform, membership: this.#membership.signal }
+    const channel = new Channel({
+      ...common,
       stamp: () => ({
         from: id,
         term: this.election.term,
-        leads: this.election.leads,
+        leads: this.election.isLeaderOrNominee,
         abstains: listener.lead() === 'never',
-        paced: this.peers.allPace,
+        paced: this.peers.canAllReadBatches,
       }),
-      receive: (post, missed) => this.#receive(post, missed),
-    }))
-    this.#parts = parts
-    this.peers = new Peers({ ...shared, channel, holds, listener })
-    this.election = new Election({ ...shared, channel, peers: this.peers, listener })
+      receive: (envelope, missedUntil) => listener.receive(envelope, missedUntil),
+    })
+    this.#platform = platform
+    this.channel = channel
+    this.peers = new Peers({ ...common, channel, subscriptions, listener })
+    this.election = new Election({ ...common, channel, peers: this.peers, listener })
 
-    channel.post({ hello: true, holds, locking: !!host.locks })
-    if (channel.open) this.peers.join().catch(() => this.left || this.#runAlone())
+    channel.post({ hello: true, holds: subscriptions, locking: !!platform.locks })
+    if (channel.isOpen) this.peers.join().catch(() => this.#runAlone())
     this.election.stand()
   }
 
-  get left(): boolean {
-    return this.#stay.signal.aborted
+  get hasLeft(): boolean {
+    return this.#membership.signal.aborted
   }
 
   /** The other member that leads, as far as this one knows. */
-  get leader(): string | undefined {
-    if (!this.left && !this.election.leading) return this.#leader
+  get leaderId(): string | undefined {
+    return this.hasLeft || this.election.isLeader ? undefined : this.#leaderId
   }
 
   get mechanism(): Mechanism {
-    const { busName = 'broadcast-channel', locks } = this.#parts.host
-    return this.channel.open
-      ? { bus: busName, election: locks ? 'locks' : 'heartbeat' }
-      : { bus: 'none', election: 'alone' }
+    const { busName = 'broadcast-channel', locks } = this.#platform
+    if (!this.channel.isOpen) return { bus: 'none', election: 'alone' }
+    return { bus: busName, election: locks ? 'locks' : 'heartbeat' }
   }
 
-  post(news: Update): void {
-    this.channel.post(news)
-    this.election.said(news)
+  /** Posts to the other members and, if the leader should answer, watches that it does. */
+  post(update: Update): void {
+    this.channel.post(update)
+    this.election.afterPosting(update)
   }
 
-  /** Says `bye`, with `news` as last words, and lets go of the bus and, once `drained`, of the lock. */
-  leave(news: Update, drained?: Promise<unknown>): void {
-    // The lock in this member's name must go before the group's. The heir asks for it at once, and if a page on
-    // its way into the back/forward cache still holds it, Chromium ends that page before its own listeners have run.
-    this.election.leave(news, drained, () => this.#stay.abort())
-    this.peers.part(news)
+  /** Whether a trusted envelope comes from a new leader, though the last one has not said that it stepped down. */
+  showsNewLeader({ from, status }: Envelope): boolean {
+    return !!status && !!this.#leaderId && this.#leaderId !== from
   }
 
-  /** Where locks are refused, as in a sandboxed frame, so is the sharing that a channel needs. */
+  /** Notes who leads, going by a trusted envelope. Returns whether the leader has stepped down with it. */
+  trackLeader(envelope: Envelope): boolean {
+    if (this.election.isLeader) this.#leaderId = undefined
+    if (envelope.status) this.#leaderId = envelope.from
+    const hasSteppedDown = isStepDown(envelope) && this.#leaderId === envelope.from
+    if (hasSteppedDown) this.#leaderId = undefined
+    return hasSteppedDown
+  }
+
+  /** Posts `bye` with the hand-over, and lets go of the bus and, once `drained` has settled, of the leader lock. */
+  leave(handover: Handover, drained?: Promise<unknown>): void {
+    // The lock in this member's name must be released before the leader lock. The next leader asks for it at once,
+    // and if a page that is entering the back/forward cache still holds it, Chromium ends that page before the page's
+    // own listeners have run.
+    this.election.leave(handover, drained, () => this.#membership.abort())
+    this.peers.leave(handover)
+  }
+
+  /** A context that is refused locks, such as a sandboxed frame, shares no channel with other pages either. */
   #runAlone(): void {
-    this.channel.cutOff()
-    this.peers.part({})
+    if (this.hasLeft) return
+    this.channel.disconnect()
+    this.peers.leave()
     this.election.stand()
-  }
-
-  #receive(post: Envelope, missed: number): void {
-    const { channel, election } = this
-    const { listener } = this.#parts
-    const { from } = post
-    const said = channel.said
-    const outdated = post.term < election.term
-    election.preview(post)
-
-    // A former leader's late posts still tell what it wrote, but not how things stand. Its successor has the pushes.
-    if (election.leading) this.#leader = undefined
-    if (outdated) {
-      post.entries = [...(post.entries ?? []), ...(post.sending ?? [])]
-      post.frames = undefined
-    }
-    if (outdated || election.leading || !post.leads)
-      post.status = post.backlogged = post.link = post.members = post.gone = undefined
-    if (post.status) {
-      // Requests on the last leader's socket are lost with it, though the status may stay the same.
-      if (this.#leader && this.#leader !== from) listener.heard({ status: 'connecting' })
-      this.#leader = from
-    }
-    if ((post.bye || post.resign) && this.#leader === from) {
-      this.#leader = undefined
-      post.status = 'connecting'
-    }
-    this.peers.heard(post)
-    if (missed) listener.missed(missed, !!post.leads)
-    listener.heard(post)
-
-    election.review(post)
-    if (election.leads && asksLeader(post) && channel.said === said) channel.post({})
   }
 }

@@ -4,81 +4,85 @@ import type { Peers } from './peers.js'
 
 /** Each is well below the shortest silence after which a leader is replaced: `PATIENCE_MS`, or `VACANCY_MS`. */
 const LEASE_MS = { locks: 1000, heartbeat: 250 }
-/** A page so busy that every echo comes back late would otherwise never write. */
-const TRIES = 3
+/** The last try always succeeds. Otherwise a page so busy that every echo comes back late would never write. */
+const RENEWAL_TRIES = 3
 
-export interface LeaseParts {
-  host: Platform
+export interface LeaseDeps {
+  platform: Platform
   channel: Channel
   peers: Peers
-  turn: AbortSignal
+  /** Aborts when this member's term as leader ends. */
+  term: AbortSignal
 }
 
 /**
- * A leader's proof that it still leads. One that was stopped and replaced wakes with no notice of either, and
- * its timers, its socket and old posts may all come ahead of the news. So it acts only while an echo that it
- * has read back is recent. The others hear that echo too, and replace no leader whose last is as recent.
+ * A leader's proof that it still leads. A leader that was paused and replaced wakes with no notice of either, and its
+ * timers, its socket and old posts may all run before it reads the news. So a leader acts only while the last echo that
+ * it read back is recent. The other members hear that echo too, and they replace no leader whose last one is as recent.
  */
 export class Lease {
-  readonly #parts: LeaseParts
-  readonly #waiting: (() => void)[] = []
-  readonly #ms: number
-  #since = 0
-  /** Whether `#waiting` is being run, or will be when an echo returns. */
-  #busy = false
+  readonly #deps: LeaseDeps
+  readonly #queue: (() => void)[] = []
+  readonly #durationMs: number
+  #renewedAt = 0
+  /** Whether the queue is being run, or will be when an echo returns. */
+  #isRunning = false
 
-  constructor(parts: LeaseParts) {
-    this.#parts = parts
-    this.#ms = LEASE_MS[parts.host.locks ? 'locks' : 'heartbeat']
+  constructor(deps: LeaseDeps) {
+    this.#deps = deps
+    this.#durationMs = LEASE_MS[deps.platform.locks ? 'locks' : 'heartbeat']
   }
 
-  get fresh(): boolean {
-    const { host, channel } = this.#parts
-    // The clock may have been set back.
-    return !channel.open || Math.abs(host.now() - this.#since) < this.#ms
+  get isFresh(): boolean {
+    const { platform, channel } = this.#deps
+    // The difference is absolute because the clock may have been set back.
+    return !channel.isOpen || Math.abs(platform.now() - this.#renewedAt) < this.#durationMs
   }
 
-  /** Calls `then` now if the lease is fresh, or once it is renewed. Calls keep their order, and never nest. */
-  whenFresh(then: () => void): void {
-    this.#waiting.push(then)
-    if (!this.#busy) this.#run()
+  /** Calls `task` now if the lease is fresh, or else once it is renewed. Tasks keep their order, and never nest. */
+  whenFresh(task: () => void): void {
+    this.#queue.push(task)
+    if (!this.#isRunning) this.#runQueue()
   }
 
-  /** Calls `then` once all posts on their way here have been heard, if this member's turn has lasted. */
-  renew(then: () => void, tries = TRIES): void {
-    const { host, channel, peers, turn } = this.#parts
-    const began = host.now()
-    let asked = began
+  /** Calls `callback` once all posts that are on their way here have been read, if this member still leads then. */
+  renew(callback: () => void, tries = RENEWAL_TRIES): void {
+    const { platform, channel, peers, term } = this.#deps
+    const isLastTry = tries <= 1
+    const beganAt = platform.now()
+    let echoedAt = beganAt
     let answersDue = 1
-    const answered = (): void => {
-      if (--answersDue || turn.aborted) return
-      this.#since = tries > 1 ? asked : host.now()
-      if (this.fresh) then()
-      else this.renew(then, tries - 1)
+    const onAnswer = (): void => {
+      answersDue--
+      if (answersDue || term.aborted) return
+      this.#renewedAt = isLastTry ? platform.now() : echoedAt
+      if (this.isFresh) callback()
+      else this.renew(callback, tries - 1)
     }
     const echo = (): void => {
-      asked = host.now()
-      // The page was stopped while it waited to hear from another, so that answer is an old one.
-      if (tries > 1 && asked - began > LEASE_MS.locks) this.renew(then, tries - 1)
-      else channel.catchUp(answered)
+      echoedAt = platform.now()
+      // If the page was paused while it waited to hear from another member, that member's answer is out of date.
+      if (!isLastTry && echoedAt - beganAt > LEASE_MS.locks) this.renew(callback, tries - 1)
+      else channel.catchUp(onAnswer)
     }
-    // The news of a successor may have been dropped. Word of a stolen lock comes ahead of any later answer about
-    // locks, and any member's post shows the latest term.
-    if (this.fresh) return echo()
-    if (!host.locks) return peers.hearFromAny(turn, echo)
-    // With locks, the two questions are asked side by side.
+    if (this.isFresh) return echo()
+
+    // After a long silence an echo is not enough, as the browser may have dropped a successor's announcement.
+    // Without locks, any member's next post shows the latest term.
+    if (!platform.locks) return peers.hearFromAny(term, echo)
+    // With locks, the notice that the leader lock was stolen arrives before the grant of any later request.
     answersDue++
-    host.locks.whenFree(`station-client/${host.uid()}`, turn, answered)
+    platform.locks.whenFree(`station-client/${platform.uid()}`, term, onAnswer)
     echo()
   }
 
-  #run(): void {
-    this.#busy = true
-    // A listener may stop the page in any of these calls, with `alert()`.
-    while (this.#waiting.length && !this.#parts.turn.aborted) {
-      if (!this.fresh) return this.renew(() => this.#run())
-      this.#waiting.shift()?.()
+  #runQueue(): void {
+    this.#isRunning = true
+    // The lease is checked before each task, because a listener may pause the page in any of them, as with `alert()`.
+    while (this.#queue.length && !this.#deps.term.aborted) {
+      if (!this.isFresh) return this.renew(() => this.#runQueue())
+      this.#queue.shift()?.()
     }
-    this.#busy = false
+    this.#isRunning = false
   }
 }

@@ -1,40 +1,41 @@
-import type { Envelope, Thread, Update } from '../protocol/messages.js'
+import { isSignificant } from '../protocol/classify.js'
+import type { Batch, Chain, Envelope } from '../protocol/messages.js'
 import { setRecent } from '../util/lru.js'
 
-/** How many senders are remembered. One that was forgotten may be taken for a gap, once. */
+/** How many senders are remembered. A forgotten sender's next post may be taken for a sign of missed ones, once. */
 const KEPT_SENDERS = 1000
-/** What a sender said this soon after a channel opened may have gone out before it was listening. */
+/** A post that was made this soon after a channel opened may have gone out before the channel was listening. */
 const SETTLING_MS = 1000
+/** Keeps the times of two posts in the same millisecond apart. */
+const TICK_MS = 0.001
 
 /**
- * Chromium drops what comes on the channel while a debugger holds a page, and the page is not told. So each
- * post names its sender's last one that mattered, by its time, and a reader can tell that it has missed that.
+ * Chromium drops what arrives on a channel while a debugger holds the page, and does not tell the page. So each post
+ * gives the time of its sender's last significant one, and a reader can tell whether it has had that.
  */
-export class Gaps {
-  readonly #heard = new Map<string, number>()
+export class MissedPostDetector {
+  /** For each sender, the time of the last significant post that this member has read. */
+  readonly #lastRead = new Map<string, number>()
   readonly #listeningSince: number
-  #at = 0
+  #lastSent = 0
 
   constructor(now: number) {
     this.#listeningSince = now + SETTLING_MS
   }
 
-  /** Threads this member's next post to the one before. It counts only once `send` has returned. */
-  thread(news: Update, now: number, send: (thread: Thread) => void): void {
-    const after = this.#at
-    const matters =
-      news.values ??
-      Object.entries(news).some(([field, value]) => value && !/^(probe|digest|call|checked)$/.test(field))
-    const at = matters ? Math.max(after + 0.001, now) : after
+  /** Links this member's next post to the one before. The post counts as made only once `send` has returned. */
+  chain(batch: Batch, now: number, send: (chain: Chain) => void): void {
+    const after = this.#lastSent
+    const at = isSignificant(batch) ? Math.max(after + TICK_MS, now) : after
     send({ after, at })
-    this.#at = at
+    this.#lastSent = at
   }
 
-  /** When the last post that this member has missed of this sender's was made, or 0. */
+  /** The time of the sender's last post that this member has missed, or 0 if it has missed none. */
   missedBefore({ from, after = 0, at, echo }: Envelope): number {
     if (echo || !at) return 0
-    const heard = this.#heard.get(from) ?? this.#listeningSince
-    setRecent(this.#heard, from, at, KEPT_SENDERS)
-    return after > heard ? after : 0
+    const lastRead = this.#lastRead.get(from) ?? this.#listeningSince
+    setRecent(this.#lastRead, from, at, KEPT_SENDERS)
+    return after > lastRead ? after : 0
   }
 }

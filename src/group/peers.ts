@@ -1,208 +1,233 @@
 import type { Platform } from '../platform/platform.js'
-import type { Envelope, SubscriptionMap, Update } from '../protocol/messages.js'
+import { departuresIn } from '../protocol/classify.js'
+import type {
+  AnyOf,
+  CursorReport,
+  MembershipMessage,
+  OutboxCopy,
+  Resignation,
+  Stamp,
+  StateSnapshot,
+  SubscriptionMap,
+} from '../protocol/messages.js'
+import { unlessAborted } from '../util/abort.js'
 import type { Channel } from './channel.js'
 
 /** Without locks, how often the leader calls the roll. */
 export const ROLL_CALL_MS = 2000
-/** For this long after it has heard a member, the leader cannot have been replaced by one. */
+/** For this long after it has heard from a member, the leader cannot have been replaced. */
 const RECENT_MS = 1000
-/** How long the leader waits for an answer from members who may all be dead. */
+/** How long the leader waits for an answer from members that may all be dead. */
 const ANSWER_MS = 250
 /** How long a newcomer gets to take its lock, before it may be taken to have crashed. */
 const LOCKING_MS = 1000
 
+/** What a member leaves to the others when it goes. */
+export type Handover = OutboxCopy & Partial<CursorReport>
+
 export interface PeersListener {
-  /** This member, as leader, has struck another off. */
-  struck(id: string): void
-  /** Takes the last words of a member in this page ahead of the bus, since this one may leave in the same turn. */
-  inherit(news: Update): void
+  /** This member, as leader, has evicted another. */
+  onEvicted(id: string): void
+  /** A member in this page has left. The bus would be too slow, as this member may leave in the same task. */
+  onNeighbourLeft(handover: Handover): void
 }
 
-export interface PeersParts {
+export interface PeersDeps {
   name: string
   id: string
-  host: Platform
+  platform: Platform
   channel: Channel
-  stay: AbortSignal
+  membership: AbortSignal
   /** This member's subscriptions. */
-  holds: SubscriptionMap
+  subscriptions: SubscriptionMap
   listener: PeersListener
 }
 
 /**
- * The other members of a group, and their subscriptions. Posts tell who comes and goes, but a worker or a
- * crashed tab goes without a word. So each member holds a lock in its own name, and the leader waits on them
- * all. Without locks, it calls the roll.
+ * The other members of a group, and their subscriptions. Posts tell who joins and leaves, but a worker or a crashed
+ * tab goes without a word. So each member holds a lock in its own name, and the leader waits for each of those to
+ * come free. Without locks, the leader calls the roll.
  */
 export class Peers {
-  /** In the order in which they joined or last resigned, which without locks is the line for the lead. */
+  /** In the order in which they joined or last resigned. Without locks, that is the order of succession. */
   readonly all = new Map<string, SubscriptionMap>()
-  /** False once a member may be of a release that would raise a post's frames with no time between them. */
-  allPace = true
-  readonly #parts: PeersParts
-  /** Those whose locks this member waits on, or whose answer to the roll call. Each has an object that stands for the wait. */
-  readonly #awaited = new Map<string, object>()
-  /** Newcomers that do not hold their locks yet. To look now would end their subscriptions. */
+  /** False once a member may be of a release that would raise batched frames with no time between them. */
+  canAllReadBatches = true
+  readonly #deps: PeersDeps
+  /** The members whose lock, or whose answer to the roll call, this one waits for. Each wait has a unique token. */
+  readonly #watched = new Map<string, object>()
+  /** Newcomers that do not hold their locks yet. To watch one now would evict it and end its subscriptions. */
   readonly #locking = new Set<string>()
-  /** Those that may not lead. */
+  /** The members that may not lead. */
   readonly #abstaining = new Set<string>()
-  /** Set while this member leads with locks. */
-  #watching?: AbortSignal
-  /** Whether a leader that looks for this member will find it. */
-  #findable: boolean
-  #heardAt = 0
-  /** What waits for any member's next post. */
-  readonly #listening = new Set<() => void>()
+  /** This member's latest term as a leader with locks. */
+  #term?: AbortSignal
+  /** Whether a leader that checks on this member will find it alive. */
+  #isFindable: boolean
+  #lastHeardAt = 0
+  /** Callbacks that wait for any member's next post. */
+  readonly #awaitingPost = new Set<() => void>()
 
-  constructor(parts: PeersParts) {
-    this.#parts = parts
-    this.#findable = !parts.host.locks
+  constructor(deps: PeersDeps) {
+    this.#deps = deps
+    this.#isFindable = !deps.platform.locks
   }
 
-  /** Those in another page or worker, which may outlive this one. */
+  /** The members in other pages or workers, which may outlive this page. */
   get elsewhere(): string[] {
-    const here = this.#neighbours.map((other) => other.#parts.id)
+    const here = this.#neighbours.map((neighbour) => neighbour.#deps.id)
     return [...this.all.keys()].filter((id) => !here.includes(id))
   }
 
-  /** Those that may lead, with the ones elsewhere first. One may be listed twice. */
+  /** The members that may lead, with those in other pages first. A member may be listed twice. */
   get successors(): string[] {
     return [...this.elsewhere, ...this.all.keys()].filter((id) => !this.#abstaining.has(id))
   }
 
-  /** A successor, if all are so new that none may be in the lock's queue yet. */
-  get unqueued(): string | undefined {
+  /** The first successor, if all are so new that none may be queued for the leader lock yet. */
+  get unqueuedSuccessor(): string | undefined {
     const { successors } = this
-    if (successors.every((id) => this.#locking.has(id))) return successors[0]
+    return successors.every((id) => this.#locking.has(id)) ? successors[0] : undefined
   }
 
-  /** Whether a member that may outlive this page could write what this one leaves. */
-  get relieved(): boolean {
+  /** Whether a member that may outlive this page could write what this one leaves in the outbox. */
+  get hasSuccessorElsewhere(): boolean {
     return this.elsewhere.some((id) => !this.#abstaining.has(id))
   }
 
-  /** Rejects if locks are refused here. */
+  /** Takes the lock in this member's name, and meets the members in this page. Rejects if locks are refused here. */
   async join(): Promise<void> {
-    const { name, id, host, stay, holds } = this.#parts
-    // First, so that a leader in this page finds it held.
-    const held = host.locks?.hold(name + id, stay, () => {
-      // A leader that looked before the lock was held has struck this member off.
-      this.#findable = true
+    const { name, id, platform, membership, subscriptions } = this.#deps
+    // The lock is requested first, so that a leader in this page finds it held.
+    const held = platform.locks?.hold(name + id, membership, () => {
+      // A leader that checked before now has evicted this member.
+      this.#isFindable = true
       this.#introduce()
     })
-    for (const other of this.#neighbours) {
-      other.#add(id, new Map(holds))
-      this.#add(other.#parts.id, new Map(other.#parts.holds))
+    for (const neighbour of this.#neighbours) {
+      neighbour.#add(id, new Map(subscriptions))
+      this.#add(neighbour.#deps.id, new Map(neighbour.#deps.subscriptions))
     }
-    host.neighbours.add(this)
+    platform.neighbours.add(this)
     await held
   }
 
-  part(lastWords: Update): void {
-    this.#parts.host.neighbours.delete(this)
-    for (const other of this.#neighbours) {
-      other.all.delete(this.#parts.id)
-      other.#parts.listener.inherit(lastWords)
+  leave(handover?: Handover): void {
+    this.#deps.platform.neighbours.delete(this)
+    for (const neighbour of this.#neighbours) {
+      neighbour.all.delete(this.#deps.id)
+      if (handover) neighbour.#deps.listener.onNeighbourLeft(handover)
     }
     this.all.clear()
   }
 
-  heard(post: Envelope): void {
-    const { from, term, abstains, bye, resign, locking, holds, members = [], gone = [], call } = post
-    const { id, host, channel, stay } = this.#parts
-    if (!post.paced) this.allPace = false
-    if (locking === false) this.#locking.delete(from)
-    if (locking) {
-      this.#locking.add(from)
-      host.after(LOCKING_MS, stay, () => {
-        const held = this.all.get(from)
-        if (this.#locking.delete(from) && held) this.#add(from, held)
-      })
-    }
-    // A member that is back from a freeze may be heard before its last lock is seen to be free.
-    if (locking || !this.#watching) this.#awaited.delete(from)
-    // A member's own word is newer than the leader's.
+  receive(envelope: Stamp & AnyOf<MembershipMessage | Resignation | StateSnapshot>): void {
+    const { from, term, paced, abstains, resign, locking, holds, members = [], gone = [], call } = envelope
+    const { id, platform, channel } = this.#deps
+    if (!paced) this.canAllReadBatches = false
+    if (locking) this.#allowTimeToLock(from)
+    else if (locking === false) this.#locking.delete(from)
+    // A member that is back from a freeze may be heard before its previous lock is seen to be free.
+    if (locking || !this.#term) this.#watched.delete(from)
+
+    // What a member has said of itself is newer than what the leader lists for it.
     for (const member of members) if (!this.all.has(member[0])) this.#add(...member)
-    const held = holds ?? this.all.get(from) ?? (new Map() as SubscriptionMap)
+    const subscriptions = holds ?? this.all.get(from) ?? (new Map() as SubscriptionMap)
+    // A member that resigns goes to the back of the line.
     if (resign) this.all.delete(from)
-    this.#add(from, held)
-    for (const other of bye ? [from] : gone) this.all.delete(other)
+    this.#add(from, subscriptions)
+    for (const departed of departuresIn(envelope)) this.all.delete(departed)
+
     if (abstains) this.#abstaining.add(from)
     else this.#abstaining.delete(from)
     for (const other of this.#abstaining) if (!this.all.has(other)) this.#abstaining.delete(other)
-    if (gone.includes(id) && this.#findable) this.#introduce()
-    if (call?.includes(id)) channel.post({})
-    // A newcomer knows no term yet.
+
+    if (gone.includes(id) && this.#isFindable) this.#introduce()
+    if (call?.includes(id)) channel.postKeepAlive()
+    // A newcomer knows no term yet, so its post says nothing of who leads.
     if (!term) return
-    this.#heardAt = host.now()
-    for (const then of this.#listening) then()
+    this.#lastHeardAt = platform.now()
+    for (const callback of this.#awaitingPost) callback()
   }
 
-  /** Calls `then` once another page has been heard lately, if there is one that can answer. */
-  hearFromAny(turn: AbortSignal, then: () => void): void {
-    const { host, channel } = this.#parts
+  /** Calls `callback` once a member in another page has been heard recently, or none has answered in time. */
+  hearFromAny(term: AbortSignal, callback: () => void): void {
+    const { platform, channel } = this.#deps
     const call = this.elsewhere
-    if (!call.length || host.now() - this.#heardAt < RECENT_MS) return then()
-    const finish = (): unknown => this.#listening.delete(finish) && then()
-    this.#listening.add(finish)
-    host.after(ANSWER_MS, turn, finish)
+    if (!call.length || platform.now() - this.#lastHeardAt < RECENT_MS) return callback()
+    const finish = (): void => {
+      if (this.#awaitingPost.delete(finish)) callback()
+    }
+    this.#awaitingPost.add(finish)
+    platform.after(ANSWER_MS, term, finish)
     channel.post({ call })
   }
 
-  /** Strikes off each member that vanishes, until `turn` aborts. */
-  watch(turn: AbortSignal): void {
-    this.#awaited.clear()
-    if (!this.#parts.host.locks) return this.#callRollLater(turn)
-    this.#watching = turn
+  /** Evicts each member that vanishes, until `term` aborts. */
+  watch(term: AbortSignal): void {
+    this.#watched.clear()
+    if (!this.#deps.platform.locks) return this.#scheduleRollCall(term)
+    this.#term = term
     for (const member of this.all) this.#add(...member)
   }
 
-  /** A member that has hung since before this one joined is known only by its lock, so it counts until that is free. */
+  /** Counts `id` as a member until its lock is free. One that hung before this one joined is known in no other way. */
   lookFor(id: string): void {
-    if (this.#watching) this.#add(id, new Map())
+    if (this.#term) this.#add(id, new Map())
   }
 
-  #add(id: string, holds: SubscriptionMap): void {
-    const { name, host, channel } = this.#parts
-    const turn = this.#watching
-    if (id === this.#parts.id) return
-    this.all.set(id, holds)
-    if (!turn || turn.aborted || this.#awaited.has(id) || this.#locking.has(id)) return
-    const wait = {}
-    const strike = (): unknown => turn.aborted || this.#awaited.get(id) !== wait || this.#strike(id)
-    this.#awaited.set(id, wait)
-    // The lock may come ahead of that member's last posts.
-    host.locks?.whenFree(name + id, turn, () => channel.catchUp(strike))
+  #allowTimeToLock(id: string): void {
+    this.#locking.add(id)
+    this.#deps.platform.after(LOCKING_MS, this.#deps.membership, () => {
+      const subscriptions = this.all.get(id)
+      if (this.#locking.delete(id) && subscriptions) this.#add(id, subscriptions)
+    })
   }
 
-  #strike(id: string): void {
-    this.#awaited.delete(id)
+  #add(id: string, subscriptions: SubscriptionMap): void {
+    const { name, platform, channel } = this.#deps
+    const term = this.#term
+    if (id === this.#deps.id) return
+    this.all.set(id, subscriptions)
+    if (!term || term.aborted || this.#watched.has(id) || this.#locking.has(id)) return
+    const token = {}
+    const evict = (): void => {
+      if (!term.aborted && this.#watched.get(id) === token) this.#evict(id)
+    }
+    this.#watched.set(id, token)
+    // The lock may come free before that member's last posts have arrived.
+    platform.locks?.whenFree(name + id, term, () => channel.catchUp(evict))
+  }
+
+  #evict(id: string): void {
+    this.#watched.delete(id)
     if (!this.all.delete(id)) return
-    this.#parts.channel.post({ gone: [id] })
-    this.#parts.listener.struck(id)
+    this.#deps.channel.post({ gone: [id] })
+    this.#deps.listener.onEvicted(id)
   }
 
   #introduce(): void {
-    this.#parts.channel.post({ holds: this.#parts.holds, locking: false })
+    this.#deps.channel.post({ holds: this.#deps.subscriptions, locking: false })
   }
 
-  /** The call goes out even to nobody, so that two leaders who have not heard of each other do. */
-  #callRollLater(turn: AbortSignal): void {
-    const { host, channel } = this.#parts
-    host.after(ROLL_CALL_MS, turn, () =>
-      channel.catchUp(() => {
-        if (turn.aborted) return
-        for (const [id] of this.#awaited) this.#strike(id)
-        const call = this.elsewhere
-        for (const id of call) this.#awaited.set(id, {})
-        channel.post({ call })
-        this.#callRollLater(turn)
-      }),
-    )
+  #scheduleRollCall(term: AbortSignal): void {
+    const { platform, channel } = this.#deps
+    const callRoll = unlessAborted(term, () => {
+      for (const silent of this.#watched.keys()) this.#evict(silent)
+      const call = this.elsewhere
+      for (const id of call) this.#watched.set(id, {})
+      // The call goes out even with no names in it, so that two leaders who do not know of each other find out.
+      channel.post({ call })
+      this.#scheduleRollCall(term)
+    })
+    platform.after(ROLL_CALL_MS, term, () => channel.catchUp(callRoll))
   }
 
   /** The group's members in this page or worker. */
   get #neighbours(): Peers[] {
-    return [...this.#parts.host.neighbours].filter((other) => other.#parts.name === this.#parts.name)
+    const { name, platform } = this.#deps
+    return [...platform.neighbours].filter(
+      (other): other is Peers => other instanceof Peers && other.#deps.name === name,
+    )
   }
 }

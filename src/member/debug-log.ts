@@ -1,35 +1,51 @@
-import type { Envelope } from '../protocol/messages.js'
+import { isJoin, isLeaderAnnouncement } from '../protocol/classify.js'
+import type { Envelope, Tombstone } from '../protocol/messages.js'
 import { sizeOf } from '../util/text.js'
-import type { Frame } from '../wire/codec.js'
+import { isFrame, type Frame } from '../wire/codec.js'
 
-/*
- * The lines of the `debug` option. A token may be in an address, a group's name, a subprotocol or a message, so a
- * line has only ids, counts, sizes and codes.
+/**
+ * Writes the lines of the `debug` option. A token may be in an address, a group's name, a subprotocol or a message, so
+ * a line has only ids, counts, sizes and codes.
  */
-const sizes = (frames?: unknown[]): unknown =>
-  frames?.length &&
-  `${frames.length} (${(frames as Frame[]).reduce((sum, frame) => sum + (frame ? sizeOf(frame) : 0), 0)} B)`
+export class DebugLog {
+  readonly #id: string
+  readonly #isOn: () => boolean
 
-/** Logs what `news` has, of elections, connections and traffic. */
-export function logNews(id: string, news: Partial<Envelope>): void {
-  const { from, link, hello } = news
-  const facts: [string, unknown][] = [
-    ['joins', hello && !news.status],
-    ['claims', news.claim],
-    ['leads', hello && !!news.status],
-    ['resigns', news.resign],
-    ['leaves', news.bye],
-    ['gone', news.gone?.join()],
-    ['status', news.status],
-    ['failures', link?.failures],
-    ['refused', link?.refused],
-    ['relays', news.values?.length],
-    ['notes', news.notes?.length],
-    ['to station', sizes(news.entries?.map(({ frame }) => frame))],
-    ['from station', sizes(news.frames)],
-  ]
-  const told = facts.flatMap(([what, value]) =>
-    value ? [value === true ? what : `${what} ${value as string}`] : [],
-  )
-  if (told.length) console.info('%s', `station-client ${id}: ${from ?? 'this member'}: ${told.join(', ')}`)
+  constructor(id: string, isOn: () => boolean) {
+    this.#id = id
+    this.#isOn = isOn
+  }
+
+  /** Logs what an update says of elections, connections and traffic. `status` is the status that follows from it. */
+  update(update: Partial<Envelope>, status = update.status): void {
+    if (!this.#isOn()) return
+    const facts: [label: string, value: string | number | boolean | undefined][] = [
+      ['joins', isJoin(update)],
+      ['claims', update.claim],
+      ['leads', isLeaderAnnouncement(update)],
+      ['resigns', update.resign],
+      ['leaves', update.bye],
+      ['gone', update.gone?.join()],
+      ['status', status],
+      ['failures', update.link?.failures],
+      ['refused', update.link?.refused],
+      ['relays', update.values?.length],
+      ['notes', update.notes?.length],
+      ['to station', countAndSize(update.entries?.map(({ frame }) => frame))],
+      ['from station', countAndSize(update.frames)],
+    ]
+    const parts = facts
+      .filter(([, value]) => value)
+      .map(([label, value]) => (value === true ? label : `${label} ${value}`))
+    if (parts.length) this.event(parts.join(', '), update.from)
+  }
+
+  event(description: string, from = 'this member'): void {
+    if (this.#isOn()) console.info('%s', `station-client ${this.#id}: ${from}: ${description}`)
+  }
+}
+
+function countAndSize(frames: (Frame | Tombstone)[] = []): string | undefined {
+  const bytes = frames.filter(isFrame).reduce((sum, frame) => sum + sizeOf(frame), 0)
+  return frames.length ? `${frames.length} (${bytes} B)` : undefined
 }

@@ -1,108 +1,119 @@
-import type { DurableOutbox, Restore } from '../delivery/durable-outbox.js'
-import { isLive, keyOf, senderOf, tombstoneOf, type Outbox } from '../delivery/outbox.js'
+import { distrustAll, distrustInherited, UNKNOWN_SESSION, withdrawUnsent } from '../delivery/at-most-once.js'
+import type { DurableOutbox, Restore, RestoredOutbox } from '../delivery/durable-outbox.js'
+import { isLive, type Outbox } from '../delivery/outbox.js'
 import type { ReliableSession } from '../delivery/reliable-session.js'
-import { subscriber } from '../delivery/subscriptions.js'
-import type { Status } from '../events.js'
+import { SocketSubscriptions } from '../delivery/subscriptions.js'
 import type { Group } from '../group/group.js'
 import type { Lease } from '../group/lease.js'
 import { defaults, type Settings } from '../options.js'
 import type { Platform } from '../platform/platform.js'
 import type { Socket } from '../platform/transport.js'
-import {
-  IN_DOUBT,
-  UNSENT,
-  type Entry,
-  type RetryState,
-  type SubscriptionMap,
-  type Tombstone,
-  type Update,
-  type Watermark,
+import { isJoin } from '../protocol/classify.js'
+import type {
+  Batch,
+  Entry,
+  Failure,
+  RetryState,
+  StateSnapshot,
+  Status,
+  StatusChange,
+  SubscriptionMap,
+  Update,
+  Watermark,
 } from '../protocol/messages.js'
 import { Connection } from '../upstream/connection.js'
 import { encode, type Frame } from '../wire/codec.js'
 import { Writer } from './writer.js'
 
-/** How long a member that lives gets to supply the session, or the requests that lie between its stored relays. */
+/** How long a live member gets to supply the session, or the requests that lie between its stored relays. */
 export const SUPPLY_MS = 250
-/** Stands for a session that is not known. No station resumes it. */
-const UNKNOWN = '?'
 
-export interface LeadershipParts {
+export interface LeaderDeps {
   id: string
   url: string | undefined
-  host: Platform
+  platform: Platform
   settings: () => Settings
   group: Group
   outbox: Outbox
-  progress?: ReliableSession
-  stash?: DurableOutbox
+  session?: ReliableSession
+  durable?: DurableOutbox
   /** This member's subscriptions. */
-  holds: SubscriptionMap
-  link: RetryState
-  turn: AbortSignal
+  subscriptions: SubscriptionMap
+  retryState: RetryState
+  /** Aborts when the term ends. */
+  term: AbortSignal
   lease: Lease
-  /** Gives the leader's news to its own member, which takes it as a follower would. */
-  apply(news: Update): void
-  /** This member cannot connect, and another might. Its turn may end in this call. */
-  stuck(): void
+  /** Gives the leader's update to its own member, which takes it as a follower would. */
+  applyLocally(update: Update): void
+  /** This member cannot connect, and another might. The term may end in this call. */
+  onCannotConnect(): void
 }
 
+/** A nominee is still reading its predecessor's posts. It may connect, but all else is deferred until it leads. */
+type State = { phase: 'nominee'; deferred: (() => void)[] } | { phase: 'leading' }
+
 /**
- * One turn of a leader: it holds the connection, writes the outbox, and keeps the others informed. It does
- * nothing that others can see without a fresh lease.
+ * One term of a leader. It holds the connection, writes the outbox, and keeps the others informed. It does nothing that
+ * others can see without a fresh lease.
  */
 export class Leader {
   readonly connection?: Connection
-  readonly #parts: LeadershipParts
+  readonly #deps: LeaderDeps
   readonly #writer: Writer
-  /** As the group was last told. */
+  #state: State = { phase: 'nominee', deferred: [] }
+  /** The status that the group was last told. */
   #status: Status
-  /** Set while the group has been told that it is online. */
-  #online?: { socket: Socket; changes: (members: SubscriptionMap[]) => Frame[] }
+  /** Set while that status is `online`. */
+  #online?: { socket: Socket; subscriptions: SocketSubscriptions }
   /** The cursor that a member has asked to go back to, until there is a socket to ask on. */
-  #behind?: number
-  /** Whether the outbox has all that was stored. */
-  #restored = false
+  #rewindTo?: number
+  /** Whether the outbox has all that was in storage. */
+  #isRestored = false
   /** Whether the last leader hung or crashed, and so may never have told this member the session. */
-  #unbriefed?: boolean
-  /** A request's mark, which goes with the next news. That saves a post, as the response is seldom far behind. */
-  #lateMarks?: Watermark[]
-  /** What the connection has had to tell before `start`. */
-  #early?: (() => void)[] = []
+  #mayLackSession = false
+  /** A request's watermark, held for the next post. That saves a post, as the response is seldom far behind. */
+  #deferredWatermarks?: Watermark[]
 
-  /** Connects at once, so that the handshake and the wait for the last leader's posts overlap. */
-  constructor(parts: LeadershipParts) {
-    const { url, host, group, outbox, progress, stash, turn, lease } = parts
-    this.#parts = parts
+  /** Connects at once, so that the handshake overlaps the wait for the last leader's posts. */
+  constructor(deps: LeaderDeps) {
+    const { url, platform, settings, group, outbox, session, durable, retryState, term, lease } = deps
+    this.#deps = deps
     this.#status = url ? 'connecting' : 'local'
     this.#writer = new Writer({
       outbox,
-      progress,
+      session,
+      peers: group.peers,
       lease,
-      clock: host,
-      turn,
-      socket: () => (turn.aborted ? undefined : this.#online?.socket),
-      hasSender: (stream) => group.peers.all.has(senderOf(stream)),
-      lookFor: (stream) => group.peers.lookFor(senderOf(stream)),
-      post: (news) => group.post(news),
-      tell: (news, mayWait) => this.#tell(news, mayWait),
+      clock: platform,
+      term,
+      socket: () => (term.aborted ? undefined : this.#online?.socket),
+      post: (update) => group.post(update),
+      publish: (update, options) => this.#publish(update, options?.canDefer),
     })
     if (!url) return
     this.connection = new Connection({
-      ...parts,
       url,
-      prepared: stash && this.#load(stash),
-      greeter: progress && {
-        greet: (socket) => this.#greet(socket),
-        isKnown: () => !!progress.place.session,
+      platform,
+      settings,
+      term,
+      lease,
+      retryState,
+      prepared: durable && this.#restore(durable),
+      greeter: session && {
+        sendHello: (socket) => this.#sendHello(socket),
+        hasBeenWelcomed: () => !!session.id,
       },
-      mayGather: () => group.peers.allPace,
-      tell: (...told) => this.#pass(...told),
+      canBatch: () => group.peers.canAllReadBatches,
+      listener: {
+        onStatus: (change, socket) => this.#whenFresh(() => this.#changeStatus(change, socket)),
+        onLocalFailure: (failure) => this.#whenFresh(() => this.#failLocally(failure)),
+        onFrames: (frames) => this.#whenFresh(() => this.#publish(frames)),
+      },
     })
   }
 
-  get started(): boolean {
-    return !this.#early
+  get phase(): State['phase'] {
+    return this.#state.phase
   }
 
   /** Settles once the open socket, if there is one, has closed. */
@@ -110,166 +121,160 @@ export class Leader {
     return this.#online?.socket.closed
   }
 
-  /** Takes the lead. Requests made by `doubtfulUntil` may have been written without a word. */
+  /** Takes the lead. An earlier leader may have written, unannounced, the requests made up to `doubtfulUntil`. */
   start(doubtfulUntil: number): void {
-    const { host, outbox, progress, lease } = this.#parts
-    const early = this.#early ?? []
-    // Without locks, the first leader of all comes the same way, and should not wait.
-    this.#unbriefed = host.locks && !!doubtfulUntil
-    this.#early = undefined
-    const doubtful = this.#withdraw(outbox.entries(), IN_DOUBT, doubtfulUntil)
-    // A reliable station knows a request that it has had, if the session is the same.
-    const session = progress?.place.session || UNKNOWN
-    outbox.merge(
-      progress
-        ? { sent: doubtful.map(({ stream, seq }) => [keyOf(stream, seq), session]) }
-        : { entries: doubtful },
-    )
-    this.#tell({ ...this.#briefing(), hello: true })
-    for (const task of early) lease.whenFresh(task)
+    const { platform, outbox, session, lease } = this.#deps
+    const deferred = this.#state.phase === 'nominee' ? this.#state.deferred : []
+    // Without locks, a group's very first leader also has doubts, and it should not wait for a session.
+    this.#mayLackSession = !!platform.locks && doubtfulUntil > 0
+    this.#state = { phase: 'leading' }
+    distrustInherited(outbox, doubtfulUntil, session)
+    this.#publish({ ...this.#snapshot(), hello: true })
+    for (const task of deferred) lease.whenFresh(task)
   }
 
-  /** Acts on news from any member, this one included, once the outbox has taken it in. */
-  heard({ hello, status, resign, bye, retry, holds, behind, entries = [] }: Update): void {
-    if (behind) this.#rewind(Math.min(behind, this.#behind ?? behind))
-    if (this.started && (hello || resign)) this.brief(resign)
+  /** Acts on an update from any member, this one included, once the outbox has merged it. */
+  receive(update: Batch): void {
+    const { hello, resign, bye, retry, holds, behind, entries = [] } = update
+    if (behind) this.#rewind(Math.min(behind, this.#rewindTo ?? behind))
+    // A leader that has only now stepped down may hold messages that this one lacks, so it is asked for them.
+    if (this.phase === 'leading' && (hello || resign)) this.postSnapshot({ asksForReplies: resign })
     if (entries.length && this.#status === 'offline') this.#whenFresh(() => this.#turnAway(entries))
-    // A newcomer may be able to do what this page is not.
-    if (retry || (hello && !status && this.connection?.blocked)) this.connection?.retry()
-    if (holds || bye) this.#writer.insert(this.#changes())
-    if (entries.length || holds || bye) this.#whenFresh(() => this.#writer.drain())
+    // A newcomer may be allowed the connection that this page is not. A new failure hands the lead over to it.
+    if (retry || (isJoin(update) && this.connection?.isBlocked)) this.connection?.retry()
+    if (holds || bye) this.syncSubscriptions()
+    else if (entries.length) this.#whenFresh(() => this.#writer.drain())
   }
 
-  /** Says how things stand. With `hello`, also has the others say what this member lacks. */
-  brief(hello?: boolean): void {
-    this.#whenFresh(() => this.#parts.group.post({ ...this.#briefing(), hello }))
+  /** Brings the socket in line with the members' subscriptions, after a member has changed its own or gone. */
+  syncSubscriptions(): void {
+    this.#writer.insert(this.#subscriptionChanges())
+    this.#whenFresh(() => this.#writer.drain())
   }
 
-  /** Writes now, lease or no lease, for when this member knows of nobody who could after it. */
-  writeNow(sparingly?: boolean): void {
-    const { group, outbox, lease } = this.#parts
-    // A successor that it has not heard of yet may have sent the requests.
-    if (!lease.fresh && !group.left)
-      outbox.merge({ entries: this.#withdraw(outbox.entries(), IN_DOUBT, Infinity) })
-    this.#writer.writeNow(sparingly)
+  /** Tells the others the state of the group. With `asksForReplies`, they answer with whatever it lacks. */
+  postSnapshot({ asksForReplies }: { asksForReplies?: boolean } = {}): void {
+    this.#whenFresh(() => this.#deps.group.post({ ...this.#snapshot(), hello: asksForReplies }))
+  }
+
+  /** Writes now, even without a lease. This is for a closing page that knows of nobody who could write after it. */
+  writeNow({ oneSliceOnly = false } = {}): void {
+    const { group, outbox, lease } = this.#deps
+    if (!lease.isFresh && !group.hasLeft) distrustAll(outbox)
+    this.#writer.writeNow(oneSliceOnly)
   }
 
   #whenFresh(task: () => void): void {
-    if (this.#early) this.#early.push(task)
-    else this.#parts.lease.whenFresh(task)
+    if (this.#state.phase === 'nominee') this.#state.deferred.push(task)
+    else this.#deps.lease.whenFresh(task)
   }
 
-  /** The hello waits for the last leader's posts, for storage and for the others, since any may hold the session. */
-  #greet(socket: Socket, cursor?: number): void {
-    const { host, progress, settings, turn } = this.#parts
+  /** The hello waits for the last leader's posts, for storage and for the other members, as any may hold the session. */
+  #sendHello(socket: Socket, cursor?: number): void {
+    const { platform, session, settings, term } = this.#deps
     this.#whenFresh(() => {
-      const waits = this.#unbriefed && !progress?.place.session
-      this.#unbriefed = false
-      if (waits) host.after(SUPPLY_MS, turn, () => this.#greet(socket, cursor))
-      else socket.send(encode(progress?.hello(cursor), settings().codec, defaults))
+      const mustWait = this.#mayLackSession && !session?.id
+      this.#mayLackSession = false
+      if (mustWait) platform.after(SUPPLY_MS, term, () => this.#sendHello(socket, cursor))
+      else socket.send(encode(session?.hello(cursor), settings().codec, defaults))
     })
   }
 
-  /** A member may ask while the handshake's `ready` still holds the group back. */
-  #rewind(cursor?: number): void {
+  /** A member may ask before the group is online, as while the handshake's `ready` is awaited. The cursor is kept then. */
+  #rewind(cursor: number | undefined): void {
     const socket = this.#online?.socket
-    this.#behind = socket ? undefined : cursor
-    if (socket && cursor && this.#parts.progress) this.#greet(socket, cursor)
+    this.#rewindTo = socket ? undefined : cursor
+    if (socket && cursor && this.#deps.session) this.#sendHello(socket, cursor)
   }
 
   /** Resolves once the stored relays are in the outbox, or storage has failed. */
-  #load(stash: DurableOutbox): Promise<void> {
-    const { host, progress, turn, lease } = this.#parts
+  #restore(durable: DurableOutbox): Promise<void> {
+    const { platform, term, lease } = this.#deps
     return new Promise((resolve) => {
-      const take = (restore: Restore, patient?: boolean): void => {
-        const restored = restore(patient)
-        if (!restored) return host.after(SUPPLY_MS, turn, () => lease.renew(() => take(restore)))
-        const { session, ...news } = restored
-        const place = session ? progress?.place : undefined
-        this.#restored = true
-        if (this.#online) this.#rememberSession()
-        // The group's session cannot tell which of these the station has had in another.
-        const gap = !!place?.session && place.session !== session && news.stored.some(isLive)
-        this.#tell({ ...news, gap, place: place && { ...place, session: session as string } })
-        this.#writer.drain()
+      const tryRestore = (restore: Restore, waitForHoles: boolean): void => {
+        const restored = restore({ waitForHoles })
+        if (!restored)
+          return platform.after(SUPPLY_MS, term, () => lease.renew(() => tryRestore(restore, false)))
+        this.#publishRestored(restored)
         resolve()
       }
-      void stash
-        .load((restore) => this.#whenFresh(() => take(restore, true)))
-        .then((failure) => failure && resolve())
+      void durable
+        .load((restore) => this.#whenFresh(() => tryRestore(restore, true)))
+        .then((failure) => {
+          if (failure) resolve()
+        })
     })
   }
 
-  /** Relays that this leader has not read may be of an earlier session, so with those no one session covers all. */
-  #rememberSession(): void {
-    const { outbox, progress, stash } = this.#parts
-    if (!progress) return
-    if (this.#online) stash?.remember(this.#restored ? progress.place.session : UNKNOWN)
-    else if (this.#restored && !outbox.count) stash?.remember('')
+  #publishRestored({ stored, marks, session: storedSession }: RestoredOutbox): void {
+    const { session } = this.#deps
+    const place = session && storedSession ? { ...session.position, session: storedSession } : undefined
+    // The group's session cannot tell which of these relays the station has already had in another.
+    const gap = !!place && !!session?.id && session.id !== storedSession && stored.some(isLive)
+    this.#isRestored = true
+    if (this.#online) this.#storeSession()
+    this.#publish({ stored, marks, gap, place })
+    this.#writer.drain()
   }
 
-  #briefing(): Update {
-    const { id, group, outbox, progress, holds } = this.#parts
+  #storeSession(): void {
+    const { outbox, session, durable } = this.#deps
+    if (!session || !durable) return
+    // Stored relays that this leader has not read may be of an earlier session, so then no one session covers them all.
+    if (this.#online) durable.storeSession(this.#isRestored ? session.id : UNKNOWN_SESSION)
+    else if (this.#isRestored && !outbox.count) durable.storeSession('')
+  }
+
+  #snapshot(): StateSnapshot {
+    const { id, group, outbox, session, subscriptions } = this.#deps
     return {
-      ...outbox.dump(),
-      members: [[id, holds], ...group.peers.all],
-      link: this.connection?.link,
-      place: progress?.place,
+      ...outbox.copy(),
+      members: [[id, subscriptions], ...group.peers.all],
+      link: this.connection?.retryState,
+      place: session?.position,
       status: this.#status,
     }
   }
 
-  /** The frames for what has changed in the group's subscriptions since the last call. */
-  #changes(): Frame[] {
-    const { group, holds } = this.#parts
-    return this.#online?.changes([holds, ...group.peers.all.values()]) ?? []
+  /** The frames for whatever has changed in the group's subscriptions since the last call. */
+  #subscriptionChanges(): Frame[] {
+    const { group, subscriptions } = this.#deps
+    return this.#online?.subscriptions.sync([subscriptions, ...group.peers.all.values()]) ?? []
   }
 
-  /** Passes on the connection's news. */
-  #pass(news: Update, socket?: Socket, stuck?: boolean): void {
-    this.#whenFresh(() => {
-      const { status, ...rest } = news
-      if (stuck) {
-        // If another member takes over, the group is not offline, and its requests can wait.
-        this.#tell(rest)
-        this.#parts.stuck()
-      }
-      if (status) {
-        this.#status = status
-        this.#online = socket && { socket, changes: subscriber() }
-        this.#writer.restart()
-        this.#rewind(this.#behind)
-        this.#rememberSession()
-        for (const frame of this.#changes()) socket?.send(frame)
-      }
-      if (status === 'offline') this.#turnAway(this.#parts.outbox.entries())
-      this.#tell(stuck ? { status } : news)
-      if (socket) this.#writer.drain()
-    })
+  #changeStatus(change: StatusChange, socket?: Socket): void {
+    this.#status = change.status
+    this.#online = socket && { socket, subscriptions: new SocketSubscriptions() }
+    this.#writer.resetSocket()
+    this.#rewind(this.#rewindTo)
+    this.#storeSession()
+    for (const frame of this.#subscriptionChanges()) socket?.send(frame)
+    if (change.status === 'offline') this.#turnAway(this.#deps.outbox.entries())
+    this.#publish(change)
+    if (socket) this.#writer.drain()
   }
 
-  #tell(news: Update, mayWait?: boolean): void {
-    const late = this.#lateMarks
-    if (this.#parts.turn.aborted) return
-    this.#lateMarks = mayWait && !late ? news.marks : undefined
-    if (!this.#lateMarks)
-      this.#parts.group.post(late ? { ...news, marks: late.concat(news.marks ?? []) } : news)
-    this.#parts.apply(news)
+  /** If another member takes over, the term ends before `offline` is published, and the group's requests can wait. */
+  #failLocally(failure: Failure): void {
+    this.#publish(failure)
+    this.#deps.onCannotConnect()
+    this.#changeStatus({ status: 'offline' })
   }
 
-  /** Requests do not wait out an outage, unless a reliable station may have had them. */
   #turnAway(candidates: Iterable<Entry>): void {
-    const entries = this.#withdraw(candidates, UNSENT, Infinity)
-    if (entries.length && this.#status === 'offline') this.#tell({ entries })
+    const entries = withdrawUnsent(this.#deps.outbox, candidates)
+    if (entries.length && this.#status === 'offline') this.#publish({ entries })
   }
 
-  #withdraw(candidates: Iterable<Entry>, verdict: Tombstone, askedBy: number): Entry[] {
-    // Another member's copy of a request may be out of date, so only the outbox's own counts.
-    return [...candidates]
-      .filter((entry) => {
-        const held = entry.asked && entry.asked <= askedBy && this.#parts.outbox.awaits(entry)
-        return held && !held.sent
-      })
-      .map((entry) => tombstoneOf(entry, verdict))
+  /** Tells all members, this one included. With `canDefer`, the others may get the watermarks with the next post. */
+  #publish(update: Update, canDefer = false): void {
+    const { group, term } = this.#deps
+    if (term.aborted) return
+    const { marks }: Batch = update
+    const earlier = this.#deferredWatermarks
+    this.#deferredWatermarks = canDefer && !earlier ? marks : undefined
+    if (earlier) group.post({ ...update, marks: earlier.concat(marks ?? []) })
+    else if (!this.#deferredWatermarks) group.post(update)
+    this.#deps.applyLocally(update)
   }
 }

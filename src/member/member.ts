@@ -1,364 +1,342 @@
-import { WATERMARK_KEEP_MS, type DurableOutbox } from '../delivery/durable-outbox.js'
-import { Losses } from '../delivery/loss-detector.js'
-import { isLive, Outbox, tombstoneOf } from '../delivery/outbox.js'
-import type { ReliableSession } from '../delivery/reliable-session.js'
+import { withdrawAbandoned, withdrawStranded } from '../delivery/at-most-once.js'
+import { DurableOutbox } from '../delivery/durable-outbox.js'
+import { flushedTest } from '../delivery/flush.js'
+import { LossDetector } from '../delivery/loss-detector.js'
+import type { Outbox } from '../delivery/outbox.js'
+import { PendingRequests } from '../delivery/pending-requests.js'
+import { ReliableSession } from '../delivery/reliable-session.js'
 import { Subscriptions } from '../delivery/subscriptions.js'
-import { missedMessagesError, refusedError } from '../errors.js'
-import type { Status } from '../events.js'
+import { closedError, queueFullError, type Report } from '../errors.js'
 import { Group, type Mechanism } from '../group/group.js'
-import type { Lead, Settings } from '../options.js'
-import type { Platform } from '../platform/platform.js'
+import type { Lease } from '../group/lease.js'
 import {
-  IN_DOUBT,
-  UNSENT,
-  type Entry,
-  type Envelope,
-  type RetryState,
-  type Update,
-} from '../protocol/messages.js'
-import { logNews } from './debug-log.js'
+  readOptions,
+  type RelayOptions,
+  type Settings,
+  type SubscribeOptions,
+  type WaitOptions,
+} from '../options.js'
+import type { Platform } from '../platform/platform.js'
+import type { GroupIdentity } from '../protocol/group-key.js'
+import type { Note, Relays, SubscriptionFrames, Update } from '../protocol/messages.js'
+import { sizeOf } from '../util/text.js'
+import { encode, keyOfMessage, type Frame } from '../wire/codec.js'
+import { NOTE, RELAY, REQUEST } from '../wire/frames.js'
+import type { Backend, Outgoing } from './backend.js'
+import type { MemberContext } from './context.js'
+import { DebugLog } from './debug-log.js'
+import type { Dispatcher } from './dispatcher.js'
+import { LeadPolicy } from './lead-policy.js'
 import { Leader } from './leader.js'
-import { askToLead, reply } from './resync.js'
-import { WorkerCall, type WorkerCallParts } from './shared-worker.js'
+import { Lifecycle } from './lifecycle.js'
+import { digestOf } from './resync.js'
+import { Router } from './router.js'
+import { SharedWorkerLink } from './shared-worker.js'
 
-/** A member that cannot connect hands over at most this often, since it may be that none can. */
-const STUCK_PAUSE_MS = 5000
-
-const FRESH_LINK: RetryState = { failures: 0, since: 0, refused: 0 }
-
-export interface MemberParts extends WorkerCallParts {
+export interface MemberDeps {
   id: string
-  /** The name of the group's lock and channel. */
-  name: string
-  host: Platform
-  /** Set on the reliable wire. */
-  progress?: ReliableSession
-  /** Set if the outbox is durable. */
-  stash?: DurableOutbox
-  /** Whether a caller waits for something that only a leader can bring. */
-  waits(): boolean
-  status(): Status
-  /** Gives up the requests that were made by then. */
-  interrupt(until: number): void
-  /** Takes news once the outbox has: from another member, or from this one as leader. */
-  apply(news: Partial<Envelope>): void
+  identity: GroupIdentity
+  platform: Platform
+  settings: () => Settings
+  dispatcher: Dispatcher
+  /** Aborts when the client has closed. */
+  clientLifetime: AbortSignal
+  report: Report
 }
 
-/** Keeps one client in its group through its page's life: joining, leading, leaving and coming back. */
-export class Member {
-  outbox: Outbox
+/** One client's place in a group of tabs. It builds the member's parts, and carries out the client's calls with them. */
+export class Member implements Backend, MemberContext {
+  readonly id: string
+  readonly platform: Platform
+  readonly settings: () => Settings
+  readonly report: Report
+  readonly dispatcher: Dispatcher
+  readonly log: DebugLog
+  readonly session: ReliableSession | undefined
+  readonly durable: DurableOutbox | undefined
+  readonly requests = new PendingRequests()
+  readonly losses = new LossDetector()
   readonly subscriptions: Subscriptions = new Subscriptions(() => {
-    if (!this.#group.left) this.say({ holds: this.subscriptions.holds })
+    if (this.#lifecycle.phase === 'active') this.broadcast({ holds: this.subscriptions.all })
   })
-  readonly #parts: MemberParts
-  readonly #life = new AbortController()
-  readonly #losses = new Losses()
-  #group: Group
-  #leadership?: Leader
-  #link = FRESH_LINK
-  /** Whether this member has resigned, which sets aside its wish to lead. */
-  #yielded = false
-  #stuckAt = 0
-  #streams = 0
-  /** Whether this member left as a leader with no heir, so that its outbox is the only true one. */
-  #leftWithoutHeir = false
-  #leftAt = 0
-  readonly #worker: WorkerCall
+  readonly #identity: GroupIdentity
+  readonly #lifetime = new AbortController()
+  readonly #worker: SharedWorkerLink
+  readonly #policy: LeadPolicy
+  readonly #router: Router
+  readonly #lifecycle: Lifecycle
 
-  constructor(parts: MemberParts) {
-    const { host } = parts
-    const { signal } = this.#life
-    this.#parts = parts
-    this.outbox = this.#newOutbox()
-    this.#worker = new WorkerCall(parts, signal, () => this.#group.election.stand())
-    this.#group = this.#join()
-
-    // A page in the back/forward cache can keep its lock, so let go before it is put there.
-    host.onPage('pagehide', signal, () => this.#hide())
-    host.onPage('freeze', signal, () => this.#suspend())
-    host.onPage('pageshow', signal, () => this.#return())
-    host.onPage('resume', signal, () => this.#return())
-  }
-
-  get leader(): boolean {
-    return !!this.#leadership?.started
-  }
-
-  get leaderId(): string | undefined {
-    return this.leader ? this.#parts.id : this.#group.leader
-  }
-
-  get others(): string[] {
-    return [...this.#group.peers.all.keys()]
-  }
-
-  get mechanism(): Mechanism {
-    return this.#group.mechanism
-  }
-
-  /** Tells the others, and acts on it here if this member leads. */
-  say(news: Update): void {
-    this.#log(news)
-    this.#note(news)
-    // A lone leader whose page is going cannot check that it still leads. With its mark out first, none repeats this.
-    if (this.#group.left) this.#leadership?.writeNow()
-    this.#group.post(news)
-    this.#leadership?.heard(news)
-  }
-
-  /** Hands the lead on, if this member has it and knows of another that may. */
-  resign(): void {
-    const { peers } = this.#group
-    if (!this.leader || !peers.successors.length) return
-    this.#yielded = true
-    // With nobody in its queue, the lock would come straight back.
-    this.#handOn(peers.unqueued)
-  }
-
-  /** Gives up all that waits here. With `clear`, the others do the same, since they may hold more. */
-  drop(clear?: boolean): void {
-    const entries = [...this.outbox.entries()].filter(isLive).map((entry) => tombstoneOf(entry, IN_DOUBT))
-    for (const { stream, seq } of entries) this.#parts.stash?.forget(stream, seq)
-    // Another's `clear` has left these out, so they were on their way to it, and it may yet keep them.
-    if (clear ?? entries.length) this.say({ entries, clear })
-    this.#apply({ entries })
-  }
-
-  /** Acts on settings that differ from `before`. */
-  reconfigured(before: Settings): void {
-    const { lead, heartbeat, handshake, transport, worker, protocols } = this.#parts.settings()
-    const isEquipped = (handshake && !before.handshake) || (transport && !before.transport)
-    const hasNewToken = String(protocols) !== String(before.protocols)
-    const hasNewWorker = worker !== before.worker || (worker && (isEquipped || hasNewToken))
-    if (hasNewWorker) this.#worker.make(!!this.#leadership)
-    if (heartbeat !== before.heartbeat) this.#leadership?.connection?.beat()
-    // A script below the tag may bring these after an attempt was made, and refused, without them.
-    if (isEquipped) {
-      this.#leadership?.connection?.retry(true)
-      this.say({ retry: true })
-    }
-    if (lead === before.lead && !hasNewWorker) return
-    this.#yielded = false
-    this.#group.election.stand()
-    if (lead === 'never') this.#handOn()
-    // Those who prefer to lead say so on each briefing.
-    else if (this.leader) this.#leadership?.brief()
-    else askToLead(this.#group, this.#lead)
-  }
-
-  /** Leaves for good. Returns how many unsent messages there was nobody to leave to. */
-  close(): number {
-    const hasHeir = this.#group.left ? !this.#leftWithoutHeir : !!this.#group.peers.all.size
-    this.#life.abort()
-    this.#leave(hasHeir, this.#leadership?.drained)
-    this.#stepDown()
-    this.subscriptions.releaseAll()
-    return hasHeir || this.#isStored ? 0 : this.outbox.count
-  }
-
-  /** Whether the outbox is durable, and storage has not failed it. */
-  get #isStored(): boolean | undefined {
-    const { stash } = this.#parts
-    return stash && !stash.failure
-  }
-
-  get #digest(): string {
-    return this.#parts.status() + this.outbox.count
-  }
-
-  get #lead(): Lead {
-    const { lead } = this.#parts.settings()
-    if (this.#worker.waiting) return 'never'
-    return lead === 'prefer' && this.#yielded ? 'auto' : lead
-  }
-
-  #newOutbox(): Outbox {
-    return new Outbox(`${this.#parts.id}.${++this.#streams}`, (stream, seq) => {
-      if (this.leader) this.#parts.stash?.forget(stream, seq)
+  constructor({ id, identity, platform, settings, dispatcher, clientLifetime, report }: MemberDeps) {
+    const { url, key, isRefused, isGroupRefused } = identity
+    const { reliable, durable } = settings()
+    const lifetime = this.#lifetime.signal
+    this.id = id
+    this.platform = platform
+    this.settings = settings
+    this.report = report
+    this.dispatcher = dispatcher
+    this.log = new DebugLog(id, () => settings().debug)
+    this.#identity = identity
+    if (url && reliable)
+      this.session = new ReliableSession({
+        onAcknowledged: (watermarks) => this.outbox.acknowledge(watermarks),
+        onBehind: (cursor) => this.broadcast({ behind: cursor }),
+        onGap: () => {
+          this.requests.interruptSent()
+          dispatcher.emitGap()
+        },
+      })
+    if (url && durable && !isGroupRefused)
+      this.durable = new DurableOutbox({
+        key,
+        platform,
+        lifetime: clientLifetime,
+        outbox: () => this.outbox,
+        onSaved: () => dispatcher.waits.check(),
+        report,
+      })
+    const onWaitOver = (): void => this.group.election.stand()
+    this.#worker = new SharedWorkerLink({
+      url,
+      isRefused,
+      clock: platform,
+      settings,
+      lifetime,
+      report,
+      onWaitOver,
+    })
+    this.#policy = new LeadPolicy(this, this.#worker)
+    this.#router = new Router(this, this.#policy)
+    this.#lifecycle = new Lifecycle({
+      member: this,
+      lifetime,
+      join: () => this.#join(),
+      onSuspended: () => this.#router.onSuspended(),
+      onRejoined: () => this.#router.notify({ hasRejoined: true }),
     })
   }
 
-  #log(news: Partial<Envelope>): void {
-    if (this.#parts.settings().debug) logNews(this.#parts.id, news)
+  get group(): Group {
+    return this.#lifecycle.group
+  }
+
+  get outbox(): Outbox {
+    return this.#lifecycle.outbox
+  }
+
+  get leader(): Leader | undefined {
+    return this.#lifecycle.leader
+  }
+
+  get isLeader(): boolean {
+    return this.leader?.phase === 'leading'
+  }
+
+  get leaderId(): string | undefined {
+    return this.isLeader ? this.id : this.group.leaderId
+  }
+
+  get others(): string[] {
+    return [...this.group.peers.all.keys()]
+  }
+
+  get pending(): number {
+    return this.outbox.count
+  }
+
+  get mechanism(): Mechanism {
+    return this.group.mechanism
+  }
+
+  broadcast(update: Update): void {
+    this.log.update(update)
+    this.#router.record(update)
+    // A lone leader whose page is closing cannot check that it still leads. It writes first, so that the watermark is
+    // posted ahead of the entry and no other member writes the entry again.
+    if (this.#lifecycle.phase === 'leaving') this.leader?.writeNow()
+    this.group.post(update)
+    this.leader?.receive(update)
+  }
+
+  relay(message: Outgoing, { local, tag }: RelayOptions): void {
+    this.#enqueue(message, { values: [message.copy], tags: tag ? [tag] : undefined }, local)
+  }
+
+  transact({ original, copy }: Outgoing, signal: AbortSignal | undefined): Promise<unknown> | false {
+    const { outbox, dispatcher } = this
+    const frame = this.#encode(copy, [REQUEST, outbox.nextKey])
+    if (dispatcher.status === 'offline') return false
+    if (!this.#hasRoomFor(frame)) throw queueFullError(original)
+
+    // A request takes its place among the relays, so that one sender's messages stay in order.
+    const request = outbox.append(frame, this.platform.now())
+    const response = this.requests.track(request, signal, () => {
+      const tombstone = withdrawAbandoned(outbox, request)
+      if (tombstone) this.broadcast({ entries: [tombstone] })
+      dispatcher.emitPendingChange()
+    })
+    this.broadcast({ entries: [request] })
+    dispatcher.emitPendingChange()
+    return response
+  }
+
+  subscribe(message: unknown, frames: SubscriptionFrames, { signal }: SubscribeOptions): () => void {
+    const settings = this.settings()
+    return this.subscriptions.add(keyOfMessage(message, settings.codec, settings), signal, ...frames)
+  }
+
+  postNote(note: Note, original: unknown): void {
+    const [name, value, to] = note
+    if (to === 'station') return this.#enqueue({ original, copy: { [NOTE]: [name, value] } })
+    // A hidden page watches the leader only while it is owed an answer, so a note to the leader also asks for one.
+    const isForLeader = !!to && to === this.leaderId
+    this.broadcast(isForLeader ? { notes: [note], probe: true } : { notes: [note] })
+  }
+
+  flush(options: WaitOptions | undefined): Promise<void> {
+    const { durable, dispatcher } = this
+    const isFlushed = flushedTest(() => this.outbox, durable)
+    durable?.retry()
+    return dispatcher.waits.until(readOptions(options, ['signal']).signal, () => {
+      if (isFlushed()) return true
+      if (dispatcher.isClosed) throw closedError()
+      if (durable?.failure && dispatcher.status === 'offline') throw durable.failure
+      return false
+    })
+  }
+
+  probeLeader(): void {
+    if (!this.isLeader) this.broadcast({ probe: true })
+  }
+
+  async clear(): Promise<void> {
+    this.#router.dropOutbox('this member')
+    await this.durable?.clear()
+  }
+
+  reconnect(): void {
+    this.broadcast({ retry: true })
+  }
+
+  resign(): void {
+    this.#policy.resign()
+  }
+
+  reconfigure(before: Settings): void {
+    const { lead, heartbeat, handshake, transport, worker, protocols } = this.settings()
+    const hasNewHook = !!((handshake && !before.handshake) || (transport && !before.transport))
+    const hasNewProtocols = String(protocols) !== String(before.protocols)
+    const mustCallWorker = worker !== before.worker || (!!worker && (hasNewHook || hasNewProtocols))
+    if (mustCallWorker) this.#worker.call({ isLeading: !!this.leader })
+    if (heartbeat !== before.heartbeat) this.leader?.connection?.restartHeartbeat()
+    // A script below the tag may set these after an attempt has been made, and refused, without them.
+    if (hasNewHook) {
+      this.leader?.connection?.restart()
+      this.reconnect()
+    }
+    if (lead !== before.lead || mustCallWorker) this.#policy.reconsider()
+  }
+
+  close(): number {
+    this.requests.close()
+    this.#lifetime.abort()
+    const unsent = this.#lifecycle.close()
+    this.subscriptions.releaseAll()
+    return unsent
+  }
+
+  #encode(copy: unknown, envelope?: string[]): Frame {
+    const settings = this.settings()
+    return encode(copy, settings.codec, settings, envelope)
+  }
+
+  /** Queues a message for the station, unless it is `local`, and posts its entry in one envelope with `relays`. */
+  #enqueue({ original, copy }: Outgoing, relays: Relays = { values: [] }, local = false): void {
+    const { outbox } = this
+    const isForStation = !!this.#identity.url && !local
+    const frame = isForStation ? this.#encode(copy, this.session && [RELAY, outbox.nextKey]) : undefined
+    const entry = frame && this.#hasRoomFor(frame) ? outbox.append(frame, 0) : undefined
+    this.broadcast(entry ? { ...relays, entries: [entry] } : relays)
+    if (entry) this.durable?.store(entry)
+    else if (frame) this.report(queueFullError(original))
+    this.dispatcher.emitPendingChange()
+  }
+
+  #hasRoomFor(frame: Frame): boolean {
+    const { count, bytes } = this.outbox
+    const { maxQueueMessages, maxQueueBytes } = this.settings()
+    // A burst on its way to an open socket is not waiting for anything, so only its size is bounded.
+    const isCountAllowed = this.dispatcher.status === 'online' || count < maxQueueMessages
+    return isCountAllowed && bytes + sizeOf(frame) <= maxQueueBytes
   }
 
   #join(): Group {
-    const parts = this.#parts
-    const { holds } = this.subscriptions
-    this.#worker.make()
+    const { id, platform, requests, dispatcher } = this
+    this.#worker.call()
     return new Group({
-      ...parts,
-      holds,
+      key: this.#identity.key,
+      id,
+      platform,
+      subscriptions: this.subscriptions.all,
       listener: {
-        lead: () => this.#lead,
-        needsLeader: () => !!this.outbox.count || parts.waits() || parts.status() === 'connecting',
-        digest: () => this.#digest,
-        missed: (until, fromLeader) => this.#missed(until, fromLeader),
-        heard: (post) => this.#heard(post),
-        struck: (id) => {
-          this.#leadership?.heard({ bye: true })
-          this.#apply({ gone: [id] })
+        receive: (envelope, missedUntil) => this.#router.receive(envelope, missedUntil),
+        lead: () => this.#policy.lead,
+        needsLeader: () =>
+          this.outbox.count + requests.count + dispatcher.waits.count > 0 ||
+          dispatcher.status === 'connecting',
+        digest: () => digestOf(this),
+        onNominated: (term, lease) => this.#onNominated(term, lease),
+        onElected: (doubtfulUntil) => this.leader?.start(doubtfulUntil),
+        onResigned: () => this.#onResigned(),
+        onStranded: (isVacant) => this.#onStranded(isVacant),
+        onEvicted: (evicted) => {
+          this.leader?.syncSubscriptions()
+          this.log.event(`gone ${evicted}`)
+          this.#router.notify({ departed: [evicted] })
         },
-        inherit: (news) => {
-          this.outbox.merge(news)
-          if (news.place) parts.progress?.compare(news.place)
+        onNeighbourLeft: (handover) => {
+          this.outbox.merge(handover)
+          if (handover.place) this.session?.compare(handover.place)
         },
-        nominated: (turn, lease) => {
-          this.#leadership = new Leader({
-            ...parts,
-            group: this.#group,
-            outbox: this.outbox,
-            holds,
-            link: this.#link,
-            turn,
-            lease,
-            apply: (news) => this.#apply(news),
-            stuck: () => this.#stuck(),
-          })
-        },
-        elected: (doubtfulUntil) => this.#leadership?.start(doubtfulUntil),
-        resigned: () => {
-          const led = this.leader
-          this.#losses.forgetBacklog()
-          this.#leadership = undefined
-          if (!led) return
-          this.#log({ resign: true })
-          parts.apply({ status: 'connecting' })
-        },
-        stranded: (vacant) => this.#worker.waiting || this.#giveUpRequests(vacant),
       },
     })
   }
 
-  #heard(post: Partial<Envelope>): void {
-    if (post.bye && this.#isOfOtherSession(post)) post.gap = true
-    this.#apply(post)
-    if (post.clear) {
-      this.#parts.stash?.disown(post.at)
-      this.drop()
-    }
-    this.#leadership?.heard(post)
-    if (post.digest && post.digest !== this.#digest) {
-      if (this.leader) this.#leadership?.brief(true)
-      // The answers to another's probes keep this member from making its own, and it may be the one that differs.
-      else if (post.probe) this.#group.post({ digest: this.#digest })
-    }
-    reply(post, {
-      id: this.#parts.id,
-      group: this.#group,
-      outbox: this.outbox,
-      holds: this.subscriptions.holds,
-      place: this.#parts.progress?.place,
-      lead: this.#lead,
+  #onNominated(term: AbortSignal, lease: Lease): void {
+    const { id, platform, settings, group, outbox, session, durable } = this
+    this.#lifecycle.leader = new Leader({
+      id,
+      url: this.#identity.url,
+      platform,
+      settings,
+      group,
+      outbox,
+      session,
+      durable,
+      subscriptions: this.subscriptions.all,
+      retryState: this.#router.retryState,
+      term,
+      lease,
+      applyLocally: (update) => this.#router.apply(update),
+      onCannotConnect: () => this.#policy.onCannotConnect(),
     })
-    if (post.prefer && this.leader && this.#lead !== 'prefer') this.#handOn(post.from)
   }
 
-  /** A member that wakes only to leave may bring messages that the station has had already, in a session of its own. */
-  #isOfOtherSession({ place, entries }: Update): unknown {
-    const { outbox } = this
-    const session = this.#parts.progress?.place.session
-    const isNew = (entry: Entry): boolean => isLive(entry) && !outbox.knows(entry) && !outbox.hasPassed(entry)
-    return session && place?.session && place.session !== session && entries?.some(isNew)
+  #onResigned(): void {
+    const wasLeader = this.isLeader
+    this.losses.forgetBacklog()
+    this.#lifecycle.leader = undefined
+    if (!wasLeader) return
+    this.log.event('resigns')
+    this.#router.changeStatus('connecting')
   }
 
-  #apply(news: Partial<Envelope>): void {
-    const refusal = !this.#link.refused && news.link?.refused
-    this.#log(news)
-    this.#note(news)
-    const losses = this.#losses.shownBy(news, this.outbox)
-    this.#parts.apply(news)
-    // After the frames, which may share the post and be older.
-    if (news.place) this.#parts.progress?.compare(news.place, news.status === 'online')
-    for (const loss of losses) this.#parts.report(loss)
-    if (refusal) this.#parts.report(refusedError(refusal))
-  }
-
-  /** Keeps what this member would need as the next leader. That may be the one to act on a `retry`. */
-  #note(news: Update): void {
-    this.outbox.merge(news)
-    this.#link = news.link ?? (news.retry ? FRESH_LINK : this.#link)
-  }
-
-  #missed(until: number, fromLeader: boolean): void {
-    if (this.leader) this.#leadership?.brief(true)
-    else this.#group.post({ hello: true })
-    if (fromLeader) this.#parts.interrupt(until)
-    this.#parts.report(missedMessagesError())
-    this.#parts.apply({ rejoined: true })
-  }
-
-  #handOn(heir?: string): void {
-    this.#leadership?.connection?.tellHeld()
-    this.#group.election.resign(this.#leadership?.drained, heir)
-  }
-
-  #stuck(): void {
-    const now = this.#parts.host.now()
-    if (now - this.#stuckAt < STUCK_PAUSE_MS || !this.#group.peers.successors.length) return
-    this.#stuckAt = now
-    this.resign()
-  }
-
-  /** They count as unsent only if no leader has stirred by the time that all have heard them withdrawn. */
-  #giveUpRequests(vacant: () => boolean): void {
-    const { outbox } = this
-    this.#parts.apply({ status: 'offline' })
-    const own = [...outbox.entries()].filter(
-      (entry) => entry.asked && entry.stream === outbox.stream && isLive(entry),
-    )
-    if (own.length) this.say({ entries: own.map((entry) => tombstoneOf(entry, UNSENT)) })
-    this.#group.channel.catchUp(() =>
-      this.#parts.apply({
-        entries: own.map((entry) => tombstoneOf(entry, vacant() ? UNSENT : IN_DOUBT)),
-      }),
-    )
-  }
-
-  #leave(hasHeir: boolean, drained?: Promise<unknown>): void {
-    const { stash, progress } = this.#parts
-    this.#leadership?.connection?.tellHeld()
-    if (this.#group.left) return
-    this.#leftWithoutHeir = !hasHeir && this.leader
-    this.#leftAt = this.#parts.host.now()
-    // A page that is going loses what its socket still holds, so there a backlog is safer anywhere else.
-    if (!this.#group.peers.relieved) this.#leadership?.writeNow((hasHeir || !!stash) && !drained)
-    // The outbox goes with the `bye`, for any member too new to have a copy.
-    this.#group.leave({ ...this.outbox.offer(), place: progress?.place }, drained)
-  }
-
-  #stepDown(): void {
-    this.#group.election.endTurn()
-    this.#leadership = undefined
-  }
-
-  #hide(): void {
-    // The page's own `pagehide` listeners may yet relay. The others will send that; a lone leader must itself.
-    if (this.#group.peers.elsewhere.length) this.#suspend()
-    else this.#leave(false)
-  }
-
-  #suspend(): void {
-    this.#leave(!!this.#group.peers.elsewhere.length)
-    this.#stepDown()
-    this.#losses.forgetBacklog()
-    this.#parts.apply({ bye: true, from: this.#parts.id, status: 'connecting' })
-  }
-
-  #return(): void {
-    if (!this.#group.left) return
-    this.#suspend()
-    if (this.#life.signal.aborted) return
-    // What was left to others may have been sent long since, by members who are gone and cannot say so. So may what
-    // was stored, once storage has had time to forget its marks.
-    if (
-      !this.#leftWithoutHeir ||
-      (this.#isStored && this.#parts.host.now() - this.#leftAt > WATERMARK_KEEP_MS)
-    ) {
-      if (!this.#isStored) this.#losses.bequeath(this.outbox)
-      this.outbox = this.#newOutbox()
-    }
-    this.#group = this.#join()
-    this.#parts.apply({ rejoined: true })
+  /** Nobody leads and this member may not, so its requests are given up. A tab that awaits its worker keeps waiting. */
+  #onStranded(isVacant: () => boolean): void {
+    if (this.#worker.isAwaited) return
+    this.#router.changeStatus('offline')
+    const stranded = withdrawStranded(this.outbox)
+    if (stranded.withdrawals.length) this.broadcast({ entries: stranded.withdrawals })
+    this.group.channel.catchUp(() => this.#router.settleWithdrawn(stranded.outcomes(isVacant())))
   }
 }

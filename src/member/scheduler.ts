@@ -1,36 +1,41 @@
-import type { Envelope } from '../protocol/messages.js'
 import type { Frame } from '../wire/codec.js'
 
 /** How many microtasks pass between two frames. Each `await` on the way to the next listener takes one to three. */
-const TURNS = 16
-
-type Apply = (news: Partial<Envelope>) => void
+const MICROTASKS_BETWEEN_FRAMES = 16
 
 /**
- * Passes news on, but a socket's frames one by one, with microtasks between them. Code that awaits one `message` and
- * then listens for the next would otherwise miss all but the first of a batch. A batch is still over within its task.
+ * Spreads a batch of the socket's frames over microtasks. Code that awaits one `message` and then listens for the next
+ * would otherwise miss all but the first of a batch. A batch is still finished within its task.
  */
-export function pacer(apply: Apply): Apply {
-  const waiting: Frame[] = []
-  let isPacing = false
+export class FrameScheduler {
+  readonly #waiting: Frame[] = []
+  readonly #deliver: (frames: Frame[]) => void
+  #isRunning = false
 
-  async function pace(): Promise<void> {
-    for (isPacing = true; isPacing;) {
-      for (let turn = TURNS; turn--;) await Promise.resolve()
-      isPacing = !!waiting.length
-      if (isPacing) apply({ frames: waiting.splice(0, 1) })
-    }
+  constructor(deliver: (frames: Frame[]) => void) {
+    this.#deliver = deliver
   }
 
-  return (news) => {
-    if (news.gathered) {
-      waiting.push(...(news.frames ?? []))
-      const frames = waiting.splice(0, isPacing ? 0 : 1)
-      if (!isPacing) void pace()
-      return apply({ ...news, frames })
+  /** Queues a batch. Returns its first frame, for the caller to deliver now, unless earlier frames are still going out. */
+  schedule(frames: Frame[]): Frame[] {
+    this.#waiting.push(...frames)
+    if (this.#isRunning) return []
+    const first = this.#waiting.splice(0, 1)
+    void this.#run()
+    return first
+  }
+
+  /** Delivers all waiting frames at once, so that something which came after them can follow. */
+  flush(): void {
+    if (this.#waiting.length) this.#deliver(this.#waiting.splice(0))
+  }
+
+  async #run(): Promise<void> {
+    this.#isRunning = true
+    while (this.#isRunning) {
+      for (let count = 0; count < MICROTASKS_BETWEEN_FRAMES; count++) await Promise.resolve()
+      if (this.#waiting.length) this.#deliver(this.#waiting.splice(0, 1))
+      else this.#isRunning = false
     }
-    // A later post or news of the socket stays behind them. What a listener brings about goes ahead, as if they were unread.
-    if (waiting.length && (news.from || news.frames || news.link)) apply({ frames: waiting.splice(0) })
-    apply(news)
   }
 }

@@ -4,60 +4,67 @@ import { PROTOCOL, type WorkerRequest } from '../protocol/messages.js'
 import { AbortScopes } from '../util/abort.js'
 import type { Clock } from '../util/timer.js'
 
-/** How long a tab leaves the lead to a worker that has not answered. One that comes later still takes it. */
+/** How long a tab leaves the lead to a worker that has not answered. A worker that comes later still takes over. */
 export const WORKER_MS = 3000
 
-export interface WorkerCallParts {
+export interface SharedWorkerLinkDeps {
   url: string | undefined
-  /** Whether a refused address or group keeps this member apart. A worker could not follow it there. */
+  /** Whether a refused address or group keeps this member apart. A worker could not join it there. */
   isRefused: boolean
-  host: Clock
+  clock: Clock
   settings: () => Settings
+  lifetime: AbortSignal
   report: Report
+  /** The tab no longer leaves the lead to the worker. */
+  onWaitOver: () => void
 }
 
-/** Asks the SharedWorker to join the group and lead it. */
-export class WorkerCall {
-  /** Set while the lead is left to the worker. A tab that took it first would open a socket, only to hand it over. */
-  waiting = false
-  readonly #parts: WorkerCallParts
-  readonly #steps: AbortScopes
-  readonly #waited: () => void
+/** A tab's link to the SharedWorker that the `worker` option names. */
+export class SharedWorkerLink {
+  /** Set while the lead is left to the worker. A tab that took the lead first would open a socket only to hand it over. */
+  isAwaited = false
+  readonly #deps: SharedWorkerLinkDeps
+  readonly #calls: AbortScopes
 
-  constructor(parts: WorkerCallParts, life: AbortSignal, waited: () => void) {
-    this.#parts = parts
-    this.#steps = new AbortScopes(life)
-    this.#waited = waited
+  constructor(deps: SharedWorkerLinkDeps) {
+    this.#deps = deps
+    this.#calls = new AbortScopes(deps.lifetime)
   }
 
-  /** A member that `leads` already goes on until the worker takes over. */
-  make(leads?: boolean): void {
-    const { url, isRefused, host, settings, report } = this.#parts
-    const { worker: path, handshake, transport, bus, ...rest } = settings()
-    const signal = this.#steps.next()
-    const isDue = !!path && !isRefused && !!globalThis.SharedWorker
+  /** Asks the worker to join the group and lead it. A member that `isLeading` goes on until the worker takes over. */
+  call({ isLeading = false } = {}): void {
+    const { url, isRefused, clock, settings, report, onWaitOver } = this.#deps
+    const { worker: path, handshake, transport, bus, ...plainSettings } = settings()
+    const signal = this.#calls.next()
+    const canCall = !!path && !isRefused && !!globalThis.SharedWorker
+    this.isAwaited = canCall && !isLeading
+    if (!canCall) return
+
     let isAnswered = false
-    const answered = (why?: string): void => {
+    const onAnswer = (problem?: string): void => {
       isAnswered = true
       if (signal.aborted) return
-      if (this.waiting !== (this.waiting = false)) this.#waited()
-      if (why) report(new StationError('bad-option', `worker ${why}, so the tabs lead.`))
+      if (this.isAwaited) {
+        this.isAwaited = false
+        onWaitOver()
+      }
+      if (problem) report(new StationError('bad-option', `worker ${problem}, so the tabs lead.`))
     }
-    const failed = (): void => answered('did not load')
-    this.waiting = isDue && !leads
-    if (!isDue) return
+    const onLoadFailure = (): void => onAnswer('did not load')
     try {
       // Without `extendedLifetime`, Chromium ends the worker between a page and its reload.
       const worker = new SharedWorker(path, { type: 'module', extendedLifetime: true } as WorkerOptions)
-      const given = { ...rest, handshake: !!handshake, transport: !!transport, bus: !!bus }
-      worker.onerror = failed
-      worker.port.onmessage = ({ data }) => answered(data as string)
-      worker.port.postMessage([PROTOCOL, url, given] satisfies WorkerRequest)
-      signal.onabort = () => worker.port.close()
+      const postable = { ...plainSettings, handshake: !!handshake, transport: !!transport, bus: !!bus }
+      worker.onerror = onLoadFailure
+      worker.port.onmessage = ({ data }) => onAnswer(data as string)
+      worker.port.postMessage([PROTOCOL, url, postable] satisfies WorkerRequest)
+      signal.addEventListener('abort', () => worker.port.close())
       // Now and then, Chromium raises no `error` for a script that is missing.
-      host.after(WORKER_MS, signal, () => isAnswered || answered('did not answer in time'))
+      clock.after(WORKER_MS, signal, () => {
+        if (!isAnswered) onAnswer('did not answer in time')
+      })
     } catch {
-      queueMicrotask(failed)
+      queueMicrotask(onLoadFailure)
     }
   }
 }

@@ -1,217 +1,271 @@
-import { isLive, keyOf, tombstoneOf, type Outbox } from '../delivery/outbox.js'
+import { announce, belongsToOtherSession } from '../delivery/at-most-once.js'
+import { isLive, isRequest, senderOf, tombstoneOf, type Outbox } from '../delivery/outbox.js'
 import type { ReliableSession } from '../delivery/reliable-session.js'
 import type { Lease } from '../group/lease.js'
+import type { Peers } from '../group/peers.js'
 import type { Socket } from '../platform/transport.js'
-import { IN_DOUBT, UNSENT, type Entry, type Update } from '../protocol/messages.js'
+import { IN_DOUBT, UNSENT, type Entry, type Fault, type Update } from '../protocol/messages.js'
 import { TOO_LARGE } from '../upstream/faults.js'
 import type { Clock } from '../util/timer.js'
 import type { Frame } from '../wire/codec.js'
 
 /*
- * A browser throws away what a closing page has sent but the network has not yet taken. So the writer
- * hands over a slice at a time, and the rest stays in the outbox, where the next leader will find it.
+ * A browser throws away whatever a closing page has sent but the network has not yet taken. So the writer hands the
+ * socket one slice at a time, and the rest stays in the outbox, where the next leader will find it.
  */
 export const SLICE_MESSAGES = 64
 export const SLICE_BYTES = 2 ** 16
-/** A socket raises no event when it drains. It is polled over the bus at first, and by a timer once it stalls. */
+/** A reliable station drops what is written twice after a crash, so its slices may be longer. */
+const RELIABLE_SLICE_MESSAGES = 1000
+/** A socket raises no event when it drains. It is polled over the bus this many times, and by a timer after that. */
 const EAGER_POLLS = 16
 const POLL_MS = 20
-/** A request this old may have been aborted by a post that is still in the leader's inbox. */
+/** A request this old may have been aborted by a post that the leader has not read yet. */
 export const STALE_REQUEST_MS = 100
 /** How long other members get to supply the earlier messages of a stream. */
 export const HOLE_GRACE_MS = 1000
 
-export interface WriterParts {
+const LOST_WITH_TABS: Fault = ['interrupted', 'Queued messages were lost with the tabs that held them.']
+
+export interface WriterDeps {
   outbox: Outbox
   /** Set on the reliable wire, where an entry stays in the outbox until the station has acknowledged it. */
-  progress?: ReliableSession
+  session?: ReliableSession
+  peers: Peers
   lease: Lease
   clock: Clock
-  turn: AbortSignal
+  term: AbortSignal
+  /** The socket, while the group is online. */
   socket(): Socket | undefined
-  /** Whether a stream's sender is still a member. */
-  hasSender: (stream: string) => boolean
-  /** Finds out whether a sender that the leader has not heard from is a member all the same. */
-  lookFor: (stream: string) => void
-  /** Tells the other members. */
-  post: (news: Update) => void
-  /** Tells all members, this one included. With `mayWait`, the others may hear it with the next news. */
-  tell: (news: Update, mayWait?: boolean) => void
+  /** Posts to the other members. */
+  post: (update: Update) => void
+  /** Tells all members, this one included. With `canDefer`, the others may hear it with the leader's next post. */
+  publish: (update: Update, options?: { canDefer: boolean }) => void
+}
+
+/** What makes a write stop before the outbox is empty. */
+interface WriteMode {
+  /** The end of the slice, or of the lease. */
+  isPaced: boolean
+  /** A socket that already holds a slice's worth of bytes. */
+  heedsBacklog: boolean
+  /** A request that is older than `STALE_REQUEST_MS`. */
+  heedsStaleRequests?: boolean
+}
+
+/** One write, from the first entry to the report of what was done. */
+interface Pass extends WriteMode {
+  socket: Socket
+  watermarks: Map<string, number>
+  /** Tombstones for the entries that a reliable station must not be sent. */
+  rejected: Entry[]
+  /** An entry that waits behind a hole in its stream, and whose sender is gone. */
+  orphan?: Entry
+  /** Whether the others heard beforehand of all that was written, as they do of a request. */
+  wasAllAnnounced: boolean
 }
 
 /** Moves the outbox to the leader's socket, each stream in order, and tells the group what it wrote. */
 export class Writer {
-  readonly #parts: WriterParts
-  /** How many more messages the present slice may take. */
-  #room = SLICE_MESSAGES
-  #paused = false
-  #stalledPolls = 0
-  #lastBacklog = 0
-  #awaitingHole = false
-  /** As the group was last told. */
-  #backlogged = false
-  /** Frames for the present socket alone, each with the message that it follows. */
-  #inserted: [frame: Frame, behind?: Entry][] = []
+  readonly #deps: WriterDeps
+  readonly #sliceMessages: number
+  /** A `paused` writer is waiting for a round trip or a timer, after which it starts the next slice. */
+  #phase: 'ready' | 'paused' = 'ready'
+  #writtenInSlice = 0
+  /** The socket's backlog at the last pause, and how many pauses in a row have found it unchanged. */
+  #stall = { backlog: 0, polls: 0 }
+  #isAwaitingHole = false
+  /** Whether the group was last told that the socket has a backlog. */
+  #isBacklogged = false
+  /** Frames for the present socket alone, each with the entry that it must follow. */
+  #inserted: { frame: Frame; behind?: Entry }[] = []
   /** On the reliable wire, how far each stream has been written to the present socket. */
-  readonly #written = new Map<string, number>()
+  readonly #writtenTo = new Map<string, number>()
 
-  constructor(parts: WriterParts) {
-    this.#parts = parts
+  constructor(deps: WriterDeps) {
+    this.#deps = deps
+    this.#sliceMessages = deps.session ? RELIABLE_SLICE_MESSAGES : SLICE_MESSAGES
   }
 
-  /** Has the next writes put `frames` behind all that waits now, and ahead of all that comes later. */
+  /** Has later writes put `frames` behind all that waits now, and ahead of all that comes later. */
   insert(frames: Frame[]): void {
-    const behind = frames.length ? [...this.#parts.outbox.entries()].filter(isLive).pop() : undefined
-    for (const frame of frames) this.#inserted.push([frame, behind])
+    if (!frames.length) return
+    const behind = [...this.#deps.outbox.entries()].filter(isLive).pop()
+    for (const frame of frames) this.#inserted.push({ frame, behind })
   }
 
-  /** Forgets what concerns the last socket. */
-  restart(): void {
-    this.#backlogged = false
+  /** Forgets all that concerns the last socket. */
+  resetSocket(): void {
+    this.#isBacklogged = false
     this.#inserted = []
-    this.#written.clear()
+    this.#writtenTo.clear()
   }
 
   /** Writes a slice, and arranges for the next. */
   drain(): void {
-    if (!this.#paused) this.#write(STALE_REQUEST_MS, true)
+    if (this.#phase === 'ready') this.#write({ isPaced: true, heedsBacklog: true, heedsStaleRequests: true })
   }
 
-  /** Writes everything now, or `sparingly` only until the socket holds a slice. */
-  writeNow(sparingly?: boolean): void {
-    this.#write(Infinity, false, sparingly)
+  /** Writes everything now or, with `oneSliceOnly`, until the socket holds a slice. */
+  writeNow(oneSliceOnly: boolean): void {
+    this.#write({ isPaced: false, heedsBacklog: oneSliceOnly })
   }
 
-  #write(oldestRequestMs: number, paced: boolean, sparingly = paced): void {
-    const { outbox, progress, lease, clock, hasSender, tell } = this.#parts
-    const socket = this.#parts.socket()
+  #write(mode: WriteMode): void {
+    const { outbox, session, lease } = this.#deps
+    const socket = this.#deps.socket()
     if (!socket) return
     outbox.confirmWritten()
-    const session = progress?.place.session
-    const marks = new Map<string, number>()
-    const unfit: Entry[] = []
-    let blocked: Entry | undefined
-    let again = true
-    /** Whether the others were told beforehand of all that was written, as they are of a request. */
-    let wasAnnounced = !progress
+    const pass: Pass = { ...mode, socket, watermarks: new Map(), rejected: [], wasAllAnnounced: !session }
 
-    // Entries that came ahead of their predecessors are passed over, and met again in a further round.
-    rounds: while (again) {
-      let passed = false
-      again = false
-      blocked = undefined
-      for (const entry of outbox.entries()) {
-        const next = this.#reached(entry.stream) + 1
-        if (entry.seq > next) {
-          passed = true
-          if (!hasSender(entry.stream)) blocked ??= entry
-          continue
-        }
-        const isDue = entry.seq === next && isLive(entry)
-        // A request of another session could run twice, and a frame that the station refuses would be sent for ever.
-        if (isDue && progress && (entry.bytes > progress.largest || (entry.sent ?? session) !== session))
-          unfit.push(tombstoneOf(entry, entry.asked ? IN_DOUBT : UNSENT))
-        else if (isDue) {
-          const stale = entry.asked && clock.now() - entry.asked > oldestRequestMs
-          const barred = (): boolean =>
-            (sparingly && socket.backlog() > SLICE_BYTES) || (paced && (this.#room < 1 || !lease.fresh))
-          if (entry.asked && !stale && !barred()) this.#announce(entry, session)
-          if (stale || barred()) {
-            this.#pause(socket.backlog())
-            blocked = undefined
-            break rounds
-          }
-          this.#sendInserted(socket)
-          if (!socket.send(entry.frame)) break rounds
-          // A crash doubles nothing at a reliable station, so a slice for one may have more messages.
-          this.#room -= progress ? 1 / 16 : 1
-        }
-        if (!isDue || !entry.asked) wasAnnounced = false
-        // The station acknowledges no verdict, so the leader does once all before it is.
-        if (!progress || (!isLive(entry) && entry.seq === outbox.markOf(entry.stream) + 1)) {
-          outbox.written = entry
-          outbox.confirmWritten()
-          marks.set(entry.stream, entry.seq)
-        }
-        if (entry.seq < next) continue
-        if (progress) this.#written.set(entry.stream, next)
-        again = passed
-      }
-    }
+    let needsRound = true
+    while (needsRound) needsRound = this.#writeRound(pass)
 
-    // Inserted frames do not wait for a hole to be filled.
-    if (!paced || lease.fresh) this.#sendInserted(socket, !paced || !this.#paused)
-    if (blocked) this.#awaitHole(blocked)
-    // A backlog is watched until it has gone, also when nothing waits behind it.
-    const backlog = socket.backlog()
-    if (backlog > SLICE_BYTES && !this.#paused) this.#pause(backlog)
-    // A full slice of small messages is a little over the mark, and is no risk unless it stays.
-    const backlogged = !progress && backlog > SLICE_BYTES * (this.#stalledPolls ? 1 : 2)
-    if (marks.size || backlogged !== this.#backlogged) {
-      const mayWait = wasAnnounced && backlogged === this.#backlogged
-      this.#backlogged = backlogged
-      tell({ marks: [...marks], backlogged }, mayWait)
-    }
-    if (unfit.length) tell({ entries: unfit, faults: unfit.some(({ sent }) => !sent) ? [TOO_LARGE] : [] })
-  }
-
-  #reached(stream: string): number {
-    return Math.max(this.#parts.outbox.markOf(stream), this.#written.get(stream) ?? 0)
+    // Inserted frames do not wait for a hole to be filled, only for the next slice.
+    if (!mode.isPaced || lease.isFresh) this.#sendInserted(socket, !mode.isPaced || this.#phase === 'ready')
+    if (pass.orphan) this.#awaitHole(pass.orphan)
+    this.#report(pass)
   }
 
   /**
-   * A leader may stop between writing and saying so. For a relay the next one writes it again. A request must never
-   * run twice, nor be called unsent after it was, so the others hear of that beforehand.
+   * Goes through the outbox once. An entry that arrived before its predecessor is skipped, so this returns true if
+   * another round may be able to write more.
    */
-  #announce(request: Entry, session?: string): void {
-    const { post } = this.#parts
-    if (!session) return post({ sending: [tombstoneOf(request, IN_DOUBT)] })
-    if (!request.sent) post({ sent: [[keyOf(request.stream, request.seq), session]] })
-    request.sent = session
+  #writeRound(pass: Pass): boolean {
+    const { outbox, session } = this.#deps
+    let hasSkipped = false
+    let needsRound = false
+    pass.orphan = undefined
+    for (const entry of outbox.entries()) {
+      const next = this.#reached(entry.stream) + 1
+      if (entry.seq > next) {
+        hasSkipped = true
+        if (!this.#hasSender(entry.stream)) pass.orphan ??= entry
+        continue
+      }
+      const isDue = entry.seq === next && isLive(entry)
+      if (isDue && this.#isUnfit(entry))
+        pass.rejected.push(tombstoneOf(entry, isRequest(entry) ? IN_DOUBT : UNSENT))
+      else if (isDue && !this.#send(entry, pass)) return false
+
+      if (!isDue || !isRequest(entry)) pass.wasAllAnnounced = false
+      this.#raiseWatermark(entry, pass)
+      if (entry.seq < next) continue
+      if (session) this.#writtenTo.set(entry.stream, next)
+      needsRound = hasSkipped
+    }
+    return needsRound
+  }
+
+  /** A request of another session could run twice, and a frame that the station refuses would be resent for ever. */
+  #isUnfit(entry: Entry): boolean {
+    const { session } = this.#deps
+    return !!session && (entry.bytes > session.maxFrameBytes || belongsToOtherSession(entry, session.id))
+  }
+
+  /** Returns false if the pass must end here, with the entry unwritten. */
+  #send(entry: Entry & { frame: Frame }, pass: Pass): boolean {
+    const { outbox, session, clock, post } = this.#deps
+    const isStale =
+      pass.heedsStaleRequests && isRequest(entry) && clock.now() - entry.asked > STALE_REQUEST_MS
+    if (isRequest(entry) && !isStale && !this.#mustPause(pass)) announce(entry, session?.id, post)
+    // This is asked again, because the page may have been paused, and the lease run out, during the announcement.
+    if (isStale || this.#mustPause(pass)) {
+      this.#pause(pass.socket.backlog())
+      pass.orphan = undefined
+      return false
+    }
+    this.#sendInserted(pass.socket)
+    if (!pass.socket.send(entry.frame)) return false
+    // No function may be called between the send and this line. `Outbox.written` says why.
+    if (!session) outbox.written = entry
+    this.#writtenInSlice++
+    return true
+  }
+
+  #mustPause({ socket, heedsBacklog, isPaced }: Pass): boolean {
+    if (heedsBacklog && socket.backlog() > SLICE_BYTES) return true
+    return isPaced && (this.#writtenInSlice >= this.#sliceMessages || !this.#deps.lease.isFresh)
+  }
+
+  /**
+   * On the plain wire, writing an entry is all that there is to do. On the reliable wire the station's acknowledgement
+   * raises the watermark. The station never sees a tombstone, so the leader passes one once all before it is acknowledged.
+   */
+  #raiseWatermark(entry: Entry, pass: Pass): void {
+    const { outbox, session } = this.#deps
+    if (session && (isLive(entry) || entry.seq !== outbox.watermarkOf(entry.stream) + 1)) return
+    outbox.written = entry
+    outbox.confirmWritten()
+    pass.watermarks.set(entry.stream, entry.seq)
+  }
+
+  #report({ socket, watermarks, rejected, wasAllAnnounced }: Pass): void {
+    const { session, publish } = this.#deps
+    // A backlog is watched until it has gone, even when nothing waits behind it.
+    const backlog = socket.backlog()
+    if (backlog > SLICE_BYTES && this.#phase === 'ready') this.#pause(backlog)
+    // A full slice of small messages is a little over `SLICE_BYTES`, and is no risk unless it stays there.
+    const backlogged = !session && backlog > SLICE_BYTES * (this.#stall.polls ? 1 : 2)
+    const hasChanged = backlogged !== this.#isBacklogged
+    this.#isBacklogged = backlogged
+    if (watermarks.size || hasChanged)
+      publish({ marks: [...watermarks], backlogged }, { canDefer: wasAllAnnounced && !hasChanged })
+    if (rejected.length)
+      publish({ entries: rejected, faults: rejected.some(({ sent }) => !sent) ? [TOO_LARGE] : [] })
+  }
+
+  /** The last entry of a stream that needs no more writing on this socket. */
+  #reached(stream: string): number {
+    return Math.max(this.#deps.outbox.watermarkOf(stream), this.#writtenTo.get(stream) ?? 0)
+  }
+
+  #hasSender(stream: string): boolean {
+    return this.#deps.peers.all.has(senderOf(stream))
   }
 
   /** Sends the inserted frames whose turn has come, or `all` of them. */
-  #sendInserted(socket: Socket, all?: boolean): void {
+  #sendInserted(socket: Socket, all = false): void {
     while (this.#inserted[0]) {
-      const [frame, behind] = this.#inserted[0]
-      if (!all && behind && this.#parts.outbox.awaits(behind) && behind.seq > this.#reached(behind.stream))
-        return
+      const { frame, behind } = this.#inserted[0]
+      const mustWait =
+        !all && behind && this.#deps.outbox.isWaiting(behind) && behind.seq > this.#reached(behind.stream)
+      if (mustWait) return
       socket.send(frame)
       this.#inserted.shift()
     }
   }
 
   #pause(backlog: number): void {
-    const { lease, clock, turn } = this.#parts
+    const { lease, clock, term } = this.#deps
+    // The renewal reads all posts that are on their way, so after it no request is stale.
     const resume = (): void =>
       lease.renew(() => {
-        this.#paused = false
-        this.#room = SLICE_MESSAGES
-        this.#write(Infinity, true)
+        this.#phase = 'ready'
+        this.#writtenInSlice = 0
+        this.#write({ isPaced: true, heedsBacklog: true })
       })
-    this.#paused = true
-    this.#stalledPolls = backlog > SLICE_BYTES && backlog === this.#lastBacklog ? this.#stalledPolls + 1 : 0
-    this.#lastBacklog = backlog
-    if (this.#stalledPolls > EAGER_POLLS) clock.after(POLL_MS, turn, resume)
+    const isStalled = backlog > SLICE_BYTES && backlog === this.#stall.backlog
+    this.#phase = 'paused'
+    this.#stall = { backlog, polls: isStalled ? this.#stall.polls + 1 : 0 }
+    if (this.#stall.polls > EAGER_POLLS) clock.after(POLL_MS, term, resume)
     else resume()
   }
 
-  /** A sender fills its own hole, if only when it wakes. For one that is gone, the others get a while to. */
+  /** A sender fills a hole in its own stream, if only when it wakes. If it is gone, the others get a while to do so. */
   #awaitHole({ stream, seq }: Entry): void {
-    const { outbox, lease, clock, turn, hasSender, lookFor, tell } = this.#parts
-    if (this.#awaitingHole) return
-    this.#awaitingHole = true
-    lookFor(stream)
-    const skip = (): void => {
-      this.#awaitingHole = false
-      for (const entry of outbox.entries()) if (entry.stream === stream) seq = Math.min(seq, entry.seq)
-      if (seq > outbox.markOf(stream) + 1 && !hasSender(stream))
-        tell({
-          marks: [[stream, seq - 1]],
-          faults: [['interrupted', 'Queued messages were lost with the tabs that held them.']],
-        })
+    const { outbox, peers, lease, clock, term, publish } = this.#deps
+    if (this.#isAwaitingHole) return
+    this.#isAwaitingHole = true
+    peers.lookFor(senderOf(stream))
+    const skipHole = (): void => {
+      this.#isAwaitingHole = false
+      let first = seq
+      for (const entry of outbox.entries()) if (entry.stream === stream) first = Math.min(first, entry.seq)
+      if (first > outbox.watermarkOf(stream) + 1 && !this.#hasSender(stream))
+        publish({ marks: [[stream, first - 1]], faults: [LOST_WITH_TABS] })
       this.drain()
     }
-    clock.after(HOLE_GRACE_MS, turn, () => lease.renew(skip))
+    clock.after(HOLE_GRACE_MS, term, () => lease.renew(skipHole))
   }
 }

@@ -1,4 +1,5 @@
 import { StationError, type Report } from '../errors.js'
+import { unlessAborted } from '../util/abort.js'
 
 /** Stands in for BroadcastChannel. */
 export interface Bus {
@@ -7,7 +8,7 @@ export interface Bus {
   /** Set it if all who hear this bus share Web Locks, as the pages of one origin in one browser do. */
   locks?: boolean
   /**
-   * Listens on `channel` until `signal` aborts, and returns what posts there, even after that. A copy of each post
+   * Listens on `channel` until `signal` aborts, and returns the function that posts there, which must work after that too. A copy of each post
    * goes to every listener of the channel, the sender too, in one order for all.
    */
   open(channel: string, signal: AbortSignal, receive: (post: unknown) => void): (post: unknown) => void
@@ -17,9 +18,9 @@ export interface Bus {
 
 /** Carries posts to the other members. One sender's posts arrive in order. */
 export interface BusEnd {
-  /** Works after the bus's signal has aborted too, for the last words of a page. */
+  /** Still works after the bus's signal has aborted, for a closing page's last messages. */
   post(data: unknown): void
-  /** Posts to this member as well. It arrives behind all that was already on its way here. */
+  /** Posts to this member as well. The echo arrives behind all that was already on its way here. */
   echo(data: unknown): void
 }
 
@@ -31,7 +32,7 @@ export const broadcastBus: OpenBus = (name, signal, receive) => {
   channel.onmessage = (event) => receive(event.data)
   signal.addEventListener('abort', () => channel.close())
 
-  // A channel never hears itself, but it hears its twin.
+  // A channel never hears its own posts, but it hears those of another with the same name.
   const echo = (data: unknown): void => {
     const twin = new BroadcastChannel(name)
     twin.postMessage(data)
@@ -40,25 +41,27 @@ export const broadcastBus: OpenBus = (name, signal, receive) => {
   return { echo, post: (data) => (signal.aborted ? echo(data) : channel.postMessage(data)) }
 }
 
-/** Opens the user's bus. It may throw at any point, which must not leave the engine halfway through a step. */
+/** Opens the user's bus. That may throw at any point, which must not leave the engine halfway through a step. */
 export const guardedBus =
   (bus: Bus, report: Report): OpenBus =>
   (name, signal, receive) => {
-    const fail = (): void =>
+    const reportFailure = (): void =>
       report(new StationError('interrupted', 'The bus threw, so other members may miss messages.'))
     try {
-      // An emitter may call back within a post, in the middle of the engine's step.
-      const send = bus.open(name, signal, (post) => queueMicrotask(() => signal.aborted || receive(post)))
+      // An event emitter may call back during a post, in the middle of one of the engine's steps, so receiving is deferred.
+      const send = bus.open(name, signal, (post) =>
+        queueMicrotask(unlessAborted(signal, () => receive(post))),
+      )
       const post = (data: unknown): void => {
         try {
           send(data)
         } catch {
-          fail()
+          reportFailure()
         }
       }
       return { post, echo: post }
     } catch (error) {
-      fail()
+      reportFailure()
       throw error
     }
   }

@@ -2,31 +2,32 @@
 const FORMAT = 1
 const STORE = 'outbox'
 
-/** Where a record stands among its group's. A stream's mark has the number 0. */
-export type Slot = [stream: string, seq: number]
+/** A record's key within its group. A stream's watermark is stored under the number 0. */
+export type RecordKey = [stream: string, seq: number]
 
-export interface Changes {
-  /** Reads all of the group's records, ahead of the changes. */
+/** The steps of one transaction, in the order in which they are taken. */
+export interface StorageChanges {
+  /** Reads all of the group's records. */
   read?: boolean
-  /** Removes all of them. */
+  /** Removes all of the group's records. */
   wipe?: boolean
-  /** Removes each stream's records, up to and including this one. */
-  cuts?: Slot[]
-  puts?: [Slot, record: unknown][]
+  /** For each key, removes its stream's records up to and including that one. */
+  removeUpTo?: RecordKey[]
+  puts?: [RecordKey, record: unknown][]
 }
 
-/** Makes changes to one group's records, all or none, and in the order of the calls. Resolves with what it read. */
-export type OutboxStorage = (changes: Changes) => Promise<unknown[]>
+/** Changes one group's records, all or nothing, and in the order of the calls. Resolves with what it read. */
+export type OutboxStorage = (changes: StorageChanges) => Promise<unknown[]>
 
-/** Once `signal` has aborted, the shelf holds nothing open between calls. */
+/** The storage still works once `signal` has aborted, but then it holds no connection open between calls. */
 export type OpenOutboxStorage = (group: string, signal: AbortSignal) => OutboxStorage
 
 export const indexedDbStorage: OpenOutboxStorage = (group, signal) => {
-  let database: Promise<IDBDatabase> | undefined
+  let connection: Promise<IDBDatabase> | undefined
 
   const close = (): void => {
-    database?.then((open) => open.close()).catch(() => {})
-    database = undefined
+    connection?.then((database) => database.close()).catch(() => {})
+    connection = undefined
   }
 
   const open = (): Promise<IDBDatabase> =>
@@ -34,38 +35,41 @@ export const indexedDbStorage: OpenOutboxStorage = (group, signal) => {
       const request = indexedDB.open('station-client', FORMAT)
       request.onupgradeneeded = () => request.result.createObjectStore(STORE)
       request.onerror = (event) => {
-        // Firefox would otherwise pass it on to the page's error handlers.
+        // Firefox would otherwise pass the error on to the page's own handlers.
         event.preventDefault()
         reject(request.error ?? new Error())
       }
       request.onsuccess = () => {
-        // A later release's upgrade, or the user's clearing of the site's data, must not have to wait.
-        request.result.onversionchange = request.result.onclose = close
+        // Neither a later release's upgrade nor the user's clearing of site data should have to wait for this tab.
+        request.result.onversionchange = close
+        request.result.onclose = close
         resolve(request.result)
       }
     })
 
   signal.addEventListener('abort', close)
 
-  return ({ read, wipe, cuts = [], puts = [] }) =>
+  return ({ read, wipe, removeUpTo = [], puts = [] }) =>
     new Promise<unknown[]>((resolve, reject) => {
-      // The next call starts over, in case it is the connection that is broken.
+      // The next call opens the database again, in case it is the connection that is broken.
       const fail = (error: Error): void => {
         close()
         reject(error)
       }
-      ;(database ??= open())
-        .then((open) => {
-          const transaction = open.transaction(STORE, 'readwrite')
+      connection ??= open()
+      connection
+        .then((database) => {
+          const transaction = database.transaction(STORE, 'readwrite')
           const store = transaction.objectStore(STORE)
-          const all = IDBKeyRange.bound([group], [group, []])
-          const reading = read && store.getAll(all)
-          if (wipe) store.delete(all)
-          for (const cut of cuts) store.delete(IDBKeyRange.bound([group, cut[0]], [group, ...cut]))
-          for (const [slot, record] of puts) store.put(record, [group, ...slot])
-          transaction.oncomplete = () => resolve(reading ? reading.result : [])
+          const wholeGroup = IDBKeyRange.bound([group], [group, []])
+          const reading = read ? store.getAll(wholeGroup) : undefined
+          if (wipe) store.delete(wholeGroup)
+          for (const [stream, seq] of removeUpTo)
+            store.delete(IDBKeyRange.bound([group, stream], [group, stream, seq]))
+          for (const [key, record] of puts) store.put(record, [group, ...key])
+          transaction.oncomplete = () => resolve(reading?.result ?? [])
           transaction.onabort = () => fail(transaction.error as Error)
-          // The browser can now finish without this page, which may be closing, or about to hang and block the others.
+          // This lets the browser finish without the page, which may be closing, or may hang and block other tabs.
           transaction.commit()
         })
         .catch(fail)

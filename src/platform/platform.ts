@@ -1,5 +1,4 @@
 import type { Report } from '../errors.js'
-import type { Peers } from '../group/peers.js'
 import type { Runtime } from '../util/runtime.js'
 import { guardedBus, type Bus, type OpenBus } from './bus.js'
 import type { inboundBatcher } from './inbound-batcher.js'
@@ -7,26 +6,26 @@ import type { Locks } from './locks.js'
 import type { OpenOutboxStorage } from './outbox-storage.js'
 import type { OpenTransport } from './transport.js'
 
-/** All that the engine takes from its surroundings, so that its rules can run on fakes. */
+/** All that the engine takes from its surroundings. It is handed in, so that the engine's rules can run on fakes. */
 export interface Platform extends Runtime {
   bus: OpenBus
-  /** Set if that is not BroadcastChannel. */
+  /** The name of the bus, unless it is BroadcastChannel. */
   busName?: string
   readonly locks?: Locks
   transport: OpenTransport
-  /** Without it, each frame is passed on as it comes. */
-  readonly gatherer?: typeof inboundBatcher
-  shelf: OpenOutboxStorage
+  /** Without it, each frame from the station is passed on as it comes. */
+  readonly inboundBatcher?: typeof inboundBatcher
+  outboxStorage: OpenOutboxStorage
   /** Whether the browser believes that it has no network. */
   seemsOffline(): boolean
-  /** The members in this page or worker, which know of each other before any post has crossed the bus. */
-  neighbours: Set<Peers>
+  /** Where the members in one page or worker register, so that they know of each other before any post arrives. */
+  neighbours: Set<object>
 }
 
-/** The same surroundings with the user's bus. Those who hear it may not share locks. */
-export const withBus = (host: Platform, bus: Bus, report: Report): Platform => ({
-  ...host,
+/** The same platform with the user's bus. Its listeners may not share Web Locks, so those are used only on request. */
+export const withBus = (platform: Platform, bus: Bus, report: Report): Platform => ({
+  ...platform,
   bus: guardedBus(bus, report),
   busName: bus.name,
-  locks: bus.locks ? host.locks : undefined,
+  locks: bus.locks ? platform.locks : undefined,
 })

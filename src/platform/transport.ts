@@ -1,3 +1,4 @@
+import { unlessAborted } from '../util/abort.js'
 import { isFrame, type Frame } from '../wire/codec.js'
 
 /** One connection to the station. */
@@ -50,12 +51,13 @@ export interface TransportConnection {
 /** Stands in for the WebSocket. The leader calls it for each attempt. */
 export type Transport = (attempt: Attempt) => TransportConnection
 
-/** Holds the user's transport to what a WebSocket does. */
+/** Makes the user's transport behave as a WebSocket does. */
 export const guardedTransport =
   (transport: Transport): OpenTransport =>
   (url, protocols, signal, listener) => {
     let isOpen = false
-    const later = (then: () => void): void => queueMicrotask(() => signal.aborted || then())
+    // A WebSocket never calls back during a call, and neither may the user's transport.
+    const later = (callback: () => void): void => queueMicrotask(unlessAborted(signal, callback))
     const ended: Attempt['ended'] = (code, reason) => {
       isOpen = false
       later(() => listener.ended(code, reason))
@@ -67,7 +69,7 @@ export const guardedTransport =
     }
     const received = (frame: Frame): void => {
       opened()
-      // An empty frame is a `bad-frame`.
+      // Anything that is no frame is passed on as an empty one, which raises `bad-frame`.
       later(() => listener.received(isFrame(frame) ? frame : ''))
     }
     const connection = transport({ url, protocols, signal, opened, received, ended })
@@ -90,12 +92,12 @@ export const guardedTransport =
 export const webSocketTransport: OpenTransport = (url, protocols, signal, listener) => {
   const socket = new WebSocket(url, protocols)
   // Where the page's policy forbids a socket, Firefox throws, and Chromium returns one that is already closed.
-  if (socket.readyState) throw new Error()
+  if (socket.readyState !== socket.CONNECTING) throw new Error('The socket was blocked.')
   socket.binaryType = 'arraybuffer'
   socket.onopen = () => listener.opened()
   socket.onmessage = ({ data }) => listener.received(typeof data === 'string' ? data : new Uint8Array(data))
-  socket.onclose = socket.onerror = (event) =>
-    listener.ended((event as CloseEvent).code, (event as CloseEvent).reason)
+  socket.onclose = ({ code, reason }) => listener.ended(code, reason)
+  socket.onerror = () => listener.ended()
   signal.addEventListener('abort', () => {
     socket.onopen = socket.onmessage = socket.onclose = socket.onerror = null
     socket.close(1000)
@@ -104,9 +106,9 @@ export const webSocketTransport: OpenTransport = (url, protocols, signal, listen
   return {
     send(frame) {
       // A closing socket takes frames without complaint, and drops them.
-      const open = socket.readyState === socket.OPEN
-      if (open) socket.send(frame as string | Uint8Array<ArrayBuffer>)
-      return open
+      if (socket.readyState !== socket.OPEN) return false
+      socket.send(frame as string | Uint8Array<ArrayBuffer>)
+      return true
     },
     backlog: () => socket.bufferedAmount,
     closed: new Promise((resolve) => socket.addEventListener('close', resolve)),

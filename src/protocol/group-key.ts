@@ -1,37 +1,45 @@
 import type { Report, StationError } from '../errors.js'
-import type { Settings, StationOptions } from '../options.js'
+import type { Codec } from '../util/clone.js'
 import { cleanUrl } from '../util/text.js'
 import { resolveUrl } from '../wire/url.js'
 
-/** Which group a client is in. */
-export interface Whereabouts {
+/** The options that, with the address, decide which group a client is in. */
+export interface GroupOptions {
+  group: string
+  codec: Codec
+  reliable: boolean
+  durable: boolean
+}
+
+export interface GroupIdentity {
+  /** The station's address, unless none was given or it was refused. */
   url: string | undefined
-  /** Equal for the members of one group. The durable outbox is stored under it, so it must never change. */
-  name: string
-  /** Whether its `group` was refused, so that it is in one of its own. */
+  /** Equal for the members of one group. The durable outbox is stored under it, so its form must never change. */
+  key: string
+  /** Whether the `group` option was refused, so that the client is in a group of its own. */
   isGroupRefused: boolean
-  /** Whether that or its address was. */
+  /** Whether the `group` option or the address was refused. */
   isRefused: boolean
 }
 
-export function whereabouts(
-  given: string | URL | null | undefined,
-  options: StationOptions | undefined,
-  { group, codec, reliable, durable }: Settings,
-  id: string,
+/** `given` has the address and the `group` option as the user wrote them, and `options` the values that passed. */
+export function identifyGroup(
+  given: { url: string | URL | null | undefined; group: unknown },
+  { group, codec, reliable, durable }: GroupOptions,
+  memberId: string,
   report: Report,
-): Whereabouts {
-  const address = cleanUrl(given)
+): GroupIdentity {
+  const address = cleanUrl(given.url)
   let url: string | undefined
   try {
     if (address) url = resolveUrl(address)
   } catch (error) {
     report(error as StationError)
   }
-  // A group that was refused may stand for a user, whose messages must not reach the default group.
-  const isGroupRefused = !group && (options?.group ?? '') !== ''
+  // A refused `group` may stand for a user, whose messages must not reach the default group.
+  const isGroupRefused = !group && (given.group ?? '') !== ''
   const mode = reliable || durable ? [reliable, durable] : []
-  // A refused address keeps its members apart too, but in a slot of its own: elsewhere it may be valid.
-  const name = JSON.stringify([url ?? [address], isGroupRefused ? id : group, codec, ...mode])
-  return { url, name, isGroupRefused, isRefused: isGroupRefused || (!!address && !url) }
+  // A refused address still separates groups. It is wrapped in a list, because on another page it may be valid.
+  const key = JSON.stringify([url ?? [address], isGroupRefused ? memberId : group, codec, ...mode])
+  return { url, key, isGroupRefused, isRefused: isGroupRefused || (!!address && !url) }
 }

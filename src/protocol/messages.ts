@@ -1,58 +1,77 @@
 import type { StationErrorCode } from '../errors.js'
-import type { Status } from '../events.js'
-import { isCount, isText } from '../util/validate.js'
-import { isFrame, type Frame } from '../wire/codec.js'
+import type { Frame } from '../wire/codec.js'
+
+/*
+ * What the members of a group say to each other. docs/architecture.md has a table of these kinds.
+ *
+ * A message has no `type` field. A sender merges the messages of one burst into a single envelope, field by field, and
+ * a reader knows each kind by its fields. Tabs of earlier releases read those fields, so their names never change.
+ */
 
 /** Part of every lock and channel name. Raise it with any change here that an older tab would misread. */
 export const PROTOCOL = 2
 
-/** Stands in place of the frame of a message that no leader may write. */
+/**
+ * - `local`: there is no station.
+ * - `connecting`: the first attempt, or a hand-over.
+ * - `online`: the group's socket is open.
+ * - `offline`: an attempt failed or the socket was lost; retries go on.
+ * - `closed`: this member has left for good.
+ */
+export type Status = 'local' | 'connecting' | 'online' | 'offline' | 'closed'
+
+/** Replaces the frame of a withdrawn message. No leader writes the message, and its stream is left with no hole. */
 export type Tombstone = typeof UNSENT | typeof IN_DOUBT
+/** The message was certainly not written to a socket. */
 export const UNSENT = 0
+/** The message may have been written. */
 export const IN_DOUBT = 1
 
-/** One message on its way to the station. */
+/** One message in the outbox, on its way to the station. */
 export interface Entry {
-  /** Names the sender's run of messages. */
+  /** Names the sequence of messages that one sender has made since it last joined. */
   stream: string
   /** Counts from 1 within the stream, with no holes. */
   seq: number
-  /** The stream's mark as the sender knew it, which tells a member new to the stream where it starts. */
+  /** The stream's watermark as the sender knew it, which tells a member that is new to the stream where it starts. */
   base: number
   frame: Frame | Tombstone
   bytes: number
-  /** When it was made, if it is a request; otherwise 0. */
+  /** For a request, the time at which it was made. For a relay, 0. */
   asked: number
   /** For a request on the reliable wire, the session in which it may have been sent. */
   sent?: string
-  /** Set on a member's own copy once it is given up in doubt, as by `clear`. */
+  /** Set on a member's own copy once the message has been given up in doubt, as by `clear()`. */
   lost?: boolean
 }
 
-/** Where a member stands with a reliable station. */
+/** Says that a stream's messages are dealt with, up to and including `seq`. */
+export type Watermark = [stream: string, seq: number]
+
+/** How far a member has read in the group's session with a reliable station. */
 export interface SessionCursor {
   /** The secret that resumes the session, or '' before there is one. */
   session: string
-  /** The last frame that it has taken, or 0 if any may come next. */
+  /** The number of the last frame that the member has read, or 0 if any frame may come next. */
   cursor: number
   /** How long the station keeps a response for a client that is away. */
   keepMs: number
 }
 
-/** Says that a stream is dealt with up to and including a `seq`. */
-export type Watermark = [stream: string, seq: number]
-
+/** A `StationError` in a form that can be posted. */
 export type Fault = [code: StationErrorCode, sentence: string]
 
-/** A feature's housekeeping: for the extensions of one name, in every member or in the member `to`. */
+/** A feature's own message, for the extensions of one name in every member, or only in the member `to`. */
 export type Note = [name: string, note: unknown, to?: string]
 
-/** A member's subscriptions. Equal messages have one key. */
-export type SubscriptionMap = Map<string, [subscribe: Frame, unsubscribe?: Frame]>
+export type SubscriptionFrames = [subscribe: Frame, unsubscribe?: Frame]
 
-/** What the next leader needs to go on with the backoff. */
+/** One member's subscriptions. Equal messages have the same key. */
+export type SubscriptionMap = Map<string, SubscriptionFrames>
+
+/** What the next leader needs in order to continue the backoff. */
 export interface RetryState {
-  /** Attempts that have failed in a row. */
+  /** How many attempts have failed in a row. */
   failures: number
   /** When the socket opened, or 0 if it is not open. */
   since: number
@@ -60,76 +79,212 @@ export interface RetryState {
   refused: number
 }
 
-/** What a member has to say. News is merged into a batch field by field, so lists keep their order. */
-export interface Update {
-  /** The sender has joined or, with `status`, leads and wants to hear what it has missed. */
-  hello?: boolean
-  /** Whether the sender still waits for the lock in its own name, by which the leader would tell that it lives. */
-  locking?: boolean
-  /** The sender has left. */
-  bye?: boolean
-  /** Asks the leader for a sign of life. */
-  probe?: boolean
-  /** With a probe, or after another's: the sender's view of the group in brief, for the leader to compare with its own. */
-  digest?: string
-  /** The sender has had no sign of life, and takes over unless another's claim comes before this one. */
-  claim?: boolean
-  /** The sender's claim was the first. Its new term ends any other. */
-  fence?: boolean
-  /** The sender stays, but no longer leads. */
-  resign?: boolean
-  /** With `bye` or `resign`: the sender keeps its place until its socket has closed. */
-  lingers?: boolean
-  /** The sender would like to lead. */
-  prefer?: boolean
-  /** From the last leader: the member that should claim the lead now. */
-  heir?: string
-  /** Asks the leader to try the connection now. */
-  retry?: boolean
-  /** Drops every message that waits. It is the last thing in its post. */
-  clear?: boolean
-  /** Relays, for the other members' listeners. */
-  values?: unknown[]
-  /** One for each of `values`, if any has one. */
-  tags?: string[]
-  /** They were made before `values`. */
-  notes?: Note[]
-  entries?: Entry[]
-  marks?: Watermark[]
-  /** All of the sender's subscriptions. */
+// Membership
+
+/** The sender has joined, or has missed posts. The leader answers with a `StateSnapshot`. */
+export interface Join {
+  hello: boolean
   holds?: SubscriptionMap
-  /** From the leader: verdicts on the requests that it is about to write, in case it never says that it did. */
-  sending?: Entry[]
-  /** From the leader, on the reliable wire: the requests that it is about to write, and in which session. */
-  sent?: [key: string, session: string][]
-  /** From the leader: entries from storage, which go ahead of the others. */
-  stored?: Entry[]
-  /** From the leader: the station may have had those in another session. */
-  gap?: boolean
-  place?: SessionCursor
-  /** Asks the leader to have the station go back to this cursor. */
-  behind?: number
-  /** From the leader: whether its socket holds more than a slice. A page that goes may get no chance to say so. */
-  backlogged?: boolean
-  /** From the leader: frames from the station, as they came. */
-  frames?: Frame[]
-  /** Each of those came in a task of its own, so listeners get time between them. */
-  gathered?: boolean
-  /** From the leader: errors for every member to raise. */
-  faults?: Fault[]
-  /** From the leader: the members that it knows of, itself included. */
-  members?: [id: string, holds: SubscriptionMap][]
-  /** From the leader: members whose subscriptions it has read in a probe. */
-  checked?: string[]
-  /** From the leader: members that must show life. */
-  call?: string[]
-  /** From the leader: members that have vanished. */
-  gone?: string[]
-  link?: RetryState
-  /** From the leader: the group's status. It is the last thing in its post. */
-  status?: Status
+  /** The sender is still waiting for the lock in its own name, by which the leader would tell that it is alive. */
+  locking?: boolean
 }
 
+/** All of the sender's subscriptions. With `locking: false`, it also says that the sender holds its own lock. */
+export interface SubscriptionList {
+  holds: SubscriptionMap
+  locking?: boolean
+}
+
+/** The sender has left. Its outbox and cursor go with this, for any member that is too new to have them. */
+export interface Leave extends Partial<OutboxCopy & CursorReport & Succession> {
+  bye: boolean
+  /** The sender keeps the leader lock until its socket has closed. */
+  lingers?: boolean
+}
+
+/** From a leader without locks: these members must show that they are alive. */
+export interface RollCall {
+  call: string[]
+}
+
+/** From the leader: these members have vanished without a `Leave`. */
+export interface Eviction {
+  gone: string[]
+}
+
+export type MembershipMessage = Join | SubscriptionList | Leave | RollCall | Eviction
+
+// Election
+
+/** Asks the leader for a sign of life. It may repeat subscriptions that the leader has not confirmed. */
+export interface Probe extends Partial<Digest> {
+  probe: boolean
+  holds?: SubscriptionMap
+}
+
+/** A summary of the sender's state. A leader whose own summary differs answers with a `StateSnapshot`. */
+export interface Digest {
+  digest: string
+}
+
+/** From the leader: it has read the subscriptions in these members' probes. */
+export interface ProbeReceipt {
+  checked: string[]
+}
+
+/** The leader did not answer. The sender takes over, unless another member's claim comes before this one. */
+export interface Claim {
+  claim: boolean
+}
+
+/** The sender's claim came first. The higher term on this envelope deposes any other leader. */
+export interface Fence {
+  fence: boolean
+}
+
+/** The sender stays in the group, but no longer leads. */
+export interface Resignation {
+  resign: boolean
+  /** The sender keeps the leader lock until its socket has closed. */
+  lingers?: boolean
+}
+
+/** From the last leader: this member should claim the lead now. */
+export interface Succession {
+  heir: string
+}
+
+/** Whether the sender wants to take the lead from a leader that has no preference. */
+export interface LeadPreference {
+  prefer: boolean
+}
+
+/** From the leader: the whole state of the group. */
+export interface StateSnapshot extends OutboxCopy, Partial<CursorReport> {
+  /** The leader is new, or may have missed posts. Members answer with whatever this snapshot lacks. */
+  hello?: boolean
+  /** Every member that the leader knows of, itself included. */
+  members: [id: string, subscriptions: SubscriptionMap][]
+  link?: RetryState
+  status: Status
+}
+
+export type ElectionMessage =
+  Probe | Digest | ProbeReceipt | Claim | Fence | Resignation | Succession | LeadPreference | StateSnapshot
+
+// Outbox
+
+/** New messages for the station, or tombstones that withdraw earlier ones. */
+export interface Entries {
+  entries: Entry[]
+}
+
+/** All or part of a member's outbox, for a member that lacks it. */
+export interface OutboxCopy extends Entries {
+  marks: Watermark[]
+}
+
+/** From the leader: how far it has written each stream. */
+export interface Written {
+  marks: Watermark[]
+  /** Whether its socket holds more than one slice. A page that closes may get no chance to report that later. */
+  backlogged?: boolean
+}
+
+/** From the leader: it is about to write these requests. Each is a tombstone, so that no later leader repeats it. */
+export interface Sending {
+  sending: Entry[]
+}
+
+/** From the leader, on the reliable wire: it is about to write these requests, in these sessions. */
+export interface SendingInSession {
+  sent: [key: string, session: string][]
+}
+
+/** From the leader: entries from the durable outbox, which go ahead of all others. */
+export interface Restored extends Partial<CursorReport> {
+  stored: Entry[]
+  marks: Watermark[]
+  /** The station may already have had these entries, in another session. */
+  gap?: boolean
+}
+
+/** Every member must drop all that waits for the station. `entries` has tombstones for what the sender had. */
+export interface Clear extends Entries {
+  clear: boolean
+}
+
+export type OutboxMessage = Entries | OutboxCopy | Written | Sending | SendingInSession | Restored | Clear
+
+// Connection
+
+/** From the leader: the group's status has changed. */
+export interface StatusChange extends Partial<Failure> {
+  status: Status
+}
+
+/** From the leader: errors for every member to raise, and the backoff that follows from them. */
+export interface Failure {
+  faults?: Fault[]
+  link?: RetryState
+}
+
+/** Asks the leader to try the connection now. */
+export interface Retry {
+  retry: boolean
+}
+
+/** The sender's place in the reliable session, for a member that may not know the session. */
+export interface CursorReport {
+  place: SessionCursor
+}
+
+/** Asks the leader to have the station send again all that follows this cursor. */
+export interface Rewind {
+  behind: number
+}
+
+export type ConnectionMessage = StatusChange | Failure | Retry | CursorReport | Rewind
+
+// Payload
+
+/** Relayed messages, for the other members' listeners. */
+export interface Relays {
+  values: unknown[]
+  /** One for each of `values`. In one envelope, either every value has a tag or none has. */
+  tags?: string[]
+}
+
+/** Features' notes. They were made before any `Relays` in the same envelope. */
+export interface Notes {
+  notes: Note[]
+}
+
+/** From the leader: frames from the station, exactly as they came. */
+export interface Frames {
+  frames: Frame[]
+  /** The socket raised each frame in a task of its own, so listeners must get time between them. */
+  gathered?: boolean
+}
+
+export type PayloadMessage = Relays | Notes | Frames
+
+/** What a member may send: a message of one kind, to which it may add the fields of others. */
+export type Update = MembershipMessage | ElectionMessage | OutboxMessage | ConnectionMessage | PayloadMessage
+
+type Intersection<Union> = (Union extends unknown ? (each: Union) => void : never) extends (
+  all: infer All,
+) => void
+  ? All
+  : never
+
+/** Any mixture of the given kinds of message. A reader's parameter has this type, which shows what it reads. */
+export type AnyOf<Kinds extends Update> = Partial<Intersection<Kinds>>
+
+/** Messages that have been merged. With no field at all, it is only a sign of life. */
+export type Batch = AnyOf<Update>
+
+/** What every envelope says of its sender. */
 export interface Stamp {
   from: string
   /** The highest term that the sender knows of. Each leader's term is above its predecessor's. */
@@ -138,104 +293,26 @@ export interface Stamp {
   leads?: boolean
   /** The sender may not lead. */
   abstains?: boolean
-  /** Every member that the sender knows to have been in the group reads `gathered`. A release that does not leaves this out. */
+  /** Every member that the sender has known in the group reads `gathered`. A release that does not omits this. */
   paced?: boolean
 }
 
-export interface Thread {
-  /** When the sender made its last post that mattered, before this one. */
+/** Links an envelope to its sender's previous one, so that a reader can tell when the browser has dropped some. */
+export interface Chain {
+  /** The time of the sender's last significant envelope before this one. */
   after: number
-  /** The same, with this one counted. */
+  /** The time of its last significant envelope, counting this one. */
   at: number
 }
 
-export interface Envelope extends Update, Stamp, Partial<Thread> {
-  /** Numbers a post that comes back to its sender. */
+/** One post on the bus. */
+export interface Envelope extends Batch, Stamp, Partial<Chain> {
+  /** Numbers a post that also comes back to its sender. */
   echo?: number
-  /** Never posted. A member tells itself that it may have missed posts. */
-  rejoined?: boolean
 }
-
-/** Whether the leader must show life when a follower says this. */
-export const asksLeader = ({ hello, bye, probe, claim, resign, retry, holds, entries }: Update): boolean =>
-  !!(hello || bye || probe || claim || resign || retry || holds || entries?.length)
-
-type Check = (value: unknown) => boolean
-
-const optional =
-  (check: Check): Check =>
-  (value) =>
-    value === undefined || check(value)
-const pair =
-  (first: Check, second: Check): Check =>
-  (value) =>
-    Array.isArray(value) && first(value[0]) && second(value[1])
-// Unlike `every`, `findIndex` also visits holes.
-const list =
-  (check: Check): Check =>
-  (value) =>
-    Array.isArray(value) && value.findIndex((item) => !check(item)) < 0
-function shape(fields: Record<string, Check>): Check {
-  const checks = Object.entries(fields)
-  return (value) =>
-    !!value && checks.every(([name, check]) => check((value as Record<string, unknown>)[name]))
-}
-
-const isHolds: Check = (value) =>
-  value instanceof Map && [...value].every(pair(isText, pair(isFrame, optional(isFrame))))
-const areEntries = list(
-  shape({
-    stream: isText,
-    seq: isCount,
-    base: isCount,
-    bytes: isCount,
-    asked: isCount,
-    sent: optional(isText),
-    frame: (frame) => isFrame(frame) || frame === UNSENT || frame === IN_DOUBT,
-  }),
-)
-
-export const areMarks = list(pair(isText, isCount))
-
-/** Any script of the origin can post on the channel, so nothing is read before its shape is known. */
-export function isPost(data: unknown): data is Envelope {
-  const post = data as Record<string, unknown> | null
-  if (!isText(post?.from) || !isCount(post.term)) return false
-  // A post has few of the fields, so it is quicker to go through those than through the checks.
-  for (const name in post)
-    if (post[name] !== undefined && FIELDS.get(name)?.(post[name]) === false) return false
-  return true
-}
-
-const FIELDS = new Map(
-  Object.entries<Check>({
-    after: Number.isFinite,
-    at: Number.isFinite,
-    echo: isCount,
-    status: (status) => ['local', 'connecting', 'online', 'offline'].includes(status as string),
-    values: Array.isArray,
-    tags: list(isText),
-    notes: list(Array.isArray),
-    entries: areEntries,
-    sending: areEntries,
-    stored: areEntries,
-    sent: list(pair(isText, isText)),
-    marks: areMarks,
-    place: shape({ session: isText, cursor: isCount, keepMs: isCount }),
-    behind: isCount,
-    holds: isHolds,
-    frames: list(isFrame),
-    faults: list(pair(isText, isText)),
-    members: list(pair(isText, isHolds)),
-    call: list(isText),
-    checked: list(isText),
-    gone: list(isText),
-    link: shape({ failures: isCount, since: isCount, refused: isCount }),
-  }),
-)
 
 /**
- * What a tab says to the worker, which may be of another release. In place of an option that holds functions stands
- * `true`. The worker answers `''` once the group has a leader, or else what is wrong.
+ * What a tab posts to the shared worker, which may be of another release. `true` stands for each option that holds
+ * functions. The worker answers `''` once the group has a leader, or else with what is wrong.
  */
 export type WorkerRequest = [protocol: number, url: string | undefined, settings: object]

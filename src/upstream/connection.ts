@@ -1,19 +1,19 @@
-import type { Lease } from '../group/lease.js'
 import type { Settings } from '../options.js'
 import type { InboundBatcher } from '../platform/inbound-batcher.js'
 import type { Platform } from '../platform/platform.js'
 import { guardedTransport, type Socket } from '../platform/transport.js'
-import type { Fault, RetryState, Update } from '../protocol/messages.js'
-import { AbortScopes } from '../util/abort.js'
+import type { Failure, Fault, Frames, RetryState, StatusChange } from '../protocol/messages.js'
+import { AbortScopes, unlessAborted } from '../util/abort.js'
 import { backoff } from '../util/backoff.js'
 import { decode, type Frame } from '../wire/codec.js'
 import { PUSH } from '../wire/frames.js'
 import { holdsWelcome } from '../wire/welcome.js'
 import { closeFault, FORBIDDEN, INCOMPATIBLE, UNANSWERED_PING } from './faults.js'
-import { handshakeFault, planAttempt, type Plan } from './handshake.js'
+import { handshakeFault, planAttempt, type AttemptPlan } from './handshake.js'
 import { startHeartbeat } from './heartbeat.js'
+import type { LeaseCheck } from './lease-check.js'
 
-/** A socket must last this long to reset the backoff, or a server that accepts and closes would be hammered. */
+/** A socket must last this long to reset the backoff, or a server that accepts and then closes would be hammered. */
 export const STABLE_MS = 10_000
 /** A handshake that has failed this often in a row may work better in another member. */
 export const HANDSHAKE_TRIES = 3
@@ -21,214 +21,268 @@ export const HANDSHAKE_TRIES = 3
 const OFFLINE_STEPS = 3
 const POLICY_VIOLATION = 1008
 
-interface Dialled {
-  /** `greeting` is the wait for a reliable station's welcome. */
+/** An attempt that has a socket. */
+interface Attempted {
+  /** `opening` includes the wait for the handshake's `ready`. `greeting` is the wait for a reliable station's welcome. */
   phase: 'opening' | 'greeting' | 'open'
   socket: Socket
-  /** Each is a heartbeat at one interval. */
-  beats: AbortScopes
-  alive?: () => void
+  plan: AttemptPlan
+  /** Aborts when the attempt is over. */
+  signal: AbortSignal
+  /** A new heartbeat starts whenever the interval changes. */
+  heartbeats: AbortScopes
+  onSignOfLife?: () => void
 }
 
-type State = { phase: 'waiting' | 'refused' | 'shaking' } | Dialled
+/** `waiting` is the backoff, and `preparing` is the wait for storage and the user's handshake. */
+type State = { phase: 'waiting' | 'refused' | 'preparing' } | Attempted
 
-export interface ConnectionParts {
+export interface ConnectionListener {
+  /** `socket` is set if the status is `online`. */
+  onStatus(change: StatusChange, socket?: Socket): void
+  /** An attempt has failed for a reason that another member may not have. The connection is offline, and retries. */
+  onLocalFailure(failure: Failure): void
+  onFrames(frames: Frames): void
+}
+
+export interface ConnectionDeps {
   url: string
-  host: Platform
+  platform: Platform
   settings: () => Settings
-  turn: AbortSignal
-  lease: Lease
-  /** How the last leader left things. */
-  link: RetryState
+  /** Aborts when this member's term as leader ends. */
+  term: AbortSignal
+  lease: LeaseCheck
+  /** The backoff as the last leader left it. */
+  retryState: RetryState
   /** No attempt is made before this has settled. */
   prepared?: Promise<unknown>
   /** Set on the reliable wire. */
   greeter?: {
-    /** Sends the hello. */
-    greet(socket: Socket): void
-    /** Whether the station has ever welcomed the group, so that its silence is the link's fault. */
-    isKnown(): boolean
+    sendHello(socket: Socket): void
+    /** Whether the station has ever welcomed the group. If so, its silence is the link's fault. */
+    hasBeenWelcomed(): boolean
   }
   /** Whether one post may hold several of the socket's frames. */
-  mayGather: () => boolean
-  /** `stuck` says that the attempt failed for a reason that another member may not have. */
-  tell: (news: Update, socket?: Socket, stuck?: boolean) => void
+  canBatch: () => boolean
+  listener: ConnectionListener
 }
 
-/** The leader's socket, opened again whenever it is lost. It tells what happens as news for the group. */
+/** The leader's socket, which is opened again whenever it is lost. */
 export class Connection {
-  link: RetryState
-  /** Whether this page was forbidden its last attempt. */
-  blocked = false
-  readonly #parts: ConnectionParts
-  /** Each is an attempt or a wait. */
-  readonly #steps: AbortScopes
+  retryState: RetryState
+  /** Whether this page was forbidden its last attempt, as by a Content Security Policy. */
+  isBlocked = false
+  readonly #deps: ConnectionDeps
+  /** Each scope is one attempt, or one wait between attempts. */
+  readonly #scopes: AbortScopes
   #state: State = { phase: 'refused' }
   #failedHandshakes = 0
-  #incoming?: InboundBatcher
+  #inbound?: InboundBatcher
 
-  /** Makes the first attempt at once, unless the group is refused, and goes on until its turn ends. */
-  constructor(parts: ConnectionParts) {
-    this.#parts = parts
-    this.#steps = new AbortScopes(parts.turn)
-    this.link = parts.link
-    this.link = { ...this.link, failures: this.#failures, since: 0 }
-    parts.host.onPage('online', parts.turn, () => this.#state.phase === 'waiting' && this.#attempt())
-    if (this.link.refused) parts.tell({ link: this.link, status: 'offline' })
+  /** Makes the first attempt at once, unless the station has refused the group, and goes on until the term ends. */
+  constructor(deps: ConnectionDeps) {
+    const { platform, term, retryState, listener } = deps
+    this.#deps = deps
+    this.#scopes = new AbortScopes(term)
+    this.retryState = { ...retryState, failures: this.#countFailures(retryState), since: 0 }
+    platform.onPage('online', term, () => {
+      if (this.#state.phase === 'waiting') this.#attempt()
+    })
+    if (retryState.refused) listener.onStatus({ link: this.retryState, status: 'offline' })
     else this.#attempt()
   }
 
-  /** Tries now, unless an attempt is under way or has succeeded. With `anew`, it gives that up too. */
-  retry(anew?: boolean): void {
+  /** Tries now, unless an attempt is under way or has succeeded. */
+  retry(): void {
     const { phase } = this.#state
-    this.link = { ...this.link, failures: 0, refused: 0 }
-    if (anew && phase === 'open') this.#parts.tell({ status: 'connecting' })
-    if (anew || phase === 'waiting' || phase === 'refused') this.#attempt()
+    this.#resetBackoff()
+    if (phase === 'waiting' || phase === 'refused') this.#attempt()
   }
 
-  /** Tells of the frames that it has held back, for a leader whose turn is about to end. Listeners may run in this call. */
-  tellHeld(): void {
-    this.#incoming?.flush()
+  /** Gives up the present attempt or socket, if there is one, and tries again now. */
+  restart(): void {
+    this.#resetBackoff()
+    if (this.#state.phase === 'open') this.#deps.listener.onStatus({ status: 'connecting' })
+    this.#attempt()
   }
 
-  /** Starts the heartbeat over, at its present interval. */
-  beat(): void {
-    const { host, settings, lease, greeter } = this.#parts
+  /** Passes on the frames that are held back, before the leader's term ends. Users' listeners may run in this call. */
+  flushInbound(): void {
+    this.#inbound?.flush()
+  }
+
+  /** Starts the heartbeat over, at the interval that the settings now give. */
+  restartHeartbeat(): void {
+    const { platform, settings, lease, greeter } = this.#deps
     const state = this.#state
     if (state.phase !== 'open') return
-    state.alive = startHeartbeat({
+    state.onSignOfLife = startHeartbeat({
       socket: state.socket,
       settings,
-      clock: host,
+      clock: platform,
       lease,
-      signal: state.beats.next(),
-      silent: () => this.#fail(greeter ? undefined : UNANSWERED_PING),
+      signal: state.heartbeats.next(),
+      // The reliable wire loses nothing with its socket, so it has no fault to report.
+      onSilent: () => this.#fail(greeter ? undefined : UNANSWERED_PING),
     })
   }
 
-  get #failures(): number {
-    const { failures, since } = this.link
-    return since && this.#parts.host.now() - since >= STABLE_MS ? 0 : failures
+  #resetBackoff(): void {
+    this.retryState = { ...this.retryState, failures: 0, refused: 0 }
+  }
+
+  #countFailures({ failures, since }: RetryState): number {
+    const wasStable = since > 0 && this.#deps.platform.now() - since >= STABLE_MS
+    return wasStable ? 0 : failures
   }
 
   #attempt(): void {
-    const { url, host, settings, prepared, greeter } = this.#parts
+    const { url, platform, settings, prepared, greeter } = this.#deps
     const { handshake, connectTimeoutMs } = settings()
-    const signal = this.#steps.next()
-    const failHandshake = (cause: unknown): void => {
-      if (!signal.aborted) this.#fail(handshakeFault(cause), ++this.#failedHandshakes >= HANDSHAKE_TRIES)
-    }
+    const signal = this.#scopes.next()
     if (signal.aborted) return
-    this.#state = { phase: 'shaking' }
-    host.after(connectTimeoutMs, signal, () => {
+    this.#state = { phase: 'preparing' }
+    platform.after(connectTimeoutMs, signal, () => {
       const { phase } = this.#state
-      if (phase === 'shaking' && handshake) failHandshake('it took over connectTimeoutMs')
-      else if (phase !== 'open')
-        this.#fail(phase === 'greeting' && !greeter?.isKnown() ? INCOMPATIBLE : undefined)
+      if (phase === 'preparing' && handshake) this.#failHandshake(signal, 'it took over connectTimeoutMs')
+      else if (phase === 'greeting' && !greeter?.hasBeenWelcomed()) this.#fail(INCOMPATIBLE)
+      else if (phase !== 'open') this.#fail()
     })
-    if (!handshake && !prepared) return this.#open(planAttempt(url, settings()), signal, failHandshake)
+    if (!handshake && !prepared) return this.#open(planAttempt(url, settings()), signal)
 
-    // The user's code runs in a turn of its own, where it may call the client.
+    // The user's code runs in a microtask of its own, where it is safe for it to call the client.
     Promise.resolve(prepared)
       .then(() => (signal.aborted ? undefined : handshake?.({ signal })))
-      .then(
-        (result) => signal.aborted || this.#open(planAttempt(url, settings(), result), signal, failHandshake),
-      )
-      .catch(failHandshake)
+      .then((result) => {
+        if (!signal.aborted) this.#open(planAttempt(url, settings(), result), signal)
+      })
+      .catch((cause) => this.#failHandshake(signal, cause))
   }
 
-  #open({ url, protocols, first, ready }: Plan, signal: AbortSignal, fail: (cause: unknown) => void): void {
-    const { host, settings, lease, greeter, mayGather, tell } = this.#parts
-    const online = (): void => {
-      state.phase = 'open'
-      this.#failedHandshakes = 0
-      this.link = { ...this.link, since: host.now() }
-      this.beat()
-      tell({ link: this.link, status: 'online' }, socket)
-    }
-
-    const begin = (): void => {
-      state.phase = 'opening'
-      if (first.length) lease.whenFresh(() => first.forEach((frame) => socket.send(frame)))
-      if (!ready) online()
-    }
-
-    const awaitsReady = (): boolean => !signal.aborted && state.phase === 'opening'
-    const isReady = (value: unknown): unknown => {
-      const [kind, , , pushed] = greeter ? (value as unknown[]) : [PUSH, 0, 0, value]
-      return kind === PUSH && ready?.(pushed)
-    }
-
-    const receiveEarly = (frame: Frame): void => {
-      const isGreeting = state.phase === 'greeting'
-      // Until it has read the hello, the station takes this for a plain client. The session has those frames too.
-      if (isGreeting && !holdsWelcome(frame)) return
-      tell({ frames: [frame] })
-      if (isGreeting) return void (signal.aborted || begin())
-      // `ready` may be async, and its promise must not pass for a yes.
-      if (awaitsReady())
-        new Promise((resolve) => resolve(isReady(decode(frame)))).then(
-          (yes) => yes && awaitsReady() && online(),
-          fail,
-        )
-    }
-
+  #open(plan: AttemptPlan, signal: AbortSignal): void {
+    const { platform, settings, listener } = this.#deps
     const { transport } = settings()
+    const openSocket = transport ? guardedTransport(transport) : platform.transport
     // The user's transport chooses for itself which frames come in one task.
-    const incoming = (this.#incoming = transport
+    const inbound = transport
       ? undefined
-      : host.gatherer?.(signal, (frames) => tell({ frames, gathered: true })))
+      : platform.inboundBatcher?.(signal, (frames) => listener.onFrames({ frames, gathered: true }))
+    this.#inbound = inbound
     let socket: Socket
     try {
-      socket = (transport ? guardedTransport(transport) : host.transport)(url, protocols, signal, {
-        opened: () => {
-          if (!greeter) return begin()
-          state.phase = 'greeting'
-          greeter.greet(socket)
-        },
-        received: (frame) => {
-          state.alive?.()
-          if (state.phase !== 'open') receiveEarly(frame)
-          else if (incoming) incoming.add(frame)
-          else tell({ frames: [frame] })
-          if (!mayGather()) incoming?.flush()
-        },
+      socket = openSocket(plan.url, plan.protocols, signal, {
+        opened: () => this.#onOpened(attempt),
+        received: (frame) => this.#onFrame(attempt, frame, inbound),
         ended: (code = 0, reason = '') => {
-          const end = (): void => {
-            if (signal.aborted) return
-            if (code === POLICY_VIOLATION || settings().finalCodes.includes(code)) this.#refuse(code)
-            else this.#fail(closeFault(code, reason, state.phase === 'greeting'))
-          }
-          if (incoming) incoming.end(end)
-          else end()
+          const onEnded = unlessAborted(signal, () => this.#onEnded(attempt, code, reason))
+          if (inbound) inbound.end(onEnded)
+          else onEnded()
         },
       })
     } catch {
-      this.blocked = true
-      // The browser's own error quotes the whole URL, so it is not passed on.
-      return this.#fail(FORBIDDEN, true)
+      this.isBlocked = true
+      // The browser's own error quotes the whole URL, which may hold a token, so it is not passed on.
+      return listener.onLocalFailure(this.#backOff(FORBIDDEN))
     }
-    const state: Dialled = { phase: 'opening', socket, beats: new AbortScopes(signal) }
-    this.#state = state
-    this.blocked = false
+    const attempt: Attempted = { phase: 'opening', socket, plan, signal, heartbeats: new AbortScopes(signal) }
+    this.#state = attempt
+    this.isBlocked = false
   }
 
-  #refuse(code: number): void {
-    this.#steps.end()
+  #onOpened(attempt: Attempted): void {
+    const { greeter } = this.#deps
+    if (!greeter) return this.#sendFirst(attempt)
+    attempt.phase = 'greeting'
+    greeter.sendHello(attempt.socket)
+  }
+
+  /** Sends the handshake's `first` messages, and goes online unless the handshake has a `ready` to wait for. */
+  #sendFirst(attempt: Attempted): void {
+    const { first, ready } = attempt.plan
+    attempt.phase = 'opening'
+    if (first.length) this.#deps.lease.whenFresh(() => first.forEach((frame) => attempt.socket.send(frame)))
+    if (!ready) this.#goOnline(attempt)
+  }
+
+  #goOnline(attempt: Attempted): void {
+    attempt.phase = 'open'
+    this.#failedHandshakes = 0
+    this.retryState = { ...this.retryState, since: this.#deps.platform.now() }
+    this.restartHeartbeat()
+    this.#deps.listener.onStatus({ link: this.retryState, status: 'online' }, attempt.socket)
+  }
+
+  #onFrame(attempt: Attempted, frame: Frame, inbound: InboundBatcher | undefined): void {
+    const { listener, canBatch } = this.#deps
+    attempt.onSignOfLife?.()
+    if (attempt.phase === 'greeting') {
+      // Until it has read the hello, the station takes this for a plain client. The session has those frames too.
+      if (!holdsWelcome(frame)) return
+      listener.onFrames({ frames: [frame] })
+      if (!attempt.signal.aborted) this.#sendFirst(attempt)
+    } else if (attempt.phase === 'opening') {
+      listener.onFrames({ frames: [frame] })
+      this.#checkReady(attempt, frame)
+    } else if (inbound) {
+      inbound.add(frame)
+      if (!canBatch()) inbound.flush()
+    } else listener.onFrames({ frames: [frame] })
+  }
+
+  #checkReady(attempt: Attempted, frame: Frame): void {
+    const isAwaitingReady = (): boolean => !attempt.signal.aborted && attempt.phase === 'opening'
+    const askReady = (): unknown => {
+      const value = decode(frame)
+      if (!this.#deps.greeter) return attempt.plan.ready?.(value)
+      const [kind, , , pushed] = value as unknown[]
+      return kind === PUSH && attempt.plan.ready?.(pushed)
+    }
+    if (!isAwaitingReady()) return
+    // `ready` may be async, and its promise must not pass for a yes.
+    new Promise((resolve) => resolve(askReady())).then(
+      (isReady) => {
+        if (isReady && isAwaitingReady()) this.#goOnline(attempt)
+      },
+      (cause) => this.#failHandshake(attempt.signal, cause),
+    )
+  }
+
+  #onEnded(attempt: Attempted, code: number, reason: string): void {
+    const { settings, listener } = this.#deps
+    const isFinal = code === POLICY_VIOLATION || settings().finalCodes.includes(code)
+    if (!isFinal) return this.#fail(closeFault(code, reason, attempt.phase === 'greeting'))
+    this.#scopes.end()
     this.#state = { phase: 'refused' }
-    this.link = { failures: 0, since: 0, refused: code }
-    this.#parts.tell({ link: this.link, status: 'offline' })
+    this.retryState = { failures: 0, since: 0, refused: code }
+    listener.onStatus({ link: this.retryState, status: 'offline' })
   }
 
-  #fail(fault?: Fault, stuck?: boolean): void {
-    const { host, settings, lease, tell } = this.#parts
-    const signal = this.#steps.next()
-    const failures = this.#failures
-    const delay = backoff(failures + (host.seemsOffline() ? OFFLINE_STEPS : 0), host.random(), settings())
+  #failHandshake(signal: AbortSignal, cause: unknown): void {
+    if (signal.aborted) return
+    const fault = handshakeFault(cause)
+    this.#failedHandshakes++
+    if (this.#failedHandshakes < HANDSHAKE_TRIES) this.#fail(fault)
+    else this.#deps.listener.onLocalFailure(this.#backOff(fault))
+  }
+
+  #fail(fault?: Fault): void {
+    this.#deps.listener.onStatus({ ...this.#backOff(fault), status: 'offline' })
+  }
+
+  /** Ends the attempt, schedules the next, and returns what the group must be told. */
+  #backOff(fault?: Fault): Failure {
+    const { platform, settings, lease } = this.#deps
+    const signal = this.#scopes.next()
+    const failures = this.#countFailures(this.retryState)
+    const delay = backoff(
+      failures + (platform.seemsOffline() ? OFFLINE_STEPS : 0),
+      platform.random(),
+      settings(),
+    )
     this.#state = { phase: 'waiting' }
-    this.link = { failures: failures + 1, since: 0, refused: 0 }
-    // A leader that was stopped meanwhile may have been replaced.
-    host.after(delay, signal, () => lease.whenFresh(() => signal.aborted || this.#attempt()))
-    tell({ faults: fault ? [fault] : [], link: this.link, status: 'offline' }, undefined, stuck)
+    this.retryState = { failures: failures + 1, since: 0, refused: 0 }
+    // A leader that was paused during the wait may have been replaced.
+    platform.after(delay, signal, () => lease.whenFresh(unlessAborted(signal, () => this.#attempt())))
+    return { faults: fault ? [fault] : [], link: this.retryState }
   }
 }

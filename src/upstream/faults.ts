@@ -8,7 +8,7 @@ export const TOO_LARGE: Fault = [
 
 export const INCOMPATIBLE: Fault = [
   'incompatible',
-  'The station did not answer in the reliable wire. Use ours, or remove the reliable option.',
+  'The server does not speak the reliable wire. Use a station that does, or remove the reliable option.',
 ]
 
 export const UNANSWERED_PING: Fault = [
@@ -21,11 +21,22 @@ export const FORBIDDEN: Fault = [
   "A page may not open this connection. Check the address, and connect-src in the page's CSP.",
 ]
 
-/** What the station means by closing so. `greeting` says that it has had a hello, and has not answered. */
-export function closeFault(code: number, reason: string, greeting?: boolean): Fault | undefined {
+// Close codes, from RFC 6455.
+const PROTOCOL_ERROR = 1002
+const UNSUPPORTED_DATA = 1003
+const INVALID_PAYLOAD = 1007
+const MESSAGE_TOO_BIG = 1009
+/** A WebSocket's private codes are 4000 to 4999. A transport may also give an HTTP status of 400 to 499. */
+const isServersOwnCode = (code: number): boolean => String(code).startsWith('4')
+
+/** The fault that a close stands for, if any. `isGreeting` says that the station has had a hello and not answered it. */
+export function closeFault(code: number, reason: string, isGreeting: boolean): Fault | undefined {
   if (reason.startsWith(REASON)) return ['interrupted', reason.slice(REASON.length)]
-  // These codes say that it did not understand, or are its own.
-  if (greeting && /^(100[237]|4)/.test(`${code}`)) return INCOMPATIBLE
-  if (code === 1007) return ['bad-frame', 'The station could not read a frame. Check the codec option.']
-  if (code === 1009) return TOO_LARGE
+  // Such a code says that the server did not understand the hello, or belongs to a protocol of the server's own.
+  const isMisunderstood =
+    [PROTOCOL_ERROR, UNSUPPORTED_DATA, INVALID_PAYLOAD].includes(code) || isServersOwnCode(code)
+  if (isGreeting && isMisunderstood) return INCOMPATIBLE
+  if (code === INVALID_PAYLOAD)
+    return ['bad-frame', 'The station could not read a frame. Check the codec option.']
+  return code === MESSAGE_TOO_BIG ? TOO_LARGE : undefined
 }

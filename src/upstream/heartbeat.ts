@@ -1,22 +1,22 @@
-import type { Lease } from '../group/lease.js'
 import type { Settings } from '../options.js'
 import type { Socket } from '../platform/transport.js'
 import type { Clock } from '../util/timer.js'
 import { encode } from '../wire/codec.js'
+import type { LeaseCheck } from './lease-check.js'
 
-export interface HeartbeatParts {
+export interface HeartbeatDeps {
   socket: Socket
   settings: () => Settings
   clock: Clock
-  lease: Lease
+  lease: LeaseCheck
   signal: AbortSignal
-  /** Nothing has come for a whole interval after a ping. */
-  silent: () => void
+  /** Nothing has arrived for a whole interval after a ping. */
+  onSilent: () => void
 }
 
 /**
- * Pings until `signal` aborts, and returns what is to be called on each sign of life. It counts beats and not
- * time, so a hidden tab's late timer makes it no stricter.
+ * Pings until `signal` aborts, and returns the function to call on each sign of life. It counts beats rather than
+ * time, so a hidden tab's late timer does not make it any stricter.
  */
 export function startHeartbeat({
   socket,
@@ -24,25 +24,29 @@ export function startHeartbeat({
   clock,
   lease,
   signal,
-  silent,
-}: HeartbeatParts): () => void {
-  let answered = true
-  let backlog = 0
+  onSilent,
+}: HeartbeatDeps): () => void {
+  let isAnswered = true
+  let backlogAtPing = 0
 
-  const beat = (): void => {
+  function beat(): void {
     if (signal.aborted) return
-    const now = settings()
-    // A ping behind a large message cannot be answered yet. While that is leaving, the link lives.
-    if (!answered && socket.backlog() >= backlog) return silent()
-    answered = false
-    backlog = socket.backlog()
-    socket.send(encode(now.ping, now.codec, now))
-    beatLater()
+    // A ping that is queued behind a large message cannot be answered yet. While the backlog shrinks, the link is alive.
+    if (!isAnswered && socket.backlog() >= backlogAtPing) return onSilent()
+    const current = settings()
+    isAnswered = false
+    backlogAtPing = socket.backlog()
+    socket.send(encode(current.ping, current.codec, current))
+    scheduleBeat()
   }
 
-  // The renewal also lets a page that was stopped read the answer first.
-  const beatLater = (): void => clock.after(settings().heartbeat, signal, () => lease.renew(beat))
+  function scheduleBeat(): void {
+    // The renewal's round trip also lets a page that was paused read the answer first.
+    clock.after(settings().heartbeat, signal, () => lease.renew(beat))
+  }
 
-  if (settings().heartbeat) beatLater()
-  return () => void (answered = true)
+  if (settings().heartbeat) scheduleBeat()
+  return () => {
+    isAnswered = true
+  }
 }

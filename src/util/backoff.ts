@@ -1,4 +1,4 @@
-/** The wait after `failures` earlier failures in a row. Jitter spreads the return of a station's clients. */
+/** The wait after `failures` earlier failures in a row. The jitter keeps a station's clients from all returning at once. */
 export function backoff(
   failures: number,
   random: number,

@@ -1,5 +1,7 @@
 import { StationError } from '../errors.js'
-import type { Codec } from '../wire/codec.js'
+
+/** How messages are written to the station. */
+export type Codec = 'msgpack' | 'json'
 
 export interface Limits {
   maxMessageBytes: number
@@ -18,11 +20,24 @@ export const tooLargeError = (what: string, limit: keyof Limits): StationError =
 /** Structured clone takes these, but they cannot leave their process, and would spoil the whole post. */
 const PROCESS_BOUND = /^(Shared|WebAssembly|Video|Audio|Encoded)/
 
-// The tag, unlike instanceof, also knows the values of other frames, and MobX's and Valtio's collections.
+// Unlike `instanceof`, the `toString` tag also identifies the values of other frames, and MobX's and Valtio's collections.
 export const kindOf = (value: unknown): string =>
   Array.isArray(value) ? 'Array' : {}.toString.call(value).slice(8, -1)
 
 type Container = Record<string | number, unknown>
+
+/**
+ * Half of a surrogate pair, as is left when an emoji is cut in two, has no UTF-8 form. It becomes U+FFFD, as in a text
+ * frame. The MessagePack library would write invalid UTF-8 for it, which strict servers refuse.
+ */
+const wellFormed = (text: string): string => text.replace(/\p{Surrogate}/gu, '\ufffd')
+
+/** An empty collection of the same kind or, for an object, a shallow copy. */
+function containerFor(value: object, kind: string): object {
+  if (kind === 'Array') return []
+  if (kind === 'Object') return { ...value }
+  return kind === 'Map' ? new Map() : new Set()
+}
 
 /**
  * Copies a value as structured clone would, but reads through reactive proxies, which that refuses.
@@ -31,7 +46,8 @@ type Container = Record<string | number, unknown>
  */
 export function copyValue(root: unknown, limits: Limits, codec?: Codec): Copy {
   const path: (string | number)[] = []
-  // For members, every object met, so that shared and circular references survive. For a codec, the ancestors.
+  // Without a codec this has every object met, so that shared and circular references survive. With one, it has only
+  // the ancestors, so that a cycle is found.
   const copies = new Map<unknown, unknown>()
   let bytes = 0
 
@@ -49,7 +65,8 @@ export function copyValue(root: unknown, limits: Limits, codec?: Codec): Copy {
   }
 
   const count = (more: number): void => {
-    if ((bytes += more) > limits.maxMessageBytes) throw tooLargeError(where(), 'maxMessageBytes')
+    bytes += more
+    if (bytes > limits.maxMessageBytes) throw tooLargeError(where(), 'maxMessageBytes')
   }
 
   const child = (key: string | number, value: unknown): unknown => {
@@ -62,9 +79,10 @@ export function copyValue(root: unknown, limits: Limits, codec?: Codec): Copy {
 
   const visit = (value: unknown): unknown => {
     const type = typeof value
-    count(type === 'string' ? (value as string).length : value === undefined ? 0 : 1)
+    if (value !== undefined) count(type === 'string' ? (value as string).length : 1)
     if (type === 'function' || type === 'symbol' || (codec && type === 'bigint')) refuse(`a ${type}`)
     if (codec === 'json' && type === 'number' && !isFinite(value as number)) refuse(String(value))
+    if (codec === 'msgpack' && type === 'string') return wellFormed(value as string)
     if (!value || type !== 'object') return value
     if (copies.has(value)) return codec ? refuse('circular') : copies.get(value)
 
@@ -73,13 +91,15 @@ export function copyValue(root: unknown, limits: Limits, codec?: Codec): Copy {
     if (!isTree && (codec || (kind !== 'Map' && kind !== 'Set'))) return visitLeaf(value, kind)
     if (path.length >= limits.maxDepth) throw tooLargeError(where(), 'maxDepth')
 
-    const copy =
-      kind === 'Array' ? [] : kind === 'Object' ? { ...value } : kind === 'Map' ? new Map() : new Set()
+    const copy = containerFor(value, kind)
     copies.set(value, copy)
     if (Array.isArray(copy)) {
       // Holes are encoded too, and walking them takes time, so the length is counted first.
-      count((copy.length = (value as unknown[]).length))
-      ;(value as unknown[]).forEach((item, index) => {
+      const items = value as unknown[]
+      copy.length = items.length
+      count(items.length)
+      items.forEach((item, index) => {
+        // The item counts for itself, in place of the byte that was counted for its slot.
         bytes--
         copy[index] = child(index, item)
       })
@@ -89,23 +109,28 @@ export function copyValue(root: unknown, limits: Limits, codec?: Codec): Copy {
     } else if (copy instanceof Set) {
       for (const item of value as Set<unknown>) copy.add(child(copy.size, item))
     } else {
-      for (const key of Object.keys(copy)) (copy as Container)[key] = child(key, (copy as Container)[key])
+      const fields = copy as Container
+      for (const key of Object.keys(fields)) {
+        const name = codec === 'msgpack' ? wellFormed(key) : key
+        fields[name] = child(key, fields[key])
+        if (name !== key) delete fields[key]
+      }
     }
     if (codec) copies.delete(value)
     return copy
   }
 
   const visitLeaf = (value: object, kind: string): unknown => {
-    const binary = kind === 'ArrayBuffer' || ArrayBuffer.isView(value)
-    if (binary) count((value as ArrayBuffer).byteLength)
+    const isBinary = kind === 'ArrayBuffer' || ArrayBuffer.isView(value)
+    if (isBinary) count((value as ArrayBuffer).byteLength)
     if (!codec) {
-      const stored = binary ? kindOf((value as ArrayBufferView).buffer) : kind
+      const stored = isBinary ? kindOf((value as ArrayBufferView).buffer) : kind
       if (PROCESS_BOUND.test(stored)) refuse(`of type ${stored}`)
       copies.set(value, structuredClone(value))
       return copies.get(value)
     }
     if (kind === 'Date') return isNaN(+value) ? refuse('an invalid Date') : new Date(+value)
-    if (!binary || codec === 'json') refuse(`of type ${kind}`)
+    if (!isBinary || codec === 'json') refuse(`of type ${kind}`)
     return kind === 'ArrayBuffer' ? new Uint8Array(value as ArrayBuffer) : value
   }
 

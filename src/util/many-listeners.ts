@@ -1,4 +1,4 @@
-/** Each call of a feature listens for its own end. Node takes more than ten on one target for a leak, and warns. */
+/** Every call of a feature adds a listener. Node takes more than ten listeners on one target for a leak, and warns. */
 export function allowManyListeners(target: EventTarget): void {
   try {
     globalThis.process?.getBuiltinModule?.('node:events').setMaxListeners(0, target)

@@ -6,15 +6,16 @@ export function cleanUrl(url: string | URL | null | undefined): string {
   return String(url ?? '').replace(WRAPPING, '')
 }
 
-/** The query and the part before an `@` may hold secrets. */
+/** An address without its query, fragment and user part, which may hold secrets. */
 export const withoutSecrets = (url: string): string => url.replace(/[?#].*/s, '').replace(/[^/]*@/, '')
 
-/** The user's own error may quote an address, whose query, fragment or user part may hold a token. */
+/** The message of a thrown value, made safe to log: it may quote an address whose query or user part holds a token. */
 export function describeError(cause: unknown): string {
   const text = (cause as Error | undefined)?.message ?? cause
   return typeof text === 'string' ? text.replace(/[?#]\S.*|[^\s/]+@/gs, '') : 'it threw'
 }
 
+/** The size in bytes, with text counted as UTF-8. */
 export function sizeOf(frame: string | Uint8Array): number {
   return (typeof frame === 'string' ? new TextEncoder().encode(frame) : frame).length
 }

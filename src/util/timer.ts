@@ -1,43 +1,43 @@
 import { AbortScopes } from './abort.js'
 
+export interface Clock {
+  now(): number
+  /** Calls `callback` after `ms`, unless `signal` has aborted by then. */
+  after(ms: number, signal: AbortSignal, callback: () => void): void
+}
+
 /** How much too early an alarm may ring. */
 export const SLACK_MS = 20
 
 /**
- * A timer that can be set and cleared with every message. A browser's own is slow to set, so the last one serves again
- * if it is due at nearly the right time. It does not make up the difference with a second timer, since hidden
- * tabs slow such chains most.
+ * A timer that is cheap enough to set and clear with every message. A browser's timer is slow to set, so the running
+ * one is reused if it is due at nearly the right time. The difference is not made up with a second timer, because
+ * hidden tabs slow chained timers the most.
  */
 export class Alarm {
   readonly #clock: Clock
-  readonly #steps: AbortScopes
+  readonly #timers: AbortScopes
   #due = 0
-  #then?: () => void
+  #callback?: () => void
 
-  constructor(clock: Clock, life: AbortSignal) {
+  constructor(clock: Clock, signal: AbortSignal) {
     this.#clock = clock
-    this.#steps = new AbortScopes(life)
+    this.#timers = new AbortScopes(signal)
   }
 
-  /** Calls `then` after `ms` and `jitter`, in place of what was set before. */
-  set(ms: number, jitter: number, then: () => void): void {
+  /** Calls `callback` after `ms` plus `jitter`, in place of whatever was set before. */
+  set(ms: number, jitter: number, callback: () => void): void {
     const due = this.#clock.now() + ms
-    this.#then = then
+    this.#callback = callback
     if (Math.abs(due - this.#due) < SLACK_MS) return
     this.#due = due
-    this.#clock.after(ms + jitter, this.#steps.next(), () => {
+    this.#clock.after(ms + jitter, this.#timers.next(), () => {
       this.#due = 0
-      this.#then?.()
+      this.#callback?.()
     })
   }
 
   clear(): void {
-    this.#then = undefined
+    this.#callback = undefined
   }
-}
-
-export interface Clock {
-  now(): number
-  /** Calls `then` after `ms`, unless `signal` has aborted by then. */
-  after(ms: number, signal: AbortSignal, then: () => void): void
 }

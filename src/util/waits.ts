@@ -8,8 +8,8 @@ export class Waits {
     return this.#checks.size
   }
 
-  /** Resolves once `isMet` says so, and rejects with what it throws. */
-  async until(signal: AbortSignal | undefined, isMet: () => unknown, waiting?: () => void): Promise<void> {
+  /** Resolves once `isMet` says so, and rejects with what it throws. `onWaiting` runs if it does not say so at once. */
+  async until(signal: AbortSignal | undefined, isMet: () => unknown, onWaiting?: () => void): Promise<void> {
     signal?.throwIfAborted()
     if (isMet()) return
     return abortable(signal, ({ resolve, reject }) => {
@@ -21,11 +21,12 @@ export class Waits {
         }
       }
       this.#checks.add(check)
-      waiting?.()
+      onWaiting?.()
       return () => this.#checks.delete(check)
     })
   }
 
+  /** Tests every condition again. */
   check(): void {
     for (const check of this.#checks) check()
   }

@@ -1,10 +1,9 @@
 import { StationError } from '../errors.js'
-import { copyValue, tooLargeError, type Limits } from '../util/clone.js'
+import { copyValue, tooLargeError, type Codec, type Limits } from '../util/clone.js'
 import { sizeOf } from '../util/text.js'
-import { pack } from './pack.js'
-import { unpack } from './unpack.js'
+import { pack, packSorted, unpack } from './msgpack.js'
 
-export type Codec = 'msgpack' | 'json'
+export type { Codec } from '../util/clone.js'
 
 /** One WebSocket message: text or binary. */
 export type Frame = string | Uint8Array
@@ -26,7 +25,7 @@ export function encode(message: unknown, codec: Codec, limits: Limits, envelope?
 
 /** Gives messages that the station would read as equal the same key, whatever the order of their fields. */
 export function keyOfMessage(message: unknown, codec: Codec, limits: Limits): string {
-  return pack(copyValue(message, limits, codec).copy, true).join()
+  return packSorted(copyValue(message, limits, codec).copy).join()
 }
 
 /** Reads text as JSON, or as a string where it is not JSON, and binary as MessagePack. Throws `bad-frame`. */

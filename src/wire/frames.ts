@@ -1,12 +1,12 @@
 import { StationError } from '../errors.js'
-import { copyValue, tooLargeError, type Copy, type Limits } from '../util/clone.js'
+import { copyValue, tooLargeError, type Codec, type Copy, type Limits } from '../util/clone.js'
 import { sizeOf } from '../util/text.js'
-import { decode, type Frame } from './codec.js'
+import { decode, encode, type Frame } from './codec.js'
 
 const PREFIX = 'station-client-'
 export const REQUEST = `${PREFIX}request`
 export const RESPONSE = `${PREFIX}response`
-/** A response whose message is `[FAILURE, sentence]` rejects its request. No user's message can look so. */
+/** A response whose message is `[FAILURE, sentence]` rejects its request. No user's message can have that form. */
 export const FAILURE = `${PREFIX}error`
 
 /** The one key of a message that carries an extension's `[name, note]`. It is a map, so any station passes it on. */
@@ -20,7 +20,7 @@ export const RELAY = `${PREFIX}relay`
 export const PUSH = `${PREFIX}push`
 export const ACK = `${PREFIX}ack`
 export const PING = `${PREFIX}ping`
-/** A close frame's reason that starts so is a sentence for the page. */
+/** If the reason in a close frame starts with this, the rest is a sentence for the page. */
 export const REASON = 'station-client: '
 
 /** Whether a value has the form that the wire keeps for its own frames. */
@@ -47,11 +47,16 @@ export function checkMessage(message: unknown): void {
     )
 }
 
-/** A message's value at this moment. Throws if it is no valid message. */
+/** A copy of a message's value at this moment. Throws if it is no valid message. */
 export function snapshot(message: unknown, limits: Limits): Copy {
   const taken = copyValue(message, limits)
   checkMessage(taken.copy)
   return taken
+}
+
+/** The frame for a message that is sent as it is, outside the outbox. Throws if it is no valid message. */
+export function encodeMessage(message: unknown, settings: Limits & { codec: Codec }): Frame {
+  return encode(snapshot(message, settings).copy, settings.codec, settings)
 }
 
 /**
@@ -74,7 +79,7 @@ function isDeeper(value: unknown, levels: number): boolean {
   )
 }
 
-/** The `too-large` error for an incoming frame and its message, if they deserve one. */
+/** The `too-large` error for an incoming frame and its message, if they are over a limit. */
 export function overLimitError(frame: Frame, message: unknown, limits: Limits): StationError | undefined {
   // A character takes three bytes at most, and a level one byte at least, so most frames need no measuring.
   if (frame.length * 3 > limits.maxMessageBytes && sizeOf(frame) > limits.maxMessageBytes)

@@ -12,14 +12,15 @@ export class FakeShelves {
   }
 
   open(tab, group) {
-    return ({ read, wipe, cuts = [], puts = [] }) =>
+    return ({ read, wipe, removeUpTo = [], puts = [] }) =>
       new Promise((resolve, reject) => {
         const { failure } = this
         if (failure === 'silent' || tab.dead) return
         if (failure) return tab.lanes.disk.push(() => reject(new DOMException('', failure)))
         const before = this.groups.get(group) ?? []
         let rows = wipe ? [] : before
-        for (const [stream, seq] of cuts) rows = rows.filter(([slot]) => slot[0] !== stream || slot[1] > seq)
+        for (const [stream, seq] of removeUpTo)
+          rows = rows.filter(([slot]) => slot[0] !== stream || slot[1] > seq)
         for (const put of puts) rows = [...rows.filter((row) => compare(row, put)), structuredClone(put)]
         this.groups.set(group, rows.sort(compare))
         const records = read ? structuredClone(before.map(([, record]) => record)) : []

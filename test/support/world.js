@@ -39,7 +39,7 @@ export class World {
   random = () => 0
   read = decode
   /** Stands in for what gathers a socket's frames. Without one, none are. */
-  gatherer
+  inboundBatcher
   openSocket = (tab, wish) => openFakeSocket(this, tab, wish)
   #timers = new Set()
   #uids = 0
@@ -81,7 +81,7 @@ export class World {
     Object.assign(tab, { messages: [], errors: [], changes: [], gaps: 0 })
     if (this.options) options = { ...this.options, ...options }
     this.tabs.push(tab)
-    const client = (tab.client = new (tab.Client ?? StationClient)(url, options, this.#hostFor(tab)))
+    const client = (tab.client = new (tab.Client ?? StationClient)(url, options, this.#platformFor(tab)))
     client.addEventListener('message', ({ detail }) => tab.messages.push(detail))
     client.addEventListener('gap', () => tab.gaps++)
     client.addEventListener('error', (event) => {
@@ -159,7 +159,7 @@ export class World {
   lendClock(runtime) {
     const before = { ...runtime }
     const lanes = { timer: [] }
-    const { now, after, uid, random } = this.#hostFor({ lanes, page: new EventTarget() })
+    const { now, after, uid, random } = this.#platformFor({ lanes, page: new EventTarget() })
     this.network.push(lanes.timer)
     Object.assign(runtime, { now, after, uid, random })
     return () => ['now', 'after', 'uid', 'random'].forEach((name) => (runtime[name] = before[name]))
@@ -171,7 +171,7 @@ export class World {
       for (const channel of tab.channels) tab.lanes.bus.push(() => channel.receive(structuredClone(data)))
   }
 
-  #hostFor(tab) {
+  #platformFor(tab) {
     return {
       now: () => this.now,
       random: () => this.random(),
@@ -190,8 +190,8 @@ export class World {
       bus: (name, signal, receive) => this.#busFor(tab, { name, receive }, signal),
       transport: (url, protocols, signal, listener) =>
         this.openSocket(tab, { url, protocols, signal, listener }),
-      gatherer: this.gatherer,
-      shelf: (group) => this.shelves.open(tab, group),
+      inboundBatcher: this.inboundBatcher,
+      outboxStorage: (group) => this.shelves.open(tab, group),
     }
   }
 

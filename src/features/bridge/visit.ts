@@ -1,5 +1,6 @@
+import type { ExtensionPort } from '../../client.js'
 import { errorReporter } from '../../events.js'
-import type { ExtensionPort, Note } from '../../extensions.js'
+import type { Note } from '../../extensions.js'
 import { runtime } from '../../util/runtime.js'
 import { carry } from '../carried-error.js'
 import { copyOf, fieldsOf } from '../checks.js'

@@ -1,5 +1,5 @@
+import type { ExtensionPort } from '../../client.js'
 import { StationError } from '../../errors.js'
-import type { ExtensionPort } from '../../extensions.js'
 import { abortable, type Settlers } from '../../util/abort.js'
 import { runtime } from '../../util/runtime.js'
 import { revive } from '../carried-error.js'

@@ -1,5 +1,5 @@
+import type { ExtensionPort } from '../../client.js'
 import { interruptedError, StationError } from '../../errors.js'
-import type { ExtensionPort } from '../../extensions.js'
 import { carry } from '../carried-error.js'
 import { fieldsOf } from '../checks.js'
 import type { Engine } from '../follow.js'

@@ -1,5 +1,5 @@
 import { StationError } from '../../errors.js'
-import { emit, type ListenerMethod, type StationMessageEvent } from '../../events.js'
+import { emit, StationMessageEvent, type ListenerMethod } from '../../events.js'
 import type { WaitOptions } from '../../options.js'
 import { childOf } from '../../util/abort.js'
 import { runtime } from '../../util/runtime.js'
@@ -77,7 +77,7 @@ class PresenceView<Meta> extends EventTarget {
       own: copyOf(own),
       changed: () => this.#sync(),
       listens: () => this.#audience.call(),
-      receive: (message, from) => emit(this, 'message', message, from),
+      receive: (message, from) => this.dispatchEvent(new StationMessageEvent(message, from)),
     }
     this.#life = follow(station, signal, (engine, stay) => {
       const roster = rosterOf(engine, stay)

@@ -1,6 +1,6 @@
+import type { ExtensionPort } from '../../client.js'
 import { StationError, type Report } from '../../errors.js'
 import { errorReporter } from '../../events.js'
-import type { ExtensionPort } from '../../extensions.js'
 import { defaults } from '../../options.js'
 import { AbortScopes, childOf } from '../../util/abort.js'
 import { backoff } from '../../util/backoff.js'

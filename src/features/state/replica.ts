@@ -1,6 +1,6 @@
+import type { ExtensionPort } from '../../client.js'
 import type { Report, StationError } from '../../errors.js'
 import { errorReporter } from '../../events.js'
-import type { ExtensionPort } from '../../extensions.js'
 import { runtime } from '../../util/runtime.js'
 import { guests } from '../bridge/guests.js'
 import { copyOf, fieldsOf } from '../checks.js'

@@ -1,5 +1,5 @@
+import type { ExtensionPort } from '../../client.js'
 import type { StationMessageEvent } from '../../events.js'
-import type { ExtensionPort } from '../../extensions.js'
 import { setRecent } from '../../util/lru.js'
 import { fieldsOf } from '../checks.js'
 import type { Engine } from '../follow.js'

@@ -1,4 +1,5 @@
-import type { Codec, Frame } from '../../wire/codec.js'
+import type { Codec } from '../../util/clone.js'
+import type { Frame } from '../../wire/codec.js'
 import type { HandlerContext } from './hooks.js'
 import { rejection, respond } from './respond.js'
 import type { Shared } from './rooms.js'

@@ -1,4 +1,4 @@
-import type { Codec } from '../../wire/codec.js'
+import type { Codec } from '../../util/clone.js'
 import { ACK } from '../../wire/frames.js'
 import { bytesOf, READ_BYTES, type Reading } from '../store/store.js'
 import { Parcel } from './parcel.js'

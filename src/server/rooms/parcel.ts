@@ -1,7 +1,7 @@
-import type { Limits } from '../../util/clone.js'
-import { decode, encode, type Codec, type Frame } from '../../wire/codec.js'
+import type { Codec, Limits } from '../../util/clone.js'
+import { decode, encode, type Frame } from '../../wire/codec.js'
 import { PUSH } from '../../wire/frames.js'
-import { pack } from '../../wire/pack.js'
+import { pack } from '../../wire/msgpack.js'
 import type { Entry } from '../store/store.js'
 
 export const codecOf = (frame: Frame): Codec => (typeof frame === 'string' ? 'json' : 'msgpack')

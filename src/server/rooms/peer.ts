@@ -1,5 +1,6 @@
 import type { StationError } from '../../errors.js'
-import type { Codec, Frame } from '../../wire/codec.js'
+import type { Codec } from '../../util/clone.js'
+import type { Frame } from '../../wire/codec.js'
 import { bytesOf, READ_BYTES, type Write } from '../store/store.js'
 import { allowance } from './allowance.js'
 import { Asks } from './asks.js'

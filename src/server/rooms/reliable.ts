@@ -1,5 +1,6 @@
+import type { Codec } from '../../util/clone.js'
 import { setRecent } from '../../util/lru.js'
-import { encode, type Codec, type Frame } from '../../wire/codec.js'
+import { encode, type Frame } from '../../wire/codec.js'
 import { FAILURE, WELCOME } from '../../wire/frames.js'
 import { KEPT_STREAMS, type Write } from '../store/store.js'
 import { closings } from './closings.js'

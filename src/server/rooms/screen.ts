@@ -1,5 +1,5 @@
-import type { Limits } from '../../util/clone.js'
-import { encode, type Codec, type Frame } from '../../wire/codec.js'
+import type { Codec, Limits } from '../../util/clone.js'
+import { encode, type Frame } from '../../wire/codec.js'
 import { checkMessage } from '../../wire/frames.js'
 import { within } from '../within.js'
 import type { MessageContext, MessageHook } from './hooks.js'

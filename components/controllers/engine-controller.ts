@@ -1,0 +1,138 @@
+import type { ReactiveController, ReactiveElement } from 'lit'
+import { StationClient } from '../../src/client.js'
+import type { Report } from '../../src/errors.js'
+import {
+  errorReporter,
+  OWNER,
+  StationErrorEvent,
+  StationGapEvent,
+  StationMessageEvent,
+} from '../../src/events.js'
+import { defaults, readSettings, type StationOptions } from '../../src/options.js'
+import { cleanUrl } from '../../src/util/text.js'
+import { EarlyCalls, type Target } from '../early-calls.js'
+import { StationClientChangeEvent } from '../events.js'
+import { StandingCalls } from '../standing-calls.js'
+
+/** The properties that choose the group. A change to any other is made in the running engine. */
+const GROUP_PROPERTIES = ['url', 'group', 'codec', 'reliable', 'durable', 'bus']
+
+type EngineHost = ReactiveElement & StationOptions & { url?: string | URL | null }
+
+export interface EngineListener {
+  stateChanged(): void
+  pendingChanged(): void
+}
+
+/** Gives an element an engine while it is in a page, keeps that in line with its properties, and passes on its events. */
+export class EngineController<T> implements ReactiveController {
+  /** The engine as it is. `current` first applies any properties that have changed. */
+  client?: StationClient<T>
+  /** Takes the calls that are made while there is no engine. */
+  readonly early: EarlyCalls<T>
+  readonly standing: StandingCalls<T>
+  readonly #host: EngineHost
+  readonly #listener: EngineListener
+  readonly #report: Report
+  /** The `url` and options that `client` has. */
+  #applied: Record<string, unknown> = {}
+  /** `unready` lasts until Lit's first update has restored the properties that were set before the definition. */
+  #properties: 'unready' | 'changed' | 'applied' = 'unready'
+
+  constructor(host: EngineHost, listener: EngineListener) {
+    // Bad options are reported by the engine, once there is one.
+    const target = (): Target => ({ ...readSettings(this.options, () => {}), url: cleanUrl(host.url) })
+    this.#host = host
+    this.#listener = listener
+    this.#report = errorReporter(host)
+    this.early = new EarlyCalls<T>(target, this.#report)
+    this.standing = new StandingCalls<T>(target, this.#report)
+    host.addController(this)
+  }
+
+  get current(): StationClient<T> | undefined {
+    this.#sync()
+    return this.client
+  }
+
+  get options(): StationOptions {
+    return Object.fromEntries(
+      Object.keys(defaults).map((name) => [name, this.#host[name as keyof StationOptions]]),
+    )
+  }
+
+  propertyChanged(): void {
+    if (this.#properties === 'applied') this.#properties = 'changed'
+  }
+
+  hostConnected(): void {
+    this.#sync()
+  }
+
+  hostUpdated(): void {
+    if (this.#properties === 'unready') this.#properties = 'changed'
+    this.#sync()
+  }
+
+  hostDisconnected(): void {
+    // A move within the page is a removal that is undone before this microtask runs.
+    queueMicrotask(() => {
+      if (!this.#host.isConnected) this.#replace(undefined)
+    })
+  }
+
+  #sync(): void {
+    const { url, isConnected } = this.#host
+    if (this.#properties === 'unready' || !(isConnected || this.client)) return
+    if (this.client && this.#properties === 'applied') return
+    // A URL object can change without being set, so it is compared every time.
+    this.#properties = url && typeof url === 'object' ? 'changed' : 'applied'
+    const { options } = this
+    const before = this.#applied
+    const now: Record<string, unknown> = { ...options, url: String(url ?? '') }
+    const hasChanged = (name: string): boolean => !Object.is(now[name] ?? '', before[name] ?? '')
+    this.#applied = now
+    // A new engine would be a new sender, with no order against the old one's messages, so only a new group makes one.
+    if (!this.client || GROUP_PROPERTIES.some(hasChanged))
+      this.#replace(isConnected ? new StationClient<T>(url, options) : undefined)
+    else if (Object.keys(options).some(hasChanged)) this.client.configure(options)
+  }
+
+  /** The new engine has joined before the old one leaves, so that within one group the queue passes between them. */
+  #replace(client: StationClient<T> | undefined): void {
+    const old = this.client
+    this.client = client
+    if (client) this.#forwardEvents(client)
+    // This comes before the calls that have waited, since a feature may send those another way.
+    if (client !== old) this.#host.dispatchEvent(new StationClientChangeEvent(client ?? null))
+    // A listener may have replaced the engine again.
+    if (client && client === this.client) {
+      this.standing.moveTo(client)
+      this.early.release(client)
+    }
+    old?.close()
+    this.#listener.stateChanged()
+  }
+
+  #forwardEvents(client: StationClient<T>): void {
+    const host = this.#host
+    client.addEventListener('message', ({ detail, from, tag }) =>
+      host.dispatchEvent(new StationMessageEvent(detail, from, tag)),
+    )
+    // This is set after that listener, because adding a `message` listener clears it.
+    client[OWNER] = host
+    client.addEventListener('gap', () => host.dispatchEvent(new StationGapEvent()))
+    client.addEventListener('error', (event) => this.#forwardError(event))
+    client.addEventListener('statuschange', () => this.#listener.stateChanged())
+    client.addEventListener('leaderchange', () => this.#listener.stateChanged())
+    client.addEventListener('pendingchange', () => this.#listener.pendingChanged())
+  }
+
+  #forwardError(event: StationErrorEvent): void {
+    if (document.readyState === 'loading') {
+      // A bad attribute is found while the page is parsed, before the scripts below the tag can listen.
+      document.addEventListener('DOMContentLoaded', () => this.#report(event.detail), { once: true })
+      event.preventDefault()
+    } else if (!this.#host.dispatchEvent(new StationErrorEvent(event.detail))) event.preventDefault()
+  }
+}

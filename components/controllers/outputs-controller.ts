@@ -1,0 +1,66 @@
+import type { ReactiveController, ReactiveElement } from 'lit'
+import type { StationClient } from '../../src/client.js'
+import { changeEmitter, pendingEmitter } from '../../src/events.js'
+
+export const OUTPUTS = ['leader', 'online', 'status'] as const
+
+export type ClientState = Pick<StationClient, (typeof OUTPUTS)[number] | 'pending'>
+
+export const DETACHED: ClientState = { leader: false, online: false, status: 'closed', pending: 0 }
+
+/**
+ * Shows an engine's state on its element: as attributes, custom states, the visible slot and events. It does that at
+ * once rather than in Lit's next update, so that a listener never finds the attributes behind the properties.
+ */
+export class OutputsController implements ReactiveController {
+  /** Named after the status, so that it shows the children that are meant for that status. */
+  readonly statusSlot = document.createElement('slot')
+  readonly #host: ReactiveElement
+  readonly #state: () => ClientState
+  readonly #customStates: CustomStateSet | undefined
+  readonly #emitStateChanges: () => void
+  readonly #emitPendingChange: () => void
+
+  constructor(host: ReactiveElement, state: () => ClientState) {
+    this.#host = host
+    this.#state = state
+    this.#customStates = host.attachInternals?.().states
+    this.#emitStateChanges = changeEmitter(host, DETACHED, state)
+    this.#emitPendingChange = pendingEmitter(host, () => state().pending)
+    host.addController(this)
+  }
+
+  hostConnected(): void {
+    this.reflect()
+  }
+
+  stateChanged(): void {
+    this.reflect()
+    this.#emitStateChanges()
+    this.pendingChanged()
+  }
+
+  pendingChanged(): void {
+    this.#emitPendingChange()
+    // A subclass may draw the state in its `render()`.
+    this.#host.requestUpdate()
+  }
+
+  reflect(): void {
+    const host = this.#host
+    const state = this.#state()
+    this.statusSlot.name = state.status
+    for (const name of OUTPUTS) {
+      const value = state[name] === true ? '' : state[name]
+      if (value === false) host.removeAttribute(name)
+      else if (value !== host.getAttribute(name)) host.setAttribute(name, value)
+    }
+    try {
+      this.#customStates?.clear()
+      this.#customStates?.add(state.status)
+      if (state.leader) this.#customStates?.add('leader')
+    } catch {
+      // Chromium before version 125 takes only names that start with two dashes.
+    }
+  }
+}

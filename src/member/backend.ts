@@ -1,0 +1,41 @@
+import type { Mechanism } from '../group/group.js'
+import type { RelayOptions, Settings, SubscribeOptions, WaitOptions } from '../options.js'
+import type { Note, SubscriptionFrames } from '../protocol/messages.js'
+
+/** A message that has passed the client's checks. */
+export interface Outgoing {
+  /** What the caller gave, for the `data` of an error. */
+  original: unknown
+  /** Its value at the time of the call. */
+  copy: unknown
+}
+
+/**
+ * What a `StationClient` calls, once it has checked the caller's arguments. `Member` carries the calls out in a group of
+ * tabs, and `RemoteBackend` passes them to another window.
+ */
+export interface Backend {
+  readonly isLeader: boolean
+  readonly leaderId: string | undefined
+  /** The ids of the other members. */
+  readonly others: string[]
+  readonly pending: number
+  readonly mechanism: Mechanism
+
+  relay(message: Outgoing, options: RelayOptions): void
+  transact(message: Outgoing, signal: AbortSignal | undefined): Promise<unknown> | false
+  /** `frames` are the message and the `unsubscribe` option, encoded. */
+  subscribe(message: unknown, frames: SubscriptionFrames, options: SubscribeOptions): () => void
+  /** `original` is the note as the extension gave it. */
+  postNote(note: Note, original: unknown): void
+  flush(options: WaitOptions | undefined): Promise<void>
+  /** A caller has begun to wait for the group to be online. */
+  probeLeader(): void
+  clear(): Promise<void>
+  reconnect(): void
+  resign(): void
+  /** Acts on settings that differ from `before`. */
+  reconfigure(before: Settings): void
+  /** Returns how many unsent messages had no other member to be left with. */
+  close(): number
+}

@@ -1,0 +1,70 @@
+import type { Remote, RemoteUpdate } from '../extensions.js'
+import type { Mechanism } from '../group/group.js'
+import type { RelayOptions, SubscribeOptions, WaitOptions } from '../options.js'
+import type { Note, SubscriptionFrames } from '../protocol/messages.js'
+import type { Backend, Outgoing } from './backend.js'
+import type { Dispatcher } from './dispatcher.js'
+
+/** The backend of a client that reaches its group through another window, as a bridge's guest does. */
+export class RemoteBackend implements Backend {
+  // The lead, the other members and the outbox are all on the far side.
+  readonly isLeader = false
+  readonly pending = 0
+  readonly mechanism: Mechanism
+  readonly #remote: Remote
+  readonly #dispatcher: Dispatcher
+
+  constructor(remote: Remote, dispatcher: Dispatcher, mechanism: Mechanism) {
+    this.#remote = remote
+    this.#dispatcher = dispatcher
+    this.mechanism = mechanism
+  }
+
+  get leaderId(): string | undefined {
+    return this.#remote.leaderId
+  }
+
+  get others(): string[] {
+    return []
+  }
+
+  /** Takes what the far side has to tell, in the order in which a member reads an envelope. */
+  receive(update: RemoteUpdate): void {
+    const dispatcher = this.#dispatcher
+    if (update.gap) dispatcher.emitGap()
+    dispatcher.deliverPayload(update)
+    if (update.status) dispatcher.setStatus(update.status)
+    dispatcher.notify({ departed: update.gone, hasRejoined: update.rejoined })
+  }
+
+  relay({ copy }: Outgoing, { local, tag }: RelayOptions): void {
+    this.#remote.relay(copy, { local, tag })
+  }
+
+  transact({ copy }: Outgoing, signal: AbortSignal | undefined): Promise<unknown> {
+    return this.#remote.transact(copy, { signal })
+  }
+
+  subscribe(message: unknown, _frames: SubscriptionFrames, options: SubscribeOptions): () => void {
+    return this.#remote.subscribe(message, options)
+  }
+
+  postNote(note: Note): void {
+    this.#remote.post(note)
+  }
+
+  flush(options: WaitOptions | undefined): Promise<void> {
+    return this.#remote.flush(options)
+  }
+
+  // A guest has no say over its host's queue, connection or lead, so these calls do nothing.
+  probeLeader(): void {}
+  async clear(): Promise<void> {}
+  reconnect(): void {}
+  resign(): void {}
+  reconfigure(): void {}
+
+  close(): number {
+    return 0
+  }
+}

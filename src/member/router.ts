@@ -1,0 +1,233 @@
+import { outlivesMissedPosts, outlivesSocket } from '../delivery/at-most-once.js'
+import { isLive, tombstoneOf } from '../delivery/outbox.js'
+import { missedMessagesError, refusedError, type StationError } from '../errors.js'
+import type { MembershipChanges } from '../extensions.js'
+import { departuresIn, needsLeaderReply, trustedPart } from '../protocol/classify.js'
+import {
+  IN_DOUBT,
+  type AnyOf,
+  type Batch,
+  type Entry,
+  type Envelope,
+  type Leave,
+  type Note,
+  type RetryState,
+  type Status,
+} from '../protocol/messages.js'
+import { decode, type Frame } from '../wire/codec.js'
+import { failureIn, NOTE, overLimitError, RESPONSE, unwrap } from '../wire/frames.js'
+import type { MemberContext } from './context.js'
+import type { LeadPolicy } from './lead-policy.js'
+import { compareDigest, replyToLeader } from './resync.js'
+import { FrameScheduler } from './scheduler.js'
+
+const NO_FAILURES: RetryState = { failures: 0, since: 0, refused: 0 }
+
+/** What follows from an update, which may be more than its own fields say. */
+type Effects = Pick<Batch, 'status' | 'gap'>
+
+/** Takes every update that reaches one member to the parts that need it. The order matters, and is all in this file. */
+export class Router {
+  /** The backoff as the leader last reported it, for when this member leads next. */
+  retryState = NO_FAILURES
+  readonly #member: MemberContext
+  readonly #policy: LeadPolicy
+  readonly #scheduler = new FrameScheduler((frames) => {
+    this.#readFrames(frames)
+    this.notify()
+  })
+
+  constructor(member: MemberContext, policy: LeadPolicy) {
+    this.#member = member
+    this.#policy = policy
+  }
+
+  /** Reads another member's post. `missedUntil` is the time of that member's last post that never came, or 0. */
+  receive(received: Envelope, missedUntil: number): void {
+    const member = this.#member
+    const { group } = member
+    const { channel, election, peers } = group
+    const sentBefore = channel.sentCount
+
+    // 1. The term, which may end this member's lead, and decides how much of the rest is believed.
+    const isOutdated = received.term < election.term
+    election.receiveTerm(received)
+    const envelope = trustedPart(received, isOutdated, election.isLeader)
+
+    // 2. Who leads, and who is in the group.
+    if (group.showsNewLeader(envelope)) this.#onLeaderReplaced()
+    const hasLeaderLeft = group.trackLeader(envelope)
+    peers.receive(envelope)
+
+    // 3. Whatever this member has missed came before this envelope.
+    if (missedUntil) this.#onMissedPosts(missedUntil, !!envelope.leads)
+
+    // 4. The outbox, and then this member's own listeners.
+    this.apply(envelope, {
+      status: hasLeaderLeft ? 'connecting' : envelope.status,
+      gap: envelope.gap || (envelope.bye && this.#bringsOtherSession(envelope)),
+    })
+
+    // 5. `clear` ends its envelope, so it covers the entries in it too.
+    if (envelope.clear) {
+      member.durable?.noteCleared(envelope.at)
+      this.dropOutbox('another member')
+    }
+
+    // 6. The leader's work: writing, and answering newcomers.
+    member.leader?.receive(envelope)
+
+    // 7. Replies that repair a difference between this member and the leader.
+    compareDigest(member, envelope)
+    replyToLeader(member, envelope, this.#policy.lead)
+
+    // 8. The election. It comes last, because a term that starts here needs all of the above.
+    if (envelope.prefer) this.#policy.yieldTo(envelope.from)
+    election.receive(envelope)
+
+    // 9. Any post shows that the leader is alive. If the steps above made none, it sends an empty one.
+    const isAnswerDue = election.isLeaderOrNominee && needsLeaderReply(envelope)
+    if (isAnswerDue && channel.sentCount === sentBefore) channel.postKeepAlive()
+  }
+
+  /** Step 4, for another member's update or for one that this member has published as leader. */
+  apply(update: Partial<Envelope>, effects: Effects = update): void {
+    const { log, losses, session, outbox, report } = this.#member
+    const newRefusal = this.retryState.refused ? undefined : update.link?.refused
+    log.update(update, effects.status)
+    this.record(update)
+    const lost = losses.check(update, effects.status, outbox)
+    this.#dispatch(update, effects)
+    // The cursor is compared after the frames, which may be in the same envelope and older than it.
+    if (update.place) session?.compare(update.place, effects.status === 'online')
+    for (const loss of lost) report(loss)
+    if (newRefusal) report(refusedError(newRefusal))
+  }
+
+  /** Keeps what this member would need as the next leader, which may be the one that has to act on a `retry`. */
+  record(update: Batch): void {
+    this.#member.outbox.merge(update)
+    this.retryState = update.link ?? (update.retry ? NO_FAILURES : this.retryState)
+  }
+
+  /** Gives up all that waits in this member's outbox, because `clear()` was called. */
+  dropOutbox(calledBy: 'this member' | 'another member'): void {
+    const member = this.#member
+    const entries = [...member.outbox.entries()].filter(isLive).map((entry) => tombstoneOf(entry, IN_DOUBT))
+    for (const { stream, seq } of entries) member.durable?.forget(stream, seq)
+    if (calledBy === 'this member') member.broadcast({ entries, clear: true })
+    // The tab that called clear() had not received these entries yet. Announce that they are dropped, or it would
+    // queue them when they arrive.
+    else if (entries.length) member.broadcast({ entries })
+    this.settleWithdrawn(entries)
+  }
+
+  /** Settles the requests for which this member has made tombstones itself. */
+  settleWithdrawn(tombstones: Entry[]): void {
+    this.#member.requests.settleWithdrawn(tombstones)
+    this.notify()
+  }
+
+  /** Takes a change of status that this member has seen for itself, rather than heard from a leader. */
+  changeStatus(status: Status): void {
+    if (this.#member.dispatcher.setStatus(status)) this.#interruptWritten()
+    this.notify()
+  }
+
+  /** This member has stopped listening, so it will hear no response. */
+  onSuspended(): void {
+    this.#scheduler.flush()
+    this.#member.requests.interrupt()
+    this.changeStatus('connecting')
+  }
+
+  /** The last step after any change. */
+  notify(changes?: MembershipChanges): void {
+    const { platform, requests, session, dispatcher } = this.#member
+    // A request waits out an outage only for as long as a reliable station would keep its response.
+    if (session && requests.count && dispatcher.status !== 'online')
+      requests.startOutageTimer(platform, session.position.keepMs)
+    else requests.stopOutageTimer()
+    dispatcher.notify(changes)
+  }
+
+  #dispatch(update: Partial<Envelope>, { status, gap }: Effects): void {
+    const { requests, dispatcher, session } = this.#member
+    const { from, faults = [], marks, link } = update
+    let { frames = [] } = update
+    // A later post, or news of the socket, stays behind the scheduled frames. Whatever a listener brings about goes
+    // ahead of them, as it would if they were still unread in the socket.
+    if (update.gathered) frames = this.#scheduler.schedule(frames)
+    else if (from || update.frames || link) this.#scheduler.flush()
+
+    requests.settleWithdrawn(update.entries)
+    requests.settleWithdrawn(update.stored)
+    if (gap) dispatcher.emitGap()
+    dispatcher.deliverPayload(update)
+    this.#readFrames(frames)
+    for (const fault of faults) dispatcher.emitFault(fault)
+
+    // What has been written by now will get no response: a fault means a loss, and a new socket is announced before
+    // it is used. On the reliable wire, a watermark that came with no acknowledgement may hide a tombstone.
+    const hasNewStatus = !!status && dispatcher.setStatus(status)
+    if (hasNewStatus || faults.length || (session && marks?.length)) this.#interruptWritten()
+    if (link?.refused) requests.interruptSent()
+    this.notify({ departed: departuresIn(update) })
+  }
+
+  #readFrames(frames: Frame[]): void {
+    for (const frame of frames) if (!this.#member.dispatcher.isClosed) readFrame(this.#member, frame)
+  }
+
+  #interruptWritten(): void {
+    const { requests, outbox } = this.#member
+    requests.interrupt((request) => outlivesSocket(request, outbox))
+  }
+
+  /** The old leader's socket is lost, and its requests with it, even if the new leader is already online. */
+  #onLeaderReplaced(): void {
+    const { log, losses, report } = this.#member
+    const loss = losses.socketEnded()
+    log.event('status connecting')
+    this.changeStatus('connecting')
+    if (loss) report(loss)
+  }
+
+  #onMissedPosts(until: number, wereFromLeader: boolean): void {
+    const { group, leader, isLeader, requests, outbox, report } = this.#member
+    if (isLeader) leader?.postSnapshot({ asksForReplies: true })
+    else group.post({ hello: true })
+    if (wereFromLeader) requests.interrupt((request) => outlivesMissedPosts(request, outbox, until))
+    report(missedMessagesError())
+    this.notify({ hasRejoined: true })
+  }
+
+  /** A member that wakes only to leave may hand over messages that the station has already had, in an earlier session. */
+  #bringsOtherSession({ place, entries = [] }: AnyOf<Leave>): boolean {
+    const { outbox, session } = this.#member
+    const isOtherSession = !!session?.id && !!place?.session && place.session !== session.id
+    return (
+      isOtherSession &&
+      entries.some((entry) => isLive(entry) && !outbox.has(entry) && !outbox.hasPassed(entry))
+    )
+  }
+}
+
+/** Decodes a frame from the station, and gives it to the request, extension or listeners that it is for. */
+function readFrame({ session, requests, dispatcher, settings, report }: MemberContext, frame: Frame): void {
+  try {
+    const value = session ? session.read(decode(frame)) : decode(frame)
+    if (value === undefined) return
+    const refusal = session && failureIn(value)
+    if (refusal) throw refusal
+    const { id, message } = unwrap(value, RESPONSE)
+    const overLimit = overLimitError(frame, message, settings())
+    const note = (message as { [NOTE]?: Note } | null)?.[NOTE]
+    if (id !== undefined) requests.answer(id, message, overLimit)
+    else if (overLimit) report(overLimit)
+    else if (Array.isArray(note)) dispatcher.deliverNotes([note], 'station')
+    else dispatcher.emitMessage(message, 'station')
+  } catch (error) {
+    report(error as StationError)
+  }
+}

@@ -1,0 +1,71 @@
+import { decodeTimestampToTimeSpec, Decoder, Encoder, EXT_TIMESTAMP } from '@msgpack/msgpack'
+import { scanFrame } from './msgpack-scan.js'
+
+/** An encoder keeps its buffer, and a decoder its last frame, so neither is reused after a frame over this size. */
+const REUSED_UP_TO_BYTES = 2 ** 16
+/** `copyValue` has already limited the depth. */
+const ENCODER_OPTIONS = { ignoreUndefined: true, maxDepth: Infinity }
+
+let encoder: Encoder | undefined
+let decoder: Decoder | undefined
+
+/** Encodes a tree that `copyValue` has passed. */
+export function pack(value: unknown): Uint8Array {
+  encoder ??= new Encoder(ENCODER_OPTIONS)
+  const frame = encoder.encode(value)
+  if (frame.length > REUSED_UP_TO_BYTES) encoder = undefined
+  return frame
+}
+
+/** As `pack`, but the order of an object's fields makes no difference to the bytes. */
+export function packSorted(value: unknown): Uint8Array {
+  return new Encoder({ ...ENCODER_OPTIONS, sortKeys: true }).encode(value)
+}
+
+const extensionCodec = {
+  tryToEncode: (): null => null,
+  decode(data: Uint8Array, type: number): unknown {
+    if (type !== EXT_TIMESTAMP) return { type, data: new Uint8Array(data) }
+    const { sec, nsec } = decodeTimestampToTimeSpec(data)
+    // The library adds the fraction of a millisecond too, and the sum can round up, even into the next day.
+    return new Date(sec * 1000 + Math.floor(nsec / 1e6))
+  },
+}
+
+const utf8 = /* @__PURE__ */ new TextDecoder('utf-8', { ignoreBOM: true })
+
+const keyDecoder = {
+  canBeCached: (): boolean => true,
+  decode: (bytes: Uint8Array, start: number, length: number): string =>
+    utf8.decode(bytes.subarray(start, start + length)),
+}
+
+/**
+ * Decodes exactly one value, no deeper than `maxDepth`, or throws. Nothing in the result shares memory with `bytes`.
+ *
+ * Left to itself, the library would change some data without a word: it drops a U+FEFF from the start of a long string,
+ * and reads invalid UTF-8 as other characters, taking bytes from the next value. It also returns binary values as views
+ * of the whole frame. So here it gives strings as views too, and each view is then decoded as text or copied.
+ */
+export function unpack(bytes: Uint8Array, maxDepth = Infinity): unknown {
+  const binaryOffsets = scanFrame(bytes, maxDepth)
+  const reused = decoder ?? new Decoder({ extensionCodec, keyDecoder, rawStrings: true })
+  decoder = bytes.length > REUSED_UP_TO_BYTES ? undefined : reused
+  const root = [reused.decode(bytes)]
+  // This is a loop rather than a recursion, because a frame may be deeper than the call stack.
+  const containers: object[] = [root]
+  while (containers.length) {
+    const container = containers.pop() as Record<string | number, unknown>
+    for (const key of Array.isArray(container) ? container.keys() : Object.keys(container)) {
+      const value = container[key]
+      if (!ArrayBuffer.isView(value)) {
+        if (value && typeof value === 'object') containers.push(value)
+      } else if (value.buffer === bytes.buffer) {
+        const view = value as Uint8Array
+        const isBinary = binaryOffsets.has(view.byteOffset - bytes.byteOffset)
+        container[key] = isBinary ? new Uint8Array(view) : utf8.decode(view)
+      }
+    }
+  }
+  return root[0]
+}
