@@ -4,11 +4,11 @@ import { runtime } from '../../util/runtime.js'
 import { anything, text, type Rule } from '../../util/validate.js'
 import { checkArgument, checkStoppable } from '../checks.js'
 import { follow, type Engine, type Station } from '../follow.js'
-import { Gate, type Allow } from './gate.js'
+import { AccessPolicy, type Allow } from './gate.js'
 import { Guest } from './guest.js'
 import { guests } from './guests.js'
-import { greet, onGreeting, type Other } from './line.js'
-import { Visit } from './visit.js'
+import { HostSession } from './host-session.js'
+import { CONNECT, INVITE, onWindowMessage, postToWindow, type BridgeTarget } from './port.js'
 
 export interface BridgeOptions {
   /** The other window's exact origin, such as `https://widget.example`. */
@@ -17,59 +17,73 @@ export interface BridgeOptions {
   allow?: Allow
   /** The host has the group, and the guest joins it. By default a window is the guest of its parent or opener. */
   role?: 'host' | 'guest'
-  /** Tells apart several bridges between two windows. Both sides give the same. */
+  /** Tells apart several bridges between two windows. Both sides must give the same name. */
   name?: string
   signal?: AbortSignal
 }
 
-/** The origin of an address that is no more than that. A sandboxed frame's, `null`, is anyone's, and has none. */
-function originOf(given: unknown): string | undefined {
+/**
+ * Returns the origin of an address that consists of an origin alone, with no path and no wildcard. The origin `null` is
+ * not accepted, because every sandboxed frame has it.
+ */
+function parseOrigin(address: unknown): string | undefined {
   try {
-    const { origin, href } = new URL(given as string)
-    if (href === `${origin}/` && !/\*|%2a/i.test(origin)) return origin
+    const { origin, href } = new URL(address as string)
+    const hasWildcard = /\*|%2a/i.test(origin)
+    return href === `${origin}/` && !hasWildcard ? origin : undefined
   } catch {
-    // Refused by the caller.
+    return undefined
   }
 }
 
 const exactOrigin: Rule = [
-  (value) => !!originOf(value),
+  (value) => !!parseOrigin(value),
   'one exact origin, such as https://example.com, and never *',
 ]
 
-function isWindow(value: unknown): boolean {
+function isOtherWindow(value: unknown): boolean {
   return (value as Window).window === value && value !== globalThis
 }
 
-/** The guests of all the bridges that this page hosts, oldest first, each with the engine that it visits. */
-const hosted = /* @__PURE__ */ new Map<Other, Engine>()
+/** The bridges that this page hosts, oldest first: each guest's window, and the engine whose group it joins. */
+const hostedBridges = /* @__PURE__ */ new Map<BridgeTarget, Engine>()
 
-function host(engine: Engine, other: Other, gate: Gate, stay: AbortSignal): void {
-  let name = ''
-  let visit: AbortController | undefined
-  const isSame = ({ window, origin, name }: Other): boolean =>
-    window === other.window && origin === other.origin && name === other.name
+/**
+ * Runs the host's side of a bridge until `signal` aborts. Each time that the guest connects, a new session replaces
+ * the last.
+ */
+function startHost(engine: Engine, target: BridgeTarget, policy: AccessPolicy, signal: AbortSignal): void {
+  let hostId = ''
+  let session: AbortController | undefined
+  const isSameTarget = ({ window, origin, name }: BridgeTarget): boolean =>
+    window === target.window && origin === target.origin && name === target.name
   const invite = (): void => {
-    name = runtime.uid()
-    // The older of two equal bridges takes every knock, so an invitation from the other would only break its line.
-    if ([...hosted.keys()].find(isSame) === other) greet(other, { kind: 'invite', host: name })
+    hostId = runtime.uid()
+    // Of two identical bridges, the older one accepts every connection. An invitation from the newer one would only
+    // make the guest drop a connection that works.
+    const oldest = [...hostedBridges.keys()].find(isSameTarget)
+    if (oldest === target) postToWindow(target, { kind: INVITE, host: hostId })
   }
-  hosted.set(other, engine)
-  stay.addEventListener('abort', () => hosted.delete(other))
-  onGreeting(other, 'knock', stay, (_, port) => {
+  hostedBridges.set(target, engine)
+  signal.addEventListener('abort', () => hostedBridges.delete(target))
+  onWindowMessage(target, CONNECT, signal, (_, port) => {
     if (!port) return
-    visit?.abort()
-    new Visit({ engine, gate, other, port, host: name, life: (visit = childOf(stay)) })
+    session?.abort()
+    session = childOf(signal)
+    new HostSession({ engine, policy, target, port, hostId, lifetime: session })
   })
-  // A popup outlives its opener's page, and should keep its messages until that is back.
-  runtime.onPage('pagehide', stay, () => visit?.abort())
-  addEventListener('pageshow', ({ persisted }) => persisted && invite(), { signal: stay })
+  // A popup outlives its opener's page. Ending the session makes the popup queue its messages until a host is back.
+  runtime.onPage('pagehide', signal, () => session?.abort())
+  const onPageShow = ({ persisted }: PageTransitionEvent): void => {
+    if (persisted) invite()
+  }
+  addEventListener('pageshow', onPageShow, { signal })
   invite()
 }
 
 /**
  * Joins a frame or popup of another origin to the group. Both windows call it, each with the other's origin. The
- * guest's client has no URL. Returns what ends the bridge, and in the guest closes the client.
+ * guest's client has no URL. Returns a function that ends the bridge, which in the guest also closes the client.
  *
  * @example
  * bridgeFrame(station, iframe.contentWindow, { origin: 'https://widget.example' }) // In the page.
@@ -81,7 +95,7 @@ export function bridgeFrame(
   options: BridgeOptions,
 ): () => void {
   checkArgument('otherWindow', otherWindow, [
-    isWindow,
+    isOtherWindow,
     'another window, such as iframe.contentWindow, parent or opener',
   ])
   const rules: Record<string, Rule> = {
@@ -92,23 +106,29 @@ export function bridgeFrame(
   }
   const { origin, allow, role, name = '', signal } = checkStoppable(options, rules)
   checkArgument('origin', origin, exactOrigin)
-  const other: Other = { window: otherWindow as Window, origin: originOf(origin) as string, name }
+  const target: BridgeTarget = { window: otherWindow as Window, origin: parseOrigin(origin) as string, name }
   const isGuest = role ? role === 'guest' : [parent, top, opener].includes(otherWindow)
   if (isGuest && allow)
-    throw new StationError('bad-option', 'allow is for the host to give. Set role if this is the host.')
-  const gate = new Gate(allow)
+    throw new StationError(
+      'bad-option',
+      'allow is for the host, and this window is the guest. Remove allow, or set role to "host".',
+    )
+  const policy = new AccessPolicy(allow)
 
-  const life = follow(station, signal, (engine, stay) => {
-    if (guests.has(engine) || (isGuest && [...hosted.values()].includes(engine)))
+  const lifetime = follow(station, signal, (engine, engineSignal) => {
+    if (guests.has(engine) || (isGuest && [...hostedBridges.values()].includes(engine)))
       throw new StationError(
         'bad-option',
         'This client has a bridge already. A guest has one host, and no guests.',
       )
-    if (!isGuest) return host(engine, other, gate, stay)
+    if (!isGuest) {
+      startHost(engine, target, policy, engineSignal)
+      return
+    }
     if (engine.status !== 'local')
       throw new StationError('bad-option', "A guest uses its host's connection. Remove its url.")
     guests.add(engine)
-    new Guest(engine, other, stay)
+    new Guest(engine, target, engineSignal)
   })
-  return () => life.abort()
+  return () => lifetime.abort()
 }

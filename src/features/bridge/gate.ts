@@ -12,11 +12,11 @@ type Filter<Rest extends unknown[] = []> = boolean | ((message: any, ...rest: Re
 
 /** What a guest may do. By default it exchanges messages with the members, and no more. */
 export interface Allow {
-  /** Hear messages. On by default. */
+  /** Receive messages. On by default. */
   listen?: Filter<[from: string]>
   /** Send messages. On by default. */
   relay?: Filter
-  /** Have those two reach to the station: hear its pushes, send it relays, and hold subscriptions. */
+  /** Extends `listen` and `relay` to the station: the guest receives its pushes, sends it relays, and may subscribe. */
   station?: boolean
   /** Make requests to the station. */
   transact?: Filter
@@ -28,10 +28,13 @@ export interface Allow {
   extensions?: string[]
 }
 
-export const denied = (what: string, cure: keyof Allow): StationError =>
-  new StationError('refused', `The host does not let this frame ${what}. It can, with allow.${cure}.`)
+export const deniedError = (action: string, option: keyof Allow): StationError =>
+  new StationError(
+    'refused',
+    `The host does not let this frame ${action}. To permit it, set allow.${option} in the host's bridgeFrame options.`,
+  )
 
-/** Only a plain yes counts: not a promise, and not a filter that throws on what it did not expect. */
+/** A filter allows a message only by returning exactly `true`. One that returns a promise, or throws, denies it. */
 function passes<Rest extends unknown[]>(
   filter: Filter<Rest> | undefined,
   message: unknown,
@@ -45,53 +48,63 @@ function passes<Rest extends unknown[]>(
   }
 }
 
-/** Decides what crosses a bridge. It runs in the host, and trusts nothing that the guest says. */
-export class Gate {
+/** Throws `bad-option` for an `allow` of the wrong shape. */
+function checkAllow(allow: Allow | undefined): Allow {
+  const filter: Rule = [
+    (value) => typeof value === 'boolean' || typeof value === 'function',
+    'true, false or a function',
+  ]
+  const names = listOf(word)
+  const [isNameList] = names
+  return checkOptions(allow, {
+    listen: filter,
+    relay: filter,
+    station: flag,
+    transact: filter,
+    topics: listOf(pattern),
+    calls: [(value) => typeof value === 'boolean' || isNameList(value), 'true, false or a list of names'],
+    extensions: names,
+  })
+}
+
+/**
+ * Decides what may cross a bridge, by the `allow` option. It runs in the host, and trusts nothing that the guest
+ * sends.
+ */
+export class AccessPolicy {
   readonly #allow: Allow
-  /** The topics that have crossed, either way. */
-  readonly #known = new Map<string, true>()
+  /** The topics whose names the guest knows, because a message of theirs has crossed in either direction. */
+  readonly #knownTopics = new Map<string, true>()
 
   constructor(allow?: Allow) {
-    const filter: Rule = [
-      (value) => typeof value === 'boolean' || typeof value === 'function',
-      'true, false or a function',
-    ]
-    const names = listOf(word)
-    const calls: Rule = [(value) => flag[0](value) || names[0](value), 'true, false or a list of names']
-    const rules = {
-      listen: filter,
-      relay: filter,
-      station: flag,
-      transact: filter,
-      topics: listOf(pattern),
-      calls,
-      extensions: names,
-    }
-    this.#allow = { listen: true, relay: true, ...checkOptions(allow, rules) }
+    this.#allow = { listen: true, relay: true, ...checkAllow(allow) }
   }
 
   get reachesStation(): boolean {
     return !!this.#allow.station
   }
 
-  /** The extensions whose notes may cross. Those of topics and calls are each looked at. */
+  /**
+   * The extensions whose notes may cross. Topics and calls are always listed, and their notes are checked one by
+   * one.
+   */
   get extensions(): string[] {
     return [...new Set([TOPICS, CALLS, ...(this.#allow.extensions ?? [])])]
   }
 
-  mayHear(message: unknown, from: string): boolean {
-    return (
-      (from !== 'station' || this.reachesStation) &&
-      this.#isOnTopic(message) &&
-      passes(this.#allow.listen, message, from) &&
-      this.#letCross(message)
-    )
+  mayReceive(message: unknown, from: string): boolean {
+    if (from === 'station' && !this.reachesStation) return false
+    if (!this.#hasAllowedTopic(message) || !passes(this.#allow.listen, message, from)) return false
+    this.#rememberTopic(message)
+    return true
   }
 
   mayRelay(message: unknown): boolean {
-    // Other devices would take it for the note of an extension, which the guest may be kept from.
+    // Other devices would read a message with this key as a note, perhaps of an extension that the guest may not use.
     if (NOTE in fieldsOf(message)) return false
-    return this.#isOnTopic(message) && passes(this.#allow.relay, message) && this.#letCross(message)
+    if (!this.#hasAllowedTopic(message) || !passes(this.#allow.relay, message)) return false
+    this.#rememberTopic(message)
+    return true
   }
 
   mayTransact(message: unknown): boolean {
@@ -99,62 +112,90 @@ export class Gate {
   }
 
   /** Whether an extension's notes may pass between the guest and the station. */
-  mayPush(name: string): boolean {
-    return this.reachesStation && !!this.#allow.extensions?.includes(name)
+  mayExchangeWithStation(extension: string): boolean {
+    return this.reachesStation && !!this.#allow.extensions?.includes(extension)
   }
 
-  /** What the guest may hear of a member's note. */
-  notesIn(name: string, note: unknown): unknown[] {
-    if (name !== TOPICS) return [note]
+  /** The notes that the guest receives in place of a member's note. There may be none, or several. */
+  notesForGuest(extension: string, note: unknown): unknown[] {
+    if (extension !== TOPICS) return [note]
     const { ask, kept, cleared } = fieldsOf<TopicsNote>(note)
-    if (kept) return this.mayHear({ topic: kept.topic, data: kept.data }, kept.from) ? [{ kept }] : []
+    if (kept) return this.mayReceive({ topic: kept.topic, data: kept.data }, kept.from) ? [{ kept }] : []
     if (!cleared) return [{ ask }]
-    const [wanted, order] = cleared
-    if (wanted === '*' || (this.#allow.listen === true && this.#isOnTopic({ topic: wanted })))
-      return [{ cleared }]
-    // A pattern may itself be a secret, so the guest is told in names that it knows.
-    return [...this.#known.keys()]
-      .filter((topic) => matches(wanted, topic))
+    const [clearedPattern, order] = cleared
+    const maySeePattern =
+      clearedPattern === '*' ||
+      (this.#allow.listen === true && this.#hasAllowedTopic({ topic: clearedPattern }))
+    if (maySeePattern) return [{ cleared }]
+    // The pattern itself may be a secret, so the guest gets one note for each matching topic that it knows already.
+    return [...this.#knownTopics.keys()]
+      .filter((topic) => matches(clearedPattern, topic))
       .map((topic) => ({ cleared: [topic, order] }))
   }
 
-  /** What the members may hear of the guest's note, if anything. Throws `refused` where the guest should be told. */
-  noteOut(name: string, note: unknown): unknown {
-    if (name === CALLS) {
-      const { kind, name: method } = fieldsOf<CallNote>(note)
-      const isOwn =
-        kind === 'ask' || kind === 'run' ? this.#mayCall(method) : kind === 'abort' || kind === 'wait'
-      if (kind === 'ask' && !isOwn) throw denied(`call "${method}"`, 'calls')
-      return isOwn ? note : undefined
+  /**
+   * The note that the members receive in place of the guest's, or `undefined` to drop it silently. Throws `refused`
+   * where the guest should learn of the denial.
+   */
+  noteFromGuest(extension: string, note: unknown): unknown {
+    if (extension === CALLS) return this.#callNoteFromGuest(note)
+    if (extension === TOPICS) return this.#topicsNoteFromGuest(note)
+    return note
+  }
+
+  /** A guest never leads, so it may send only the kinds of note that a caller sends. */
+  #callNoteFromGuest(note: unknown): unknown {
+    const { kind, name: method } = fieldsOf<CallNote>(note)
+    switch (kind) {
+      case 'ask':
+        if (!this.#mayCall(method)) throw deniedError(`call "${method}"`, 'calls')
+        return note
+      case 'run':
+        return this.#mayCall(method) ? note : undefined
+      case 'abort':
+      case 'wait':
+        return note
+      default:
+        return undefined
     }
-    if (name !== TOPICS) return note
-    // What it passes on of others' values and clearings may be forged, or from the host's last group.
+  }
+
+  /**
+   * A guest may ask for the retained values, and clear topics itself. The values and clears that it repeats for other
+   * members are dropped, because they could be forged, or come from the host's previous group.
+   */
+  #topicsNoteFromGuest(note: unknown): unknown {
     const { ask, cleared, again } = fieldsOf<TopicsNote>(note)
     if (!cleared || again) return ask && { ask }
-    if (!this.#mayClear(cleared[0])) throw denied('clear those topics', 'topics')
+    const clearedPattern = cleared[0]
+    if (!this.#mayClear(clearedPattern)) throw deniedError('clear those topics', 'topics')
     return { cleared }
   }
 
-  #letCross(message: unknown): true {
+  #rememberTopic(message: unknown): void {
     const topic = topicOf(message)
-    if (topic !== undefined) setRecent(this.#known, topic, true, KEPT_TOPICS)
-    return true
+    if (topic !== undefined) setRecent(this.#knownTopics, topic, true, KEPT_TOPICS)
   }
 
-  #mayCall(name: unknown): boolean {
+  #mayCall(method: unknown): boolean {
     const { calls } = this.#allow
-    return Array.isArray(calls) ? calls.includes(name as string) : !!calls
+    return Array.isArray(calls) ? calls.includes(method as string) : !!calls
   }
 
-  /** A star may stand for topics that the guest is kept from, unless the host has named that very pattern. */
-  #mayClear(wanted: unknown): boolean {
+  #mayClear(clearedPattern: unknown): boolean {
     const { relay, topics } = this.#allow
-    if (typeof wanted !== 'string' || relay !== true) return false
-    return !topics || (wanted.includes('*') ? topics.includes(wanted) : this.#isOnTopic({ topic: wanted }))
+    if (typeof clearedPattern !== 'string' || relay !== true) return false
+    if (!topics) return true
+    // A wildcard could match topics that are denied to the guest, so the host must have listed that very pattern.
+    if (clearedPattern.includes('*')) return topics.includes(clearedPattern)
+    return this.#hasAllowedTopic({ topic: clearedPattern })
   }
 
-  #isOnTopic(message: unknown): boolean {
+  /** Without `allow.topics` every message passes, including one that has no topic. */
+  #hasAllowedTopic(message: unknown): boolean {
     const topic = topicOf(message)
-    return this.#allow.topics?.some((wanted) => topic !== undefined && matches(wanted, topic)) ?? true
+    const { topics } = this.#allow
+    if (!topics) return true
+    return topic !== undefined && topics.some((allowed) => matches(allowed, topic))
   }
 }

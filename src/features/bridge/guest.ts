@@ -8,191 +8,260 @@ import { revive } from '../carried-error.js'
 import { checkStoppable, copyOf } from '../checks.js'
 import type { Engine } from '../follow.js'
 import { HOST_JOINED, HOST_LEFT } from './guests.js'
-import { greet, onGreeting, openLine, type Order, type Other, type Word } from './line.js'
+import {
+  CONNECT,
+  INVITE,
+  onWindowMessage,
+  openPort,
+  postToWindow,
+  type BridgeTarget,
+  type GuestRequest,
+  type HostResponse,
+  type HostUpdate,
+  type PortMessage,
+  type Send,
+  type Welcome,
+} from './port.js'
 
-/** How long a guest is `connecting`, before it is `offline`. */
-export const CONNECTING_MS = 3000
+/** How long a guest without a host is `connecting`, before it is `offline`. */
+const CONNECTING_MS = 3000
 
-/** An order that the host is yet to answer, or a subscription. */
-interface Open extends Settlers<unknown> {
-  order: Order
+/** A request that the host has not answered yet. A subscription stays pending for as long as it is held. */
+interface PendingRequest extends Settlers<unknown> {
+  request: GuestRequest
   sent?: boolean
 }
 
-const unconfirmed = (message: unknown): StationError =>
+/** One attempt to reach the host. */
+interface HostConnection {
+  lifetime: AbortController
+  send: Send
+  /** Set once the host's `welcome` has arrived. */
+  hostId?: string
+}
+
+const unconfirmedRelayError = (message: unknown): StationError =>
   new StationError(
     'interrupted',
-    'The host went before it confirmed this message, which may be lost.',
+    'The host went away before it confirmed this message, so the message may be lost. Send it again if that is safe.',
     message,
   )
 
-const away = (): StationError =>
+const bridgeWasDownError = (): StationError =>
   new StationError(
     'interrupted',
     'The bridge was down, so messages may have been missed. Ask for the present state.',
   )
 
-/** The guest's side of a bridge. It stands in for its client's group, and has the host do all that the client is asked. */
+/**
+ * The guest's side of a bridge. It takes the place of its client's group: each call on the client becomes a request to
+ * the host, and each update from the host is applied to the client.
+ */
 export class Guest implements Remote {
   id?: string
   leaderId?: string
   readonly #engine: Engine
-  readonly #other: Other
-  readonly #stay: AbortSignal
-  readonly #tell: (news: RemoteUpdate) => void
+  readonly #target: BridgeTarget
+  /** Aborts when the bridge ends. */
+  readonly #signal: AbortSignal
+  readonly #updateClient: (update: RemoteUpdate) => void
   readonly #report: Report
-  readonly #open = new Map<number, Open>()
-  /** The members that this one has heard, and must give up with the host. */
-  readonly #met = new Set<string>()
-  readonly #outages: AbortScopes
-  #orders = 0
-  /** The last host's. */
-  #group?: number
-  /** `host` is set once it has said welcome. */
-  #line?: { life: AbortController; say: (word: Partial<Word>) => void; host?: string }
+  readonly #pending = new Map<number, PendingRequest>()
+  /** The members whose notes have arrived. When the host is lost, the extensions are told that these have left. */
+  readonly #knownMembers = new Set<string>()
+  readonly #offlineTimer: AbortScopes
+  #lastRequestId = 0
+  /** The hash of the group key that the latest host sent. */
+  #groupHash?: number
+  #connection?: HostConnection
 
-  constructor(engine: Engine, other: Other, stay: AbortSignal) {
+  constructor(engine: Engine, target: BridgeTarget, signal: AbortSignal) {
     this.#engine = engine
-    this.#other = other
-    this.#stay = stay
-    this.#outages = new AbortScopes(stay)
+    this.#target = target
+    this.#signal = signal
+    this.#offlineTimer = new AbortScopes(signal)
     this.#report = errorReporter(engine)
-    this.#tell = engine.extend('bridge', { signal: stay }).divert(this)
-    onGreeting(other, 'invite', stay, ({ host }) => host === this.#line?.host || this.#knock())
-    // The line stays open, for what the page's own listeners relay.
-    runtime.onPage('pagehide', stay, () => this.#line?.say({ bye: true }))
-    stay.addEventListener('abort', () => {
-      this.#abandon('The bridge ended')
+    this.#updateClient = engine.extend('bridge', { signal }).divert(this)
+    onWindowMessage(target, INVITE, signal, ({ host }) => {
+      if (host !== this.#connection?.hostId) this.#connect()
+    })
+    // The port stays open after this `bye`, because the page's own `pagehide` listeners may still relay.
+    runtime.onPage('pagehide', signal, () => this.#connection?.send({ bye: true }))
+    signal.addEventListener('abort', () => {
+      this.#cancelPending('The bridge ended')
       engine.close()
     })
-    addEventListener('pageshow', ({ persisted }) => persisted && this.#knock(), { signal: stay })
-    this.#knock()
+    const onPageShow = ({ persisted }: PageTransitionEvent): void => {
+      if (persisted) this.#connect()
+    }
+    addEventListener('pageshow', onPageShow, { signal })
+    this.#connect()
   }
 
   relay(message: unknown, options?: RelayOptions): void {
-    if (this.#isFull) return this.#report(queueFullError(message))
-    this.#order({ kind: 'relay', message, options }).catch(this.#report)
+    if (this.#isQueueFull) this.#report(queueFullError(message))
+    else this.#request({ kind: 'relay', message, options }).catch(this.#report)
   }
 
   async transact<R>(message: unknown, options?: WaitOptions): Promise<R | false> {
-    if (!this.#line?.host && this.#engine.status === 'offline') return false
-    return this.#order({ kind: 'transact', message }, options?.signal) as Promise<R | false>
+    if (!this.#isConnected && this.#engine.status === 'offline') return false
+    return this.#request({ kind: 'transact', message }, options?.signal) as Promise<R | false>
   }
 
   subscribe(message: unknown, { unsubscribe, signal }: SubscribeOptions = {}): () => void {
-    const held = new AbortController()
-    const order = copyOf({ kind: 'subscribe' as const, message, options: { unsubscribe } })
-    this.#order(order, held.signal).catch(
-      (error: StationError) => held.signal.aborted || this.#stay.aborted || this.#report(error),
-    )
-    return releasable(signal, () => held.abort())
+    const subscription = new AbortController()
+    const request = copyOf({ kind: 'subscribe' as const, message, options: { unsubscribe } })
+    this.#request(request, subscription.signal).catch((error: StationError) => {
+      if (!subscription.signal.aborted && !this.#signal.aborted) this.#report(error)
+    })
+    return releasable(signal, () => subscription.abort())
   }
 
   async flush(options?: WaitOptions): Promise<void> {
     const { signal } = checkStoppable(options)
-    if (this.#stay.aborted) throw closedError()
-    await this.#order({ kind: 'flush' }, signal)
+    if (this.#signal.aborted) throw closedError()
+    await this.#request({ kind: 'flush' }, signal)
   }
 
-  /** One that is lost with its host needs no error. Each feature says its piece again to the next. */
+  /**
+   * While there is no host, only notes to the whole group are queued. A note that is dropped, or lost with its host,
+   * raises no error, because each feature announces its state again when the next host connects.
+   */
   post(note: Note): void {
-    if (this.#line?.host || (!note[2] && !this.#isFull))
-      this.#order({ kind: 'note', message: note }).catch(this.#report)
+    const [, , recipient] = note
+    if (this.#isConnected || (!recipient && !this.#isQueueFull))
+      this.#request({ kind: 'note', message: note }).catch(this.#report)
   }
 
-  get #isFull(): boolean {
-    return !this.#line?.host && this.#open.size >= defaults.maxQueueMessages
+  get #isConnected(): boolean {
+    return !!this.#connection?.hostId
   }
 
-  #order(given: Omit<Order, 'id'>, signal?: AbortSignal): Promise<unknown> {
-    const id = ++this.#orders
+  get #isQueueFull(): boolean {
+    return !this.#isConnected && this.#pending.size >= defaults.maxQueueMessages
+  }
+
+  /** Sends a request, or queues it until a host connects. Settles with the host's response. */
+  #request(fields: Omit<GuestRequest, 'id'>, signal?: AbortSignal): Promise<unknown> {
+    this.#lastRequestId++
+    const id = this.#lastRequestId
     return abortable(signal, (settlers) => {
-      const open: Open = { ...settlers, order: { ...given, id } }
-      this.#open.set(id, open)
-      this.#send(open)
+      const pending: PendingRequest = { ...settlers, request: { ...fields, id } }
+      this.#pending.set(id, pending)
+      this.#sendIfConnected(pending)
       return () => {
-        this.#open.delete(id)
-        if (open.sent && signal?.aborted) this.#line?.say({ order: { id, kind: 'cancel' } })
+        this.#pending.delete(id)
+        if (pending.sent && signal?.aborted) this.#connection?.send({ order: { id, kind: 'cancel' } })
       }
     })
   }
 
-  #send(open: Open): void {
-    open.sent = !!this.#line?.host
-    if (open.sent) this.#line?.say({ order: open.order })
+  #sendIfConnected(pending: PendingRequest): void {
+    pending.sent = this.#isConnected
+    if (pending.sent) this.#connection?.send({ order: pending.request })
   }
 
-  #knock(): void {
-    const old = this.#line
-    this.#line = undefined
-    old?.life.abort()
-    if (!old || old.host) this.#lose()
-    if (this.#other.window.closed) this.#engine.close()
-    if (this.#stay.aborted) return
+  /** Ends the present connection, if there is one, and offers the host a new port. */
+  #connect(): void {
+    const previous = this.#connection
+    this.#connection = undefined
+    previous?.lifetime.abort()
+    // After an attempt that no host answered, the outage has been handled already and its timer must not restart.
+    if (!previous || previous.hostId) this.#beginOutage()
+    if (this.#target.window.closed) this.#engine.close()
+    if (this.#signal.aborted) return
 
     const { port1, port2 } = new MessageChannel()
-    const life = childOf(this.#stay)
-    this.#line = { life, say: openLine(port1, this.#other, life, (word) => this.#heard(word), true) }
-    life.signal.addEventListener(
-      'abort',
-      () => this.#line?.life === life && !this.#stay.aborted && this.#knock(),
-    )
-    greet(this.#other, { kind: 'knock' }, [port2])
-  }
-
-  /** What was sent may have been done, and is never sent again. What was not waits for the next host. */
-  #lose(): void {
-    const gone = [...this.#met]
-    this.#met.clear()
-    this.leaderId = undefined
-    for (const { order, sent, resolve, reject } of this.#open.values()) {
-      if (!sent || order.kind === 'subscribe') continue
-      if (order.kind === 'note') resolve(undefined)
-      else reject(order.kind === 'relay' ? unconfirmed(order.message) : interruptedError())
-    }
-    runtime.after(CONNECTING_MS, this.#outages.next(), () => {
-      for (const { order, resolve } of this.#open.values()) if (order.kind === 'transact') resolve(false)
-      this.#tell({ status: 'offline' })
+    const lifetime = childOf(this.#signal)
+    const send = openPort({
+      port: port1,
+      target: this.#target,
+      lifetime,
+      onMessage: (message) => this.#onMessage(message),
+      waitForFirstMessage: true,
     })
-    this.#tell({ gone, status: 'connecting' })
+    this.#connection = { lifetime, send }
+    lifetime.signal.addEventListener('abort', () => {
+      if (this.#connection?.lifetime === lifetime && !this.#signal.aborted) this.#connect()
+    })
+    postToWindow(this.#target, { kind: CONNECT }, [port2])
   }
 
-  /** Gives up all that is open. A relay that was sent needs no answer to arrive. */
-  #abandon(why: string): void {
-    for (const { order, sent, resolve, reject } of this.#open.values()) {
-      if (order.kind === 'note' || (order.kind === 'relay' && sent)) resolve(undefined)
-      else reject(new StationError('closed', `${why}, so this was given up.`, order.message))
+  /**
+   * Handles having no host. A request that was sent may have been performed, so it is settled and never sent again.
+   * Unsent requests and all subscriptions wait for the next host.
+   */
+  #beginOutage(): void {
+    const gone = [...this.#knownMembers]
+    this.#knownMembers.clear()
+    this.leaderId = undefined
+    for (const { request, sent, resolve, reject } of this.#pending.values()) {
+      if (!sent || request.kind === 'subscribe') continue
+      if (request.kind === 'note') resolve(undefined)
+      else reject(request.kind === 'relay' ? unconfirmedRelayError(request.message) : interruptedError())
     }
-  }
-
-  #heard({ welcome, news, outcome, bye }: Partial<Word>): void {
-    if (welcome && this.#line) {
-      const isBack = this.#group === welcome.group
-      // What waits was meant for one user, and must not be sent as another.
-      if ((this.#group ?? welcome.group) !== welcome.group) {
-        this.#abandon('The host changed its group')
-        for (const type of [HOST_LEFT, HOST_JOINED]) emit(this.#engine, type, null)
+    runtime.after(CONNECTING_MS, this.#offlineTimer.next(), () => {
+      for (const { request, resolve } of this.#pending.values()) {
+        if (request.kind === 'transact') resolve(false)
       }
-      this.#group = welcome.group
-      this.#outages.end()
-      this.id = welcome.id
-      this.#line.host = welcome.host
-      for (const open of this.#open.values()) this.#send(open)
-      if (isBack) this.#report(away())
+      this.#updateClient({ status: 'offline' })
+    })
+    this.#updateClient({ gone, status: 'connecting' })
+  }
+
+  /**
+   * Settles every pending request. A relay that was sent raises no error, as it arrives whether or not it is
+   * answered.
+   */
+  #cancelPending(cause: string): void {
+    const text = `${cause}, so this pending message, request or subscription was cancelled.`
+    for (const { request, sent, resolve, reject } of this.#pending.values()) {
+      if (request.kind === 'note' || (request.kind === 'relay' && sent)) resolve(undefined)
+      else reject(new StationError('closed', text, request.message))
     }
-    if (news) {
-      const { from, values, tags, notes, gone = [], status, gap, rejoined, leader } = news
-      if (from && from !== 'station' && notes) this.#met.add(from)
-      for (const id of gone) this.#met.delete(id)
-      this.leaderId = leader
-      this.#tell({ from, values, tags: tags?.[0] ? tags : undefined, notes, gone, status, gap, rejoined })
+  }
+
+  #onMessage({ welcome, news: update, outcome: response, bye }: PortMessage): void {
+    if (welcome) this.#onWelcome(welcome)
+    if (update) this.#onUpdate(update)
+    if (response) this.#onResponse(response)
+    if (bye) this.#connect()
+  }
+
+  #onWelcome({ host, id, group }: Welcome): void {
+    if (!this.#connection) return
+    const isReconnection = this.#groupHash === group
+    const hasGroupChanged = this.#groupHash !== undefined && !isReconnection
+    if (hasGroupChanged) {
+      // Another group usually means another user, and what was queued for one user must not be sent as the next.
+      this.#cancelPending('The host changed its group')
+      emit(this.#engine, HOST_LEFT, null)
+      emit(this.#engine, HOST_JOINED, null)
     }
-    if (outcome) {
-      const open = this.#open.get(outcome.id ?? 0)
-      if (outcome.error && !outcome.id) this.#report(revive(outcome.error) as StationError)
-      else if (outcome.error) open?.reject(revive(outcome.error))
-      else if (open?.order.kind !== 'subscribe') open?.resolve(outcome.value)
+    this.#groupHash = group
+    this.#offlineTimer.end()
+    this.id = id
+    this.#connection.hostId = host
+    for (const pending of this.#pending.values()) this.#sendIfConnected(pending)
+    if (isReconnection) this.#report(bridgeWasDownError())
+  }
+
+  #onUpdate({ from, values, tags, notes, gone = [], status, gap, rejoined, leader }: HostUpdate): void {
+    if (from && from !== 'station' && notes) this.#knownMembers.add(from)
+    for (const id of gone) this.#knownMembers.delete(id)
+    this.leaderId = leader
+    // The host sends one message in each update, with an empty tag if the message has none.
+    const hasTag = !!tags?.[0]
+    this.#updateClient({ from, values, tags: hasTag ? tags : undefined, notes, gone, status, gap, rejoined })
+  }
+
+  #onResponse({ id, value, error }: HostResponse): void {
+    if (!id) {
+      if (error) this.#report(revive(error) as StationError)
+      return
     }
-    if (bye) this.#knock()
+    const pending = this.#pending.get(id)
+    if (error) pending?.reject(revive(error))
+    else if (pending?.request.kind !== 'subscribe') pending?.resolve(value)
   }
 }
