@@ -5,23 +5,23 @@ import { runtime } from '../../util/runtime.js'
 import { duration } from '../../util/validate.js'
 import { checkArgument, checkStoppable, copyOf, stopped, word } from '../checks.js'
 import { engineOf, follow, perEngine, type Station } from '../follow.js'
-import { Caller } from './caller.js'
+import { RpcClient } from './rpc-client.js'
 
-const WAIT_MS = 30_000
+const DEFAULT_WAIT_MS = 30_000
 
 export interface CallOptions extends WaitOptions {
-  /** How long to wait for a leader that has the method. 30 s by default. It is no limit on the method itself. */
+  /** How long to wait for a leader that has the method. 30 s by default. It does not limit how long the method runs. */
   waitMs?: number
 }
 
 // eslint-disable-next-line @typescript-eslint/no-explicit-any -- Any method fits this.
 type Method = (...args: any[]) => unknown
 
-const callerOf = /* @__PURE__ */ perEngine((engine, signal) => new Caller(engine, signal))
+const rpcClientOf = /* @__PURE__ */ perEngine((engine, signal) => new RpcClient(engine, signal))
 
 /**
- * Calls a method that the leader's `whileLeader` has returned. It never runs twice: one that a hand-over cuts off
- * rejects with `interrupted`.
+ * Calls a method that the leader's `whileLeader` has returned. A call never runs twice: if the leader changes while the
+ * method is running, the call rejects with `interrupted`.
  *
  * @example
  * const sum = await callLeader<Methods, 'add'>(station, 'add', [1, 2])
@@ -44,28 +44,30 @@ export async function callLeader(
 ): Promise<unknown> {
   checkArgument('name', name, word)
   checkArgument('args', args, [Array.isArray, 'a list of arguments'])
-  const { signal, waitMs = WAIT_MS } = checkStoppable(options, { waitMs: duration })
-  const copy = copyOf(args)
+  const { signal, waitMs = DEFAULT_WAIT_MS } = checkStoppable(options, { waitMs: duration })
+  const copiedArgs = copyOf(args)
   const call = childOf(signal)
-  const waiting = childOf(call.signal)
-  const leave = (): void => call.abort(stopped('The call'))
-  const unready = `No leader offered "${name}" in time, so it did not run. Call whileLeader in each member that may lead.`
-  runtime.after(waitMs, waiting.signal, () => call.abort(new StationError('refused', unready)))
+  const waitTimer = childOf(call.signal)
+  const abortAsClosed = (): void => call.abort(stopped('The call'))
+  runtime.after(waitMs, waitTimer.signal, () => {
+    const text = `No leader offered "${name}" in time, so it did not run. Call whileLeader in each member that may lead.`
+    call.abort(new StationError('refused', text))
+  })
 
   try {
     return await new Promise((resolve, reject) => {
       call.signal.throwIfAborted()
       // eslint-disable-next-line @typescript-eslint/prefer-promise-reject-errors -- The reason is the caller's own.
       call.signal.addEventListener('abort', () => reject(call.signal.reason))
-      follow(station, call.signal, (engine, stay) => {
+      follow(station, call.signal, (engine, engineSignal) => {
         // A call that was meant for one group must not run in the next.
-        stay.addEventListener('abort', leave)
-        callerOf(engine, stay)
-          .call(name, copy, call.signal, () => waiting.abort())
+        engineSignal.addEventListener('abort', abortAsClosed)
+        rpcClientOf(engine, engineSignal)
+          .call(name, copiedArgs, call.signal, () => waitTimer.abort())
           .then(resolve, reject)
       })
-      // A detached element has no engine yet, but a closed engine will never have a leader.
-      if (engineOf(station)?.status === 'closed') leave()
+      // A detached element may still get an engine, so its call waits. A closed engine will never have a leader.
+      if (engineOf(station)?.status === 'closed') abortAsClosed()
     })
   } finally {
     call.abort()

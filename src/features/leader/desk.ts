@@ -5,6 +5,7 @@ import { fieldsOf } from '../checks.js'
 import type { Engine } from '../follow.js'
 import { CALLS, type CallNote } from './call-note.js'
 
+/** What a leader's method can learn about the call that it is serving. */
 export interface Call {
   /** The calling member's id. */
   from: string
@@ -12,98 +13,147 @@ export interface Call {
   signal: AbortSignal
 }
 
-/** One run of a `whileLeader`'s work. */
-interface Shift {
+type Methods = Record<string, unknown>
+
+/** One run of the work that was given to `whileLeader`. */
+interface Service {
+  /** Aborts when the work stops. */
   signal: AbortSignal
-  /** Set once the work has returned. */
-  methods?: Record<string, unknown>
+  /** What the work returned. Unset while the work is still starting. */
+  methods?: Methods
 }
 
-/** Where an engine takes calls, for all the work that runs in it. It outlasts that work, to answer what comes late. */
-export class Desk {
-  /** Set while a method runs up to its first `await`. */
-  current?: Call
+interface RunningCall {
+  from: string
+  controller: AbortController
+}
+
+/** Each caller chooses its own ids, so the key includes the caller. */
+const callKey = (from: string, id: string): string => from + id
+
+/**
+ * Serves the calls to one engine, for all the `whileLeader` work that runs in it. It outlives that work, so that a call
+ * which arrives late still gets an answer. `CallNote` describes the protocol.
+ */
+export class RpcServer {
+  /** The call that is being served. It is set only until the method's first `await`. */
+  currentCall?: Call
   readonly #port: ExtensionPort
-  readonly #shifts = new Set<Shift>()
-  readonly #running = new Map<string, { from: string; over: AbortController }>()
+  readonly #services = new Set<Service>()
+  readonly #running = new Map<string, RunningCall>()
 
   constructor(engine: Engine) {
     this.#port = engine.extend(CALLS, {
-      heard: (note, from) => this.#heard(fieldsOf<CallNote>(note), from),
-      left: (id) => this.#running.forEach(({ from, over }) => from === id && over.abort()),
+      heard: (note, from) => this.#onNote(fieldsOf<CallNote>(note), from),
+      left: (id) => {
+        for (const { from, controller } of this.#running.values()) {
+          if (from === id) controller.abort()
+        }
+      },
     })
   }
 
-  /** Announces work that lasts until `signal` aborts. Returns what takes its methods, once it has started. */
-  open(signal: AbortSignal): (methods: object) => void {
-    const shift: Shift = { signal }
-    this.#shifts.add(shift)
-    signal.addEventListener('abort', () => this.#shifts.delete(shift))
+  /**
+   * Registers work that is starting, and lasts until `signal` aborts. Returns the function to call with its
+   * methods.
+   */
+  register(signal: AbortSignal): (methods: object) => void {
+    const service: Service = { signal }
+    this.#services.add(service)
+    signal.addEventListener('abort', () => this.#services.delete(service))
     return (methods) => {
-      shift.methods = methods as Shift['methods']
+      service.methods = methods as Methods
       if (signal.aborted) return
       this.#port.post({ kind: 'ready' })
+      // A broadcast skips its sender, and the leader may have calls of its own waiting.
       this.#port.post({ kind: 'ready' }, this.#port.leader())
     }
   }
 
-  #heard({ kind, id, name, args }: Partial<CallNote>, from: string): void {
+  #onNote({ kind, id, name, args }: Partial<CallNote>, from: string): void {
     if (typeof id !== 'string') return
-    if (kind === 'abort') this.#running.get(from + id)?.over.abort()
-    const answer = (note: Partial<CallNote>): void => this.#port.post({ ...note, id }, from)
-    if (kind === 'wait' && !this.#running.has(from + id))
-      return answer({ kind: 'throw', error: carry(interruptedError()) })
-    if (typeof name !== 'string') return
-    const shifts = [...this.#shifts]
-    // What a returned object inherits is not the user's, and must not be in reach.
-    const shift = shifts.find(
-      ({ methods = {} }) => Object.hasOwn(methods, name) && typeof methods[name] === 'function',
-    )
-
-    if (kind === 'run' && shift && Array.isArray(args)) this.#run(shift, name, args, from, id)
-    else if (kind === 'run') answer({ kind: 'throw', error: carry(interruptedError()) })
-    else if (kind === 'ask' && shift) answer({ kind: 'offer' })
-    // While some work is still starting, or none has methods, this one may be yet to come.
-    else if (
-      kind === 'ask' &&
-      shifts.every(({ methods }) => methods) &&
-      shifts.some(({ methods = {} }) => Object.keys(methods).length)
-    ) {
-      const unknown = new StationError(
-        'refused',
-        `The leader has no method "${name}". Return it from whileLeader.`,
-      )
-      answer({ kind: 'throw', error: carry(unknown) })
+    switch (kind) {
+      case 'abort':
+        this.#running.get(callKey(from, id))?.controller.abort()
+        break
+      case 'wait':
+        if (!this.#running.has(callKey(from, id))) this.#replyWithError(from, id, interruptedError())
+        break
+      case 'ask':
+        if (typeof name === 'string') this.#onAsk(from, id, name)
+        break
+      case 'run':
+        if (typeof name === 'string') this.#onRun(from, id, name, args)
+        break
     }
   }
 
-  #run({ methods = {}, signal }: Shift, name: string, args: unknown[], from: string, id: string): void {
-    const over = new AbortController()
-    const answer = (note: Partial<CallNote>): void => {
-      if (!this.#running.has(from + id)) return
-      this.#port.post({ ...note, id }, from)
-      this.#running.delete(from + id)
+  #onAsk(from: string, id: string, name: string): void {
+    if (this.#findService(name)) {
+      this.#reply(from, id, { kind: 'offer' })
+      return
+    }
+    // While some work is still starting, or no work has any methods, the method may yet appear. The caller then gets no
+    // answer, and keeps waiting.
+    const services = [...this.#services]
+    const haveAllStarted = services.every(({ methods }) => methods !== undefined)
+    const hasAnyMethod = services.some(({ methods = {} }) => Object.keys(methods).length > 0)
+    if (haveAllStarted && hasAnyMethod) {
+      const text = `The leader has no method "${name}". Return it from whileLeader.`
+      this.#replyWithError(from, id, new StationError('refused', text))
+    }
+  }
+
+  #onRun(from: string, id: string, name: string, args: unknown): void {
+    const service = this.#findService(name)
+    if (service && Array.isArray(args)) this.#run(service, name, args, from, id)
+    else this.#replyWithError(from, id, interruptedError())
+  }
+
+  #findService(name: string): Service | undefined {
+    // Only own properties count. Inherited ones, such as `constructor`, must not be callable by other members.
+    return [...this.#services].find(
+      ({ methods = {} }) => Object.hasOwn(methods, name) && typeof methods[name] === 'function',
+    )
+  }
+
+  #run({ methods = {}, signal }: Service, name: string, args: unknown[], from: string, id: string): void {
+    const key = callKey(from, id)
+    const controller = new AbortController()
+    const finish = (note: Partial<CallNote>): void => {
+      if (!this.#running.has(key)) return
+      this.#reply(from, id, note)
+      this.#running.delete(key)
     }
     const fail = (thrown: unknown): void => {
       try {
-        answer({ kind: 'throw', error: carry(thrown) })
-      } catch (refusal) {
-        answer({ kind: 'throw', error: carry(refusal) })
+        finish({ kind: 'throw', error: carry(thrown) })
+      } catch (sendError) {
+        // What the method threw cannot be sent, so the caller gets the reason for that instead.
+        finish({ kind: 'throw', error: carry(sendError) })
       }
     }
-    const cutOff = (): void => {
+    const interrupt = (): void => {
       fail(interruptedError())
-      over.abort()
+      controller.abort()
     }
 
-    this.#running.set(from + id, { from, over })
-    signal.addEventListener('abort', cutOff, { signal: over.signal })
-    over.signal.addEventListener('abort', () => this.#running.delete(from + id))
-    this.current = { from, signal: over.signal }
+    this.#running.set(key, { from, controller })
+    signal.addEventListener('abort', interrupt, { signal: controller.signal })
+    controller.signal.addEventListener('abort', () => this.#running.delete(key))
+    this.currentCall = { from, signal: controller.signal }
     void new Promise((resolve) => resolve((methods[name] as (...args: unknown[]) => unknown)(...args)))
-      .then((value) => answer({ kind: 'return', value }))
+      .then((value) => finish({ kind: 'return', value }))
       .catch(fail)
-      .finally(() => signal.removeEventListener('abort', cutOff))
-    this.current = undefined
+      .finally(() => signal.removeEventListener('abort', interrupt))
+    this.currentCall = undefined
+  }
+
+  #reply(to: string, id: string, note: Partial<CallNote>): void {
+    this.#port.post({ ...note, id }, to)
+  }
+
+  #replyWithError(to: string, id: string, error: StationError): void {
+    this.#reply(to, id, { kind: 'throw', error: carry(error) })
   }
 }

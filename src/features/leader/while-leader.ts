@@ -5,22 +5,29 @@ import { describeError } from '../../util/text.js'
 import { callable } from '../../util/validate.js'
 import { checkArgument, checkStoppable } from '../checks.js'
 import { follow, type Engine, type Station } from '../follow.js'
-import { Desk, type Call } from './desk.js'
+import { RpcServer, type Call } from './desk.js'
 
+/** What the work of `whileLeader` is given for one term as leader. */
 export interface Turn {
   /** Aborts when this member stops leading. */
   signal: AbortSignal
-  /** The call that is being served. Ask at the start of a method, before any `await`. */
+  /** Returns the call that is being served. Use it at the start of a method, before any `await`. */
   call: () => Call | undefined
 }
 
-/** It may return methods for `callLeader`, or a function that cleans up. */
-export type LeaderWork = (turn: Turn) => unknown
+/** Work that runs in the leader. It may return an object of methods for `callLeader`, or a function that cleans up. */
+export type LeaderWork = (term: Turn) => unknown
 
-const desks = /* @__PURE__ */ new WeakMap<Engine, Desk>()
+const rpcServers = /* @__PURE__ */ new WeakMap<Engine, RpcServer>()
+
+function rpcServerOf(engine: Engine): RpcServer {
+  const server = rpcServers.get(engine) ?? new RpcServer(engine)
+  rpcServers.set(engine, server)
+  return server
+}
 
 /**
- * Runs `work` each time that this member starts to lead. Returns what stops it for good.
+ * Runs `work` each time that this member starts to lead. Returns a function that stops it for good.
  *
  * @example
  * whileLeader(station, ({ signal }) => {
@@ -35,41 +42,43 @@ export function whileLeader(
   options?: { signal?: AbortSignal },
 ): () => void {
   checkArgument('work', work, callable)
-  const life = follow(station, checkStoppable(options).signal, (engine, stay) => {
-    const desk = desks.get(engine) ?? new Desk(engine)
-    desks.set(engine, desk)
+  const lifetime = follow(station, checkStoppable(options).signal, (engine, engineSignal) => {
+    const server = rpcServerOf(engine)
     const report = errorReporter(engine)
-    let turn: AbortController | undefined
+    let term: AbortController | undefined
 
-    const run = async (signal: AbortSignal): Promise<void> => {
-      const offer = desk.open(signal)
+    const runWork = async (signal: AbortSignal): Promise<void> => {
+      const setMethods = server.register(signal)
       const fail = (error: unknown): void => {
-        // Work that is cut short, such as a fetch, throws the signal's reason.
+        // Work that the signal cuts short, such as a fetch, throws the signal's reason. That is not a failure.
         if (signal.aborted && error === signal.reason) return
         report(new StationError('bad-option', `whileLeader's work failed (${describeError(error)}).`, error))
       }
       let result: unknown
       try {
-        // In a turn of its own, where the caller has the function that stops it.
+        // Wait until whileLeader has returned, so that the work can use the function that stops it.
         await Promise.resolve()
-        if (!signal.aborted) result = await work({ signal, call: () => desk.current })
+        if (!signal.aborted) result = await work({ signal, call: () => server.currentCall })
       } catch (error) {
         fail(error)
       }
-      offer((typeof result === 'object' && result) || {})
+      setMethods(typeof result === 'object' && result !== null ? result : {})
       if (typeof result !== 'function') return
-      const cleanUp = (): void =>
-        void new Promise((resolve) => resolve((result as () => unknown)())).catch(fail)
+      const cleanUp = (): void => {
+        new Promise((resolve) => resolve((result as () => unknown)())).catch(fail)
+      }
       if (signal.aborted) cleanUp()
       else signal.addEventListener('abort', cleanUp)
     }
 
-    const look = (): void => {
-      turn?.abort()
-      if (engine.leader) void run((turn = childOf(stay)).signal)
+    const onLeaderChange = (): void => {
+      term?.abort()
+      if (!engine.leader) return
+      term = childOf(engineSignal)
+      void runWork(term.signal)
     }
-    engine.addEventListener('leaderchange', look, { signal: stay })
-    look()
+    engine.addEventListener('leaderchange', onLeaderChange, { signal: engineSignal })
+    onLeaderChange()
   })
-  return () => life.abort()
+  return () => lifetime.abort()
 }
