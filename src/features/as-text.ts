@@ -2,18 +2,23 @@ import { parse, stringify } from 'devalue'
 import { StationError } from '../errors.js'
 import { carry, revive } from './carried-error.js'
 
-/** Writes a value so that it keeps its types. Throws `bad-message`, which calls the value `name` and its way `where`. */
-export function toText(value: unknown, name: string, where: string): string {
+/**
+ * Serializes a value as text that keeps its types, such as Map, Date and Error. Throws `bad-message` if it cannot.
+ *
+ * @param name What the error calls the value, such as `message`.
+ * @param destination Where the error says that the text was going, such as `this bus`.
+ */
+export function toText(value: unknown, name: string, destination: string): string {
   try {
     return stringify(value, { Error: (item) => item instanceof Error && carry(item) })
   } catch (error) {
     const { path = '' } = error as { path?: string }
     throw new StationError(
       'bad-message',
-      `${name}${path} cannot be written as text for ${where}. Convert it first.`,
+      `${name}${path} cannot be written as text for ${destination}. Convert it first.`,
     )
   }
 }
 
-/** Throws for what `toText` has not written. */
+/** The reverse of `toText`. Throws for any other text. */
 export const fromText = (text: string): unknown => parse(text, { Error: revive })

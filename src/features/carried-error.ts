@@ -1,17 +1,20 @@
 import { StationError, type StationErrorCode } from '../errors.js'
 import { copyOf, fieldsOf } from './checks.js'
 
-/** What was thrown, on its way to another member. Structured clone would keep neither its `name` nor its `code`. */
+/**
+ * A thrown value, serialized for another member. Structured clone would keep neither an error's `name` nor its
+ * `code`.
+ */
 export interface CarriedError {
   name?: string
   message?: string
   code?: unknown
   data?: unknown
-  /** In place of the rest, if it was no error. */
+  /** The thrown value itself, if it was not an error. The other fields are then absent. */
   value?: unknown
 }
 
-function copyOrNothing(value: unknown): unknown {
+function tryCopy(value: unknown): unknown {
   try {
     return copyOf(value)
   } catch {
@@ -19,21 +22,26 @@ function copyOrNothing(value: unknown): unknown {
   }
 }
 
+/** Serializes a thrown value. A `code`, `data` or `value` that cannot be copied is left out. */
 export function carry(thrown: unknown): CarriedError {
   const { name, message, code, data } = fieldsOf<CarriedError>(thrown)
-  if (typeof message !== 'string') return { value: copyOrNothing(thrown) }
-  return { name: String(name ?? 'Error'), message, code: copyOrNothing(code), data: copyOrNothing(data) }
+  if (typeof message !== 'string') return { value: tryCopy(thrown) }
+  return { name: String(name ?? 'Error'), message, code: tryCopy(code), data: tryCopy(data) }
 }
 
+/** The reverse of `carry`. */
 export function revive(carried: unknown): unknown {
   const { name, message, code, data, value } = fieldsOf<CarriedError>(carried)
   if (typeof message !== 'string') return value
-  if (name === 'StationError')
-    return Object.assign(new StationError(code as StationErrorCode, '', data), { message })
-  return Object.assign(
-    new Error(message),
-    { name },
-    code !== undefined && { code },
-    data !== undefined && { data },
-  )
+  if (name === 'StationError') {
+    const error = new StationError(code as StationErrorCode, '', data)
+    // The constructor puts the code in front of the message, and this message starts with it already.
+    error.message = message
+    return error
+  }
+  const error: CarriedError = new Error(message)
+  error.name = name
+  if (code !== undefined) error.code = code
+  if (data !== undefined) error.data = data
+  return error
 }

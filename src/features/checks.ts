@@ -1,13 +1,14 @@
+// Helpers with which features check their arguments, and read what other members send.
 import { StationError } from '../errors.js'
 import { readOptions } from '../options.js'
 import { copyValue } from '../util/clone.js'
 import { abortSignal, type Rule } from '../util/validate.js'
 
-/** A feature's options, each checked by its rule. Throws `bad-option`. */
+/** Checks each of a feature's options against its rule, and returns them. Throws `bad-option`. */
 export const checkOptions = <O extends object>(given: O | undefined, rules: Record<string, Rule>): O =>
   readOptions(given, Object.keys(rules), undefined, rules)
 
-/** The same, for the options that include a `signal`. */
+/** Like `checkOptions`, but also accepts a `signal` option. */
 export const checkStoppable = <O extends object>(given: O | undefined, rules?: Record<string, Rule>): O =>
   checkOptions(given, { ...rules, signal: abortSignal })
 
@@ -16,6 +17,7 @@ export function checkArgument(name: string, value: unknown, [accepts, expected]:
   if (value == null || !accepts(value)) throw new StationError('bad-option', `${name} must be ${expected}.`)
 }
 
+/** The rule for a name, such as that of a topic or a method. */
 export const word: Rule = [
   (value: unknown): boolean => typeof value === 'string' && value !== '',
   'a string that is not empty',
@@ -26,12 +28,17 @@ export const listOf = ([accepts, expected]: Rule): Rule => [
   `a list, each ${expected}`,
 ]
 
-/** A value as it is now, for sending later. The engine's own limits apply then. Throws `bad-message`. */
+/** A generous bound for `copyOf`. The engine applies its own limits on size and depth when the value is sent. */
+const MAX_COPY_DEPTH = 1000
+
+/** Copies a value that will be sent later, so that changes in between do not affect it. Throws `bad-message`. */
 export const copyOf = <T>(value: T): T =>
-  copyValue(value, { maxMessageBytes: Infinity, maxDepth: 1000 }).copy as T
+  copyValue(value, { maxMessageBytes: Infinity, maxDepth: MAX_COPY_DEPTH }).copy as T
 
-/** The fields of a note, of which none can be trusted to have its type, or to be there. */
-export const fieldsOf = <Note>(note: unknown): Partial<Note> => (typeof note === 'object' && note) || {}
+/** Makes an untrusted value safe to destructure. Any field may still be missing, or have the wrong type. */
+export const fieldsOf = <Note>(note: unknown): Partial<Note> =>
+  typeof note === 'object' && note !== null ? note : {}
 
-export const stopped = (what: string): StationError =>
-  new StationError('closed', `${what} was stopped, or its client left the group.`)
+/** The error for using a feature that has ended. `subject` starts the sentence, as in `Presence`. */
+export const stopped = (subject: string): StationError =>
+  new StationError('closed', `${subject} was stopped, or its client left the group.`)

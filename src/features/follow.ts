@@ -1,3 +1,5 @@
+// Features accept an engine or an element, and an element replaces its engine when its group changes. These helpers
+// keep a feature attached to whichever engine is current.
 import type { StationClient } from '../client.js'
 import { StationError } from '../errors.js'
 import { errorReporter } from '../events.js'
@@ -12,26 +14,37 @@ export type Station = Engine | (EventTarget & { readonly client?: Engine })
 
 const isEngine = (station: Station): station is Engine => 'extend' in station
 
-/** An element that has been given another group changes its engine in here, and so before a feature acts. */
+/**
+ * The station's current engine. Reading `client` makes an element apply a pending change of group, so a feature never
+ * acts on the group that the element is leaving.
+ */
 export const engineOf = (station: Station): Engine | undefined =>
   isEngine(station) ? station : station.client
 
-/** Throws `bad-option` for what is neither an engine nor an element. */
+/**
+ * Throws `bad-option` for what is neither an engine nor an element, and `incompatible` for an element that is too
+ * old.
+ */
 function checkStation(station: Station): void {
-  const isTag = (station as Partial<Element> | null)?.localName === 'station-client'
-  if (!(isTag || (station instanceof EventTarget && (isEngine(station) || 'client' in station))))
+  // An element that is not defined yet has no `client`, and is known only by its tag.
+  const hasTag = (station as Partial<Element> | null)?.localName === 'station-client'
+  const isStation = hasTag || (station instanceof EventTarget && (isEngine(station) || 'client' in station))
+  if (!isStation)
     throw new StationError('bad-option', 'station must be a StationClient or a <station-client> element.')
   const client = engineOf(station)
   if (client && !('extend' in client))
     throw new StationError(
       'incompatible',
-      'The element is of a release without features. Load one script only.',
+      'The element was defined by a release that does not support features. Load only one station-client script.',
     )
 }
 
 /**
- * Calls `attach` for the station's engine, now and for each that an element has later. Its signal aborts when that
- * engine closes or is replaced. The controller that is returned ends it all, and so does the close of a bare engine.
+ * Calls `attach` with the station's current engine, and again with each engine that an element has later. The signal
+ * given to `attach` aborts when that engine closes or is replaced.
+ *
+ * Returns a controller that stops following. If the station is an engine and not an element, closing it aborts the
+ * controller too.
  */
 export function follow(
   station: Station,
@@ -40,53 +53,65 @@ export function follow(
 ): AbortController {
   checkStation(station)
   if (isEngine(station)) allowManyListeners(station)
-  const life = childOf(signal)
-  let present: { engine?: Engine; stay?: AbortController } = {}
+  const lifetime = childOf(signal)
+  let currentEngine: Engine | undefined
+  let currentAttachment: AbortController | undefined
 
-  const look = (): void => {
+  const attachToCurrentEngine = (): void => {
     const found = engineOf(station)
     const engine = found?.status === 'closed' ? undefined : found
-    if (!engine && isEngine(station)) life.abort()
-    if (engine === present.engine || life.signal.aborted) return
-    const { stay } = present
-    const next = (present = { engine, stay: childOf(life.signal) })
-    stay?.abort()
-    if (engine && !next.stay.signal.aborted) attach(engine, next.stay.signal)
+    if (!engine && isEngine(station)) lifetime.abort()
+    if (engine === currentEngine || lifetime.signal.aborted) return
+    // Record the new engine before aborting the old attachment, whose listeners may cause this function to run again.
+    const previousAttachment = currentAttachment
+    const attachment = childOf(lifetime.signal)
+    currentEngine = engine
+    currentAttachment = attachment
+    previousAttachment?.abort()
+    if (engine && !attachment.signal.aborted) attach(engine, attachment.signal)
   }
 
-  // What goes wrong with a later engine has no caller to be thrown at, and must stay out of the page's handlers.
-  const lookLater = (): void => {
+  // A failure with a later engine has no caller to throw to. It is raised as the station's `error` event, so that it
+  // does not reach the page's handlers for uncaught errors.
+  const onChange = (): void => {
     try {
       checkStation(station)
-      look()
+      attachToCurrentEngine()
     } catch (error) {
       errorReporter(station)(error as StationError)
     }
   }
   for (const type of ['clientchange', 'statuschange'])
-    station.addEventListener(type, lookLater, { signal: life.signal })
+    station.addEventListener(type, onChange, { signal: lifetime.signal })
   try {
-    look()
+    attachToCurrentEngine()
   } catch (error) {
-    life.abort()
+    lifetime.abort()
     throw error
   }
-  return life
+  return lifetime
 }
 
-/** Has all callers with one engine share what `make` makes for it, until the last of their signals has aborted. */
-export function perEngine<T>(make: (engine: Engine, signal: AbortSignal) => T): typeof make {
-  const made = new WeakMap<Engine, { value: T; users: number; life: AbortController }>()
+/**
+ * Wraps `create` so that all callers with the same engine share one value. The value is reference-counted: the signal
+ * given to `create` aborts when the signals of all those callers have.
+ */
+export function perEngine<T>(create: (engine: Engine, signal: AbortSignal) => T): typeof create {
+  const entries = new WeakMap<Engine, { value: T; users: number; lifetime: AbortController }>()
   return (engine, signal) => {
-    const life = childOf()
-    const shared = made.get(engine) ?? { value: make(engine, life.signal), users: 0, life }
-    made.set(engine, shared)
-    shared.users++
+    let entry = entries.get(engine)
+    if (!entry) {
+      const lifetime = childOf()
+      entry = { value: create(engine, lifetime.signal), users: 0, lifetime }
+      entries.set(engine, entry)
+    }
+    entry.users++
     signal.addEventListener('abort', () => {
-      if (--shared.users) return
-      made.delete(engine)
-      shared.life.abort()
+      entry.users--
+      if (entry.users > 0) return
+      entries.delete(engine)
+      entry.lifetime.abort()
     })
-    return shared.value
+    return entry.value
   }
 }

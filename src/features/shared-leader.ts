@@ -1,4 +1,4 @@
-import { StationClient } from '../client.js'
+import { StationClient, type ExtensionPort } from '../client.js'
 import { StationError } from '../errors.js'
 import { PROTOCOL, type WorkerRequest } from '../extensions.js'
 import { defaults, readOptions, type Settings, type StationOptions } from '../options.js'
@@ -8,86 +8,102 @@ import { callable } from '../util/validate.js'
 import { checkArgument } from './checks.js'
 import { isEqual } from './is-equal.js'
 
-/** How long the worker keeps a group's socket with no other member, as between a page and its reload. */
-export const ALONE_MS = 10_000
+/** How long the worker keeps a group's socket open with no other member, as between a page and its reload. */
+const IDLE_MS = 10_000
 
-/** Holds a group's client in the worker, for as long as it has other members or anything to send. */
-class Lodger {
+/** The answer that tells a tab that its group has a leader. Any other answer says what is wrong with the worker. */
+const READY = ''
+
+/** The options that `sharedLeader` does not accept, because they choose the group or who leads it. */
+const RESERVED_OPTIONS = ['group', 'codec', 'reliable', 'durable', 'lead', 'worker']
+
+/** The worker's member of one group. It stays open while the group has other members, or anything left to send. */
+class WorkerMember {
   readonly client: StationClient
-  readonly #life = new AbortController()
-  readonly #waits = new AbortScopes(this.#life.signal)
-  readonly #port
-  readonly #unanswered = new Set<MessagePort>()
-  readonly #closed: () => void
-  #given?: object
+  readonly #lifetime = new AbortController()
+  readonly #idleTimer = new AbortScopes(this.#lifetime.signal)
+  readonly #port: ExtensionPort
+  readonly #waitingTabs = new Set<MessagePort>()
+  readonly #onClose: () => void
+  #lastTabSettings?: object
 
-  constructor(client: StationClient, closed: () => void) {
-    const { signal } = this.#life
+  constructor(client: StationClient, onClose: () => void) {
+    const { signal } = this.#lifetime
     this.client = client
-    this.#closed = closed
+    this.#onClose = onClose
     this.#port = client.extend('shared-leader', {
       signal,
-      led: () => this.#answer(),
-      left: () => this.#lookLater(),
+      led: () => this.#answerWaitingTabs(),
+      left: () => this.#restartIdleTimer(),
     })
-    client.addEventListener('statuschange', () => client.status === 'closed' && this.close(), { signal })
+    const onStatusChange = (): void => {
+      if (client.status === 'closed') this.close()
+    }
+    client.addEventListener('statuschange', onStatusChange, { signal })
   }
 
-  /** The tab stands back until the group has a leader, so that it cannot take the lock first. */
-  welcome(tab: MessagePort): void {
-    this.#unanswered.add(tab)
-    this.#answer()
-    this.#lookLater()
+  /**
+   * Answers the tab once the group has a leader. The tab waits for that, so that it cannot take the leader lock
+   * first.
+   */
+  addTab(tab: MessagePort): void {
+    this.#waitingTabs.add(tab)
+    this.#answerWaitingTabs()
+    this.#restartIdleTimer()
   }
 
-  /** The latest tab's options count, since they may hold a fresher token. */
-  take(given: object, options: StationOptions): void {
-    if (this.#given && !isEqual(given, this.#given)) {
+  /**
+   * Reconnects with `options` if this tab's settings differ from the last tab's, since they may hold a fresher
+   * token.
+   */
+  applySettings(tabSettings: object, options: StationOptions): void {
+    if (this.#lastTabSettings && !isEqual(tabSettings, this.#lastTabSettings)) {
       this.client.configure(options)
       this.client.reconnect()
     }
-    this.#given = given
+    this.#lastTabSettings = tabSettings
   }
 
   close(): void {
-    this.#life.abort()
-    this.#closed()
+    this.#lifetime.abort()
+    this.#onClose()
     this.client.close()
   }
 
-  #answer(): void {
+  #answerWaitingTabs(): void {
     if (!this.#port.leader()) return
-    for (const tab of this.#unanswered) tab.postMessage('')
-    this.#unanswered.clear()
+    for (const tab of this.#waitingTabs) tab.postMessage(READY)
+    this.#waitingTabs.clear()
   }
 
-  #lookLater(): void {
-    runtime.after(ALONE_MS, this.#waits.next(), () => {
-      if (this.#port.members().length) return
-      if (this.client.pending) this.#lookLater()
+  #restartIdleTimer(): void {
+    runtime.after(IDLE_MS, this.#idleTimer.next(), () => {
+      if (this.#port.members().length > 0) return
+      if (this.client.pending) this.#restartIdleTimer()
       else this.close()
     })
   }
 }
 
 /**
- * Makes the SharedWorker that it runs in lead the groups of the tabs that name its script as `worker`. The ready
- * script is this call and no more.
+ * Makes the SharedWorker that it runs in lead the groups of the tabs that name its script as `worker`. The
+ * supplied `station-client.worker.js` consists of this one call.
  *
- * @param options They take the place of the tabs' own. Functions cannot cross from a tab, so give those here.
- * @param setUp Gets each group's client, for `whileLeader`, say.
+ * @param options Overrides the tabs' options. A tab cannot send functions to a worker, so give those here.
+ * @param setUp Is called with each group's client, for example to call `whileLeader`.
  */
 export function sharedLeader(
   options?: Omit<StationOptions, 'group' | 'codec' | 'reliable' | 'durable' | 'lead' | 'worker'>,
   setUp: (station: StationClient) => void = () => {},
 ): void {
-  const names = Object.keys(defaults).filter(
-    (name) => !/^(group|codec|reliable|durable|lead|worker)$/.test(name),
-  )
-  const own: StationOptions = readOptions(options, names)
-  const lodgers = new Map<string, Lodger>()
-  /** The groups that need an option which this worker lacks. A page may call before it has set that option. */
-  const barred = new Map<string, string>()
+  const optionNames = Object.keys(defaults).filter((name) => !RESERVED_OPTIONS.includes(name))
+  const workerOptions: StationOptions = readOptions(options, optionNames)
+  const members = new Map<string, WorkerMember>()
+  /**
+   * For each group that this worker cannot lead, the option that a tab has and the worker lacks. It is remembered
+   * because another tab of the group may send its request before its page has set that option.
+   */
+  const missingOptions = new Map<string, string>()
   checkArgument('setUp', setUp, callable)
   if (!('onconnect' in globalThis))
     throw new StationError(
@@ -95,27 +111,38 @@ export function sharedLeader(
       'sharedLeader runs in a SharedWorker. Name its script as the worker option.',
     )
 
-  const called = (tab: MessagePort, [protocol, url, given]: WorkerRequest): void => {
-    if (protocol !== PROTOCOL) return tab.postMessage('is of another release')
-    const { handshake, transport, bus, ...settings } = given as Settings
-    const key = JSON.stringify([url, settings.group, settings.codec, settings.reliable, settings.durable])
-    const lacking = Object.entries({ handshake, transport, bus }).find(([name, has]) => has && !(name in own))
-    if (lacking) barred.set(key, lacking[0])
-    if (barred.has(key)) {
-      lodgers.get(key)?.close()
-      return tab.postMessage(`needs its own ${barred.get(key)}`)
+  // The tab puts a refusal into its own error, as in "worker is of another release, so the tabs lead."
+  const onRequest = (tab: MessagePort, [protocol, url, tabSettings]: WorkerRequest): void => {
+    if (protocol !== PROTOCOL) {
+      tab.postMessage('is of another release')
+      return
     }
-    const known = lodgers.get(key)
-    const merged: StationOptions = { ...settings, ...own, lead: 'prefer' }
-    const lodger = known ?? new Lodger(new StationClient(url, merged), () => lodgers.delete(key))
-    lodgers.set(key, lodger)
-    lodger.take(settings, merged)
-    lodger.welcome(tab)
-    if (!known) setUp(lodger.client)
+    // These three options hold functions, so the tab sends only whether it has each of them.
+    const { handshake, transport, bus, ...settings } = tabSettings as Settings
+    const key = JSON.stringify([url, settings.group, settings.codec, settings.reliable, settings.durable])
+    const missing = Object.entries({ handshake, transport, bus }).find(
+      ([name, isSetInTab]) => !!isSetInTab && !(name in workerOptions),
+    )
+    if (missing) {
+      const [name] = missing
+      missingOptions.set(key, name)
+    }
+    if (missingOptions.has(key)) {
+      members.get(key)?.close()
+      tab.postMessage(`needs its own ${missingOptions.get(key)}`)
+      return
+    }
+    const existing = members.get(key)
+    const merged: StationOptions = { ...settings, ...workerOptions, lead: 'prefer' }
+    const member = existing ?? new WorkerMember(new StationClient(url, merged), () => members.delete(key))
+    members.set(key, member)
+    member.applySettings(settings, merged)
+    member.addTab(tab)
+    if (!existing) setUp(member.client)
   }
 
   addEventListener('connect', (event) => {
     for (const tab of (event as MessageEvent).ports)
-      tab.onmessage = ({ data }) => called(tab, data as WorkerRequest)
+      tab.onmessage = ({ data }) => onRequest(tab, data as WorkerRequest)
   })
 }

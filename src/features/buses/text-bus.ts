@@ -7,21 +7,22 @@ import { checkArgument, checkOptions, word } from '../checks.js'
 export interface TextChannel {
   /** Shown as `mechanism.bus`. */
   name: string
-  /** Set it if all who hear it share Web Locks. */
+  /** Set it if all the listeners share Web Locks. */
   locks?: boolean
-  /** Sends to every listener, the sender's own too, in one order for all. */
+  /** Sends to every listener, including the sender's own. All listeners must get the texts in the same order. */
   send: (text: string) => unknown
   /** Listens until `signal` aborts. It may instead return, or resolve with, a function that stops it. */
   listen: (receive: (text: string) => void, signal: AbortSignal) => unknown
 }
 
-const textOf = (message: unknown): string => toText(message, 'message', 'this bus')
+const serialize = (message: unknown): string => toText(message, 'message', 'this bus')
 
-function read(text: string): unknown {
+function deserialize(text: string): unknown {
   try {
     return fromText(text)
   } catch {
-    // As on any bus, what is no post is ignored.
+    // The engine ignores this, as it does anything on a bus that is not one of its envelopes.
+    return undefined
   }
 }
 
@@ -49,48 +50,60 @@ export function textBus(channel: TextChannel): Bus {
   return {
     name,
     locks,
-    check: textOf,
+    check: serialize,
     open(group, signal, receive) {
+      // All groups share the one channel, so each text starts with the name of its group.
       const prefix = `${JSON.stringify(group)}\n`
-      // What failed in the background is thrown at the next post, which has the engine report it.
+      // An asynchronous failure has no caller to throw to. It is thrown from the next send, and the engine reports it.
       let failure: { cause: unknown } | undefined
-      const fail = (cause: unknown): void => void (failure = { cause })
-      const write = (text: string): void => void Promise.resolve(send(text)).catch(fail)
-
-      const heard = (text: string): void => {
-        if (typeof text === 'string' && text.startsWith(prefix)) receive(read(text.slice(prefix.length)))
+      const recordFailure = (cause: unknown): void => {
+        failure = { cause }
       }
-      const stopWith = (stop: unknown): void => {
-        if (typeof stop !== 'function') return
-        if (signal.aborted) (stop as () => void)()
-        else signal.addEventListener('abort', () => void (stop as () => unknown)())
+      const write = (text: string): void => {
+        Promise.resolve(send(text)).catch(recordFailure)
       }
 
-      const listening = listen(heard, signal)
-      // A post that went out before this member listened would not come back to it.
-      let early: string[] | undefined
+      const onText = (text: string): void => {
+        if (typeof text === 'string' && text.startsWith(prefix))
+          receive(deserialize(text.slice(prefix.length)))
+      }
+      const stopOnAbort = (listenResult: unknown): void => {
+        if (typeof listenResult !== 'function') return
+        const stop = listenResult as () => void
+        if (signal.aborted) stop()
+        else
+          signal.addEventListener('abort', () => {
+            stop()
+          })
+      }
+
+      const listening = listen(onText, signal)
+      // A member must receive its own envelopes too, so they are queued until an asynchronous `listen` has finished.
+      let queue: string[] | undefined
       if (listening instanceof Promise) {
-        early = []
+        queue = []
         listening
           .then((stop) => {
-            const texts = early ?? []
-            early = undefined
-            stopWith(stop)
-            texts.forEach(write)
+            const texts = queue ?? []
+            queue = undefined
+            stopOnAbort(stop)
+            for (const text of texts) write(text)
           })
           .catch((cause) => {
-            early = undefined
-            fail(cause)
+            queue = undefined
+            recordFailure(cause)
           })
-      } else stopWith(listening)
+      } else {
+        stopOnAbort(listening)
+      }
 
-      return (post) => {
-        const text = prefix + textOf(post)
-        const failed = failure
+      return (envelope) => {
+        const text = prefix + serialize(envelope)
+        const earlierFailure = failure
         failure = undefined
-        if (early) early.push(text)
+        if (queue) queue.push(text)
         else write(text)
-        if (failed) throw failed.cause
+        if (earlierFailure) throw earlierFailure.cause
       }
     },
   }

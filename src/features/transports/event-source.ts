@@ -1,14 +1,14 @@
 import type { Transport } from '../../options.js'
 import { checkOptions, listOf, word } from '../checks.js'
 import { httpRules, toHttp, type HttpOptions } from './http.js'
-import { poster } from './poster.js'
+import { createPostSender } from './post-sender.js'
 
 export interface EventSourceOptions extends HttpOptions {
   /** The named events to listen for. Each arrives as `{ topic: name, data }`. */
   events?: string[]
 }
 
-function dataOf(text: string): unknown {
+function parseJsonOrText(text: string): unknown {
   try {
     return JSON.parse(text)
   } catch {
@@ -27,17 +27,27 @@ export function eventSource(given?: EventSourceOptions): Transport {
   return (attempt) => {
     const { url, signal, opened, received, ended } = attempt
     const source = new EventSource(toHttp(url), { withCredentials: options.withCredentials })
-    // The server may name an event `open` or `error` too. Only its own have data.
-    const on = (type: string, hasData: boolean, then: (data: string) => void): void =>
-      source.addEventListener(type, (event) => 'data' in event === hasData && then(event.data as string))
-    on('open', false, () => opened())
-    // The engine makes the next attempt, with its backoff and a new handshake.
-    on('error', false, () => ended())
-    on('message', true, (data) => data && received(data))
-    for (const topic of new Set(options.events))
-      if (topic !== 'message')
-        on(topic, true, (data) => received(JSON.stringify({ topic, data: dataOf(data) })))
+    // The server may name its own events `open` or `error` too. They have data, and those of the connection do not.
+    const onConnectionEvent = (type: string, callback: () => void): void =>
+      source.addEventListener(type, (event: Event) => {
+        if (!('data' in event)) callback()
+      })
+    const onServerEvent = (type: string, callback: (data: string) => void): void =>
+      source.addEventListener(type, (event: Event) => {
+        if ('data' in event) callback(event.data as string)
+      })
+
+    onConnectionEvent('open', opened)
+    // The engine retries, rather than the EventSource, so that its backoff and a new handshake apply.
+    onConnectionEvent('error', ended)
+    onServerEvent('message', (data) => {
+      if (data) received(data)
+    })
+    for (const topic of new Set(options.events)) {
+      if (topic === 'message') continue
+      onServerEvent(topic, (data) => received(JSON.stringify({ topic, data: parseJsonOrText(data) })))
+    }
     signal.addEventListener('abort', () => source.close())
-    return poster(attempt, options)
+    return createPostSender(attempt, options)
   }
 }

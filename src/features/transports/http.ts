@@ -1,3 +1,4 @@
+// What the two HTTP transports, server-sent events and polling, have in common.
 import type { Frame } from '../../options.js'
 import { cleanUrl } from '../../util/text.js'
 import { duration, flag, type Rule } from '../../util/validate.js'
@@ -11,7 +12,9 @@ export interface HttpOptions {
   timeoutMs?: number
 }
 
-export const TIMEOUT_MS = 30_000
+export const DEFAULT_TIMEOUT_MS = 30_000
+/** WebSocket close codes from here up are free for applications to use. */
+const APPLICATION_CLOSE_CODES = 4000
 
 export const httpRules: Record<keyof HttpOptions, Rule> = {
   postUrl: [
@@ -27,12 +30,12 @@ export const toHttp = (url: string): string => url.replace(/^ws/, 'http')
 export const credentialsOf = ({ withCredentials }: HttpOptions): RequestCredentials =>
   withCredentials ? 'include' : 'same-origin'
 
-/** Stands for an HTTP status where a WebSocket would have a close code, so that `finalCodes` can name it. */
-export const codeOf = ({ status }: Response): number => 4000 + status
+/** Turns an HTTP status into a close code, such as 401 into 4401, so that `finalCodes` can name it. */
+export const closeCodeOf = ({ status }: Response): number => APPLICATION_CLOSE_CODES + status
 
-/** A response's body as one message. An empty one is none. */
-export async function frameIn(response: Response): Promise<Frame | undefined> {
+/** Reads a response's body as one frame. Returns `undefined` if the body is empty. */
+export async function readFrame(response: Response): Promise<Frame | undefined> {
   const isBinary = /msgpack|octet-stream/i.test(response.headers.get('content-type') ?? '')
   const frame = isBinary ? new Uint8Array(await response.arrayBuffer()) : await response.text()
-  if (frame.length) return frame
+  return frame.length > 0 ? frame : undefined
 }

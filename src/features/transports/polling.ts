@@ -4,15 +4,26 @@ import { runtime } from '../../util/runtime.js'
 import { between, flag, LONGEST_MS } from '../../util/validate.js'
 import { checkOptions } from '../checks.js'
 import { isEqual } from '../is-equal.js'
-import { codeOf, credentialsOf, frameIn, httpRules, TIMEOUT_MS, toHttp, type HttpOptions } from './http.js'
-import { poster } from './poster.js'
+import {
+  closeCodeOf,
+  credentialsOf,
+  DEFAULT_TIMEOUT_MS,
+  httpRules,
+  readFrame,
+  toHttp,
+  type HttpOptions,
+} from './http.js'
+import { createPostSender } from './post-sender.js'
 
-const INTERVAL_MS = 5000
-/** A server that holds a request sends no headers until it has news. One that has not refused by now is taken to be there. */
-const HELD_MS = 1000
+const DEFAULT_INTERVAL_MS = 5000
+/**
+ * A long poll gets no headers until the server has a message. So the connection counts as open once a request has
+ * lasted this long without being refused.
+ */
+const LONG_POLL_OPEN_MS = 1000
 
 export interface PollingOptions extends HttpOptions {
-  /** The wait between a response and the next request. 5 s by default, and 0 for a server that holds requests. */
+  /** The wait between a response and the next request. 5 s by default, and 0 for long polling. */
   intervalMs?: number
   /** Leave out a response that equals the one before it. */
   changesOnly?: boolean
@@ -26,15 +37,16 @@ export interface PollingOptions extends HttpOptions {
  */
 export function polling(given?: PollingOptions): Transport {
   const options = checkOptions(given, { ...httpRules, intervalMs: between(0, LONGEST_MS), changesOnly: flag })
-  const { intervalMs = INTERVAL_MS, timeoutMs = TIMEOUT_MS, changesOnly } = options
+  const { intervalMs = DEFAULT_INTERVAL_MS, timeoutMs = DEFAULT_TIMEOUT_MS, changesOnly } = options
+  const isLongPolling = !intervalMs
   return (attempt) => {
     const { url, signal, opened, received, ended } = attempt
-    let last: Frame | undefined
+    let lastFrame: Frame | undefined
 
     const poll = async (): Promise<void> => {
       const request = childOf(signal)
       runtime.after(timeoutMs, request.signal, () => request.abort())
-      if (!intervalMs) runtime.after(HELD_MS, request.signal, opened)
+      if (isLongPolling) runtime.after(LONG_POLL_OPEN_MS, request.signal, opened)
       try {
         const init = {
           cache: 'no-cache',
@@ -42,22 +54,22 @@ export function polling(given?: PollingOptions): Transport {
           signal: request.signal,
         } as const
         const response = await fetch(toHttp(url), init)
-        if (!response.ok) return ended(codeOf(response))
+        if (!response.ok) return ended(closeCodeOf(response))
         opened()
-        const frame = await frameIn(response)
-        if (frame && !(changesOnly && isEqual(frame, last))) received(frame)
-        last = frame ?? last
+        const frame = await readFrame(response)
+        if (frame && !(changesOnly && isEqual(frame, lastFrame))) received(frame)
+        lastFrame = frame ?? lastFrame
       } catch {
         return ended()
       } finally {
         request.abort()
       }
-      // A hidden page's timers are slow, so a long poll uses none.
-      if (intervalMs) runtime.after(intervalMs, signal, () => void poll())
-      else void poll()
+      // Browsers slow down a hidden page's timers, so the next long poll starts without one.
+      if (isLongPolling) void poll()
+      else runtime.after(intervalMs, signal, () => void poll())
     }
 
     void poll()
-    return poster(attempt, options)
+    return createPostSender(attempt, options)
   }
 }

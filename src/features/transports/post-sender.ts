@@ -1,0 +1,145 @@
+import { StationError } from '../../errors.js'
+import { isProtocolFrame, REASON } from '../../extensions.js'
+import type { Attempt, Frame, TransportConnection } from '../../options.js'
+import { runtime } from '../../util/runtime.js'
+import { sizeOf } from '../../util/text.js'
+import {
+  closeCodeOf,
+  credentialsOf,
+  DEFAULT_TIMEOUT_MS,
+  readFrame,
+  toHttp,
+  type HttpOptions,
+} from './http.js'
+
+/** A browser lets `keepalive` requests outlive their page only up to about this size. */
+const KEEPALIVE_BYTES = 60_000
+/**
+ * The least that one request adds to the backlog. The leader stops sending when the backlog is large, so only a few
+ * dozen messages wait here, and the rest stay in the group's queue.
+ */
+const MIN_REQUEST_BYTES = 2000
+
+/** Messages whose POSTs failed, and which have not been reported yet. */
+interface Loss {
+  count: number
+  /** What happened to the latest POST. It completes the sentence "A POST to the station …". */
+  cause: string
+  closeCode?: number
+}
+
+function describeLoss({ count, cause }: Loss): string {
+  const messages = count > 1 ? `${count} messages` : 'a message'
+  return `A POST to the station ${cause}, so ${messages} may be lost. If the server accepts no POSTs, relay with the local option.`
+}
+
+interface AttemptRecord {
+  signal: AbortSignal
+  /** Resolves after the attempt's last POST, with any loss that came too late for the attempt to report. */
+  closed: Promise<Loss | undefined>
+}
+
+/** The latest attempt of each transport. A transport is identified by its options object. */
+const latestAttempts = /* @__PURE__ */ new WeakMap<HttpOptions, AttemptRecord>()
+
+const backlogBytesOf = (frame: Frame): number => Math.max(sizeOf(frame), MIN_REQUEST_BYTES)
+
+/**
+ * The sending half of a transport whose feed only receives. It makes one POST for each message, and starts each
+ * when the previous one has been answered, so that they arrive in order.
+ */
+export function createPostSender(
+  { url, signal, received, ended }: Attempt,
+  options: HttpOptions,
+): TransportConnection {
+  const queue: Frame[] = []
+  /** Aborts once the attempt is over and its last POST has finished. */
+  const lifetime = new AbortController()
+  let backlog = 0
+  let inFlight = 0
+  let isPageLeaving = false
+  let loss: Loss | undefined
+
+  /** Failures add up until the queue is empty. Then `drain` ends the connection, and reports them as one error. */
+  const recordLoss = (count: number, cause: string, closeCode?: number): void => {
+    loss = { count: (loss?.count ?? 0) + count, cause, closeCode }
+  }
+
+  const post = async (frame: Frame): Promise<void> => {
+    try {
+      const response = await fetch(options.postUrl ?? toHttp(url), {
+        method: 'POST',
+        body: frame as BodyInit,
+        headers: { 'content-type': typeof frame === 'string' ? 'application/json' : 'application/msgpack' },
+        credentials: credentialsOf(options),
+        keepalive: sizeOf(frame) < KEEPALIVE_BYTES,
+        signal: AbortSignal.timeout(options.timeoutMs ?? DEFAULT_TIMEOUT_MS),
+      })
+      const answer = await readFrame(response)
+      if (!response.ok) recordLoss(1, `got status ${response.status}`, closeCodeOf(response))
+      // Only a protocol frame, such as the response to a request, is passed on. A body such as "OK" is not a message.
+      else if (answer && isProtocolFrame(answer)) received(answer)
+    } catch {
+      if (isPageLeaving) return
+      // The server gave no answer. Drop the queued messages too, or each would wait just as long to fail.
+      const dropped = queue.splice(0)
+      recordLoss(1 + dropped.length, 'failed')
+    }
+  }
+
+  /** Starts the POSTs that may go. When none is left, it reports any loss. */
+  const drain = (): void => {
+    while (queue.length > 0 && (isPageLeaving || inFlight === 0)) {
+      const frame = queue.shift() as Frame
+      inFlight++
+      void post(frame).then(() => {
+        inFlight--
+        backlog -= backlogBytesOf(frame)
+        drain()
+      })
+    }
+    if (inFlight > 0) return
+    if (signal.aborted) {
+      // The next attempt reports this loss, but there may never be one, so log it as well.
+      if (loss) console.error(new StationError('interrupted', describeLoss(loss)))
+      lifetime.abort()
+    } else if (loss) {
+      ended(loss.closeCode, REASON + describeLoss(loss))
+      loss = undefined
+    }
+  }
+
+  // Wait for the previous attempt's POSTs as if they were one of this attempt's, so that messages stay in order.
+  const previous = latestAttempts.get(options)
+  if (previous?.signal.aborted) {
+    inFlight++
+    void previous.closed.then((unreported) => {
+      if (unreported) recordLoss(unreported.count, unreported.cause)
+      inFlight--
+      drain()
+    })
+  }
+  const closed = new Promise<Loss | undefined>((resolve) =>
+    lifetime.signal.addEventListener('abort', () => resolve(loss)),
+  )
+  latestAttempts.set(options, { signal, closed })
+
+  signal.addEventListener('abort', drain)
+  // A page that is closing cannot wait for answers. Its last messages leave together, and may overtake each other.
+  runtime.onPage('pagehide', lifetime.signal, () => {
+    isPageLeaving = true
+    drain()
+  })
+
+  return {
+    send(frame) {
+      queue.push(frame)
+      backlog += backlogBytesOf(frame)
+      drain()
+    },
+    // After a failure, an endless backlog makes the leader keep further messages in the group's queue, where they
+    // are safe.
+    backlog: () => (loss ? Infinity : backlog),
+    closed,
+  }
+}
