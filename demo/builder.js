@@ -1,3 +1,4 @@
+// The embed builder: shows the code for the chosen options, and tries a connection with them.
 import { snippet } from './snippet.js'
 import { byId } from './view.js'
 
@@ -45,12 +46,21 @@ function tryConnection() {
     connectTimeoutMs: TRIAL_MS,
   })
   const trial = new AbortController()
-  const end = (state, text) => (endTrial(), showTrial(state, text))
+  const end = (state, text) => {
+    endTrial()
+    showTrial(state, text)
+  }
   const on = (type, listener) => client.addEventListener(type, listener, { signal: trial.signal })
-  endTrial = () => (trial.abort(), client.close())
+  endTrial = () => {
+    trial.abort()
+    client.close()
+  }
 
   showTrial('', 'Connecting…')
-  on('error', (event) => (event.preventDefault(), end('offline', event.detail.message)))
+  on('error', (event) => {
+    event.preventDefault()
+    end('offline', event.detail.message)
+  })
   on('statuschange', ({ detail }) => {
     const advice = /^(wss|https):/i.test(url)
       ? 'The station must also admit your own site’s origin.'
@@ -81,6 +91,9 @@ form.addEventListener('input', ({ target }) => {
   endTrial()
   showTrial('', 'Not tried yet.')
 })
-form.addEventListener('submit', (event) => (event.preventDefault(), tryConnection()))
+form.addEventListener('submit', (event) => {
+  event.preventDefault()
+  tryConnection()
+})
 byId('copy').addEventListener('click', copy)
 showCode()

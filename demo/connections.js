@@ -29,4 +29,6 @@ watchFeed('polls', '/clock/now', polling({ intervalMs: 2000 }), (time) => `Polle
 
 const sliders = new StationClient(null, { bus: storageBus })
 byId('slider').addEventListener('input', ({ target }) => sliders.relay(target.value))
-sliders.addEventListener('message', ({ detail }) => (byId('slider').value = detail))
+sliders.addEventListener('message', ({ detail }) => {
+  byId('slider').value = detail
+})

@@ -33,18 +33,23 @@ export async function startDemo(port) {
   let crdt
   const sendScript = (response, code) => response.writeHead(200, { 'content-type': TYPES['.js'] }).end(code)
   const routes = {
-    '/crdt.js': (response) =>
-      (crdt ??= bundle(fileURLToPath(new URL('crdt.js', import.meta.url)))).then(
+    '/crdt.js': (response) => {
+      crdt ??= bundle(fileURLToPath(new URL('crdt.js', import.meta.url)))
+      crdt.then(
         (code) => sendScript(response, code),
-        (error) => (console.error(error), response.writeHead(500).end()),
-      ),
+        (error) => {
+          console.error(error)
+          response.writeHead(500).end()
+        },
+      )
+    },
     ...clockFeeds(),
     '/ports.js': (response) => sendScript(response, `export const ports = ${JSON.stringify(ports)}`),
   }
   function serve(request, response) {
     const path = request.url.split('?')[0].replace(/^\/$/, '/index.html')
     const frames = `127.0.0.1:${ports.widget} localhost:${ports.widget}`
-    // The builder tries whichever station its user enters.
+    // The builder page connects to whichever station its user enters.
     const stations = path === '/builder.html' ? '; connect-src ws: wss:' : ''
     response.setHeader(
       'content-security-policy',
@@ -56,7 +61,7 @@ export async function startDemo(port) {
   }
   const server = createServer(serve)
   const widgets = createServer(serve)
-  // Upgrades reach the station through this second server, so that a cut can turn them away.
+  // Upgrades reach the station through this second server, so that the demo can refuse them during a cut.
   const inner = createServer()
   const streams = new Set()
   let cutUntil = 0
@@ -72,7 +77,7 @@ export async function startDemo(port) {
         return { text: `A table for ${message.data?.guests} is booked for ${message.data?.name}.` }
       if (message?.ask === 'cut') {
         cutUntil = Date.now() + CUT_MS
-        // The response goes out first.
+        // End the connections only after this response has been sent.
         setImmediate(() => streams.forEach((stream) => stream.end()))
         return { seconds: CUT_MS / 1000 }
       }

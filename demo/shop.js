@@ -2,7 +2,7 @@ import { byId } from './view.js'
 
 const { sharedState } = window.StationClient
 const station = byId('station')
-// Each product is a key, so two tabs that add different ones at the same moment both count.
+// Each product has its own key, so that when two tabs add different products at the same moment, both are kept.
 const cart = sharedState(station, 'cart', {}, { persist: true })
 const session = sharedState(station, 'session', { user: null }, { persist: true })
 

@@ -5,7 +5,10 @@ const attributesOf = (values, prefix = '') =>
     .map(([name, value]) => ` ${prefix}${name}${value === true ? '' : `="${escaped(value)}"`}`)
     .join('')
 
-/** The embed code for a script's address and a client's attributes. `asScript` is for editors that strip tags. */
+/**
+ * The embed code for a script's address and a client's attributes. `asScript` is for editors that strip unknown
+ * tags.
+ */
 export function snippet({ script, attributes, asScript, inspector }) {
   const source = `<script src="${escaped(script)}"`
   const lines = asScript

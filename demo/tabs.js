@@ -19,7 +19,7 @@ byId('roll').addEventListener('click', () => ask('roll', ({ roll }) => `The stat
 
 byId('cut').addEventListener('click', () =>
   ask('cut', ({ seconds }) => {
-    // The backoff would get there too, a little later.
+    // The client would reconnect by itself, but its backoff would make that a little later.
     setTimeout(() => station.reconnect(), seconds * 1000 + 100)
     return `The station cut the line for ${seconds} s.`
   }),

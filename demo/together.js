@@ -5,12 +5,13 @@ import { byId } from './view.js'
 
 const { bridgeFrame, callLeader, presence, topics, whileLeader } = window.StationClient
 const station = byId('together')
-const name = (byId('name').textContent = station.client.id.slice(-4).toUpperCase())
+const name = station.client.id.slice(-4).toUpperCase()
+byId('name').textContent = name
 const here = presence(station, { name })
 const news = topics(station)
 
-/** Shows how a promise ends. */
-async function tell(id, promise) {
+/** Shows a promise's result, or its error, in the element `id`. */
+async function showOutcome(id, promise) {
   byId(id).textContent = await promise.catch((error) => error.message)
 }
 
@@ -19,7 +20,7 @@ function rowOf(peer) {
   const wave = Object.assign(document.createElement('button'), { textContent: 'Wave' })
   const send = () => here.send(peer.id, name).then(() => `${peer.name} got your wave.`)
   wave.ariaLabel = `Wave at ${peer.name}`
-  wave.addEventListener('click', () => tell('waves', send()))
+  wave.addEventListener('click', () => showOutcome('waves', send()))
   row.append(
     [peer.name, peer.leader && 'leader', !peer.visible && 'hidden'].filter(Boolean).join(' · '),
     wave,
@@ -29,7 +30,9 @@ function rowOf(peer) {
 
 for (const type of ['join', 'change', 'leave'])
   here.addEventListener(type, () => byId('peers').replaceChildren(...here.peers.map(rowOf)))
-here.addEventListener('message', ({ detail }) => (byId('waves').textContent = `${detail} waved at you.`))
+here.addEventListener('message', ({ detail }) => {
+  byId('waves').textContent = `${detail} waved at you.`
+})
 
 whileLeader(station, () => ({
   ticket() {
@@ -38,7 +41,7 @@ whileLeader(station, () => ({
     return `Ticket ${number}, from ${name}.`
   },
 }))
-byId('take').addEventListener('click', () => tell('ticket', callLeader(station, 'ticket')))
+byId('take').addEventListener('click', () => showOutcome('ticket', callLeader(station, 'ticket')))
 
 shareColour(news)
 

@@ -11,7 +11,7 @@ export function showState({ name, leader, status }) {
   byId('status').textContent = capitalised(status)
   byId('status-tile').dataset.state = status
   if (status !== 'online') byId('sockets').textContent = '–'
-  // The tab strip then shows who leads.
+  // The title lets the browser's tab strip show which tab leads.
   document.title = `${leader ? '★ Leader' : 'Follower'} ${name} · station-client`
 }
 

@@ -2,7 +2,8 @@ import { onChat, showMessage, showState } from './view.js'
 
 const worker = new Worker('worker.js', { type: 'module' })
 
-worker.addEventListener('message', ({ data }) =>
-  data.state ? showState(data.state) : showMessage(data.message),
-)
+worker.addEventListener('message', ({ data }) => {
+  if (data.state) showState(data.state)
+  else showMessage(data.message)
+})
 onChat((text) => worker.postMessage(text))

@@ -1,9 +1,9 @@
 import { StationClient } from './dist/index.js'
 import { watch } from './watch.js'
 
-const say = watch(new StationClient('/live'), {
+const sendChat = watch(new StationClient('/live'), {
   showState: (state) => postMessage({ state }),
   showMessage: (message) => postMessage({ message }),
 })
 
-addEventListener('message', (event) => say(event.data))
+addEventListener('message', (event) => sendChat(event.data))

@@ -14,7 +14,7 @@ import {
   until,
 } from '../support/features.js'
 
-/** Stands for a desktop shell: another process, which passes each text to every window, in one order. */
+/** `shell` imitates a desktop shell: a separate process that passes each text to every window, in the same order. */
 const test = base.extend({
   // eslint-disable-next-line no-empty-pattern -- Playwright reads a fixture's needs from this pattern.
   async shell({}, use) {
@@ -30,6 +30,7 @@ const test = base.extend({
   },
 })
 
+/** For each bus, the page options that make a tab use it. */
 const buses = {
   'broadcast-channel': () => ({}),
   storage: () => ({ before: '<script>delete window.BroadcastChannel</script>' }),
@@ -47,31 +48,38 @@ const buses = {
   }),
 }
 
-for (const [name, make] of Object.entries(buses)) {
-  const each = test.extend({
+for (const [name, optionsFor] of Object.entries(buses)) {
+  const busTest = test.extend({
     open: ({ openTabs, shell, server }, use) =>
-      use((count, more = '') => {
-        const { before, script = '' } = make(shell)
-        return openTabs(count, { before, url: '', script: `${script}; el.url = '${server.url}'; ${more}` })
+      use((count, extraScript = '') => {
+        const { before, script = '' } = optionsFor(shell)
+        return openTabs(count, {
+          before,
+          url: '',
+          script: `${script}; el.url = '${server.url}'; ${extraScript}`,
+        })
       }),
   })
 
-  each.describe(name, () => {
-    each('three tabs share one socket, and hear each other in order @main', async ({ open, server }) => {
-      const [a, b, c] = await open(3)
-      expect(await c.evaluate(() => el.mechanism.bus)).toBe(name)
-      const answer = await c.evaluate(() => {
-        for (let n = 0; n < 500; n++) el.relay(n)
-        return el.transact('ask')
-      })
-      expect(answer).toEqual({ echo: 'ask' })
-      await until(() => server.messages).toEqual(range(500))
-      server.push('pushed')
-      for (const tab of [a, b]) await until(() => messagesOf(tab)).toEqual([...range(500), 'pushed'])
-      expect([await messagesOf(c), await errorCodesOf(c), server.admitted]).toEqual([['pushed'], [], 1])
-    })
+  busTest.describe(name, () => {
+    busTest(
+      'three tabs share one socket, and receive all messages in order @main',
+      async ({ open, server }) => {
+        const [a, b, c] = await open(3)
+        expect(await c.evaluate(() => el.mechanism.bus)).toBe(name)
+        const answer = await c.evaluate(() => {
+          for (let n = 0; n < 500; n++) el.relay(n)
+          return el.transact('ask')
+        })
+        expect(answer).toEqual({ echo: 'ask' })
+        await until(() => server.messages).toEqual(range(500))
+        server.push('pushed')
+        for (const tab of [a, b]) await until(() => messagesOf(tab)).toEqual([...range(500), 'pushed'])
+        expect([await messagesOf(c), await errorCodesOf(c), server.admitted]).toEqual([['pushed'], [], 1])
+      },
+    )
 
-    each('values arrive as structured clone gives them, large ones too @main', async ({ open }) => {
+    busTest('values arrive as structured clone gives them, large ones too @main', async ({ open }) => {
       const [a, b] = await open(2)
       await a.evaluate(() => {
         const value = {
@@ -82,40 +90,53 @@ for (const [name, make] of Object.entries(buses)) {
           error: new Error('No'),
           text: '😀'.repeat(1e5),
         }
-        el.relay(Object.assign(value, { self: value }), { local: true })
+        value.self = value
+        el.relay(value, { local: true })
       })
       await until(() => b.evaluate(() => heard.length)).toBe(1)
-      const facts = await b.evaluate(() => {
-        const [{ message: m }] = heard
-        return [
-          m.map.get(1n).has(NaN),
-          +m.at,
-          m.bytes.length,
-          m.bytes[999_999],
-          'none' in m,
-          m.error.message,
-          m.self === m,
-          m.text === '😀'.repeat(1e5),
-        ]
+      const received = await b.evaluate(() => {
+        const [{ message }] = heard
+        return {
+          hasNaN: message.map.get(1n).has(NaN),
+          time: +message.at,
+          byteCount: message.bytes.length,
+          lastByte: message.bytes[999_999],
+          keepsUndefined: 'none' in message,
+          errorMessage: message.error.message,
+          keepsCycle: message.self === message,
+          keepsText: message.text === '😀'.repeat(1e5),
+        }
       })
-      expect(facts).toEqual([true, 5, 1e6, 7, true, 'No', true, true])
+      expect(received).toEqual({
+        hasNaN: true,
+        time: 5,
+        byteCount: 1e6,
+        lastByte: 7,
+        keepsUndefined: true,
+        errorMessage: 'No',
+        keepsCycle: true,
+        keepsText: true,
+      })
     })
 
-    each('a leader that closes in a stream loses and doubles nothing @main', async ({ open, server }) => {
-      const [leader, , sender] = await open(3)
-      await sender.evaluate(() => startCounting())
-      await until(() => server.messages.length).toBeGreaterThan(20)
-      await leader.evaluate(() => el.close())
-      await until(() => server.admitted).toBe(2)
-      const sent = await sender.evaluate(() => stopCounting())
-      await until(() => server.messages).toEqual(range(sent))
-    })
+    busTest(
+      'a leader that closes during a stream of relays loses and duplicates nothing @main',
+      async ({ open, server }) => {
+        const [leader, , sender] = await open(3)
+        await sender.evaluate(() => startCounting())
+        await until(() => server.messages.length).toBeGreaterThan(20)
+        await leader.evaluate(() => el.close())
+        await until(() => server.admitted).toBe(2)
+        const sent = await sender.evaluate(() => stopCounting())
+        await until(() => server.messages).toEqual(range(sent))
+      },
+    )
 
-    each('a crashed leader is replaced, and features see it go', async ({ open, server }) => {
+    busTest('a crashed leader is replaced, and features see it leave', async ({ open, server }) => {
       const [leader, follower] = await open(
         2,
         `window.seen = []; const here = StationClient.presence(el)
-        for (const type of ['join', 'leave']) here.addEventListener(type, () => el.url && seen.push(type))`,
+        for (const type of ['join', 'leave']) here.addEventListener(type, () => { if (el.url) seen.push(type) })`,
       )
       await until(() => follower.evaluate(() => seen.at(-1))).toBe('join')
       await crash(leader)
@@ -125,11 +146,13 @@ for (const [name, make] of Object.entries(buses)) {
       await until(server.sockets).toBe(1)
     })
 
-    each('two clients of one page hear each other', async ({ open, server }) => {
+    busTest('two clients in one page exchange messages', async ({ open, server }) => {
       const [tab] = await open(1)
       await tab.evaluate(async () => {
         const other = new StationClient(el.url, { bus: el.bus })
-        other.addEventListener('message', ({ detail }) => (window.seen = detail))
+        other.addEventListener('message', ({ detail }) => {
+          window.seen = detail
+        })
         await other.whenOnline()
         el.relay('next door')
       })
@@ -139,7 +162,7 @@ for (const [name, make] of Object.entries(buses)) {
   })
 }
 
-test('the storage bus refuses a Blob in the caller, leaves nothing stored, and tells when storage is full', async ({
+test('the storage bus refuses a Blob in the caller, leaves nothing stored, and reports when storage is full', async ({
   openTabs,
 }) => {
   const [a, b] = await openTabs(2, {
@@ -154,6 +177,7 @@ test('the storage bus refuses a Blob in the caller, leaves nothing stored, and t
   await until(() => messagesOf(a)).toEqual(['fine'])
   await until(() => a.evaluate(() => localStorage.length)).toBe(0)
   await b.evaluate(() => {
+    // Fill the storage with ever smaller items, until hardly any room is left.
     for (let size = 2 ** 22, n = 0; size > 2000; n++) {
       try {
         localStorage.setItem(n, 'x'.repeat(size))

@@ -13,8 +13,8 @@ import {
   test,
 } from '../support/features.js'
 
-const calls = `window.seen = []; window.call = (...given) => StationClient.callLeader(el, ...given)`
-const work = `
+const callScript = `window.seen = []; window.call = (...args) => StationClient.callLeader(el, ...args)`
+const workScript = `
   window.stopWork = StationClient.whileLeader(el, async ({ signal, call }) => {
     seen.push('start')
     signal.addEventListener('abort', () => seen.push('stop'))
@@ -31,7 +31,7 @@ const work = `
       },
     }
   })`
-const script = `${calls}; ${work}`
+const script = `${callScript}; ${workScript}`
 
 test('work runs in the leader alone, and is cleaned up before it starts in the next @main', async ({
   openTabs,
@@ -51,7 +51,7 @@ test('work runs in the leader alone, and is cleaned up before it starts in the n
 
 for (const [mode, options] of [
   ['with a station', {}],
-  ['with none', { url: '', status: 'local' }],
+  ['with no station', { url: '', status: 'local' }],
 ])
   test(`calls carry results and errors back, to a follower and to the leader itself, ${mode} @main`, async ({
     openTabs,
@@ -65,13 +65,15 @@ for (const [mode, options] of [
       )
       expect(
         await tab.evaluate(() =>
-          window.call('fail').catch((e) => [e instanceof Error, e.name, e.message, e.code]),
+          window
+            .call('fail')
+            .catch((error) => [error instanceof Error, error.name, error.message, error.code]),
         ),
       ).toEqual([true, 'RangeError', 'Too far', 7])
       const codes = await tab.evaluate(() =>
         Promise.all(
           [['node'], ['add', [() => {}]], ['add', 1], ['missing'], ['constructor']].map(
-            async (given) => (await refusal(() => window.call(...given))).code,
+            async (args) => (await refusal(() => window.call(...args))).code,
           ),
         ),
       )
@@ -82,22 +84,22 @@ for (const [mode, options] of [
   })
 
 test('a call waits until a leader is ready, through a hand-over too @main', async ({ openTabs }) => {
-  const [idle] = await openTabs(1, { script: calls })
+  const [idle] = await openTabs(1, { script: callScript })
   const [slow] = await openTabs(1, {
-    script: `window.ready = new Promise((resolve) => (window.go = resolve)); ${script}`,
+    script: `window.ready = new Promise((resolve) => { window.finishStarting = resolve }); ${script}`,
   })
-  const [caller] = await openTabs(1, { script: `${calls}; track('sum', call('add', [1, 2]))` })
+  const [caller] = await openTabs(1, { script: `${callScript}; track('sum', call('add', [1, 2]))` })
   await caughtUp(caller, idle)
   await idle.close()
   await sees(slow).toEqual(['start'])
   await caughtUp(slow, caller)
   expect(await caller.evaluate(() => outcomes.sum)).toBe('pending')
-  await slow.evaluate(() => window.go())
+  await slow.evaluate(() => window.finishStarting())
   await settles(caller, 'sum').toEqual({ value: 3 })
 })
 
 test('a call that no leader offers gives up, and says why', async ({ openTabs }) => {
-  const [, caller] = await openTabs(2, { script: calls })
+  const [, caller] = await openTabs(2, { script: callScript })
   expect(await caller.evaluate(() => refusal(() => window.call('add', [], { waitMs: 50 })))).toEqual({
     code: 'refused',
     text: expect.stringContaining('did not run'),
@@ -110,7 +112,8 @@ test('an aborted call never starts, or has its signal aborted in the leader @mai
     const early = new AbortController()
     track('early', window.call('hang', [], { signal: early.signal }))
     early.abort('changed my mind')
-    track('late', window.call('hang', [], { signal: (window.late = new AbortController()).signal }))
+    window.late = new AbortController()
+    track('late', window.call('hang', [], { signal: window.late.signal }))
   })
   await sees(leader).toEqual(['start', 'hang'])
   await caller.evaluate(() => window.late.abort('too slow'))
@@ -120,7 +123,9 @@ test('an aborted call never starts, or has its signal aborted in the leader @mai
     late: { error: 'too slow' },
   })
 
-  await caller.evaluate(() => void window.call('hang').catch(() => {}))
+  await caller.evaluate(() => {
+    window.call('hang').catch(() => {})
+  })
   await sees(leader).toHaveLength(4)
   await caller.close()
   await sees(leader).toEqual(['start', 'hang', 'aborted', 'hang', 'aborted'])
@@ -137,10 +142,10 @@ for (const [ending, end] of Object.entries(endings))
     openTabs,
   }) => {
     const [leader, caller] = await openTabs(2, { script })
-    await caller.evaluate(() => track('cut', window.call('hang')))
+    await caller.evaluate(() => track('running', window.call('hang')))
     await sees(leader).toEqual(['start', 'hang'])
     await end(leader)
-    await settles(caller, 'cut').toEqual({ error: 'interrupted' })
+    await settles(caller, 'running').toEqual({ error: 'interrupted' })
     expect(await caller.evaluate(() => window.call('add', [2, 2]))).toBe(4)
     expect(await seenIn(caller)).toEqual(['start'])
   })
@@ -155,9 +160,12 @@ test('a hidden tab that calls a hung leader replaces it, and the call runs once 
 })
 
 test('work follows its element to another group, and a waiting call does not', async ({ openTabs }) => {
-  const [, tab] = await openTabs(2, { script: calls })
-  await tab.evaluate(work)
-  await tab.evaluate(() => (track('sum', window.call('add', [1, 2])), void (el.group = 'other')))
+  const [, tab] = await openTabs(2, { script: callScript })
+  await tab.evaluate(workScript)
+  await tab.evaluate(() => {
+    track('sum', window.call('add', [1, 2]))
+    el.group = 'other'
+  })
   await settles(tab, 'sum').toEqual({ error: 'closed' })
   await sees(tab).toEqual(['start'])
   await tab.evaluate(() => el.remove())
@@ -177,8 +185,8 @@ test("work that throws raises the client's error event, and other work goes on",
 test('a call that the bus loses on its way to the leader is interrupted', async ({ openTabs }) => {
   const script = `
     const { postMessage } = BroadcastChannel.prototype
-    BroadcastChannel.prototype.postMessage = function (post) {
-      if (!post.notes?.some(([, note]) => note.kind === 'run')) postMessage.call(this, post)
+    BroadcastChannel.prototype.postMessage = function (envelope) {
+      if (!envelope.notes?.some(([, note]) => note.kind === 'run')) postMessage.call(this, envelope)
     }
     StationClient.whileLeader(el, () => ({ one: () => 1 }))`
   const [, follower] = await openTabs(2, { script })

@@ -10,8 +10,8 @@ import {
 } from '../support/features.js'
 
 const attributes = 'worker="/dist/station-client.worker.js"'
-/** Each change of role or status in these tabs, but for going online. */
-const upsets = async (tabs) =>
+/** Every change of role or status in these tabs, other than going online. */
+const disruptionsIn = async (tabs) =>
   (await Promise.all(tabs.map((tab) => tab.evaluate(() => changes))))
     .flat()
     .filter((change) => change !== 'online')
@@ -24,12 +24,16 @@ test.describe('with the small script', () => {
     server,
   }) => {
     const [a, b] = await openTabs(2, { attributes })
-    expect(await a.evaluate(() => (el.relay('up'), el.transact('ask')))).toEqual({ echo: 'ask' })
-    expect(await upsets([a, b])).toEqual([])
+    const answer = await a.evaluate(() => {
+      el.relay('up')
+      return el.transact('ask')
+    })
+    expect(answer).toEqual({ echo: 'ask' })
+    expect(await disruptionsIn([a, b])).toEqual([])
     await a.close()
     server.push('down')
     await until(() => messagesOf(b)).toEqual(['up', 'down'])
-    expect([server.messages, server.upgrades.length, await upsets([b])]).toEqual([['up'], 1, []])
+    expect([server.messages, server.upgrades.length, await disruptionsIn([b])]).toEqual([['up'], 1, []])
   })
 
   async function reloadAndAsk(tab) {
@@ -45,7 +49,7 @@ test.describe('with the small script', () => {
     expect(server.upgrades).toHaveLength(1)
   })
 
-  test('a worker leads after the reload of the only tab, also where the browser ended the last @main', async ({
+  test('a worker leads after the reload of the only tab, even if the browser ended the previous worker @main', async ({
     openTabs,
     server,
   }) => {
@@ -62,12 +66,15 @@ test.describe('with the small script', () => {
     await until(server.sockets).toBe(1)
   })
 
-  test('each group has its socket, and the worker closes that of a group which all have left', async ({
+  test('each group has its own socket, which the worker closes once all its tabs have left', async ({
     openTabs,
     server,
   }) => {
     const [tab] = await openTabs(1, { attributes: `${attributes} group="ada"` })
-    await tab.evaluate(() => ((el.group = 'bob'), el.whenOnline()))
+    await tab.evaluate(() => {
+      el.group = 'bob'
+      return el.whenOnline()
+    })
     expect([server.admitted, await tab.evaluate(() => el.leader)]).toEqual([2, false])
     await expect.poll(server.sockets, { timeout: 30_000 }).toBe(1)
     expect(await tab.evaluate(() => el.transact('as bob'))).toEqual({ echo: 'as bob' })
@@ -85,38 +92,45 @@ test.describe('with the small script', () => {
     expect([server.upgrades.at(-1).protocols, await tab.evaluate(() => el.leader)]).toEqual(['fresh', false])
   })
 
+  /** Each way in which the worker can fail: the page's options, and the codes of the errors that a tab then raises. */
   const failures = {
-    'there is no SharedWorker @main': () => [
-      { attributes, before: '<script>delete window.SharedWorker</script>' },
-      [],
-    ],
-    'its script is missing @main': () => [{ attributes: 'worker="/missing.js"' }, ['bad-option']],
-    'its address is no address': () => [{ attributes: 'worker="http://["' }, ['bad-option']],
-    'Trusted Types forbid its address @chromium': () => [
-      {
+    'there is no SharedWorker @main': () => ({
+      options: { attributes, before: '<script>delete window.SharedWorker</script>' },
+      codes: [],
+    }),
+    'its script is missing @main': () => ({
+      options: { attributes: 'worker="/missing.js"' },
+      codes: ['bad-option'],
+    }),
+    'its address is invalid': () => ({
+      options: { attributes: 'worker="http://["' },
+      codes: ['bad-option'],
+    }),
+    'Trusted Types forbid its address @chromium': () => ({
+      options: {
         attributes,
         before: `<script>document.head.append(Object.assign(document.createElement('meta'),
           { httpEquiv: 'Content-Security-Policy', content: "require-trusted-types-for 'script'" }))</script>`,
       },
-      ['bad-option'],
-    ],
-    'its script never answers': (site) => [
-      { attributes: `worker="${site.add('void 0', { path: '/mute.js' })}"` },
-      ['bad-option'],
-    ],
-    'it lacks the handshake that the page has': () => [
-      { attributes, script: 'el.handshake = () => ({})' },
-      ['bad-option'],
-    ],
+      codes: ['bad-option'],
+    }),
+    'its script never answers': (site) => ({
+      options: { attributes: `worker="${site.add('void 0', { path: '/mute.js' })}"` },
+      codes: ['bad-option'],
+    }),
+    'it lacks the handshake that the page has': () => ({
+      options: { attributes, script: 'el.handshake = () => ({})' },
+      codes: ['bad-option'],
+    }),
   }
-  for (const [failure, make] of Object.entries(failures))
+  for (const [failure, setUp] of Object.entries(failures))
     test(`the tabs lead as usual where ${failure}`, async ({ openTabs, site, server }) => {
-      const [options, codes] = make(site)
+      const { options, codes } = setUp(site)
       const [first, second] = await openTabs(2, options)
       await leads(first)
       expect(await second.evaluate(() => el.transact('ask'))).toEqual({ echo: 'ask' })
       await until(() => errorCodesOf(first)).toEqual(codes)
-      expect(await upsets([first])).not.toContain('offline')
+      expect(await disruptionsIn([first])).not.toContain('offline')
       await until(server.sockets).toBe(1)
     })
 })
@@ -129,7 +143,7 @@ test('a worker of your own brings its handshake and its methods, and a tab takes
   const worker = site.add(
     `import { sharedLeader, whileLeader } from '/dist/index.js'
     sharedLeader({ handshake: () => ({ url: '${server.url}?token=1' }) }, (station) =>
-      whileLeader(station, () => ({ where: () => self.constructor.name, end: () => void setTimeout(close) })))`,
+      whileLeader(station, () => ({ where: () => self.constructor.name, end() { setTimeout(close) } })))`,
     { path: '/own.js' },
   )
   const [tab] = await openTabs(1, { attributes: `worker="${worker}"` })

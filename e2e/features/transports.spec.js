@@ -19,37 +19,40 @@ const test = base.extend({
   },
 })
 
-/** The page sets the transport, and then the address. */
-const openOver = (openTabs, count, { url }, transport, { script = '', ...options } = {}) =>
+/** Opens tabs that set the transport before the address, so that they never try a WebSocket. */
+const openWithTransport = (openTabs, count, { url }, transport, { script = '', ...options } = {}) =>
   openTabs(count, {
     ...options,
     url: '',
     script: `el.transport = ${transport}; el.retryMaxMs = 250; ${script}; el.url = '${url}'`,
   })
 
-const OWN = `({ url, signal, opened, received, ended }) => {
+const CUSTOM_TRANSPORT = `({ url, signal, opened, received, ended }) => {
   const socket = Object.assign(new WebSocket(url), { binaryType: 'arraybuffer', onopen: opened, onclose: () => ended() })
   socket.onmessage = ({ data }) => received(typeof data === 'string' ? data : new Uint8Array(data))
   signal.onabort = () => socket.close()
-  return { send: (frame) => socket.readyState === 1 && socket.send(frame) }
+  return { send: (frame) => socket.readyState === socket.OPEN && socket.send(frame) }
 }`
 
+/** For each transport, the code that makes it in the page, and the fixture that serves as its station. */
 const transports = {
   WebSocket: ['undefined', 'server'],
-  "a page's own transport": [OWN, 'server'],
+  "a page's own transport": [CUSTOM_TRANSPORT, 'server'],
   eventSource: ['StationClient.eventSource()', 'feed'],
   polling: ['StationClient.polling({ intervalMs: 0 })', 'feed'],
 }
 
-for (const [name, [transport, kind]] of Object.entries(transports)) {
-  const each = test.extend({ station: ({ server, feed }, use) => use({ server, feed }[kind]) })
+for (const [name, [transport, fixture]] of Object.entries(transports)) {
+  const transportTest = test.extend({ station: ({ server, feed }, use) => use({ server, feed }[fixture]) })
 
-  each.describe(name, () => {
+  transportTest.describe(name, () => {
     for (const codec of ['json', 'msgpack'])
-      each(
+      transportTest(
         `one connection carries pushes, relays and requests for all tabs, in ${codec} @main`,
         async ({ openTabs, station }) => {
-          const tabs = await openOver(openTabs, 2, station, transport, { attributes: `codec="${codec}"` })
+          const tabs = await openWithTransport(openTabs, 2, station, transport, {
+            attributes: `codec="${codec}"`,
+          })
           for (const message of [0, 'é\n☃', { n: 1 }]) station.push(message)
           for (const tab of tabs) await until(() => messagesOf(tab)).toEqual([0, 'é\n☃', { n: 1 }])
           await until(station.sockets).toBe(1)
@@ -66,11 +69,13 @@ for (const [name, [transport, kind]] of Object.entries(transports)) {
         },
       )
 
-    each(
+    transportTest(
       'the next leader opens it again, and sends the subscriptions @main',
       async ({ openTabs, station }) => {
-        const [leader, follower] = await openOver(openTabs, 2, station, transport)
-        await follower.evaluate(() => void el.subscribe('prices'))
+        const [leader, follower] = await openWithTransport(openTabs, 2, station, transport)
+        await follower.evaluate(() => {
+          el.subscribe('prices')
+        })
         await until(() => station.messages).toEqual(['prices'])
         await leader.close()
         await leads(follower)
@@ -81,19 +86,23 @@ for (const [name, [transport, kind]] of Object.entries(transports)) {
       },
     )
 
-    each('an outage shows in every tab, and relays wait it out', async ({ openTabs, station }) => {
-      const [, follower] = await openOver(openTabs, 2, station, transport)
+    transportTest('an outage shows in every tab, and relays wait it out', async ({ openTabs, station }) => {
+      const [, follower] = await openWithTransport(openTabs, 2, station, transport)
       await station.down()
       await hasStatus(follower, 'offline')
-      expect(await follower.evaluate(() => (el.relay('kept'), el.transact('ask')))).toBe(false)
+      const answer = await follower.evaluate(() => {
+        el.relay('kept')
+        return el.transact('ask')
+      })
+      expect(answer).toBe(false)
       await station.up()
       await until(() => station.messages).toEqual(['kept'])
     })
 
-    each(
-      'a leader that resigns in a burst loses and doubles nothing, and close() frees the connection',
+    transportTest(
+      'a leader that resigns in a burst loses and duplicates nothing, and close() frees the connection',
       async ({ openTabs, station }) => {
-        const [leader, follower] = await openOver(openTabs, 2, station, transport)
+        const [leader, follower] = await openWithTransport(openTabs, 2, station, transport)
         await leader.evaluate(() => {
           for (let n = 0; n < 100; n++) el.relay(n)
           el.resign()
@@ -116,7 +125,12 @@ test("a transport that is set after the address takes the WebSocket's place at o
 })
 
 test('named events arrive as topics, even one that is called error', async ({ openTabs, feed }) => {
-  const [tab] = await openOver(openTabs, 1, feed, `StationClient.eventSource({ events: ['price', 'error'] })`)
+  const [tab] = await openWithTransport(
+    openTabs,
+    1,
+    feed,
+    `StationClient.eventSource({ events: ['price', 'error'] })`,
+  )
   feed.write('1', 'unlisted')
   feed.write('{"tea":2}', 'price')
   feed.write('out of tea', 'error')
@@ -130,7 +144,7 @@ test('named events arrive as topics, even one that is called error', async ({ op
 })
 
 test('a POST that fails is an error in every tab', async ({ openTabs, feed }) => {
-  const [, follower] = await openOver(openTabs, 2, feed, 'StationClient.eventSource()')
+  const [, follower] = await openWithTransport(openTabs, 2, feed, 'StationClient.eventSource()')
   feed.postStatus = 405
   await follower.evaluate(() => el.relay('read-only'))
   await until(() => follower.evaluate(() => errors)).toMatchObject([
@@ -139,12 +153,17 @@ test('a POST that fails is an error in every tab', async ({ openTabs, feed }) =>
 })
 
 test.describe('with POSTs waiting', () => {
-  /** Relays five messages, of which the first is at the server. Returns what lets the server go on. */
-  async function holdFive(openTabs, feed) {
+  /** Relays five messages, and has the server hold the first POST. `release()` lets the server answer. */
+  async function blockFiveRelays(openTabs, feed) {
     let release
-    feed.postsWait = new Promise((resolve) => (release = resolve))
-    const [tab] = await openOver(openTabs, 1, feed, 'StationClient.eventSource()')
-    await tab.evaluate(() => ([0, 1, 2, 3, 4].forEach((n) => el.relay(n)), el.flush()))
+    feed.postsWait = new Promise((resolve) => {
+      release = resolve
+    })
+    const [tab] = await openWithTransport(openTabs, 1, feed, 'StationClient.eventSource()')
+    await tab.evaluate(() => {
+      for (let n = 0; n < 5; n++) el.relay(n)
+      return el.flush()
+    })
     await until(() => feed.posts).toBe(1)
     return { tab, release }
   }
@@ -155,9 +174,12 @@ test.describe('with POSTs waiting', () => {
   }
 
   test('a new connection keeps the order', async ({ openTabs, feed }) => {
-    const { tab, release } = await holdFive(openTabs, feed)
+    const { tab, release } = await blockFiveRelays(openTabs, feed)
     await reconnect(tab, feed)
-    await tab.evaluate(() => (el.relay(5), el.flush()))
+    await tab.evaluate(() => {
+      el.relay(5)
+      return el.flush()
+    })
     release()
     await until(() => feed.messages).toEqual(range(6))
   })
@@ -167,7 +189,7 @@ test.describe('with POSTs waiting', () => {
       openTabs,
       feed,
     }) => {
-      const { tab, release } = await holdFive(openTabs, feed)
+      const { tab, release } = await blockFiveRelays(openTabs, feed)
       if (isCut) await reconnect(tab, feed)
       feed.postStatus = 503
       release()
@@ -177,8 +199,12 @@ test.describe('with POSTs waiting', () => {
     })
 })
 
-test('the posts that wait when a page goes still arrive @chromium', async ({ openTabs, feed, site }) => {
-  const [tab] = await openOver(openTabs, 1, feed, 'StationClient.eventSource()')
+test('POSTs that are still queued when the page is left arrive @chromium', async ({
+  openTabs,
+  feed,
+  site,
+}) => {
+  const [tab] = await openWithTransport(openTabs, 1, feed, 'StationClient.eventSource()')
   await tab.evaluate(() => addEventListener('pagehide', () => [0, 1, 2, 3].forEach((n) => el.relay(n))))
   await tab.goto(site.add('<p>Elsewhere'))
   await until(() => feed.messages.toSorted()).toEqual(range(4))
@@ -187,7 +213,7 @@ test('the posts that wait when a page goes still arrive @chromium', async ({ ope
 test('polling can leave out repeats, and a status can be final', async ({ openTabs, feed }) => {
   feed.document = '{"open":true}'
   const transport = 'StationClient.polling({ intervalMs: 10, changesOnly: true })'
-  const [tab] = await openOver(openTabs, 1, feed, transport, { attributes: 'final-codes="4403"' })
+  const [tab] = await openWithTransport(openTabs, 1, feed, transport, { attributes: 'final-codes="4403"' })
   await until(() => feed.gets.length).toBeGreaterThan(3)
   feed.document = '{"open":false}'
   await until(() => messagesOf(tab)).toEqual([{ open: true }, { open: false }])
@@ -196,6 +222,11 @@ test('polling can leave out repeats, and a status can be final', async ({ openTa
 })
 
 test('a poll that is never finished counts as an outage', async ({ openTabs, feed }) => {
-  const [tab] = await openOver(openTabs, 1, feed, 'StationClient.polling({ intervalMs: 0, timeoutMs: 2000 })')
+  const [tab] = await openWithTransport(
+    openTabs,
+    1,
+    feed,
+    'StationClient.polling({ intervalMs: 0, timeoutMs: 2000 })',
+  )
   await until(() => tab.evaluate(() => changes)).toContain('offline')
 })

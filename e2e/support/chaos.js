@@ -1,4 +1,5 @@
-// Traffic both ways through real tabs, while their leaders and their link are ruined. The test and the bench run it.
+// The chaos run: sends traffic both ways through real tabs, while it breaks their leader and their connection. Both
+// the chaos test and the benchmark use it.
 import { setTimeout as sleep } from 'node:timers/promises'
 import { createStation } from '../../dist/server.js'
 import { crash, pause } from './faults.js'
@@ -8,52 +9,75 @@ const FAULTS = ['close', 'crash', 'hang', 'cut', 'silence']
 const TABS = 3
 /** One in this many of a tab's messages is a request. */
 const REQUEST_EVERY = 10
-const PATIENCE_MS = 30_000
+const TIMEOUT_MS = 30_000
+/** The Lehmer generator MINSTD. */
+const RANDOM_MULTIPLIER = 48_271
+const RANDOM_MODULUS = 0x7fffffff
 
-// No socket lasts long enough to reset the backoff, which would otherwise grow to 30 s.
+// The page numbers its messages from 0, and sends them a few at a time until it has used up its quota.
+// `retry-max-ms` is low because no socket lasts long enough to reset the backoff, which would otherwise grow to 30 s.
 const page = (url) => `<!doctype html><script src="/dist/station-client.iife.js"></script>
   <station-client url="${url}" reliable heartbeat="500" retry-max-ms="500"></station-client>
   <script>
     const el = document.querySelector('station-client')
     const seen = { pushes: [], answered: [], unsent: [], interrupted: [], broken: [], gaps: 0, errors: [] }
-    let made = 0, quota = 0, open = 0, waking = false
-    el.addEventListener('message', ({ detail, from }) => from === 'station' && seen.pushes.push(detail))
+    let sent = 0, quota = 0, openRequests = 0, isWaking = false
+    el.addEventListener('message', ({ detail, from }) => {
+      if (from === 'station') seen.pushes.push(detail)
+    })
     el.addEventListener('gap', () => seen.gaps++)
     el.addEventListener('error', (event) => {
       event.preventDefault()
       if (!event.detail.message.includes('paused')) return seen.errors.push(event.detail.message)
-      // The debugger kept this tab from hearing what became of the requests that it had not seen sent.
-      waking = true
-      setTimeout(() => (waking = false))
+      // While the debugger had paused this tab, it missed what became of the requests that it had not seen sent. Those
+      // reject in this task, and that is expected.
+      isWaking = true
+      setTimeout(() => {
+        isWaking = false
+      })
     })
+    function request(message) {
+      const { n } = message
+      openRequests++
+      el.transact(message)
+        .then((answer) => {
+          if (answer === false) seen.unsent.push(n)
+          else if (answer.n === n) seen.answered.push(n)
+          else seen.broken.push(n)
+        })
+        .catch(() => seen[isWaking ? 'interrupted' : 'broken'].push(n))
+        .finally(() => openRequests--)
+    }
     setInterval(() => {
-      for (const end = Math.min(quota, made + 5); made < end; made++) {
-        const n = made, message = { from: el.client.id, n }
-        if (n % ${REQUEST_EVERY}) el.relay(message)
-        else {
-          open++
-          el.transact(message)
-            .then((answer) => seen[answer === false ? 'unsent' : answer.n === n ? 'answered' : 'broken'].push(n))
-            .catch(() => seen[waking ? 'interrupted' : 'broken'].push(n))
-            .finally(() => open--)
-        }
+      for (const end = Math.min(quota, sent + 5); sent < end; sent++) {
+        const message = { from: el.client.id, n: sent }
+        if (sent % ${REQUEST_EVERY} === 0) request(message)
+        else el.relay(message)
       }
     }, 10)
-    window.allow = (more) => void (quota += more)
-    window.state = () => ({ leads: el.leader, online: el.online, idle: made === quota && !open && !el.pending,
-      last: seen.pushes.at(-1) })
-    window.record = () => ((quota = made), { ...seen, id: el.client.id, made })
+    window.raiseQuota = (count) => {
+      quota += count
+    }
+    window.state = () => ({ leads: el.leader, online: el.online, idle: sent === quota && !openRequests && !el.pending,
+      lastPush: seen.pushes.at(-1) })
+    window.stopAndReport = () => {
+      quota = sent
+      return { ...seen, id: el.client.id, sent }
+    }
   </script>`
 
-async function waitFor(what, isSo) {
-  for (const end = performance.now() + PATIENCE_MS; ; await sleep(10)) {
-    const result = await isSo()
+/** Polls `check` until it returns something truthy, and returns that. */
+async function waitFor(description, check) {
+  const deadline = performance.now() + TIMEOUT_MS
+  while (true) {
+    const result = await check()
     if (result) return result
-    if (performance.now() > end) throw new Error(`Gave up waiting until ${what}.`)
+    if (performance.now() > deadline) throw new Error(`Gave up waiting until ${description}.`)
+    await sleep(10)
   }
 }
 
-/** How `seen` differs from `expected`, each of which should be in it once and in rising order. */
+/** Counts how `seen` differs from `expected`. Each expected number should have been seen once, and in rising order. */
 function compare(seen, expected) {
   const distinct = new Set(seen)
   return {
@@ -63,75 +87,84 @@ function compare(seen, expected) {
   }
 }
 
-const span = (first, end) => Array.from({ length: end - first }, (_, index) => first + index)
+const range = (first, end) => Array.from({ length: end - first }, (_, index) => first + index)
 
 /** Sends at least `messages`, half of them each way, through `faults` faults in an order that `seed` sets. */
 export async function runChaos({ context, site, messages, faults, seed }) {
-  const random = (count) => (seed = (seed * 48_271) % 0x7fffffff) % count
-  const effects = new Map()
-  const note = (message) =>
-    effects
-      .set(message.from, effects.get(message.from) ?? [])
-      .get(message.from)
-      .push(message.n)
+  function randomBelow(limit) {
+    seed = (seed * RANDOM_MULTIPLIER) % RANDOM_MODULUS
+    return seed % limit
+  }
+  /** The numbers of the messages that have reached the station, by sender. */
+  const arrivals = new Map()
+  function recordArrival({ from, n }) {
+    if (!arrivals.has(from)) arrivals.set(from, [])
+    arrivals.get(from).push(n)
+  }
   const station = createStation({
     origins: ['*'],
     log: () => {},
-    onMessage: (message) => void note(message),
-    // Slow enough that each fault finds some requests in flight.
-    handler: (message) => (note(message), sleep(50, message)),
+    onMessage: recordArrival,
+    handler(message) {
+      recordArrival(message)
+      // The answer is slow enough that each fault finds some requests in flight.
+      return sleep(50, message)
+    },
   })
   const hop = await startHop(await station.listen({ port: 0 }))
   const address = site.add(page(hop.url))
   const tabs = new Set()
-  const records = []
-  const done = Object.fromEntries(FAULTS.map((fault) => [fault, 0]))
+  const reports = []
+  const faultCounts = Object.fromEntries(FAULTS.map((fault) => [fault, 0]))
   let pushed = 0
   let pushQuota = 0
   const pusher = setInterval(() => {
-    for (const end = Math.min(pushQuota, pushed + 10); pushed < end;) station.publish('/room', pushed++)
+    const end = Math.min(pushQuota, pushed + 10)
+    while (pushed < end) station.publish('/room', pushed++)
   }, 10)
 
   const states = (among = tabs) => Promise.all([...among].map((tab) => tab.evaluate(() => window.state())))
   const leaderAmong = (among) =>
-    waitFor(
-      'a tab leads',
-      async () => [...among][(await states(among)).findIndex((it) => it.leads && it.online)],
-    )
+    waitFor('a tab leads', async () => {
+      const index = (await states(among)).findIndex(({ leads, online }) => leads && online)
+      return [...among][index]
+    })
 
-  async function open() {
+  async function openTab() {
     const tab = await context.newPage()
     await tab.goto(address)
     await waitFor('a new tab is online', async () => (await states([tab]))[0].online)
-    // It is owed every push from here on.
-    tabs.add(Object.assign(tab, { owedFrom: pushed }))
+    // The tab must receive every push from this one on.
+    tab.firstPush = pushed
+    tabs.add(tab)
   }
 
-  /** A tab makes nothing more once it has given its record, and its messages are the group's to deliver. */
+  /** Stops a tab from sending, and takes its report. The group must still deliver all that the tab has sent. */
   async function retire(tab) {
     tabs.delete(tab)
-    records.push({ ...(await tab.evaluate(() => window.record())), owedFrom: tab.owedFrom })
+    reports.push({ ...(await tab.evaluate(() => window.stopAndReport())), firstPush: tab.firstPush })
   }
 
-  async function allow(share) {
-    pushQuota += share
-    for (const tab of tabs) await tab.evaluate((more) => window.allow(more), Math.ceil(share / TABS))
+  /** Lets the station send `count` more messages, and the tabs as many between them. */
+  async function raiseQuotas(count) {
+    pushQuota += count
+    for (const tab of tabs) await tab.evaluate((share) => window.raiseQuota(share), Math.ceil(count / TABS))
   }
 
-  async function ruin(fault) {
+  async function injectFault(fault) {
     const leader = await leaderAmong(tabs)
-    // The fault falls in the middle of this share.
-    await allow(Math.ceil(messages / faults / 2))
-    await sleep(random(60))
-    done[fault]++
+    // The fault happens while these messages are being sent.
+    await raiseQuotas(Math.ceil(messages / faults / 2))
+    await sleep(randomBelow(60))
+    faultCounts[fault]++
     if (fault === 'cut' || fault === 'silence') {
-      const before = effects.get('probe')?.length ?? 0
+      const before = arrivals.get('probe')?.length ?? 0
       hop[fault]()
       await leader.evaluate(
         (n) => document.querySelector('station-client').relay({ from: 'probe', n }),
         before,
       )
-      return waitFor('the link is back', () => effects.get('probe')?.length > before)
+      return waitFor('the connection is back', () => arrivals.get('probe')?.length > before)
     }
     if (fault === 'hang') {
       const wake = await pause(leader)
@@ -141,31 +174,35 @@ export async function runChaos({ context, site, messages, faults, seed }) {
     await retire(leader)
     if (fault === 'crash') await crash(leader)
     await leader.close()
-    await open()
+    await openTab()
   }
 
-  const settle = () =>
+  const allDelivered = () =>
     waitFor('all is delivered', async () =>
       (await states()).every(
-        ({ idle, last = -1 }, index) =>
-          idle && (last === pushQuota - 1 || [...tabs][index].owedFrom === pushQuota),
+        ({ idle, lastPush = -1 }, index) =>
+          idle && (lastPush === pushQuota - 1 || [...tabs][index].firstPush === pushQuota),
       ),
     )
-  const madeSoFar = () => pushed + [...effects.values()].flat().length
+  const sentSoFar = () => pushed + [...arrivals.values()].flat().length
 
   try {
-    while (tabs.size < TABS) await open()
-    // Each run of five has every fault once.
-    for (let left = []; faults > Object.values(done).reduce((sum, count) => sum + count);) {
-      if (!left.length) left = [...FAULTS]
-      await ruin(left.splice(random(left.length), 1)[0])
+    while (tabs.size < TABS) await openTab()
+    // Faults are drawn without replacement, so that each round has every fault once.
+    let remaining = []
+    for (let count = 0; count < faults; count++) {
+      if (remaining.length === 0) remaining = [...FAULTS]
+      const [fault] = remaining.splice(randomBelow(remaining.length), 1)
+      await injectFault(fault)
     }
-    // Retired tabs left some of their share unmade.
-    do await allow(Math.max(TABS, Math.ceil((messages - madeSoFar()) / 2))).then(settle)
-    while (madeSoFar() < messages)
+    // Retired tabs did not use all of their quota, so the others make up the difference.
+    do {
+      await raiseQuotas(Math.max(TABS, Math.ceil((messages - sentSoFar()) / 2)))
+      await allDelivered()
+    } while (sentSoFar() < messages)
     const survivors = tabs.size
     for (const tab of tabs) await retire(tab)
-    return { faults: done, ...sumUp(records, survivors, effects, pushed) }
+    return { faults: faultCounts, ...sumUp(reports, survivors, arrivals, pushed) }
   } finally {
     clearInterval(pusher)
     hop.close()
@@ -173,23 +210,43 @@ export async function runChaos({ context, site, messages, faults, seed }) {
   }
 }
 
-function sumUp(records, survivors, effects, pushes) {
-  const total = { relays: 0, requests: 0, pushes, lost: 0, doubled: 0, misordered: 0 }
-  Object.assign(total, { answered: 0, unsent: 0, interrupted: 0, broken: 0, gaps: 0, errors: new Set() })
-  const add = (counts) => Object.entries(counts).forEach(([name, count]) => (total[name] += count))
+/**
+ * Checks the tabs' reports against what the station saw. The last `survivors` reports are of tabs that stayed to
+ * the end.
+ */
+function sumUp(reports, survivors, arrivals, pushes) {
+  const total = {
+    relays: 0,
+    requests: 0,
+    pushes,
+    lost: 0,
+    doubled: 0,
+    misordered: 0,
+    answered: 0,
+    unsent: 0,
+    interrupted: 0,
+    broken: 0,
+    gaps: 0,
+    errors: new Set(),
+  }
+  function add(counts) {
+    for (const [name, count] of Object.entries(counts)) total[name] += count
+  }
 
-  for (const [index, record] of records.entries()) {
-    const { id, made, answered, unsent, interrupted, broken, gaps, owedFrom } = record
-    const taken = effects.get(id) ?? []
-    const relays = span(0, made).filter((n) => n % REQUEST_EVERY)
-    // A request that was open when its own tab went may or may not have run.
-    add(compare(taken, [...relays, ...answered]))
-    const end = index < records.length - survivors ? (record.pushes.at(-1) ?? 0) + 1 : pushes
-    if (record.pushes.length || end === pushes) add(compare(record.pushes, span(owedFrom, end)))
-    const lies = unsent.filter((n) => taken.includes(n)).length
-    add({ relays: relays.length, requests: made - relays.length, interrupted: interrupted.length, gaps })
-    add({ answered: answered.length, unsent: unsent.length, broken: broken.length + lies })
-    for (const error of record.errors) total.errors.add(error)
+  for (const [index, report] of reports.entries()) {
+    const { id, sent, answered, unsent, interrupted, broken, gaps, firstPush } = report
+    const arrived = arrivals.get(id) ?? []
+    const relays = range(0, sent).filter((n) => n % REQUEST_EVERY !== 0)
+    // Only answered requests must have arrived. One that was still open when its tab ended may or may not have run.
+    add(compare(arrived, [...relays, ...answered]))
+    // A survivor must have received every push. Any other tab must have received those up to its last.
+    const isSurvivor = index >= reports.length - survivors
+    const end = isSurvivor ? pushes : (report.pushes.at(-1) ?? 0) + 1
+    if (report.pushes.length || end === pushes) add(compare(report.pushes, range(firstPush, end)))
+    const unsentButArrived = unsent.filter((n) => arrived.includes(n)).length
+    add({ relays: relays.length, requests: sent - relays.length, interrupted: interrupted.length, gaps })
+    add({ answered: answered.length, unsent: unsent.length, broken: broken.length + unsentButArrived })
+    for (const error of report.errors) total.errors.add(error)
   }
   return { ...total, errors: [...total.errors] }
 }

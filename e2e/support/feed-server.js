@@ -5,12 +5,12 @@ import { listen } from '../../scripts/listen.mjs'
 import { readFrame } from './servers.js'
 
 /**
- * A station over plain HTTP, with as much of `startServer`'s surface as the transports' tests use. A GET is a stream
- * of events if it asks for one, and otherwise a long poll, which gets not even its headers until there is news.
- * `unread` has the bodies for the first polls.
+ * A station over plain HTTP, with as much of `startServer`'s interface as the transports' tests use. A GET that accepts
+ * server-sent events gets a stream. Any other GET is a long poll, which gets no headers until there is a message.
+ * `unread` holds the response bodies for the first polls.
  */
 export async function startFeedServer(unread = []) {
-  /** The streams, and the polls that wait. */
+  /** The open responses: event streams, and long polls that are waiting. */
   const readers = new Set()
   let isPolled = false
 
@@ -19,21 +19,24 @@ export async function startFeedServer(unread = []) {
     /** The address of each GET. */
     gets: [],
     posts: 0,
-    /** While these are set, they answer every GET and every POST. */
+    /** While one of these is set, it is the status of the response to every GET, or every POST. */
     getStatus: undefined,
     postStatus: undefined,
     /** While this is a promise, each POST waits for it. */
     postsWait: undefined,
-    /** While this is set, it answers every poll at once. */
+    /** While this is set, every poll gets it at once as its body. */
     document: undefined,
     sockets: () => readers.size,
     push: (message) => feed.write(JSON.stringify(message)),
     write(text, event = 'message') {
       if (isPolled) unread.push(text)
       for (const response of readers) {
-        if (isPolled) response.end(unread.shift())
-        else response.write(`event: ${event}\ndata: ${text}\n\n`)
-        if (isPolled) readers.delete(response)
+        if (isPolled) {
+          response.end(unread.shift())
+          readers.delete(response)
+        } else {
+          response.write(`event: ${event}\ndata: ${text}\n\n`)
+        }
       }
     },
     cut: () => readers.forEach((response) => response.destroy()),
@@ -63,8 +66,12 @@ export async function startFeedServer(unread = []) {
     feed.posts++
     await feed.postsWait
     if (feed.postStatus) return response.writeHead(feed.postStatus).end()
-    if (value?.[0] !== 'station-client-request') return response.end(feed.messages.push(value) && 'OK')
-    const answer = ['station-client-response', value[1], { echo: value[2] }]
+    if (value?.[0] !== 'station-client-request') {
+      feed.messages.push(value)
+      return response.end('OK')
+    }
+    const [, id, message] = value
+    const answer = ['station-client-response', id, { echo: message }]
     response.writeHead(200, { 'content-type': request.headers['content-type'] })
     response.end(isBinary ? encode(answer) : JSON.stringify(answer))
   }
@@ -73,7 +80,7 @@ export async function startFeedServer(unread = []) {
     response.setHeader('access-control-allow-origin', '*')
     response.setHeader('access-control-allow-headers', 'content-type')
     response.setHeader('access-control-max-age', '600')
-    // Chromium holds a second request for an address that it may cache until the first has ended.
+    // If an address may be cached, Chromium delays a second request for it until the first has ended.
     response.setHeader('cache-control', 'no-store')
     if (request.method === 'GET') get(request, response)
     else if (request.method === 'POST') post(request, response).catch(() => response.destroy())

@@ -1,22 +1,24 @@
 import { connect, createServer } from 'node:net'
 import { listen } from '../../scripts/listen.mjs'
 
-/** A TCP hop on loopback, in front of the station at `hop.target`, that can cut its links or stop forwarding. */
+/** A TCP proxy on loopback, in front of the station at `hop.target`. It can cut its connections, or stop forwarding. */
 export async function startHop(target) {
-  const links = new Set()
-  const server = createServer({ noDelay: true }, (near) => {
-    const far = connect({ host: '127.0.0.1', port: new URL(hop.target).port, noDelay: true })
-    const link = { near, far }
-    links.add(link)
+  const connections = new Set()
+  const server = createServer({ noDelay: true }, (client) => {
+    const upstream = connect({ host: '127.0.0.1', port: new URL(hop.target).port, noDelay: true })
+    const connection = { client, upstream }
+    connections.add(connection)
     for (const [from, to] of [
-      [near, far],
-      [far, near],
+      [client, upstream],
+      [upstream, client],
     ]) {
-      from.on('data', (data) => link.silent || to.write(data))
+      from.on('data', (data) => {
+        if (!connection.silent) to.write(data)
+      })
       from.on('error', () => {})
       from.on('close', () => {
-        if (!link.silent) to.end()
-        if (to.destroyed) links.delete(link)
+        if (!connection.silent) to.end()
+        if (to.destroyed) connections.delete(connection)
       })
     }
   })
@@ -25,10 +27,20 @@ export async function startHop(target) {
   const hop = {
     target,
     url: `ws://127.0.0.1:${port}/room`,
-    cut: () => links.forEach(({ near, far }) => (near.destroy(), far.destroy())),
-    /** The open links lose all that they are given from now on, and tell neither end. */
-    silence: () => links.forEach((link) => (link.silent = true)),
-    close: () => (server.close(), hop.cut()),
+    cut() {
+      for (const { client, upstream } of connections) {
+        client.destroy()
+        upstream.destroy()
+      }
+    },
+    /** Makes the open connections discard all further data, without telling either end. */
+    silence() {
+      for (const connection of connections) connection.silent = true
+    },
+    close() {
+      server.close()
+      hop.cut()
+    },
   }
   return hop
 }

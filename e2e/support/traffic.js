@@ -14,12 +14,12 @@ export async function stopAndDrain(sender, server) {
 }
 
 /**
- * Attributes for a test that counts sockets across a navigation. Firefox closes the socket as one starts, and the
- * page would open another if it lasted through the backoff. An heir's first attempt does not wait.
+ * Attributes for a test that counts sockets across a navigation. Firefox closes the socket when a navigation starts,
+ * and the page would open another if it outlasted the backoff. A successor's first attempt has no backoff.
  */
 export const NO_RETRY = 'retry-min-ms="1000000"'
 
-/** The ways in which a tab gives up its place. Navigating to another site also leaves its process. */
+/** The ways in which a tab stops leading. Navigating to another site also changes the tab's process. */
 export const departures = {
   closes: (tab) => tab.close(),
   'navigates away': (tab, site) =>
