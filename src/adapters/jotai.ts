@@ -11,8 +11,8 @@ export interface JotaiOptions<Named = Atoms> extends SyncOptions<Named> {
   store?: ReturnType<typeof getDefaultStore>
 }
 
-const areAtoms = (given: unknown): boolean =>
-  isRecord(given) && Object.values(given).every((atom) => 'write' in fieldsOf(atom))
+const areAtoms = (value: unknown): boolean =>
+  isRecord(value) && Object.values(value).every((atom) => 'write' in fieldsOf(atom))
 
 /**
  * Keeps these atoms the same in every member, each under its key.
@@ -27,15 +27,15 @@ export function syncJotai<Named extends Atoms>(
   { store = getDefaultStore(), ...options }: JotaiOptions<NoInfer<Named>> = {},
 ): Sync {
   checkArgument('atoms', atoms, [areAtoms, 'an object of writable atoms, such as { count: countAtom }'])
-  const all = Object.entries(atoms)
-  const get = (from = store): Record<string, unknown> =>
-    Object.fromEntries(all.map(([key, atom]) => [key, from.get(atom)]))
+  const entries = Object.entries(atoms)
+  const get = (source = store): Record<string, unknown> =>
+    Object.fromEntries(entries.map(([key, atom]) => [key, source.get(atom)]))
   const set = (next: Record<string, unknown>, keys: string[]): void => {
-    for (const [key, atom] of all) if (keys.includes(key)) store.set(atom, next[key])
+    for (const [key, atom] of entries) if (keys.includes(key)) store.set(atom, next[key])
   }
   const subscribe = (listener: () => void): (() => void) => {
-    const stops = all.map(([, atom]) => store.sub(atom, listener))
-    return () => stops.forEach((stop) => stop())
+    const unsubscribers = entries.map(([, atom]) => store.sub(atom, listener))
+    return () => unsubscribers.forEach((unsubscribe) => unsubscribe())
   }
   const pick = options.pick ?? Object.keys(atoms)
   return syncStore(

@@ -7,7 +7,7 @@ interface PiniaStore<State> {
   $patch(change: (state: NoInfer<State>) => void): void
 }
 
-const isStore = (given: unknown): boolean => '$patch' in fieldsOf(given)
+const isStore = (value: unknown): boolean => '$patch' in fieldsOf(value)
 
 /**
  * Keeps a Pinia store's state the same in every member.
@@ -22,7 +22,7 @@ export function syncPinia<State extends object>(
   options?: SyncOptions<NoInfer<State>>,
 ): Sync {
   checkArgument('store', store, [isStore, 'a Pinia store, such as useCart() and not useCart'])
-  // Pinia's own $subscribe is deaf for the rest of the tick after a $patch.
+  // Vue's `watch` is used because Pinia's `$subscribe` misses changes for the rest of the tick after a `$patch`.
   const watched = vueStore(() => store.$state, store)
   return syncStore(station, name, { ...watched, batch: (apply) => store.$patch(apply) }, options)
 }

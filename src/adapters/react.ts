@@ -1,3 +1,5 @@
+// The React entry: a hook for the engine, and one for each feature.
+
 import { useCallback, useEffect, useRef, useState, useSyncExternalStore } from 'react'
 import {
   presence,
@@ -12,7 +14,7 @@ import './react/tags.js'
 import type { StationMessageEvent, Status } from '../events.js'
 import { engineOf } from '../features/follow.js'
 import { childOf } from '../util/abort.js'
-import { useFeature, useLatest, useSteady, type MaybeStation } from './react/helpers.js'
+import { useFeature, useLatest, useStableOptions, type MaybeStation } from './react/helpers.js'
 
 export { useSharedState } from './react/use-shared-state.js'
 export type { MaybeStation }
@@ -23,19 +25,21 @@ export function useStation<T = unknown>(
   options?: StationOptions,
 ): StationClient<T> | undefined {
   const address = url?.toString()
-  const steady = useSteady(options ?? {})
-  const [made, setMade] = useState<{ client: StationClient<T>; address?: string; steady: object }>()
+  const stableOptions = useStableOptions(options ?? {})
+  const [created, setCreated] = useState<{ client: StationClient<T>; address?: string; options: object }>()
   useEffect(() => {
-    const client = new StationClient<T>(address, steady)
-    setMade({ client, address, steady })
+    const client = new StationClient<T>(address, stableOptions)
+    setCreated({ client, address, options: stableOptions })
     return () => {
-      // A component that was only hidden must not come back to a closed one.
-      setMade(undefined)
-      // Later, so that the children's own clean-up can still use it, and its successor takes over its queue.
+      // A component that React has only hidden keeps its state, and must not find a closed engine there on its return.
+      setCreated(undefined)
+      // The engine closes in a microtask, so that the children's clean-up can still use it, and so that the next
+      // engine can take over its queue.
       queueMicrotask(() => client.close())
     }
-  }, [address, steady])
-  return made?.address === address && made?.steady === steady ? made.client : undefined
+  }, [address, stableOptions])
+  // Until the effect has run for a new address or new options, the engine in the state is the old one.
+  return created?.address === address && created?.options === stableOptions ? created.client : undefined
 }
 
 /** Calls the latest `listener` with each message. */
@@ -45,20 +49,20 @@ export function useMessages<T = unknown>(
 ): void {
   const latest = useLatest(listener)
   useFeature(station, [], (target: EventTarget, signal) => {
-    const heard = (event: StationMessageEvent<T>): void => latest.current(event.detail, event)
-    target.addEventListener('message', heard as EventListener, { signal })
+    const onMessage = (event: StationMessageEvent<T>): void => latest.current(event.detail, event)
+    target.addEventListener('message', onMessage as EventListener, { signal })
   })
 }
 
 /** With no station yet, the status is `connecting`. */
 export function useStatus(station: MaybeStation): { status: Status; online: boolean; leader: boolean } {
   const subscribe = useCallback(
-    (changed: () => void) => {
-      const life = childOf()
+    (onChange: () => void) => {
+      const subscription = childOf()
       const target: EventTarget | null | undefined = station
       for (const type of ['statuschange', 'leaderchange'])
-        target?.addEventListener(type, changed, { signal: life.signal })
-      return () => life.abort()
+        target?.addEventListener(type, onChange, { signal: subscription.signal })
+      return () => subscription.abort()
     },
     [station],
   )
@@ -76,28 +80,30 @@ export function useStatus(station: MaybeStation): { status: Status; online: bool
   return { status, online: status === 'online', leader }
 }
 
-/** The data of a topic's latest message, this member's own too. */
+/** The data of a topic's latest message, including those that this member publishes. */
 export function useTopic<Data = unknown>(station: MaybeStation, topic: string): Data | undefined {
-  return useFeature<Data | undefined>(station, [topic], (station, signal, show) => {
-    topics(station, { signal, history: 1 }).subscribe(topic, (data) => show(data as Data), { self: true })
-    ;(station as EventTarget).addEventListener('clientchange', () => show(undefined), { signal })
+  return useFeature<Data | undefined>(station, [topic], (station, signal, setValue) => {
+    topics(station, { signal, history: 1 }).subscribe(topic, (data) => setValue(data as Data), { self: true })
+    const target: EventTarget = station
+    target.addEventListener('clientchange', () => setValue(undefined), { signal })
   })
 }
 
-const NOBODY: readonly Peer<never>[] = []
+const NO_PEERS: readonly Peer<never>[] = []
 
-/** The other members that run presence. `own` is what they see of this one. */
+/** The other members that run presence. `profile` is what they see of this one. */
 export function usePeers<Meta = unknown>(
   station: MaybeStation,
-  own?: Omit<PresenceOptions<Meta>, 'signal'>,
+  profile?: Omit<PresenceOptions<Meta>, 'signal'>,
 ): readonly Peer<Meta>[] {
-  const steady = useSteady(own ?? {})
-  const latest = useLatest(steady)
-  const running = useRef<Presence<Meta>>(undefined)
-  const peers = useFeature<readonly Peer<Meta>[]>(station, [], (station, signal, show) => {
-    const here = (running.current = presence(station, { ...latest.current, signal }))
-    for (const type of ['join', 'leave', 'change']) here.addEventListener(type, () => show(here.peers))
+  const stableProfile = useStableOptions(profile ?? {})
+  const latest = useLatest(stableProfile)
+  const presenceRef = useRef<Presence<Meta>>(undefined)
+  const peers = useFeature<readonly Peer<Meta>[]>(station, [], (station, signal, setValue) => {
+    const here = presence(station, { ...latest.current, signal })
+    presenceRef.current = here
+    for (const type of ['join', 'leave', 'change']) here.addEventListener(type, () => setValue(here.peers))
   })
-  useEffect(() => running.current?.update(steady), [steady])
-  return peers ?? NOBODY
+  useEffect(() => presenceRef.current?.update(stableProfile), [stableProfile])
+  return peers ?? NO_PEERS
 }

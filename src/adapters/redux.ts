@@ -4,14 +4,20 @@ import { syncStore, type SyncOptions, type Station, type Sync } from '../index.j
 /** The type of the action that brings the other members' changes. Its `payload` is the whole new state. */
 export const SYNCED = 'station-client/synced'
 
-// The reducer still sees the action, so that a slice may derive from what has come.
-const taking =
-  <S, A extends Action, P>(reducer: Reducer<S, A, P>): Reducer<S, A, P> =>
-  (state, action) =>
-    reducer(action.type === SYNCED ? (action as A & { payload: S }).payload : state, action)
+/**
+ * Wraps a reducer so that a `SYNCED` action replaces the state. The reducer still gets the action, so that a slice can
+ * derive its value from the new state.
+ */
+function withSyncedAction<S, A extends Action, P>(reducer: Reducer<S, A, P>): Reducer<S, A, P> {
+  return (state, action) => {
+    const base = action.type === SYNCED ? (action as A & { payload: S }).payload : state
+    return reducer(base, action)
+  }
+}
 
 /**
- * A store enhancer that keeps each slice the same in every member. The store gets the syncing as `sync`.
+ * A store enhancer that keeps each slice the same in every member. It adds `store.sync`, which stops the syncing
+ * when it is called, and has `ready`.
  *
  * @example
  * configureStore({ reducer, enhancers: (defaults) => defaults().concat(syncRedux(station, 'app')) })
@@ -22,17 +28,21 @@ export function syncRedux(
   options?: SyncOptions,
 ): StoreEnhancer<{ sync: Sync }> {
   return (create) => (reducer, preloaded) => {
-    let present = reducer
-    const store = create(taking(reducer), preloaded)
+    let currentReducer = reducer
+    const store = create(withSyncedAction(reducer), preloaded)
     const get = (): Record<string, unknown> => store.getState()
     const set = (payload: unknown): unknown => store.dispatch({ type: SYNCED, payload } as never)
     const subscribe = (listener: () => void): unknown => store.subscribe(listener)
-    const initial = (): object => present(undefined, { type: 'station-client/initial' } as never) as object
+    const initial = (): object =>
+      currentReducer(undefined, { type: 'station-client/initial' } as never) as object
     const sync = syncStore(station, name, { get, set, subscribe, immutable: true }, { initial, ...options })
     return {
       ...store,
       sync,
-      replaceReducer: (next) => store.replaceReducer(taking((present = next as never))),
+      replaceReducer: (next) => {
+        currentReducer = next as never
+        return store.replaceReducer(withSyncedAction(next))
+      },
     }
   }
 }

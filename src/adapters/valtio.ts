@@ -1,7 +1,7 @@
 import { getVersion, subscribe } from 'valtio/vanilla'
 import { syncStore, type SyncOptions, type Station, type Sync } from '../index.js'
 import { checkArgument } from '../features/checks.js'
-import { assign } from '../features/state/graft.js'
+import { assignData } from '../features/state/reconcile.js'
 
 /**
  * Keeps a Valtio proxy the same in every member.
@@ -15,13 +15,13 @@ export function syncValtio<State extends object>(
   state: State,
   options?: SyncOptions<NoInfer<State>>,
 ): Sync {
-  checkArgument('state', state, [(given) => getVersion(given) !== undefined, 'a proxy, as proxy() makes it'])
+  checkArgument('state', state, [(value) => getVersion(value) !== undefined, 'a proxy, as proxy() makes it'])
   return syncStore(
     station,
     name,
     {
       get: () => state,
-      set: (next, keys) => assign(state, next, keys),
+      set: (next, keys) => assignData(state, next, keys),
       subscribe: (listener) => subscribe(state, listener),
     },
     options,

@@ -4,14 +4,15 @@ import { checkArgument } from '../features/checks.js'
 import { isRecord } from '../features/state/data.js'
 import { vueStore } from './vue-store.js'
 
-/** Vue would tell of no change to a plain object, and a ref by itself would have its inner workings shared. */
-const isWatchable = (given: unknown): boolean =>
-  isRecord(given) &&
-  !isRef(given) &&
-  [given, ...Object.values(given)].some((part) => isRef(part) || isReactive(part))
+/** Vue reports no change to a plain object. A ref by itself is refused too, or its internal fields would be shared. */
+const isWatchable = (value: unknown): boolean =>
+  isRecord(value) &&
+  !isRef(value) &&
+  [value, ...Object.values(value)].some((part) => isRef(part) || isReactive(part))
 
 /**
- * Keeps an object of refs, or a reactive object, the same in every member. In a component, it ends with that.
+ * Keeps an object of refs, or a reactive object, the same in every member. If a component calls this, the syncing
+ * stops when that component is unmounted.
  *
  * @example
  * syncVue(station, 'cart', { items, coupon })
@@ -24,10 +25,10 @@ export function syncVue<State extends object>(
 ): Sync {
   checkArgument('refs', refs, [isWatchable, 'an object of refs, such as { count }, or a reactive object'])
   const state = reactive(refs) as State
-  const computed = (Object.keys(refs) as (keyof State & string)[]).filter((key) =>
+  const readonlyKeys = (Object.keys(refs) as (keyof State & string)[]).filter((key) =>
     isReadonly(toRaw(refs)[key]),
   )
-  const omit = [...computed, ...(options?.omit ?? [])]
+  const omit = [...readonlyKeys, ...(options?.omit ?? [])]
   const sync = syncStore(
     station,
     name,

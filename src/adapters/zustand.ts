@@ -2,7 +2,7 @@ import type { StoreApi } from 'zustand/vanilla'
 import { syncStore, type SyncOptions, type Station, type Sync } from '../index.js'
 import { checkArgument } from '../features/checks.js'
 
-const isStore = (given: unknown): boolean => 'setState' in Object(given)
+const isStore = (value: unknown): boolean => 'setState' in Object(value)
 
 /**
  * Keeps a Zustand store the same in every member.

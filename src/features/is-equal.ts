@@ -1,7 +1,7 @@
-/** What an object holds, as a list. Of one whose content cannot be read at once, such as a Blob, there is none. */
-function partsOf(value: object): unknown[] | undefined {
+/** Lists what an object holds. Returns undefined if that cannot be read synchronously, as with a Blob. */
+function contentsOf(value: object): unknown[] | undefined {
   if (value instanceof Map || value instanceof Set) return [...(value as Set<unknown>)]
-  if (value instanceof Date) return [+value]
+  if (value instanceof Date) return [Number(value)]
   if (value instanceof RegExp || value instanceof Error) return [String(value)]
   if (value instanceof ArrayBuffer) return [...new Uint8Array(value)]
   if (ArrayBuffer.isView(value)) return [...new Uint8Array(value.buffer, value.byteOffset, value.byteLength)]
@@ -10,14 +10,17 @@ function partsOf(value: object): unknown[] | undefined {
     return Object.entries(value as Record<string, unknown>).flat()
 }
 
-/** Whether two copies of a message have the same content, in the same order. In doubt, they differ. */
-export function isEqual(a: unknown, b: unknown, met = new Map<unknown, unknown>()): boolean {
+/**
+ * Deep equality for copies of a message. The order of keys and items counts, and two objects whose content cannot be
+ * read are unequal. `visited` holds the pairs that were reached before, so that a cycle is not followed again.
+ */
+export function isEqual(a: unknown, b: unknown, visited = new Map<unknown, unknown>()): boolean {
   if (Object.is(a, b)) return true
   if (!a || !b || typeof a !== 'object' || Object.getPrototypeOf(a) !== Object.getPrototypeOf(b)) return false
-  if (met.get(a) === b) return true
-  met.set(a, b)
-  const [ours, theirs] = [partsOf(a), partsOf(b)]
-  return (
-    !!ours && ours.length === theirs?.length && ours.every((part, index) => isEqual(part, theirs[index], met))
-  )
+  if (visited.get(a) === b) return true
+  visited.set(a, b)
+  const left = contentsOf(a)
+  const right = contentsOf(b)
+  if (!left || !right || left.length !== right.length) return false
+  return left.every((item, index) => isEqual(item, right[index], visited))
 }

@@ -2,17 +2,20 @@ import { useState } from 'react'
 import { sharedState, type SharedState, type StateOptions, type Station, type Update } from '../../index.js'
 import { callOut } from '../../features/call-out.js'
 import { childOf } from '../../util/abort.js'
-import { useFeature, useSteady, type MaybeStation } from './helpers.js'
+import { useFeature, useStableOptions, type MaybeStation } from './helpers.js'
 
-/** What a component has for one name and one station. Its `set` can reach no other, whenever it is called. */
-class Binding<State extends object> {
-  /** Unset until there is one. */
+/**
+ * A component's handle on the state of one name and one station. A change of either makes a new handle, so a `set` that
+ * is called late cannot write to another state.
+ */
+class StateHandle<State extends object> {
+  /** This is undefined until the handle is started. */
   station?: Station
   readonly name: string
   readonly initial: State
   #state?: SharedState<State>
-  /** A child's effect, or any in the first render, may write before there is a state to write to. */
-  readonly #early: Update<State>[] = []
+  /** A child's effect, or any effect of the first render, may call `set` before there is a state to write to. */
+  readonly #pendingUpdates: Update<State>[] = []
 
   constructor(name: string, initial: State) {
     this.name = name
@@ -21,23 +24,21 @@ class Binding<State extends object> {
 
   readonly set = (update: Update<State>): void => {
     if (this.#state) this.#state.set(update)
-    else this.#early.push(update)
+    else this.#pendingUpdates.push(update)
   }
 
-  start(station: Station, options: StateOptions<State>, mounted: AbortSignal): SharedState<State> {
-    const life = childOf()
-    const state = (this.#state = sharedState(station, this.name, this.initial, {
-      ...options,
-      signal: life.signal,
-    }))
+  start(station: Station, options: StateOptions<State>, effectSignal: AbortSignal): SharedState<State> {
+    const lifetime = childOf()
+    const state = sharedState(station, this.name, this.initial, { ...options, signal: lifetime.signal })
+    this.#state = state
     const stop = (): void => {
       if (this.#state === state) this.#state = undefined
-      life.abort()
+      lifetime.abort()
     }
     this.station = station
-    // Later, since the component's other effects may write as they clean up.
-    mounted.addEventListener('abort', () => queueMicrotask(stop))
-    for (const update of this.#early.splice(0)) callOut(() => state.set(update))
+    // The state stops in a microtask, because the component's other effects may write as they clean up.
+    effectSignal.addEventListener('abort', () => queueMicrotask(stop))
+    for (const update of this.#pendingUpdates.splice(0)) callOut(() => state.set(update))
     return state
   }
 }
@@ -49,21 +50,31 @@ export function useSharedState<State extends object>(
   initial: State,
   options?: Omit<StateOptions<NoInfer<State>>, 'signal'>,
 ): [state: State, set: (update: Update<State>) => void, isReady: boolean] {
-  const steady = useSteady(options ?? {})
-  const [binding, bind] = useState(() => new Binding(name, initial))
-  if (binding.name !== name || (binding.station && binding.station !== station))
-    bind(new Binding(name, initial))
+  const stableOptions = useStableOptions(options ?? {})
+  const [handle, setHandle] = useState(() => new StateHandle(name, initial))
+  if (handle.name !== name || (handle.station && handle.station !== station))
+    setHandle(new StateHandle(name, initial))
 
-  const shown = useFeature<[State, boolean]>(station, [binding, steady], (station, signal, show) => {
-    const state = binding.start(station, steady, signal)
-    let settled: Promise<void> | undefined
-    const look = (): void => {
-      const { ready } = state
-      show([state.get(), ready === settled])
-      if (ready !== settled) void ready.then(() => ((settled = ready), signal.aborted || look()))
-    }
-    ;(station as EventTarget).addEventListener('clientchange', look, { signal })
-    state.subscribe(look)
-  })
-  return [shown?.[0] ?? binding.initial, binding.set, shown?.[1] ?? false]
+  const current = useFeature<{ state: State; isReady: boolean }>(
+    station,
+    [handle, stableOptions],
+    (station, signal, setValue) => {
+      const shared = handle.start(station, stableOptions, signal)
+      // `ready` is a new promise after each change of group, so the last one that resolved is kept for comparison.
+      let resolvedReady: Promise<void> | undefined
+      const refresh = (): void => {
+        const { ready } = shared
+        setValue({ state: shared.get(), isReady: ready === resolvedReady })
+        if (ready === resolvedReady) return
+        void ready.then(() => {
+          resolvedReady = ready
+          if (!signal.aborted) refresh()
+        })
+      }
+      const target: EventTarget = station
+      target.addEventListener('clientchange', refresh, { signal })
+      shared.subscribe(refresh)
+    },
+  )
+  return [current?.state ?? handle.initial, handle.set, current?.isReady ?? false]
 }

@@ -8,17 +8,17 @@ import { Waits } from '../../util/waits.js'
 import { checkArgument, checkOptions, checkStoppable, copyOf, stopped, word } from '../checks.js'
 import { engineOf, follow, perEngine, type Station } from '../follow.js'
 import { isEqual } from '../is-equal.js'
-import { Audience } from './audience.js'
-import { Roster, SETTLE_MS, type Reader } from './roster.js'
+import { ListenerProbe } from './listener-probe.js'
+import { HELLO_TIMEOUT_MS, Roster, type RosterView } from './roster.js'
 
-const RECEIPT_MS = 10_000
+const DEFAULT_SEND_TIMEOUT_MS = 10_000
 
 export interface Peer<Meta = unknown> {
   readonly id: string
   readonly name: string | undefined
   readonly meta: Meta | undefined
   readonly leader: boolean
-  /** A worker never is. */
+  /** Whether the peer's page can be seen. A worker is never visible. */
   readonly visible: boolean
 }
 
@@ -47,137 +47,146 @@ export interface Presence<Meta = unknown, Message = unknown> extends EventTarget
   /** The other members that run presence, oldest first. It is a new array after each change, and only then. */
   readonly peers: readonly Peer<Meta>[]
   /** Changes what the others see of this member. */
-  update(own: Omit<PresenceOptions<Meta>, 'signal'>): void
+  update(profile: Omit<PresenceOptions<Meta>, 'signal'>): void
   /** Resolves with the peer of that name or id, once there is one. */
   waitFor(name: string, options?: WaitOptions): Promise<Peer<Meta>>
   /**
-   * Sends to one peer, and resolves once a listener there has had the message. Rejects with `refused` if there is no
-   * such peer, and with `interrupted` if it leaves or does not confirm.
+   * Sends to one peer, and resolves once a listener there has received the message. Rejects with `refused` if there
+   * is no such peer, and with `interrupted` if it leaves or does not confirm.
    */
   send(idOrName: string, message: Message, options?: SendOptions): Promise<void>
 }
 
 const rosterOf = /* @__PURE__ */ perEngine((engine, signal) => new Roster(engine, signal))
-const OWN = { name: text, meta: anything }
+const PROFILE_RULES = { name: text, meta: anything }
 
+/** What one call of `presence` returns. It turns the changes in its engine's roster into `peers` and events. */
 class PresenceView<Meta> extends EventTarget {
   peers: readonly Peer<Meta>[] = []
   readonly #station: Station
-  readonly #reader: Reader
-  readonly #audience = new Audience()
+  readonly #rosterView: RosterView
+  readonly #messageListeners = new ListenerProbe()
   readonly #waits = new Waits()
-  readonly #life: AbortSignal
-  #stay?: { roster: Roster; signal: AbortSignal }
+  /** This is still undefined while `follow` attaches the first engine. */
+  readonly #lifetime: AbortSignal
+  #attached?: { roster: Roster; membership: AbortSignal }
 
   constructor(station: Station, options?: PresenceOptions<Meta>) {
     super()
-    const { signal, ...own } = checkStoppable(options, OWN)
+    const { signal, ...profile } = checkStoppable(options, PROFILE_RULES)
     this.#station = station
-    this.#reader = {
-      own: copyOf(own),
-      changed: () => this.#sync(),
-      listens: () => this.#audience.call(),
-      receive: (message, from) => this.dispatchEvent(new StationMessageEvent(message, from)),
+    this.#rosterView = {
+      profile: copyOf(profile),
+      onChange: () => this.#updatePeers(),
+      probeListeners: () => this.#messageListeners.probe(),
+      onMessage: (message, from) => this.dispatchEvent(new StationMessageEvent(message, from)),
     }
-    this.#life = follow(station, signal, (engine, stay) => {
-      const roster = rosterOf(engine, stay)
-      this.#stay = { roster, signal: stay }
-      stay.addEventListener('abort', () => {
-        this.#stay = undefined
-        this.#sync()
+    this.#lifetime = follow(station, signal, (engine, membership) => {
+      const roster = rosterOf(engine, membership)
+      this.#attached = { roster, membership }
+      membership.addEventListener('abort', () => {
+        this.#attached = undefined
+        this.#updatePeers()
       })
-      roster.add(this.#reader, stay)
-      // A shared roster is full already, and the caller has had no chance to listen.
-      queueMicrotask(() => this.#sync())
+      roster.addView(this.#rosterView, membership)
+      // Another view may have filled the roster already. The `join` events wait, so that the caller can add listeners.
+      queueMicrotask(() => this.#updatePeers())
     }).signal
-    this.#life.addEventListener('abort', () => this.#waits.check())
+    this.#lifetime.addEventListener('abort', () => this.#waits.check())
   }
 
-  override addEventListener(...given: Parameters<EventTarget['addEventListener']>): void {
-    super.addEventListener(...given)
-    const [type, listener, options] = given
+  override addEventListener(...args: Parameters<EventTarget['addEventListener']>): void {
+    super.addEventListener(...args)
+    const [type, listener, options] = args
     if (type !== 'message' || !listener) return
-    this.#audience.add(listener, options)
-    queueMicrotask(() => this.#stay?.roster.deliver())
+    this.#messageListeners.add(listener, options)
+    queueMicrotask(() => this.#attached?.roster.deliver())
   }
 
-  override removeEventListener(...given: Parameters<EventTarget['removeEventListener']>): void {
-    super.removeEventListener(...given)
-    const [type, listener, options] = given
-    if (type === 'message' && listener) this.#audience.remove(listener, options)
+  override removeEventListener(...args: Parameters<EventTarget['removeEventListener']>): void {
+    super.removeEventListener(...args)
+    const [type, listener, options] = args
+    if (type === 'message' && listener) this.#messageListeners.remove(listener, options)
   }
 
-  update(own: PresenceOptions<Meta>): void {
-    engineOf(this.#station)
-    const before = this.#reader.own
-    this.#reader.own = { ...before, ...copyOf(checkOptions(own, OWN)) }
+  update(profile: PresenceOptions<Meta>): void {
+    this.#refreshEngine()
+    const before = this.#rosterView.profile
+    this.#rosterView.profile = { ...before, ...copyOf(checkOptions(profile, PROFILE_RULES)) }
     try {
-      this.#stay?.roster.announce()
+      this.#attached?.roster.announce()
     } catch (error) {
-      this.#reader.own = before
+      this.#rosterView.profile = before
       throw error
     }
   }
 
   async waitFor(name: string, options?: WaitOptions): Promise<Peer<Meta>> {
     checkArgument('name', name, word)
-    engineOf(this.#station)
+    this.#refreshEngine()
     let peer: Peer<Meta> | undefined
     await this.#waits.until(checkStoppable(options).signal, () => {
-      if (this.#life.aborted) throw stopped('Presence')
-      return (peer = this.#find(name))
+      if (this.#lifetime.aborted) throw stopped('Presence')
+      peer = this.#findPeer(name)
+      return peer !== undefined
     })
     return peer as Peer<Meta>
   }
 
   async send(target: string, message: unknown, options?: SendOptions): Promise<void> {
     checkArgument('The peer', target, word)
-    const { signal, timeoutMs = RECEIPT_MS } = checkStoppable(options, { timeoutMs: duration })
+    const { signal, timeoutMs = DEFAULT_SEND_TIMEOUT_MS } = checkStoppable(options, { timeoutMs: duration })
     const copy = copyOf(message)
-    engineOf(this.#station)
-    const stay = this.#stay
+    this.#refreshEngine()
+    const attached = this.#attached
     signal?.throwIfAborted()
-    if (!stay) throw stopped('Presence')
-    // A member that has just joined is yet to hear the others' answers.
-    const settling = stay.roster.since + SETTLE_MS - runtime.now()
-    if (settling > 0 && !this.#find(target)) {
-      const wait = childOf(signal, stay.signal)
-      runtime.after(settling, wait.signal, () => wait.abort())
+    if (!attached) throw stopped('Presence')
+    // A member that has just joined may not have had the peer's answer to its `hello` yet.
+    const remainingMs = attached.roster.startedAt + HELLO_TIMEOUT_MS - runtime.now()
+    if (remainingMs > 0 && !this.#findPeer(target)) {
+      const wait = childOf(signal, attached.membership)
+      runtime.after(remainingMs, wait.signal, () => wait.abort())
       await this.waitFor(target, { signal: wait.signal }).catch(() => signal?.throwIfAborted())
       wait.abort()
     }
-    const peer = this.#find(target)
-    if (stay.signal.aborted) throw stopped('Presence')
+    const peer = this.#findPeer(target)
+    if (attached.membership.aborted) throw stopped('Presence')
     if (!peer)
       throw new StationError('refused', `No peer is called "${target}". It may have left. Use waitFor().`)
-    return stay.roster.send(peer.id, copy, timeoutMs, signal)
+    return attached.roster.send(peer.id, copy, timeoutMs, signal)
   }
 
-  /** Of several with one name, as after a tab was duplicated, the newest. */
-  #find(target: string): Peer<Meta> | undefined {
+  /** Makes an element apply any pending change of group, so that a call acts on the new one. */
+  #refreshEngine(): void {
+    engineOf(this.#station)
+  }
+
+  /** Finds a peer by id or name. If several have the name, as after a tab was duplicated, the newest is chosen. */
+  #findPeer(target: string): Peer<Meta> | undefined {
     return (
       this.peers.find(({ id }) => id === target) ?? this.peers.filter(({ name }) => name === target).pop()
     )
   }
 
-  #sync(): void {
-    const roster = this.#stay?.roster
-    const before = new Map(this.peers.map((peer) => [peer.id, peer]))
-    const events: [string, Peer<Meta>][] = []
-    const peers = [...(roster?.cards ?? [])]
+  /** Rebuilds `peers` from the roster, and emits an event for each difference. An unchanged peer keeps its object. */
+  #updatePeers(): void {
+    const roster = this.#attached?.roster
+    const unmatched = new Map(this.peers.map((peer) => [peer.id, peer]))
+    const events: { type: 'join' | 'leave' | 'change'; peer: Peer<Meta> }[] = []
+    const peers = [...(roster?.profiles ?? [])]
       .sort(([, a], [, b]) => a.since - b.since)
       .map(([id, { name, meta, visible }]) => {
-        const old = before.get(id)
-        const peer = { id, name, meta: meta as Meta, leader: id === roster?.leader, visible }
-        before.delete(id)
+        const old = unmatched.get(id)
+        const peer = { id, name, meta: meta as Meta, leader: id === roster?.leaderId, visible }
+        unmatched.delete(id)
         if (old && isEqual(old, peer)) return old
-        events.push([old ? 'change' : 'join', peer])
+        events.push({ type: old ? 'change' : 'join', peer })
         return peer
       })
-    for (const peer of before.values()) events.unshift(['leave', peer])
-    if (!events.length) return
+    for (const peer of unmatched.values()) events.unshift({ type: 'leave', peer })
+    if (events.length === 0) return
     this.peers = peers
-    if (!this.#life?.aborted) for (const [type, peer] of events) emit(this, type, peer)
+    if (!this.#lifetime?.aborted) for (const { type, peer } of events) emit(this, type, peer)
     this.#waits.check()
   }
 }

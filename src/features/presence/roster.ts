@@ -5,174 +5,198 @@ import { runtime } from '../../util/runtime.js'
 import { fieldsOf, stopped } from '../checks.js'
 import type { Engine } from '../follow.js'
 
+/** The extension's name. */
 export const PRESENCE = 'presence'
-/** How long the others get to answer a hello. */
-export const SETTLE_MS = 1000
+/** How long the other members get to answer a `hello`. */
+export const HELLO_TIMEOUT_MS = 1000
 
-/** What a member says of itself. */
-export interface Card {
+/** What a member announces about itself. */
+export interface Profile {
   name?: string
   meta?: unknown
   visible: boolean
-  /** When it first said so. */
+  /** When the member started presence. */
   since: number
 }
 
-interface Letter {
+interface DirectMessage {
   id: string
   message: unknown
-  /** Its sender has given up by then. */
+  /** The time at which the sender stops waiting for a receipt. */
   until: number
 }
 
-/** Members of other releases read these, so a field may be added, and none changed. */
+/** Other releases read these notes, so a field may be added but never changed. */
 interface PresenceNote {
-  card: Card
-  /** Asks for the others' cards. */
+  /** The sender's profile. */
+  card: Profile
+  /** Asks the other members for their profiles. */
   hello: boolean
+  /** The sender has stopped presence. */
   bye: boolean
-  letter: Letter
+  letter: DirectMessage
+  /** The id of a direct message that has reached a listener. */
   receipt: string
 }
 
-/** One call of `presence`. */
-export interface Reader {
-  /** What it says of this member. */
-  own: Pick<Card, 'name' | 'meta'>
-  changed(): void
-  /** Whether it has a listener for the next direct message. After a yes, it is given that. */
-  listens(): boolean
-  receive(message: unknown, from: string): void
+/** Each call of `presence` adds one of these to its engine's roster. */
+export interface RosterView {
+  /** The fields that this view gives to the member's profile. */
+  profile: Pick<Profile, 'name' | 'meta'>
+  /** The profiles or the leader may have changed. */
+  onChange(): void
+  /** Whether the view has a listener for the next direct message. If it has, `onMessage` must be called next. */
+  probeListeners(): boolean
+  onMessage(message: unknown, from: string): void
 }
 
-/** An engine's list of the other members that run presence, and its direct messages to and from them. */
+/** An engine's list of the other members that run presence. It also sends and receives the direct messages. */
 export class Roster {
-  readonly cards = new Map<string, Card>()
-  readonly since = runtime.now()
+  /** The other members' profiles, by member id. */
+  readonly profiles = new Map<string, Profile>()
+  readonly startedAt = runtime.now()
   readonly #port: ExtensionPort
-  readonly #life: AbortSignal
-  readonly #readers = new Set<Reader>()
-  readonly #sent = new Map<string, Settlers<void> & { to: string }>()
-  readonly #sweeps: AbortScopes
-  /** Those not heard since this member was away. */
-  readonly #doubtful = new Set<string>()
-  /** Letters that wait for a listener. */
-  #held: (Letter & { from: string })[] = []
-  /** A page that has left its group is still told that it is hidden. A card would list it again. */
-  #isAway = false
+  readonly #signal: AbortSignal
+  readonly #views = new Set<RosterView>()
+  /** The direct messages that wait for a receipt, by message id. */
+  readonly #pendingSends = new Map<string, Settlers<void> & { to: string }>()
+  readonly #rejoinScopes: AbortScopes
+  /** The listed members that have not announced themselves since this member came back. */
+  readonly #unconfirmedPeers = new Set<string>()
+  /** The direct messages that wait for a listener. */
+  #undelivered: (DirectMessage & { from: string })[] = []
+  /**
+   * Whether the page has left its group by closing or freezing. It may still get `visibilitychange` after that, and
+   * announcing its profile then would put it back on the others' lists.
+   */
+  #isSuspended = false
 
   constructor(engine: Engine, signal: AbortSignal) {
-    this.#life = signal
-    this.#sweeps = new AbortScopes(signal)
+    this.#signal = signal
+    this.#rejoinScopes = new AbortScopes(signal)
     this.#port = engine.extend(PRESENCE, {
       signal,
-      heard: (note, from) => this.#heard(fieldsOf<PresenceNote>(note), from),
-      left: (id) => this.#drop(id),
-      led: () => this.#changed(),
+      heard: (note, from) => this.#onNote(fieldsOf<PresenceNote>(note), from),
+      left: (id) => this.#removePeer(id),
+      led: () => this.#notify(),
       rejoined: () => this.#rejoin(),
     })
     for (const type of ['pagehide', 'freeze'] as const)
-      runtime.onPage(type, signal, () => (this.#isAway = true))
+      runtime.onPage(type, signal, () => {
+        this.#isSuspended = true
+      })
     for (const type of ['pageshow', 'resume'] as const)
-      runtime.onPage(type, signal, () => (this.#isAway = false))
+      runtime.onPage(type, signal, () => {
+        this.#isSuspended = false
+      })
     runtime.onPage('visibilitychange', signal, () => this.announce())
     signal.addEventListener('abort', () => this.#port.post({ bye: true }))
   }
 
-  get leader(): string | undefined {
+  get leaderId(): string | undefined {
     return this.#port.leader()
   }
 
-  add(reader: Reader, signal: AbortSignal): void {
-    this.#readers.add(reader)
-    signal.addEventListener(
-      'abort',
-      () => this.#readers.delete(reader) && this.#readers.size && this.announce(),
-    )
-    this.announce(this.#readers.size === 1)
+  /** Adds a view until `signal` aborts. */
+  addView(view: RosterView, signal: AbortSignal): void {
+    this.#views.add(view)
+    signal.addEventListener('abort', () => {
+      const wasRemoved = this.#views.delete(view)
+      if (wasRemoved && this.#views.size > 0) this.announce()
+    })
+    this.announce({ hello: this.#views.size === 1 })
   }
 
-  /** Posts this member's card, to all or to one. Of several readers, the last to give a field has its way. */
-  announce(hello?: boolean, to?: string): void {
-    const card: Card = { visible: runtime.visible(), since: this.since }
-    for (const { own } of this.#readers) Object.assign(card, own)
-    if (!this.#isAway) this.#port.post({ card, hello }, to)
+  /** Posts this member's profile to one member, or to all. If several views give a field, the last one added wins. */
+  announce({ hello, to }: { hello?: boolean; to?: string } = {}): void {
+    const profile: Profile = { visible: runtime.visible(), since: this.startedAt }
+    for (const view of this.#views) Object.assign(profile, view.profile)
+    if (!this.#isSuspended) this.#port.post({ card: profile, hello }, to)
   }
 
-  /** Resolves on the peer's receipt. */
+  /** Sends a direct message, and resolves when the peer's receipt comes. */
   send(to: string, message: unknown, timeoutMs: number, signal?: AbortSignal): Promise<void> {
     const id = runtime.uid()
     return abortable(signal, (settlers) => {
       this.#port.post({ letter: { id, message, until: runtime.now() + timeoutMs } }, to)
-      const over = new AbortController()
-      const unanswered =
+      const waiting = new AbortController()
+      const unconfirmed =
         'The peer did not confirm the message in time. It may hang, or have no message listener.'
-      this.#sent.set(id, { ...settlers, to })
-      this.#life.addEventListener('abort', () => settlers.reject(stopped('Presence')), {
-        signal: over.signal,
+      this.#pendingSends.set(id, { ...settlers, to })
+      this.#signal.addEventListener('abort', () => settlers.reject(stopped('Presence')), {
+        signal: waiting.signal,
       })
-      runtime.after(timeoutMs, over.signal, () =>
-        settlers.reject(new StationError('interrupted', unanswered)),
+      runtime.after(timeoutMs, waiting.signal, () =>
+        settlers.reject(new StationError('interrupted', unconfirmed)),
       )
       return () => {
-        this.#sent.delete(id)
-        over.abort()
+        this.#pendingSends.delete(id)
+        waiting.abort()
       }
     })
   }
 
-  /** A receipt says that a listener had the message, so a page that listens late loses nothing. */
+  /**
+   * Delivers the waiting direct messages for as long as there is a listener. A message is confirmed only when a
+   * listener gets it, so a page that adds its listener late loses nothing.
+   */
   deliver(): void {
-    this.#held = this.#held.filter(({ until }) => until > runtime.now())
-    while (this.#held[0]) {
-      const { id, message, from } = this.#held[0]
-      const listening = [...this.#readers].filter((reader) => reader.listens())
-      if (!listening.length) return
-      this.#held.shift()
-      // First, since the listener may close its page.
+    this.#undelivered = this.#undelivered.filter(({ until }) => until > runtime.now())
+    while (this.#undelivered[0]) {
+      const { id, message, from } = this.#undelivered[0]
+      const listening = [...this.#views].filter((view) => view.probeListeners())
+      if (listening.length === 0) return
+      this.#undelivered.shift()
+      // The receipt goes first, because a listener may close the page.
       this.#port.post({ receipt: id }, from)
-      for (const reader of listening) reader.receive(message, from)
+      for (const view of listening) view.onMessage(message, from)
     }
   }
 
-  #heard({ card, hello, bye, letter, receipt }: Partial<PresenceNote>, from: string): void {
-    if (hello) this.announce(false, from)
-    if (bye) this.#drop(from)
+  #onNote({ card, hello, bye, letter, receipt }: Partial<PresenceNote>, from: string): void {
+    if (hello) this.announce({ hello: false, to: from })
+    if (bye) this.#removePeer(from)
     if (card) {
       const { name, meta, visible, since } = card
-      this.#doubtful.delete(from)
-      this.cards.set(from, {
+      this.#unconfirmedPeers.delete(from)
+      this.profiles.set(from, {
         name: typeof name === 'string' ? name : undefined,
         meta,
         visible: !!visible,
         since,
       })
-      this.#changed()
+      this.#notify()
     }
     if (letter) {
-      this.#held.push({ ...letter, from })
+      this.#undelivered.push({ ...letter, from })
       this.deliver()
     }
-    const sent = this.#sent.get(receipt ?? '')
-    if (sent?.to === from) sent.resolve()
+    const pendingSend = this.#pendingSends.get(receipt ?? '')
+    if (pendingSend?.to === from) pendingSend.resolve()
   }
 
-  #drop(id: string): void {
-    for (const { to, reject } of this.#sent.values())
+  #removePeer(id: string): void {
+    for (const { to, reject } of this.#pendingSends.values())
       if (to === id) reject(new StationError('interrupted', 'The peer left before it confirmed the message.'))
-    this.#doubtful.delete(id)
-    if (this.cards.delete(id)) this.#changed()
+    this.#unconfirmedPeers.delete(id)
+    const wasListed = this.profiles.delete(id)
+    if (wasListed) this.#notify()
   }
 
-  /** Those who left meanwhile will not say so again. The rest stay listed, so that they do not flicker. */
+  /**
+   * Peers that left while this member was away will not say so again, so any peer that does not answer in time is
+   * removed. Until then all stay listed, so that those who are still there do not seem to leave and join.
+   */
   #rejoin(): void {
-    this.#isAway = false
-    for (const id of this.cards.keys()) this.#doubtful.add(id)
-    this.announce(true)
-    runtime.after(SETTLE_MS, this.#sweeps.next(), () => this.#doubtful.forEach((id) => this.#drop(id)))
+    this.#isSuspended = false
+    for (const id of this.profiles.keys()) this.#unconfirmedPeers.add(id)
+    this.announce({ hello: true })
+    runtime.after(HELLO_TIMEOUT_MS, this.#rejoinScopes.next(), () => {
+      for (const id of this.#unconfirmedPeers) this.#removePeer(id)
+    })
   }
 
-  #changed(): void {
-    for (const reader of [...this.#readers]) reader.changed()
+  #notify(): void {
+    for (const view of [...this.#views]) view.onChange()
   }
 }

@@ -2,17 +2,22 @@ import { callable, duration, flag } from '../../util/validate.js'
 import { checkArgument, checkStoppable, word } from '../checks.js'
 import { followGroup } from '../follow-group.js'
 import type { Station } from '../follow.js'
-import { feedOf, type Source } from './feed.js'
+import { coordinatorOf, type SnapshotConsumer } from './coordinator.js'
+
+const DEFAULT_TIMEOUT_MS = 30_000
 
 export interface SnapshotOptions<Snapshot = unknown> {
   /** The topic on which the source announces each revision: a number, or an object with one as `revision`. */
   topic: string
   /**
-   * Runs in one member. `revision` is the newest that was announced, if any was. A `revision` in the result says
-   * which it is, and otherwise it counts as that one.
+   * Runs in one member. `revision` is the newest that was announced, if any was. The result counts as that
+   * revision, unless it has a `revision` field of its own.
    */
   fetch: (request: { revision: number | undefined; signal: AbortSignal }) => Snapshot | Promise<Snapshot>
-  /** Runs in every member. If it returns a promise, the next call waits for that. `signal` aborts with the group. */
+  /**
+   * Runs in every member. If it returns a promise, the next call waits for that. `signal` aborts when the member
+   * leaves the group.
+   */
   apply: (snapshot: Snapshot, info: { revision: number | undefined; signal: AbortSignal }) => unknown
   /** Also fetch at the start and on each new connection, since announcements may have been missed. On by default. */
   refresh?: boolean
@@ -22,8 +27,8 @@ export interface SnapshotOptions<Snapshot = unknown> {
 }
 
 /**
- * Has one member fetch a snapshot whenever its source announces a newer revision, and every member apply it.
- * Returns what stops it.
+ * Makes one member fetch a snapshot whenever its source announces a newer revision, and every member apply it.
+ * Returns a function that stops this.
  *
  * @example
  * followSnapshot(station, {
@@ -34,31 +39,44 @@ export interface SnapshotOptions<Snapshot = unknown> {
  */
 export function followSnapshot<Snapshot>(station: Station, options: SnapshotOptions<Snapshot>): () => void {
   const rules = { topic: word, fetch: callable, apply: callable, refresh: flag, timeoutMs: duration }
-  const { topic, fetch, apply, refresh = true, timeoutMs = 30_000, signal } = checkStoppable(options, rules)
+  const {
+    topic,
+    fetch,
+    apply,
+    refresh = true,
+    timeoutMs = DEFAULT_TIMEOUT_MS,
+    signal,
+  } = checkStoppable(options, rules)
   for (const [name, value] of Object.entries({ topic, fetch, apply }))
     checkArgument(name, value, rules[name as keyof typeof rules])
 
-  const life = followGroup(station, signal, (engine, stay) => {
-    const feed = feedOf(engine, topic)
-    let applying = Promise.resolve()
-    let applied: unknown
+  const lifetime = followGroup(station, signal, (engine, membership) => {
+    const coordinator = coordinatorOf(engine, topic)
+    // Calls of `apply` run one at a time, and each takes the snapshot that is the latest when it starts.
+    let applyQueue = Promise.resolve()
+    let lastApplied: unknown
     const applyLatest = async (): Promise<void> => {
-      const { latest } = feed
-      if (stay.aborted || !latest || latest === applied) return
-      applied = latest
+      const { latest } = coordinator
+      if (membership.aborted || !latest || latest === lastApplied) return
+      lastApplied = latest
       try {
-        await apply(structuredClone(latest.data) as Snapshot, { revision: latest.revision, signal: stay })
+        await apply(structuredClone(latest.data) as Snapshot, {
+          revision: latest.revision,
+          signal: membership,
+        })
       } catch (error) {
-        if (!stay.aborted) feed.report('bad-option', 'apply failed', error)
+        if (!membership.aborted) coordinator.report('bad-option', 'apply failed', error)
       }
     }
-    const source: Source = {
+    const consumer: SnapshotConsumer = {
       fetch,
       refresh,
       timeoutMs,
-      changed: () => void (applying = applying.then(applyLatest)),
+      onChange: () => {
+        applyQueue = applyQueue.then(applyLatest)
+      },
     }
-    feed.add(source, stay)
+    coordinator.addConsumer(consumer, membership)
   })
-  return () => life.abort()
+  return () => lifetime.abort()
 }

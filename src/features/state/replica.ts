@@ -5,205 +5,229 @@ import { runtime } from '../../util/runtime.js'
 import { guests } from '../bridge/guests.js'
 import { copyOf, fieldsOf } from '../checks.js'
 import type { Engine } from '../follow.js'
-import { RollCall } from '../roll-call.js'
-import { Cells, isCell, isSeed, seeds, type Cell } from './cells.js'
+import { InitialSync } from '../initial-sync.js'
 import type { Values } from './data.js'
-import { Devices } from './devices.js'
+import { DeviceSync } from './device-sync.js'
+import { createSeeds, isRegisterWrite, isSeed, Registers, type RegisterWrite } from './registers.js'
 import { SavedState } from './saved-state.js'
-import { packCell } from './text-cells.js'
+import { serializeWrite } from './serialize.js'
 
-/** What members say. Other releases read these, so a field may be added, and none changed. */
+/** What members send each other. Other releases read these notes, so a field may be added but never changed. */
 interface StateNote {
-  cells: Cell[]
-  /** Asks for what `cells` lacks. */
+  cells: RegisterWrite[]
+  /** Asks for the writes that `cells` lacks. */
   ask: boolean
-  /** Ends an answer. It is `ready` if its sender has caught up itself. */
+  /** Marks the last note of an answer. It is `ready` if the sender has itself caught up. */
   answer: 'ready' | 'early'
-  /** The sender has sent `cells` to the station too, as that kind of note. */
+  /** The sender has sent `cells` to the station, as a request (`ask`) or not (`tell`). Here they have no values. */
   sent: 'ask' | 'tell'
 }
 
-/** One view of the state. */
-export interface Reader {
-  changed(keys: Set<string>): void
-  caughtUp(): void
+export interface ReplicaListener {
+  onChange(keys: Set<string>): void
+  /** The member has caught up with the group. */
+  onReady(): void
   /** The engine has left the group. */
-  ended(): void
+  onLeave(): void
 }
 
-/** The keys that go to one place. Views add theirs under a name, so that one which comes again adds nothing. */
-type Wishes = Map<string, (key: string) => boolean>
+export type KeyFilter = (key: string) => boolean
 
-const isWished = (wishes: Wishes, { key }: Cell): boolean => [...wishes.values()].some((has) => has(key))
+/** The filters of all views, by an id made from their options, so that a view which comes back adds no duplicate. */
+type KeyFilters = Map<string, KeyFilter>
 
-/** An engine's copy of one named state, which it keeps in step with the members, storage and other devices. */
+const passesAny = (filters: KeyFilters, { key }: RegisterWrite): boolean =>
+  [...filters.values()].some((filter) => filter(key))
+
+/** An engine's copy of one named state, which it keeps in step with the other members, storage and other devices. */
 export class Replica {
-  readonly cells = new Cells()
-  readonly readers = new Set<Reader>()
-  /** Whether a member or a device has answered with what it has. */
-  hasCompany = false
-  /** For a caller that may have had no chance to listen yet. */
+  readonly registers = new Registers()
+  readonly listeners = new Set<ReplicaListener>()
+  /** Whether another member or device has answered with its state. */
+  wasAnswered = false
+  /** Raises an error in a microtask, because the caller may not have had a chance to add a listener yet. */
   readonly report: Report
-  readonly #id = runtime.uid()
+  readonly #writerId = runtime.uid()
   readonly #engine: Engine
-  readonly #life: AbortSignal
+  readonly #signal: AbortSignal
   readonly #port: ExtensionPort
-  readonly #rollCall: RollCall
+  readonly #initialSync: InitialSync
   readonly #storage: SavedState
-  readonly #saved: Wishes = new Map()
-  readonly #sent: Wishes = new Map()
-  #devices?: Devices
-  #isSaveDue = false
+  /** The keys that are saved in storage. */
+  readonly #storageFilters: KeyFilters = new Map()
+  /** The keys that are shared with other devices. */
+  readonly #deviceFilters: KeyFilters = new Map()
+  #deviceSync?: DeviceSync
+  #isSaveScheduled = false
 
-  constructor(engine: Engine, name: string, life: AbortSignal) {
+  constructor(engine: Engine, name: string, signal: AbortSignal) {
     const report = errorReporter(engine)
-    const look = (): void => this.#rollCall.look()
+    const checkInitialSync = (): void => this.#initialSync.check()
     this.report = (error) => queueMicrotask(() => report(error))
     this.#engine = engine
-    this.#life = life
+    this.#signal = signal
     this.#port = engine.extend(`state:${name}`, {
-      signal: life,
-      heard: (note, from) => this.#heard(fieldsOf<StateNote>(note), from),
-      pushed: (note) => this.#devices?.pushed(note),
-      left: look,
-      led: look,
+      signal,
+      heard: (note, from) => this.#onNote(fieldsOf<StateNote>(note), from),
+      pushed: (note) => this.#deviceSync?.onStationNote(note),
+      left: checkInitialSync,
+      led: checkInitialSync,
       rejoined: () => {
         this.#load()
-        this.#ask()
-        this.#devices?.ask()
+        this.#requestState()
+        this.#deviceSync?.request()
       },
     })
-    this.#storage = new SavedState(this.#port.group, name, this.#id, this.report)
-    this.#rollCall = new RollCall(
-      engine,
-      () => this.#port,
-      life,
-      () => {
-        for (const reader of [...this.readers]) reader.caughtUp()
-      },
-    )
-    engine.addEventListener('statuschange', look, { signal: life })
-    life.addEventListener('abort', () => [...this.readers].forEach((reader) => reader.ended()))
-    this.#ask()
+    this.#storage = new SavedState(this.#port.group, name, this.#writerId, this.report)
+    const notifyReady = (): void => {
+      for (const listener of [...this.listeners]) listener.onReady()
+    }
+    this.#initialSync = new InitialSync(engine, () => this.#port, signal, notifyReady)
+    engine.addEventListener('statuschange', checkInitialSync, { signal })
+    signal.addEventListener('abort', () => {
+      for (const listener of [...this.listeners]) listener.onLeave()
+    })
+    this.#requestState()
   }
 
   get isReady(): boolean {
-    return !this.#rollCall.isOpen
+    return !this.#initialSync.isWaiting
   }
 
-  /** Stops waiting for answers. */
-  hurry(): void {
-    if (!this.#life.aborted) this.#rollCall.end()
+  /** Becomes ready without the answers that are still missing. */
+  stopWaiting(): void {
+    if (!this.#signal.aborted) this.#initialSync.finish()
   }
 
-  /** Has these keys loaded and saved. */
-  persist(wish: string, has: (key: string) => boolean): void {
-    if (this.#saved.has(wish)) return
-    this.#saved.set(wish, has)
+  /** Loads the keys that pass `filter` from storage, and saves them from here on. */
+  persist(filterId: string, filter: KeyFilter): void {
+    if (this.#storageFilters.has(filterId)) return
+    this.#storageFilters.set(filterId, filter)
     this.#load()
-    this.#saveSoon()
+    this.#scheduleSave()
   }
 
-  /** Has these keys shared with other devices. */
-  reach(wish: string, has: (key: string) => boolean): void {
-    if (this.#sent.has(wish)) return
-    this.#sent.set(wish, has)
-    this.#devices ??= new Devices({
+  /** Shares the keys that pass `filter` with other devices. */
+  shareWithDevices(filterId: string, filter: KeyFilter): void {
+    if (this.#deviceFilters.has(filterId)) return
+    this.#deviceFilters.set(filterId, filter)
+    this.#deviceSync ??= new DeviceSync({
       engine: this.#engine,
-      life: this.#life,
-      own: () => this.cells.all.filter((cell) => isWished(this.#sent, cell)),
-      send: ({ cells = [], ...rest }) => {
-        this.#postEach(this.#pack(cells), rest, 'station')
-        this.#postEach(
-          cells.map((cell) => ({ ...cell, value: undefined })),
-          { sent: rest.ask ? 'ask' : 'tell' },
-        )
+      signal: this.#signal,
+      sharedWrites: () => this.#forDevices(this.registers.writes),
+      send: ({ cells: writes, ...flags }) => {
+        this.#postInChunks(this.#serialize(writes), flags, 'station')
+        const withoutValues = writes.map((write) => ({ ...write, value: undefined }))
+        this.#postInChunks(withoutValues, { sent: flags.ask ? 'ask' : 'tell' })
       },
-      take: (cells, isWhole) => {
-        this.#take(cells.filter((cell) => isWished(this.#sent, cell)))
-        if (isWhole) this.#answered()
+      receive: (writes, isAnswer) => {
+        this.#apply(this.#forDevices(writes))
+        if (isAnswer) this.#onFullAnswer()
       },
     })
-    this.#devices.ask()
+    this.#deviceSync.request()
   }
 
   /** Writes all of `values`, or throws `bad-message` or `too-large` and writes none. */
-  write(values: Values, keepsRivals?: boolean): void {
-    this.#publish(this.cells.draft(values, this.#id, runtime.now(), keepsRivals))
+  write(values: Values, keepConcurrent?: boolean): void {
+    this.#publish(this.registers.createWrites(values, this.#writerId, runtime.now(), keepConcurrent))
   }
 
-  /** The same, for starting values. */
+  /** Like `write`, for starting values. */
   seed(values: Values): void {
-    this.#publish(seeds(values, this.#id, runtime.now()))
+    this.#publish(createSeeds(values, this.#writerId, runtime.now()))
   }
 
-  /** Takes cells that this page had before, and tells the others. */
-  inherit(cells: Cell[]): void {
-    const lacked = cells.filter((cell) => this.cells.lacks(cell))
-    if (lacked.length) this.#postEach(lacked, {})
-    this.#take(lacked)
+  /** Adds writes from storage or from this page's previous engine, and broadcasts those that are new here. */
+  restore(writes: RegisterWrite[]): void {
+    const missing = writes.filter((write) => this.registers.lacks(write))
+    if (missing.length > 0) this.#postInChunks(missing, {})
+    this.#apply(missing)
   }
 
-  #publish(drafts: Cell[]): void {
-    if (!drafts.length) return
-    const cells = drafts.map((cell) => ({ ...cell, value: copyOf({ [cell.key]: cell.value })[cell.key] }))
-    for (const cell of cells) if (isWished(this.#saved, cell) || isWished(this.#sent, cell)) packCell(cell)
-    this.#port.post({ cells })
-    this.#devices?.wrote(cells.filter((cell) => isWished(this.#sent, cell)))
-    this.#take(cells)
+  #publish(drafts: RegisterWrite[]): void {
+    if (drafts.length === 0) return
+    // Each value is copied under its key, so that an error's path names the key.
+    const writes = drafts.map((draft) => ({
+      ...draft,
+      value: copyOf({ [draft.key]: draft.value })[draft.key],
+    }))
+    // A value that must become text and cannot has to throw here, before anything is sent.
+    for (const write of writes)
+      if (passesAny(this.#storageFilters, write) || passesAny(this.#deviceFilters, write))
+        serializeWrite(write)
+    this.#port.post({ cells: writes })
+    this.#deviceSync?.sendWrites(this.#forDevices(writes))
+    this.#apply(writes)
   }
 
-  #ask(): void {
-    this.#postEach(this.cells.all, { ask: true })
-    this.#rollCall.open(() => !!this.#devices && ['connecting', 'online'].includes(this.#engine.status))
+  #requestState(): void {
+    this.#postInChunks(this.registers.writes, { ask: true })
+    const mayHearFromDevices = (): boolean =>
+      !!this.#deviceSync && ['connecting', 'online'].includes(this.#engine.status)
+    this.#initialSync.start(mayHearFromDevices)
   }
 
-  #heard({ cells: given, ask, answer, sent }: Partial<StateNote>, from: string): void {
-    const cells = Array.isArray(given) ? given.filter((cell) => isCell(cell, runtime.now())) : []
-    // These have no values.
-    if (sent) return this.#devices?.overheard(cells, sent === 'ask')
-    this.#take(cells)
-    // Every member answers, since any one of them may hang, or be too new to know.
+  #onNote({ cells, ask, answer, sent }: Partial<StateNote>, from: string): void {
+    const writes = Array.isArray(cells) ? cells.filter((write) => isRegisterWrite(write, runtime.now())) : []
+    if (sent) {
+      // These writes have no values, so applying them would delete their keys.
+      this.#deviceSync?.observe(writes, sent === 'ask')
+      return
+    }
+    this.#apply(writes)
+    // Every member answers, because any single one may hang, or be too new to have the state.
     if (ask) {
-      // First, so that if this ends the wait here, the answer has the writes that were held back.
-      this.#rollCall.look(from)
-      const theirs = new Cells(cells)
-      const lacked = this.cells.all.filter((cell) => theirs.lacks(cell))
-      this.#postEach(lacked, { answer: this.isReady ? 'ready' : 'early' }, from)
+      // The request shows all that its sender has, so it counts as an answer too. That is checked first: if it ends
+      // this member's wait, the views write their pending changes, and the answer below includes them.
+      this.#initialSync.check(from)
+      const requester = new Registers(writes)
+      const missing = this.registers.writes.filter((write) => requester.lacks(write))
+      this.#postInChunks(missing, { answer: this.isReady ? 'ready' : 'early' }, from)
     }
-    if (answer === 'ready') this.#answered()
-    else if (answer) this.#rollCall.look(from)
+    if (answer === 'ready') this.#onFullAnswer()
+    else if (answer) this.#initialSync.check(from)
   }
 
-  #answered(): void {
-    this.hasCompany = true
-    this.#rollCall.end()
+  /** One answer from a member that has caught up, or from another device, is enough to end the wait. */
+  #onFullAnswer(): void {
+    this.wasAnswered = true
+    this.#initialSync.finish()
   }
 
-  #take(cells: Cell[]): void {
-    const keys = this.cells.add(cells)
-    if (!keys.size) return
-    this.#saveSoon()
-    for (const reader of [...this.readers]) reader.changed(keys)
+  #apply(writes: RegisterWrite[]): void {
+    const changedKeys = this.registers.add(writes)
+    if (changedKeys.size === 0) return
+    this.#scheduleSave()
+    for (const listener of [...this.listeners]) listener.onChange(changedKeys)
   }
 
-  /** A state may be over the limits of one message, though none of its keys is. */
-  #postEach(cells: Cell[], rest: object, to?: string): void {
+  /**
+   * Posts `writes` in one note, or in halves if that fails. A state may exceed the limits of one message although none
+   * of its keys does. A single write that fails is reported and left out.
+   */
+  #postInChunks(writes: RegisterWrite[], flags: object, to?: string): void {
     try {
-      this.#port.post({ ...rest, cells }, to)
+      this.#port.post({ ...flags, cells: writes }, to)
     } catch (error) {
-      const [first, second] = [cells.slice(0, cells.length >> 1), cells.slice(cells.length >> 1)]
-      if (first.length) this.#postEach(first, 'sent' in rest ? rest : {}, to)
-      else this.report(error as StationError)
-      if (cells.length) this.#postEach(first.length ? second : [], rest, to)
+      if (writes.length > 1) {
+        const middle = Math.floor(writes.length / 2)
+        // `ask` and `answer` belong on the last note only. `sent` must be on each, as it marks writes without values.
+        this.#postInChunks(writes.slice(0, middle), 'sent' in flags ? flags : {}, to)
+        this.#postInChunks(writes.slice(middle), flags, to)
+      } else {
+        this.report(error as StationError)
+        // The flags must still arrive.
+        if (writes.length === 1) this.#postInChunks([], flags, to)
+      }
     }
   }
 
-  /** A member that neither saves nor sends a key may have written what cannot be text. */
-  #pack(cells: Cell[]): Cell[] {
-    return cells.flatMap((cell) => {
+  /** Reports and skips a value with no text form. A member that neither saves nor sends its key can write one. */
+  #serialize(writes: RegisterWrite[]): RegisterWrite[] {
+    return writes.flatMap((write) => {
       try {
-        return [packCell(cell)]
+        return [serializeWrite(write)]
       } catch (error) {
         this.report(error as StationError)
         return []
@@ -211,23 +235,31 @@ export class Replica {
     })
   }
 
-  /** A guest's storage does not know whose state it would hold. Its host saves it. */
-  get #saves(): boolean {
-    return !!this.#saved.size && !guests.has(this.#engine)
+  #forDevices(writes: RegisterWrite[]): RegisterWrite[] {
+    return writes.filter((write) => passesAny(this.#deviceFilters, write))
+  }
+
+  #forStorage(writes: RegisterWrite[]): RegisterWrite[] {
+    return writes.filter((write) => passesAny(this.#storageFilters, write))
+  }
+
+  /** A guest cannot tell which group's state it has, so it leaves the saving to its host. */
+  get #usesStorage(): boolean {
+    return this.#storageFilters.size > 0 && !guests.has(this.#engine)
   }
 
   #load(): void {
-    if (this.#saves) this.inherit(this.#storage.load().filter((cell) => isWished(this.#saved, cell)))
+    if (this.#usesStorage) this.restore(this.#forStorage(this.#storage.load()))
   }
 
-  #saveSoon(): void {
-    if (!this.#saves || this.#isSaveDue) return
-    this.#isSaveDue = true
+  #scheduleSave(): void {
+    if (!this.#usesStorage || this.#isSaveScheduled) return
+    this.#isSaveScheduled = true
     queueMicrotask(() => {
-      this.#isSaveDue = false
-      // A saved seed would outlast the site's next change of its defaults.
-      const cells = this.cells.all.filter((cell) => !isSeed(cell) && isWished(this.#saved, cell))
-      if (cells.length) this.#storage.save(this.#pack(cells))
+      this.#isSaveScheduled = false
+      // Seeds are not saved, or they would override the site's next change of its defaults.
+      const writes = this.#forStorage(this.registers.writes).filter((write) => !isSeed(write))
+      if (writes.length > 0) this.#storage.save(this.#serialize(writes))
     })
   }
 }

@@ -2,22 +2,26 @@ import { StationError, type Report } from '../../errors.js'
 import { runtime } from '../../util/runtime.js'
 import { describeError } from '../../util/text.js'
 import { fieldsOf } from '../checks.js'
-import { Cells, type Cell } from './cells.js'
-import { unpackCells } from './text-cells.js'
+import { Registers, type RegisterWrite } from './registers.js'
+import { deserializeWrite, deserializeWrites } from './serialize.js'
 
-/** The stored format, which docs/state.md specifies. Every later release must open it. */
-export const FORMAT = 1
-/** Far longer than one tab's write to storage takes to reach another. */
+/** The version of the stored format, which docs/state.md specifies. Every later release must be able to read it. */
+export const FORMAT_VERSION = 1
+/** How long a spare item counts as recent. It is far longer than one tab's write to storage takes to reach another. */
 export const RECENT_MS = 5000
 
-/** FNV-1a of 64 bits. A group's name holds its address, and so perhaps a token. */
-const hashOf = (text: string): string =>
-  new TextEncoder()
-    .encode(text)
-    .reduce((hash, byte) => BigInt.asUintN(64, (hash ^ BigInt(byte)) * 0x100000001b3n), 0xcbf29ce484222325n)
-    .toString(16)
+const FNV_OFFSET_BASIS = 0xcbf29ce484222325n
+const FNV_PRIME = 0x100000001b3n
 
-function parse(text: string): Partial<{ version: number; cells: unknown }> {
+/** The 64-bit FNV-1a hash, in hex. A group key holds the address and so perhaps a token, which must not be stored. */
+function hashOf(text: string): string {
+  let hash = FNV_OFFSET_BASIS
+  for (const byte of new TextEncoder().encode(text))
+    hash = BigInt.asUintN(64, (hash ^ BigInt(byte)) * FNV_PRIME)
+  return hash.toString(16)
+}
+
+function parseItem(text: string): Partial<{ version: number; cells: unknown }> {
   try {
     return fieldsOf(JSON.parse(text))
   } catch {
@@ -25,60 +29,66 @@ function parse(text: string): Partial<{ version: number; cells: unknown }> {
   }
 }
 
-const write = (key: string, cells: Cell[]): void =>
-  localStorage.setItem(key, JSON.stringify({ version: FORMAT, cells }))
+function storeItem(key: string, serialized: RegisterWrite[]): void {
+  localStorage.setItem(key, JSON.stringify({ version: FORMAT_VERSION, cells: serialized }))
+}
 
 /**
- * One state's items in `localStorage`, which unlike IndexedDB can be read at once, and written by a page that goes.
- * It has no lock, so a tab may write over the main item before it sees another's write there. Tabs that stay mend
- * that when they hear each other. For those that go, each write also has a spare item, which nobody adds to.
+ * Saves one state in `localStorage`, which unlike IndexedDB can be read synchronously and written by a closing page.
+ *
+ * `localStorage` has no lock, so a tab may overwrite the main item before it sees another tab's write there. Tabs that
+ * stay open repair that when they receive each other's writes. To cover tabs that close, each tab also puts its own
+ * writes in a new spare item, which no other tab adds to. The saved state is the merge of all the items.
  */
 export class SavedState {
-  readonly #place: string
+  /** The part of every storage key that identifies the group and the state. */
+  readonly #path: string
   readonly #name: string
-  readonly #writer: string
+  readonly #writerId: string
   readonly #report: Report
-  /** The last failure, which is told once while it lasts. */
-  #told?: string
+  /** The message of the last failure, so that a lasting failure is reported only once. */
+  #lastFailure?: string
 
-  constructor(group: string, name: string, writer: string, report: Report) {
-    this.#place = `${hashOf(group)}/${name}`
+  constructor(group: string, name: string, writerId: string, report: Report) {
+    this.#path = `${hashOf(group)}/${name}`
     this.#name = name
-    this.#writer = writer
+    this.#writerId = writerId
     this.#report = report
   }
 
-  load(): Cell[] {
-    const read = (): Cell[] => [this.#mainKey, ...this.#spareKeys].flatMap((key) => this.#read(key).cells)
-    return new Cells(this.#guarded(read)).all
+  load(): RegisterWrite[] {
+    const stored = this.#reportingFailure(() =>
+      [this.#mainKey, ...this.#spareKeys].flatMap((key) => this.#readItem(key).writes),
+    )
+    return new Registers(stored).writes
   }
 
-  /** Merges `packed` into what is stored, which may have writes that this member has not heard of. */
-  save(packed: Cell[]): void {
-    this.#guarded(() => {
-      const before = new Cells(this.#read(this.#mainKey).packed)
-      const spares = new Map(this.#spareKeys.map((key) => [key, this.#read(key).packed]))
-      const after = new Cells(before.all)
-      const mended = after.add([...spares.values()].flat())
-      const own = packed.filter((cell) => cell.by === this.#writer && after.lacks(cell))
-      const added = after.add(packed)
-      // First, since the main item may need their room.
-      for (const [key, cells] of spares) this.#trimSpare(key, cells, before, after)
-      if (mended.size || added.size) write(this.#mainKey, after.all)
-      if (own.length) this.#addSpare(own)
-      this.#told = undefined
+  /** Merges serialized writes into what is stored, which may include writes that this member has not received. */
+  save(serialized: RegisterWrite[]): void {
+    this.#reportingFailure(() => {
+      const mainBefore = new Registers(this.#readItem(this.#mainKey).serialized)
+      const spares = new Map(this.#spareKeys.map((key) => [key, this.#readItem(key).serialized]))
+      const mainAfter = new Registers(mainBefore.writes)
+      const recoveredKeys = mainAfter.add([...spares.values()].flat())
+      const ownNewWrites = serialized.filter((write) => write.by === this.#writerId && mainAfter.lacks(write))
+      const addedKeys = mainAfter.add(serialized)
+      // The spare items are trimmed first, because the main item may need the room that they take.
+      for (const [key, writes] of spares) this.#trimSpare(key, writes, mainBefore, mainAfter)
+      if (recoveredKeys.size > 0 || addedKeys.size > 0) storeItem(this.#mainKey, mainAfter.writes)
+      if (ownNewWrites.length > 0) this.#addSpare(ownNewWrites)
+      this.#lastFailure = undefined
     })
   }
 
   get #mainKey(): string {
-    return `station-client/state/${this.#place}`
+    return `station-client/state/${this.#path}`
   }
 
   get #sparePrefix(): string {
-    return `station-client/spare-state/${this.#place}/`
+    return `station-client/spare-state/${this.#path}/`
   }
 
-  /** A key with a further slash is that of a state whose name starts like this one's. */
+  /** A key with another slash after the prefix belongs to a different state, such as `cart/items` beside `cart`. */
   get #spareKeys(): string[] {
     const prefix = this.#sparePrefix
     return Object.keys(localStorage).filter(
@@ -86,51 +96,62 @@ export class SavedState {
     )
   }
 
-  #addSpare(cells: Cell[]): void {
+  #addSpare(writes: RegisterWrite[]): void {
     try {
-      write(`${this.#sparePrefix}${runtime.now()}-${runtime.uid()}`, cells)
+      storeItem(`${this.#sparePrefix}${runtime.now()}-${runtime.uid()}`, writes)
     } catch {
-      // The main item has them, so a want of room is no failure.
+      // The main item has these writes, so a lack of room for the spare one is not a failure.
     }
   }
 
-  /** Drops the cells that the main item had `before`, if they are old, or replaced in what it has `after`. */
-  #trimSpare(key: string, cells: Cell[], before: Cells, after: Cells): void {
-    const isRecent = Math.abs(runtime.now() - parseInt(key.slice(this.#sparePrefix.length))) < RECENT_MS
-    const kept = cells.filter((cell) => before.lacks(cell) || (isRecent && after.has(cell)))
-    if (!kept.length) localStorage.removeItem(key)
-    else if (kept.length < cells.length) write(key, kept)
+  /**
+   * Removes the writes that a spare item need not protect any more. A write goes once the main item already covered
+   * it before this save, and either the spare item is old or a newer write has replaced it.
+   */
+  #trimSpare(key: string, writes: RegisterWrite[], mainBefore: Registers, mainAfter: Registers): void {
+    const createdAt = parseInt(key.slice(this.#sparePrefix.length))
+    const isRecent = Math.abs(runtime.now() - createdAt) < RECENT_MS
+    const kept = writes.filter((write) => mainBefore.lacks(write) || (isRecent && mainAfter.has(write)))
+    if (kept.length === 0) localStorage.removeItem(key)
+    else if (kept.length < writes.length) storeItem(key, kept)
   }
 
-  /** Throws where the item must not be written over. */
-  #read(key: string): { cells: Cell[]; packed: Cell[] } {
+  /**
+   * Returns an item's writes, both parsed and as they are stored. A damaged item is backed up, and then rewritten with
+   * its readable writes. Throws if the item must not be overwritten: a later release saved it, or the backup failed.
+   */
+  #readItem(key: string): { writes: RegisterWrite[]; serialized: RegisterWrite[] } {
     const text = localStorage.getItem(key)
-    if (text === null) return { cells: [], packed: [] }
-    const { version, cells: given } = parse(text)
-    if (typeof version === 'number' && version > FORMAT)
+    if (text === null) return { writes: [], serialized: [] }
+    const { version, cells } = parseItem(text)
+    if (typeof version === 'number' && version > FORMAT_VERSION)
       throw new StationError(
         'incompatible',
         `A later release saved the state "${this.#name}". It is left alone, and nothing is saved. Reload the page.`,
       )
-    const { cells, isWhole } = unpackCells(version === FORMAT && given)
-    if (isWhole) return { cells, packed: given as Cell[] }
+    const { writes, isIntact } = deserializeWrites(version === FORMAT_VERSION ? cells : undefined)
+    if (isIntact) return { writes, serialized: cells as RegisterWrite[] }
 
-    const aside = `station-client/damaged-state/${this.#place}/${runtime.uid()}`
-    const packed = cells.length ? (given as Cell[]).filter((cell) => unpackCells([cell]).isWhole) : []
-    localStorage.setItem(aside, text)
-    write(key, packed)
+    const backupKey = `station-client/damaged-state/${this.#path}/${runtime.uid()}`
+    const isReadable = (write: unknown): boolean => deserializeWrite(write) !== undefined
+    const serialized = writes.length > 0 ? (cells as RegisterWrite[]).filter(isReadable) : []
+    localStorage.setItem(backupKey, text)
+    storeItem(key, serialized)
     const sentence = `The saved state "${this.#name}" was damaged. What could be read is in use, and a copy of it all is in localStorage, under this error's data.key.`
-    this.#report(new StationError('storage', sentence, { key: aside }))
-    return { cells, packed }
+    this.#report(new StationError('storage', sentence, { key: backupKey }))
+    return { writes, serialized }
   }
 
-  #guarded<T>(use: () => T): T | undefined {
+  /** Runs `action`. If it throws, the error is reported and the result is undefined. */
+  #reportingFailure<T>(action: () => T): T | undefined {
     try {
-      return use()
+      return action()
     } catch (cause) {
       const sentence = `The state "${this.#name}" is not saved (${describeError(cause)}). It lasts while a tab is open.`
       const error = cause instanceof StationError ? cause : new StationError('storage', sentence)
-      if (this.#told !== (this.#told = error.message)) this.#report(error)
+      if (error.message === this.#lastFailure) return
+      this.#lastFailure = error.message
+      this.#report(error)
     }
   }
 }

@@ -3,175 +3,210 @@ import { callOut } from '../call-out.js'
 import { checkArgument, copyOf, listOf, stopped } from '../checks.js'
 import type { Station } from '../follow.js'
 import { isEqual } from '../is-equal.js'
-import { dataOf, entriesOf, own, record, type Fields, type Values } from './data.js'
-import { withData } from './graft.js'
-import { Link } from './link.js'
+import { Binding } from './binding.js'
+import { dataOf, entriesOf, own, recordRule, type Fields, type Values } from './data.js'
+import { withData } from './reconcile.js'
 import type { Observer, SharedState, StateOptions, Update } from './types.js'
 
+/** The values to write, or the user's function that makes a patch from the state. */
 type Change = Values | ((state: Fields) => Fields)
 
-/** The data of a patch. Throws for what is not data. */
-function valuesOf(name: string, patch: unknown): Values {
-  checkArgument(name, patch, record)
+interface Subscription {
+  listener: (state: Fields) => unknown
+  /** The state that the listener was last called with. */
+  lastState: Fields
+}
+
+/** Returns the data of a patch. Throws if the patch is not an object, or holds something that cannot be sent. */
+function valuesOf(argumentName: string, patch: unknown): Values {
+  checkArgument(argumentName, patch, recordRule)
+  // The copy is made only for its error, since `entriesOf` would drop a function silently.
   copyOf(patch)
   return entriesOf(patch as Fields)
 }
 
-/** One call of `sharedState`. */
+/** The state behind one call of `sharedState`: the group's values, overlaid with this page's pending changes. */
 export class StateView {
   state: Fields
-  readonly link: Link
-  readonly life: AbortSignal
+  readonly binding: Binding
+  /** Aborts when the view is stopped. */
+  readonly signal: AbortSignal
   readonly #initial: Values
-  /** The values of the keys that the group does not have. */
-  #own: Values
-  /** The data in `state`, out of reach of a caller who changes that in place. */
-  readonly #shown: Values
-  /** Changes that wait for this member to catch up, and how they look meanwhile. */
-  #held: Change[] = []
-  readonly #preview: Values = new Map()
-  /** Each with the state that it was last told. */
-  readonly #listeners = new Set<{ listener: (state: Fields) => unknown; told: Fields }>()
-  #isBusy = false
+  /** The values of the keys that are not shared, or that the group does not know of. */
+  #localValues: Values
+  /** A separate copy of the data in `state`, which stays true even if a caller mutates `state`. */
+  readonly #shownValues: Values
+  /** The changes that wait for this member to catch up. */
+  #pendingChanges: Change[] = []
+  /** The result of the pending changes, which is shown in the meantime. */
+  readonly #optimisticValues: Values = new Map()
+  readonly #subscriptions = new Set<Subscription>()
+  #isBatching = false
 
   constructor(station: Station, name: string, initial: unknown, options?: StateOptions) {
     this.#initial = valuesOf('initial', initial)
-    this.#own = new Map(this.#initial)
-    this.#shown = new Map(this.#initial)
+    this.#localValues = new Map(this.#initial)
+    this.#shownValues = new Map(this.#initial)
     this.state = withData({}, this.#initial)
-    this.link = new Link(station, name, options, {
-      changed: (keys) => this.#show(keys),
-      caughtUp: () => this.#replay(),
-      cutOff: () => this.#giveUp(),
-      forget: () => {
-        this.#giveUp()
-        this.#own = new Map(this.#initial)
-        this.#show([...this.#shown.keys(), ...this.#initial.keys()])
+    this.binding = new Binding(station, name, options, {
+      onChange: (keys) => this.#refresh(keys),
+      onReady: () => this.#replayPending(),
+      onLeave: () => this.#discardPending(),
+      onGroupChange: () => {
+        this.#discardPending()
+        this.#localValues = new Map(this.#initial)
+        this.#refresh([...this.#shownValues.keys(), ...this.#initial.keys()])
       },
     })
-    this.life = this.link.start().signal
-    this.life.addEventListener('abort', () => this.#listeners.clear())
+    this.signal = this.binding.start().signal
+    this.signal.addEventListener('abort', () => this.#subscriptions.clear())
+  }
+
+  /** The name under which `<station-sync>` reads `binding`. */
+  get link(): Binding {
+    return this.binding
   }
 
   set(update: Update<Fields>): void {
-    if (!this.link.sync() || this.life.aborted) throw stopped('The state')
+    const isOpen = this.binding.refreshEngine()
+    if (!isOpen || this.signal.aborted) throw stopped('The state')
     const before = this.state
     const patch = typeof update === 'function' ? update(before) : update
     const values = valuesOf('The patch', patch)
-    // Svelte changes the state in place, and then sets all of it.
-    const isInPlace = patch === before
-    if (isInPlace) for (const key of this.#shown.keys()) if (!values.has(key)) values.set(key, undefined)
+    // Svelte mutates the state and then passes all of it to `set`, so a key that is missing has been deleted.
+    const wasMutated = patch === before
+    if (wasMutated) {
+      for (const key of this.#shownValues.keys()) if (!values.has(key)) values.set(key, undefined)
+    }
     try {
-      if (this.link.mayWrite) this.#write(values)
-      else this.#hold(typeof update === 'function' ? update : this.#meant(patch, values), values)
+      if (this.binding.canWrite) this.#write(values)
+      else this.#defer(typeof update === 'function' ? update : this.#intendedValues(patch, values), values)
     } finally {
-      if (isInPlace) this.#mend([...values.keys()])
+      if (wasMutated) this.#undoRefusedMutations([...values.keys()])
     }
   }
 
   subscribe(listener: (state: Fields) => unknown): () => void {
     checkArgument('listener', listener, callable)
-    this.link.sync()
-    const entry = { listener, told: this.state }
-    if (!this.life.aborted) this.#listeners.add(entry)
-    callOut(() => listener(entry.told))
-    return () => void this.#listeners.delete(entry)
+    this.binding.refreshEngine()
+    const subscription = { listener, lastState: this.state }
+    if (!this.signal.aborted) this.#subscriptions.add(subscription)
+    callOut(() => listener(subscription.lastState))
+    return () => {
+      this.#subscriptions.delete(subscription)
+    }
   }
 
+  /** Those of `values` that differ from what is shown. */
   #changesIn(values: Values): Values {
-    return new Map([...values].filter(([key, value]) => !isEqual(value, this.#shown.get(key))))
+    return new Map([...values].filter(([key, value]) => !isEqual(value, this.#shownValues.get(key))))
   }
 
-  /** A copy of the whole state with a change in it does not mean to write the defaults that it was copied with. */
-  #meant(patch: Fields, values: Values): Values {
+  /**
+   * The values that a deferred patch is meant to write. A patch such as `{ ...state, count: 1 }` repeats every key,
+   * and the defaults that it merely copied must not overwrite the group's values when those arrive.
+   */
+  #intendedValues(patch: Fields, values: Values): Values {
     const changes = this.#changesIn(values)
-    const isCopy = changes.size && Object.keys(this.state).every((key) => values.has(key))
-    if (!isCopy && patch !== this.state) return values
+    const isEditedCopy = changes.size > 0 && Object.keys(this.state).every((key) => values.has(key))
+    if (!isEditedCopy && patch !== this.state) return values
     return new Map([...values].filter(([key]) => changes.has(key) || patch[key] !== own(this.state, key)))
   }
 
-  #hold(change: Change, values: Values): void {
-    this.#held.push(change)
-    for (const [key, value] of values) this.#preview.set(key, value)
-    this.#show([...values.keys()])
+  /** Keeps `change` until this member has caught up, and shows `values` in the meantime. */
+  #defer(change: Change, values: Values): void {
+    this.#pendingChanges.push(change)
+    for (const [key, value] of values) this.#optimisticValues.set(key, value)
+    this.#refresh([...values.keys()])
   }
 
   #write(values: Values): void {
     const changes = [...this.#changesIn(values)]
-    this.#quietly(() => {
-      this.link.write(new Map(changes.filter(([key]) => this.link.shares(key))))
-      for (const [key, value] of changes) if (!this.link.shares(key)) this.#own.set(key, value)
-      this.#show(changes.map(([key]) => key))
+    this.#batch(() => {
+      this.binding.write(new Map(changes.filter(([key]) => this.binding.shares(key))))
+      for (const [key, value] of changes) if (!this.binding.shares(key)) this.#localValues.set(key, value)
+      this.#refresh(changes.map(([key]) => key))
     })
   }
 
-  /** Makes the held changes again, on the state that the group has. */
-  #replay(): void {
-    this.#quietly(() => {
-      const held = this.#release()
-      this.link.seed(this.#initial)
-      for (const change of held) {
+  /** Applies the pending changes again, this time to the group's state. */
+  #replayPending(): void {
+    this.#batch(() => {
+      const pending = this.#takePending()
+      this.binding.seed(this.#initial)
+      for (const change of pending) {
         try {
           this.#write(change instanceof Map ? change : valuesOf('The patch', change(this.state)))
         } catch (error) {
-          this.link.fail(error)
+          this.binding.reportThrown(error)
         }
       }
     })
   }
 
-  #giveUp(): void {
-    if (this.#held.length)
-      this.link.report(
+  #discardPending(): void {
+    if (this.#pendingChanges.length > 0)
+      this.binding.report(
         'closed',
         'left its group before it had caught up, so a change was undone.',
-        this.#preview,
+        this.#optimisticValues,
       )
-    this.#release()
+    this.#takePending()
   }
 
-  #release(): Change[] {
-    const [held, keys] = [this.#held, [...this.#preview.keys()]]
-    this.#held = []
-    this.#preview.clear()
-    this.#show(keys)
-    return held
+  /** Removes the pending changes from the state, and returns them. */
+  #takePending(): Change[] {
+    const pending = this.#pendingChanges
+    const keys = [...this.#optimisticValues.keys()]
+    this.#pendingChanges = []
+    this.#optimisticValues.clear()
+    this.#refresh(keys)
+    return pending
   }
 
   #valueOf(key: string): unknown {
-    if (this.#preview.has(key)) return this.#preview.get(key)
-    return this.link.shares(key) && this.link.knows(key) ? this.link.read(key) : this.#own.get(key)
+    if (this.#optimisticValues.has(key)) return this.#optimisticValues.get(key)
+    if (this.binding.shares(key) && this.binding.knows(key)) return this.binding.read(key)
+    return this.#localValues.get(key)
   }
 
-  /** Undoes what a caller has changed in place, and was refused. */
-  #mend(keys: string[]): void {
-    for (const key of keys) this.#shown.set(key, dataOf(own(this.state, key)))
-    this.#show(keys)
+  /** A caller has mutated `state`. This puts back the true value of each key whose write was refused. */
+  #undoRefusedMutations(keys: string[]): void {
+    for (const key of keys) this.#shownValues.set(key, dataOf(own(this.state, key)))
+    this.#refresh(keys)
   }
 
-  #show(keys: string[]): void {
+  /** Brings these keys of `state` up to date, and notifies the listeners if any has changed. */
+  #refresh(keys: string[]): void {
     const changes = this.#changesIn(new Map(keys.map((key) => [key, this.#valueOf(key)])))
-    if (!changes.size) return
-    for (const [key, value] of changes) this.#shown.set(key, value)
+    if (changes.size === 0) return
+    for (const [key, value] of changes) this.#shownValues.set(key, value)
     this.state = withData(this.state, changes)
-    if (!this.#isBusy) this.#tell()
+    if (!this.#isBatching) this.#notify()
   }
 
-  /** Tells the listeners once, when `work` is done. */
-  #quietly(work: () => void): void {
-    const wasBusy = this.#isBusy
-    this.#isBusy = true
+  /** Runs `work`, and notifies the listeners only once, at the end of the outermost batch. */
+  #batch(work: () => void): void {
+    const wasBatching = this.#isBatching
+    this.#isBatching = true
     try {
       work()
     } finally {
-      if (!(this.#isBusy = wasBusy)) this.#tell()
+      this.#isBatching = wasBatching
+      if (!wasBatching) this.#notify()
     }
   }
 
-  /** A listener may write, and then the rest must not be told the older state after the newer. */
-  #tell(): void {
-    for (const entry of this.#listeners)
-      if (entry.told !== this.state) callOut(() => entry.listener((entry.told = this.state)))
+  /**
+   * A listener may itself write. `state` is read afresh for each listener, so that the later ones never get an older
+   * state after a newer one.
+   */
+  #notify(): void {
+    for (const subscription of this.#subscriptions) {
+      if (subscription.lastState === this.state) continue
+      subscription.lastState = this.state
+      callOut(() => subscription.listener(this.state))
+    }
   }
 }
 
@@ -198,18 +233,19 @@ export function sharedState(
   const view = new StateView(station, name, initial, options)
   const observable = (): unknown => ({
     subscribe(observer: Observer<Fields>) {
-      const over = new AbortController()
-      over.signal.addEventListener(
-        'abort',
-        view.subscribe((state) => observer.next?.(state)),
-      )
-      if (view.life.aborted) observer.complete?.()
-      view.life.addEventListener('abort', () => observer.complete?.(), { signal: over.signal })
-      return { unsubscribe: () => over.abort() }
+      const subscription = new AbortController()
+      const unsubscribe = view.subscribe((state) => observer.next?.(state))
+      subscription.signal.addEventListener('abort', unsubscribe)
+      if (view.signal.aborted) observer.complete?.()
+      view.signal.addEventListener('abort', () => observer.complete?.(), { signal: subscription.signal })
+      return { unsubscribe: () => subscription.abort() }
     },
   })
   return {
-    get: () => (view.link.sync(), view.state),
+    get: () => {
+      view.binding.refreshEngine()
+      return view.state
+    },
     set: (update: Update<Fields>) => view.set(update),
     delete(...keys: string[]) {
       checkArgument('keys', keys, listOf(text))
@@ -217,9 +253,9 @@ export function sharedState(
     },
     subscribe: (listener: (state: Fields) => unknown) => view.subscribe(listener),
     get ready() {
-      return view.link.ready
+      return view.binding.ready
     },
-    // RxJS looks under whichever there was when it loaded.
+    // RxJS uses `Symbol.observable` if that existed when RxJS was loaded, and the string otherwise.
     '@@observable': observable,
     [Symbol.observable ?? '@@observable']: observable,
   }

@@ -2,128 +2,160 @@ import { callable } from '../../util/validate.js'
 import { checkArgument, checkOptions, fieldsOf } from '../checks.js'
 import type { Station } from '../follow.js'
 import { isEqual } from '../is-equal.js'
-import { dataKeys, dataOf, entriesOf, isLocal, own, record, type Fields, type Values } from './data.js'
-import { withData } from './graft.js'
-import { Link } from './link.js'
+import { Binding } from './binding.js'
+import { dataKeys, dataOf, entriesOf, isLocal, own, recordRule, type Fields, type Values } from './data.js'
+import { withData } from './reconcile.js'
 import type { Store, Sync, SyncOptions } from './types.js'
 
-/** One call of `syncStore`. It finds the store's own changes by comparing, so what it has applied is never sent back. */
+/** What a store's `subscribe` may return. */
+type StoreSubscription = (() => void) | { unsubscribe?(): void } | undefined
+
+/**
+ * Does the work of one call of `syncStore`. It finds the store's own changes by comparing the store with a baseline.
+ * The group's changes update that baseline too, so they are never sent back.
+ */
 class StoreView {
-  readonly link: Link
-  readonly life: AbortController
+  readonly binding: Binding
+  /** This is still undefined in the callbacks that the binding makes as it starts. */
+  readonly lifetime: AbortController
   readonly #store: Store<Fields>
-  /** Each shared key as it was last sent or applied: what the store held, and the data of that. */
-  readonly #known = new Map<string, { value: unknown; data: unknown }>()
-  /** Keys that the store has no place for yet, such as a slice that is loaded later. Its default is no write. */
-  readonly #refused = new Set<string>()
-  #isNew = true
+  /** Each shared key as it was last sent or applied: the store's own value, and a copy of that value's data. */
+  readonly #baseline = new Map<string, { value: unknown; data: unknown }>()
+  /**
+   * Keys of the group that the store did not accept, such as a Redux slice that is loaded later. When such a key
+   * appears, its default value must not count as a write.
+   */
+  readonly #unacceptedKeys = new Set<string>()
+  /** Whether the store has yet to catch up with its group for the first time. */
+  #isNewToGroup = true
   #isApplying = false
+  /** The values that are being written right now. The binding reports them as changes, which the store already has. */
   #writing?: Values
 
-  constructor(station: Station, name: string, store: Store<Fields>, given?: SyncOptions) {
-    const { initial, ...options } = typeof given === 'object' ? { ...given } : { initial: given }
+  constructor(station: Station, name: string, store: Store<Fields>, syncOptions?: SyncOptions) {
+    // Spreading would hide options that are not an object, so such a value is checked as `initial` instead.
+    const { initial, ...options } =
+      typeof syncOptions === 'object' ? { ...syncOptions } : { initial: syncOptions }
     checkOptions({ initial }, { initial: callable })
     this.#store = store
-    this.link = new Link(station, name, options, {
-      changed: (keys) => {
-        const values = this.#groupValues(keys.filter((key) => !this.#writing?.has(key)))
-        this.#apply(new Map([...values].filter(([key, data]) => !isEqual(data, this.#known.get(key)?.data))))
-      },
-      caughtUp: () => this.#caughtUp(),
-      cutOff: () => this.#giveUp(),
-      forget: () => {
-        this.#giveUp()
-        const blank = initial ? entriesOf(initial()) : atStart
-        this.#isNew = true
-        this.#apply(new Map(this.#keys.map((key) => [key, blank.get(key)])))
+    this.binding = new Binding(station, name, options, {
+      onChange: (keys) => this.#onChange(keys),
+      onReady: () => this.#onReady(),
+      onLeave: () => this.#discardChanges(),
+      onGroupChange: () => {
+        this.#discardChanges()
+        const resetValues = initial ? entriesOf(initial()) : valuesAtStart
+        this.#isNewToGroup = true
+        this.#apply(new Map(this.#sharedKeys.map((key) => [key, resetValues.get(key)])))
       },
     })
-    this.#note(this.#keys)
-    const atStart = this.#knownData
-    this.life = this.link.start()
+    this.#updateBaseline(this.#sharedKeys)
+    const valuesAtStart = this.#baselineValues
+    this.lifetime = this.binding.start()
   }
 
-  /** Sends what the store has changed. */
-  look(): void {
-    if (this.#isApplying || this.life?.signal.aborted) return
-    this.link.sync()
-    if (!this.link.mayWrite) return
-    const added = [...this.#refused].filter((key) => Object.hasOwn(this.#store.get(), key))
-    if (added.length) return this.#apply(this.#groupValues(added))
-    const before = this.#knownData
-    this.link.each(this.#takeChanges(), (some) => {
-      if (!this.#write(some)) this.#apply(new Map([...some.keys()].map((key) => [key, before.get(key)])))
+  /** Sends the store's own changes to the group, and undoes those that `leaderOnly` forbids. */
+  sendChanges(): void {
+    if (this.#isApplying || this.#isStopped) return
+    this.binding.refreshEngine()
+    if (!this.binding.canWrite) return
+    const appearedKeys = [...this.#unacceptedKeys].filter((key) => Object.hasOwn(this.#store.get(), key))
+    if (appearedKeys.length > 0) {
+      // `#apply` ends by calling this method again, which sends any other change.
+      this.#apply(this.#groupValues(appearedKeys))
+      return
+    }
+    const before = this.#baselineValues
+    this.binding.sendBestEffort(this.#takeChanges(), (batch) => {
+      const wasWritten = this.#write(batch)
+      if (!wasWritten) this.#apply(new Map([...batch.keys()].map((key) => [key, before.get(key)])))
     })
   }
 
+  /** Returns the values that differ from the baseline, and moves the baseline up to them. */
   #takeChanges(): Values {
     const state = this.#store.get()
     const changes: Values = new Map()
-    for (const key of this.#keys) {
-      const before = this.#known.get(key)
+    for (const key of this.#sharedKeys) {
+      const before = this.#baseline.get(key)
       const value = own(state, key)
       if (this.#store.immutable && value === before?.value) continue
       const data = dataOf(value)
-      this.#known.set(key, { value, data })
+      this.#baseline.set(key, { value, data })
       if (!isEqual(data, before?.data)) changes.set(key, data)
     }
     return changes
   }
 
-  /** A store may tell of a change only later, and then nobody can say which group it was meant for. */
-  #giveUp(): void {
+  /**
+   * Reports the changes that were not sent before the group was left. Some stores notify their listeners late, and by
+   * then nobody can say which group a change was meant for.
+   */
+  #discardChanges(): void {
     const changes = this.#takeChanges()
-    if (changes.size && !this.#isNew)
-      this.link.report(
+    if (changes.size > 0 && !this.#isNewToGroup)
+      this.binding.report(
         'closed',
         'left its group as its store changed, so no other member has that change.',
         changes,
       )
   }
 
-  get #keys(): string[] {
-    const state = this.#store.get()
-    const keys = new Set([...dataKeys(state), ...this.#known.keys()])
-    return [...keys].filter((key) => this.link.shares(key) && !isLocal(state, key))
+  get #isStopped(): boolean {
+    return !!this.lifetime?.signal.aborted
   }
 
-  get #knownData(): Values {
-    return new Map([...this.#known].map(([key, { data }]) => [key, data]))
+  /** The shared keys that the store has, or has had. */
+  get #sharedKeys(): string[] {
+    const state = this.#store.get()
+    const keys = new Set([...dataKeys(state), ...this.#baseline.keys()])
+    return [...keys].filter((key) => this.binding.shares(key) && !isLocal(state, key))
+  }
+
+  get #baselineValues(): Values {
+    return new Map([...this.#baseline].map(([key, { data }]) => [key, data]))
   }
 
   #groupValues(keys: string[]): Values {
-    return new Map(keys.map((key) => [key, this.link.read(key)]))
+    return new Map(keys.map((key) => [key, this.binding.read(key)]))
   }
 
-  #note(keys: Iterable<string>): void {
+  #updateBaseline(keys: Iterable<string>): void {
     const state = this.#store.get()
     for (const key of keys) {
       const value = own(state, key)
-      this.#known.set(key, { value, data: dataOf(value) })
+      this.#baseline.set(key, { value, data: dataOf(value) })
     }
   }
 
   #write(values: Values): boolean {
-    const outer = this.#writing
+    const outerWrite = this.#writing
     this.#writing = values
     try {
-      return this.link.write(values)
+      return this.binding.write(values)
     } finally {
-      this.#writing = outer
+      this.#writing = outerWrite
     }
   }
 
-  #caughtUp(): void {
-    if (this.life?.signal.aborted) return
-    // What a new store has done meanwhile may be no more than to load an old copy of itself.
-    if (this.#isNew && this.link.hasCompany) this.#apply(this.#groupValues(this.link.keys))
-    this.#isNew = false
-    this.look()
-    this.link.seed(this.#knownData)
+  #onChange(keys: string[]): void {
+    const values = this.#groupValues(keys.filter((key) => !this.#writing?.has(key)))
+    const changes = [...values].filter(([key, data]) => !isEqual(data, this.#baseline.get(key)?.data))
+    this.#apply(new Map(changes))
   }
 
+  #onReady(): void {
+    if (this.#isStopped) return
+    // The group's values overwrite a new store's changes, which may be only the loading of an old saved copy.
+    if (this.#isNewToGroup && this.binding.wasAnswered) this.#apply(this.#groupValues(this.binding.keys))
+    this.#isNewToGroup = false
+    this.sendChanges()
+    this.binding.seed(this.#baselineValues)
+  }
+
+  /** Puts `values` into the store, in such a way that they do not count as the store's own changes. */
   #apply(values: Values): void {
-    if (!values.size || this.life?.signal.aborted) return
+    if (values.size === 0 || this.#isStopped) return
     const wasApplying = this.#isApplying
     this.#isApplying = true
     try {
@@ -132,27 +164,28 @@ class StoreView {
         [...values].filter(([key, data]) => !isLocal(state, key) && !isEqual(data, dataOf(own(state, key)))),
       )
       const { immutable, batch = (apply) => apply() } = this.#store
-      if (changes.size)
-        batch(() => this.#store.set(withData(state, changes, !immutable), [...changes.keys()]))
+      const inPlace = !immutable
+      if (changes.size > 0)
+        batch(() => this.#store.set(withData(state, changes, inPlace), [...changes.keys()]))
     } catch (error) {
-      this.link.fail(error)
+      this.binding.reportThrown(error)
     }
     this.#isApplying = wasApplying
-    this.#note(values.keys())
+    this.#updateBaseline(values.keys())
     for (const [key, data] of values) {
-      if (data === undefined || Object.hasOwn(this.#store.get(), key)) this.#refused.delete(key)
-      else this.#refused.add(key)
+      if (data === undefined || Object.hasOwn(this.#store.get(), key)) this.#unacceptedKeys.delete(key)
+      else this.#unacceptedKeys.add(key)
     }
     // The store's listeners may have changed other keys.
-    this.look()
+    this.sendChanges()
   }
 }
 
 /**
- * Keeps a store's data the same in every member, merged key by key. Its functions stay where they are.
+ * Keeps a store's data the same in every member, merged key by key. The store's functions stay in their page.
  *
  * @example
- * const stop = syncStore(station, 'cart', { get: () => cart, set: (next) => render((cart = next)), subscribe })
+ * const stop = syncStore(station, 'cart', { get: () => cart, set: setCart, subscribe })
  */
 export function syncStore<State extends object>(
   station: Station,
@@ -163,16 +196,19 @@ export function syncStore<State extends object>(
 export function syncStore(station: Station, name: string, store: Store<Fields>, options?: SyncOptions): Sync {
   for (const method of ['get', 'set', 'subscribe'] as const)
     checkArgument(`store.${method}`, fieldsOf<Store<Fields>>(store)[method], callable)
-  checkArgument("The store's state", store.get(), record)
+  checkArgument("The store's state", store.get(), recordRule)
   const view = new StoreView(station, name, store, options)
-  const { life, link } = view
-  if (!life.signal.aborted) {
-    const held = store.subscribe(() => view.look()) as (() => void) | { unsubscribe?(): void } | undefined
-    life.signal.addEventListener('abort', () => (typeof held === 'function' ? held() : held?.unsubscribe?.()))
+  const { lifetime, binding } = view
+  if (!lifetime.signal.aborted) {
+    const subscription = store.subscribe(() => view.sendChanges()) as StoreSubscription
+    lifetime.signal.addEventListener('abort', () => {
+      if (typeof subscription === 'function') subscription()
+      else subscription?.unsubscribe?.()
+    })
   }
   const stop = (): void => {
-    view.look()
-    life.abort()
+    view.sendChanges()
+    lifetime.abort()
   }
-  return Object.defineProperty(stop, 'ready', { get: () => link.ready }) as Sync
+  return Object.defineProperty(stop, 'ready', { get: () => binding.ready }) as Sync
 }

@@ -1,6 +1,8 @@
+// The public types of `sharedState` and `syncStore`.
+
 declare global {
   interface SymbolConstructor {
-    /** As RxJS and Redux declare it. Few runtimes have it. */
+    /** This matches the declaration in RxJS and Redux. Few runtimes define the symbol. */
     readonly observable: symbol
   }
 }
@@ -13,8 +15,8 @@ export interface StateOptions<State = Record<string, unknown>> {
   /** Keep these keys in this page. */
   omit?: readonly Key<State>[]
   /**
-   * Joins two writes to one key that were made unaware of each other. Where it returns nothing, the newer wins.
-   * It must give every member the same result.
+   * Merges two concurrent writes to one key, of which neither writer had seen the other's. If it returns undefined,
+   * the newer write wins. It must give every member the same result.
    */
   // eslint-disable-next-line @typescript-eslint/no-explicit-any -- The type depends on the key.
   merge?: (older: any, newer: any, key: Key<State>) => unknown
@@ -22,13 +24,17 @@ export interface StateOptions<State = Record<string, unknown>> {
   leaderOnly?: boolean
   /** Keep what is written in `localStorage`, so that it outlives the last tab. */
   persist?: boolean
-  /** Share it through the station, with the other devices in the room. */
+  /** Share the state through the station, with the other devices in the room. */
   station?: boolean
+  /** Stops the sharing. */
   signal?: AbortSignal
 }
 
 export interface SyncOptions<State = Record<string, unknown>> extends StateOptions<State> {
-  /** Gives the state of a new user, for when the element changes its group. By default, that at the start. */
+  /**
+   * Returns the state to reset the store to when the element changes its group. By default, the store goes back to
+   * what it held when the syncing began.
+   */
   initial?: () => object
 }
 
@@ -41,12 +47,12 @@ export interface Observer<State> {
 }
 
 export interface SharedState<State> {
-  /** The same object until there is a change. */
+  /** Returns the state, which is the same object until there is a change. */
   get: () => State
   /** @throws {StationError} `bad-message` or `too-large`, and then no key is written. `closed` once it is stopped. */
   set: (update: Update<State>) => void
   delete: (...keys: Key<State>[]) => void
-  /** Calls `listener` now and after each change. Returns what stops that. */
+  /** Calls `listener` now and after each change. Returns a function that unsubscribes. */
   subscribe: (listener: (state: State) => unknown) => () => void
   /** Resolves once this member has caught up with its present group, or is stopped. It never rejects. */
   readonly ready: Promise<void>
@@ -58,11 +64,11 @@ export interface Store<State> {
   get: () => State
   /** Takes the whole new state, in which `keys` have changed or are gone. */
   set: (state: State, keys: string[]) => unknown
-  /** Returns what ends the subscription: a function, or an object with `unsubscribe`. */
+  /** Returns a function that ends the subscription, or an object with `unsubscribe`. */
   subscribe: (listener: () => void) => unknown
-  /** Says that every change makes new objects, so that a key whose value is the same object needs no look. */
+  /** Says that every change makes new objects, so that a key whose value is the same object need not be compared. */
   immutable?: boolean
-  /** Runs the applying of a change as one transaction. Nested Maps, Sets and class instances are changed in there. */
+  /** Runs `apply` as one transaction. `apply` calls `set`, and mutates any nested Maps, Sets and class instances. */
   batch?: (apply: () => void) => unknown
 }
 

@@ -1,3 +1,5 @@
+// Matches topic names against the patterns that subscribers, `clear` and the bridge's allow list take.
+
 import type { Rule } from '../../util/validate.js'
 
 /** A topic's name, a name in which `*` stands for any run of characters, or a RegExp. */
@@ -10,19 +12,19 @@ export const pattern: Rule = [
 ]
 
 export function matches(wanted: Pattern, topic: string): boolean {
-  // Unlike `test`, `search` keeps no place between calls.
+  // Unlike `test`, `search` ignores `lastIndex`, so a global RegExp gives the same answer each time.
   if (typeof wanted !== 'string') return topic.search(wanted) >= 0
-  // A RegExp made of many stars could take for ever on a name that someone else chose.
-  const [head = '', ...parts] = wanted.split('*')
-  const tail = parts.pop()
+  // The stars are not turned into a RegExp, whose backtracking could take very long on a name that someone else chose.
+  const [head = '', ...middleParts] = wanted.split('*')
+  const tail = middleParts.pop()
   if (tail === undefined) return topic === head
-  let at = head.length
-  for (const part of parts) {
-    const found = topic.indexOf(part, at)
+  let position = head.length
+  for (const part of middleParts) {
+    const found = topic.indexOf(part, position)
     if (found < 0) return false
-    at = found + part.length
+    position = found + part.length
   }
-  return topic.startsWith(head) && topic.endsWith(tail) && at <= topic.length - tail.length
+  return topic.startsWith(head) && topic.endsWith(tail) && position <= topic.length - tail.length
 }
 
 /** The topic of a message in the shape `{ topic, data }`. */

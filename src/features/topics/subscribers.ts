@@ -1,9 +1,9 @@
 import { releasable } from '../../util/abort.js'
 import { setRecent } from '../../util/lru.js'
 import { callOut } from '../call-out.js'
-import type { Origin, Reader } from './board.js'
 import { matches, type Pattern } from './pattern.js'
 import { isUnexpired, KEPT_TOPICS, type Publication } from './publication.js'
+import type { Origin, StoreListener } from './retained-store.js'
 import type { ListenOptions, TopicInfo } from './types.js'
 
 export type Listener = (data: never, info: TopicInfo) => unknown
@@ -11,88 +11,95 @@ export type Listener = (data: never, info: TopicInfo) => unknown
 interface Subscription extends ListenOptions {
   pattern: Pattern
   listener: Listener
-  end: () => void
-  /** The topics whose retained values it is yet to be given. */
-  owed: Set<string>
+  unsubscribe: () => void
+  /** The topics whose retained values have yet to be replayed to this subscription. */
+  topicsToReplay: Set<string>
 }
 
-type Had = Publication & { retained: boolean }
+/** A publication as this member received it. `retained` says that it was replayed, and not live. */
+type Received = Publication & { retained: boolean }
 
-export const infoOf = ({ topic, from, timestamp, retained }: Had): TopicInfo => ({
+export const infoOf = ({ topic, from, timestamp, retained }: Received): TopicInfo => ({
   topic,
   from,
   timestamp,
   retained,
 })
 
-function deliver({ once, end, listener }: Subscription, had: Had): void {
-  if (once) end()
-  callOut(() => listener(had.data as never, infoOf(had)))
+function deliver({ once, unsubscribe, listener }: Subscription, received: Received): void {
+  if (once) unsubscribe()
+  callOut(() => listener(received.data as never, infoOf(received)))
 }
 
-/** The subscriptions of one call of `topics`, and its history. */
-export class Subscribers implements Reader {
-  readonly #all = new Set<Subscription>()
-  readonly #histories = new Map<string, Had[]>()
-  readonly #depth: number
+/** Holds the subscriptions and the history of one call of `topics`. */
+export class Subscribers implements StoreListener {
+  readonly #subscriptions = new Set<Subscription>()
+  readonly #histories = new Map<string, Received[]>()
+  readonly #historyLength: number
 
-  constructor(depth: number) {
-    this.#depth = depth
+  constructor(historyLength: number) {
+    this.#historyLength = historyLength
   }
 
-  /** `retained` is read again once the caller has the function that ends the subscription. */
+  /**
+   * Adds a subscription, and returns the function that ends it. Retained values are replayed in a microtask, so that
+   * the listener can already call that function. They are read again then, because they may have changed.
+   */
   add(
     pattern: Pattern,
     listener: Listener,
     options: ListenOptions,
-    retained: () => Publication[],
+    getRetained: () => Publication[],
   ): () => void {
-    const owed = new Set(retained().map(({ topic }) => topic))
-    const end = releasable(options.signal, () => this.#all.delete(subscription))
-    const subscription = { ...options, pattern, listener, end, owed }
-    this.#all.add(subscription)
+    const topicsToReplay = new Set(getRetained().map(({ topic }) => topic))
+    const unsubscribe = releasable(options.signal, () => this.#subscriptions.delete(subscription))
+    const subscription = { ...options, pattern, listener, unsubscribe, topicsToReplay }
+    this.#subscriptions.add(subscription)
     queueMicrotask(() => {
-      for (const kept of retained())
-        if (
-          this.#all.has(subscription) &&
-          owed.has(kept.topic) &&
-          isUnexpired(kept) &&
-          matches(pattern, kept.topic)
-        )
-          deliver(subscription, { ...kept, retained: true })
-      owed.clear()
+      for (const publication of getRetained()) {
+        const shouldReplay =
+          this.#subscriptions.has(subscription) &&
+          topicsToReplay.has(publication.topic) &&
+          isUnexpired(publication) &&
+          matches(pattern, publication.topic)
+        if (shouldReplay) deliver(subscription, { ...publication, retained: true })
+      }
+      topicsToReplay.clear()
     })
-    return end
+    return unsubscribe
   }
 
-  endAll(): void {
-    for (const { end } of this.#all) end()
+  unsubscribeAll(): void {
+    for (const { unsubscribe } of this.#subscriptions) unsubscribe()
   }
 
-  /** With those that have expired. */
-  history(topic: string): Had[] {
+  /** A topic's last publications, including those that have expired since they came. */
+  history(topic: string): Received[] {
     return this.#histories.get(topic) ?? []
   }
 
-  take(publication: Publication, origin: Origin): void {
-    const had = { ...publication, retained: origin === 'retained' }
-    const { topic } = had
+  onPublication(publication: Publication, origin: Origin): void {
+    const received = { ...publication, retained: origin === 'retained' }
+    const { topic } = received
     const history = this.history(topic)
-    // A late answer must not follow what has replaced it.
-    if (!isUnexpired(had) || (had.retained && history.some(({ order }) => order >= had.order))) return
-    if (history.push(had) > this.#depth) history.shift()
+    if (!isUnexpired(received)) return
+    // A retained value that arrives late must not be delivered after a newer publication.
+    if (received.retained && history.some(({ order }) => order >= received.order)) return
+    history.push(received)
+    if (history.length > this.#historyLength) history.shift()
     setRecent(this.#histories, topic, history, KEPT_TOPICS)
-    for (const subscription of [...this.#all]) {
-      subscription.owed.delete(topic)
-      const wants = (origin !== 'self' || subscription.self) && matches(subscription.pattern, topic)
-      if (wants && this.#all.has(subscription)) deliver(subscription, had)
+    for (const subscription of [...this.#subscriptions]) {
+      subscription.topicsToReplay.delete(topic)
+      const isWanted = (origin !== 'self' || subscription.self) && matches(subscription.pattern, topic)
+      // An earlier listener may have ended this subscription.
+      if (isWanted && this.#subscriptions.has(subscription)) deliver(subscription, received)
     }
   }
 
-  forget(pattern: string, upTo: number): void {
+  onClear(pattern: string, upToOrder: number): void {
     for (const [topic, history] of this.#histories) {
-      const rest = history.filter(({ order }) => order > upTo || !matches(pattern, topic))
-      if (rest.length) this.#histories.set(topic, rest)
+      const remaining = history.filter(({ order }) => order > upToOrder || !matches(pattern, topic))
+      if (remaining.length > 0) this.#histories.set(topic, remaining)
       else this.#histories.delete(topic)
     }
   }

@@ -4,16 +4,17 @@ import { runtime } from '../../util/runtime.js'
 import { between, callable, duration, flag } from '../../util/validate.js'
 import { checkArgument, checkOptions, checkStoppable, copyOf, word } from '../checks.js'
 import { engineOf, follow, perEngine, type Engine, type Station } from '../follow.js'
-import { Board } from './board.js'
 import { isAfter, isUnexpired, nextOrder, type Publication, type Stamp } from './publication.js'
+import { RetainedStore } from './retained-store.js'
 import { infoOf, Subscribers } from './subscribers.js'
 import type { Topics, TopicsOptions } from './types.js'
 
-const HISTORY = 20
+const DEFAULT_HISTORY_LENGTH = 20
+const MAX_HISTORY_LENGTH = 1_000_000
 
-const boardOf = /* @__PURE__ */ perEngine((engine, signal) => new Board(engine, signal))
+const retainedStoreOf = /* @__PURE__ */ perEngine((engine, signal) => new RetainedStore(engine, signal))
 
-const noGroup = (): StationError =>
+const noGroupError = (): StationError =>
   new StationError('closed', 'Topics was stopped, or its client is in no group. Attach the element first.')
 
 /**
@@ -29,71 +30,79 @@ export function topics<Data = Record<string, unknown>>(
   options?: TopicsOptions,
 ): Topics<Data>
 export function topics(station: Station, options?: TopicsOptions): Topics {
-  const { signal, history: depth = HISTORY } = checkStoppable(options, { history: between(1, 1e6) })
-  const subscribers = new Subscribers(depth)
-  let stay: { engine: Engine; board: Board } | undefined
+  const { signal, history: historyLength = DEFAULT_HISTORY_LENGTH } = checkStoppable(options, {
+    history: between(1, MAX_HISTORY_LENGTH),
+  })
+  const subscribers = new Subscribers(historyLength)
+  let attached: { engine: Engine; store: RetainedStore } | undefined
 
-  const life = follow(station, signal, (engine, signal) => {
-    stay = { engine, board: boardOf(engine, signal) }
-    stay.board.add(subscribers, signal)
-    // One user's values must not be shown to the next.
-    signal.addEventListener('abort', () => {
-      stay = undefined
-      subscribers.forget('*', Infinity)
+  const lifetime = follow(station, signal, (engine, membership) => {
+    attached = { engine, store: retainedStoreOf(engine, membership) }
+    attached.store.addListener(subscribers, membership)
+    // The next group may be another user's, who must not see this one's history.
+    membership.addEventListener('abort', () => {
+      attached = undefined
+      subscribers.onClear('*', Infinity)
     })
   }).signal
-  life.addEventListener('abort', () => subscribers.endAll())
-  const catchUp = (): unknown => engineOf(station)
+  lifetime.addEventListener('abort', () => subscribers.unsubscribeAll())
+  /** Makes an element apply any pending change of group, so that a call acts on the new one. */
+  const refreshEngine = (): void => {
+    engineOf(station)
+  }
 
   return {
     publish(topic, data, options) {
       checkArgument('topic', topic, word)
       const rules = { local: flag, ifLeader: flag, retain: flag, ttlMs: duration }
       const { local, ifLeader, retain, ttlMs } = checkOptions(options, rules)
-      catchUp()
-      if (ifLeader && !stay?.engine.leader) return false
-      if (!stay) throw noGroup()
-      const { engine, board } = stay
+      refreshEngine()
+      if (ifLeader && !attached?.engine.leader) return false
+      if (!attached) throw noGroupError()
+      const { engine, store } = attached
       const timestamp = runtime.now()
       const stamp: Stamp = { timestamp, order: nextOrder(), retain, expires: ttlMs && timestamp + ttlMs }
       engine.relay({ topic, data }, { local, tag: JSON.stringify(stamp) })
-      board.pin({ ...stamp, topic, data: copyOf(data), from: engine.id }, 'self')
+      store.receive({ ...stamp, topic, data: copyOf(data), from: engine.id }, 'self')
       return true
     },
 
     subscribe(pattern, listener, options) {
       checkArgument('pattern', pattern, patternRule)
       checkArgument('listener', listener, callable)
-      const valid = checkStoppable(options, { once: flag, self: flag })
-      catchUp()
-      if (life.aborted || valid.signal?.aborted) return () => {}
-      return subscribers.add(pattern, listener, valid, () => [...(stay?.board.retained.values() ?? [])])
+      const listenOptions = checkStoppable(options, { once: flag, self: flag })
+      refreshEngine()
+      if (lifetime.aborted || listenOptions.signal?.aborted) return () => {}
+      return subscribers.add(pattern, listener, listenOptions, () => [
+        ...(attached?.store.retained.values() ?? []),
+      ])
     },
 
     latest(topic) {
       checkArgument('topic', topic, word)
-      catchUp()
-      const kept = stay?.board.retained.get(topic)
-      // Members that have had two messages in different orders still agree on which is the last.
+      refreshEngine()
+      const retained = attached?.store.retained.get(topic)
+      // The newest is found by its stamp and not by its arrival, so that all members agree on it.
       const last = subscribers
         .history(topic)
-        .reduce<Publication | undefined>((a, b) => (isAfter(b, a) ? b : a), kept)
-      return [last, kept].find((one) => one && isUnexpired(one))?.data
+        .reduce<Publication | undefined>((newest, next) => (isAfter(next, newest) ? next : newest), retained)
+      return [last, retained].find((publication) => publication && isUnexpired(publication))?.data
     },
 
     history(topic) {
       checkArgument('topic', topic, word)
-      catchUp()
+      refreshEngine()
       return subscribers
         .history(topic)
-        .flatMap((had) => (isUnexpired(had) ? [{ ...infoOf(had), data: had.data }] : []))
+        .filter(isUnexpired)
+        .map((received) => ({ ...infoOf(received), data: received.data }))
     },
 
     clear(pattern = '*') {
       checkArgument('pattern', pattern, word)
-      catchUp()
-      if (!stay) throw noGroup()
-      stay.board.clear(pattern)
+      refreshEngine()
+      if (!attached) throw noGroupError()
+      attached.store.clear(pattern)
     },
   }
 }

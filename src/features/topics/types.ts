@@ -1,3 +1,5 @@
+// The public types of `topics`.
+
 export interface TopicsOptions {
   /** How many messages `history` keeps of each topic. 20 by default. */
   history?: number
@@ -17,6 +19,7 @@ export interface PublishOptions {
 }
 
 export interface ListenOptions {
+  /** End the subscription after its first message. */
   once?: boolean
   /** Also hear what this member publishes. */
   self?: boolean
@@ -48,9 +51,9 @@ export type DataOf<Data, P> = string extends keyof Data
 
 /** `Data` gives the type of each topic's data. */
 export interface Topics<Data = Record<string, unknown>> {
-  /** Relays `{ topic, data }`. Returns false if `ifLeader` kept it back. */
+  /** Relays `{ topic, data }`. Returns false if `ifLeader` is set and this member does not lead. */
   publish<T extends Name<Data>>(topic: T, data: Data[T], options?: PublishOptions): boolean
-  /** Returns what ends the subscription. */
+  /** Returns a function that ends the subscription. */
   subscribe<P extends Name<Data> | `${string}*${string}` | RegExp>(
     pattern: P,
     listener: (data: DataOf<Data, P>, info: TopicInfo) => unknown,
@@ -58,8 +61,8 @@ export interface Topics<Data = Record<string, unknown>> {
   ): () => void
   /** The data of the topic's last message, or its retained value. */
   latest<T extends Name<Data>>(topic: T): Data[T] | undefined
-  /** The topic's last messages that this member had, oldest first. */
+  /** The topic's last messages that this member received or published, oldest first. */
   history<T extends Name<Data>>(topic: T): TopicEntry<Data[T]>[]
-  /** Has every member forget the history and the retained values of these topics, or of all. */
+  /** Makes every member forget the history and the retained values of these topics, or of all. */
   clear(pattern?: string): void
 }
