@@ -12,18 +12,20 @@ import { syncRedux } from '../src/adapters/redux.ts'
 import { syncValtio } from '../src/adapters/valtio.ts'
 import { syncVue } from '../src/adapters/vue.ts'
 import { syncZustand } from '../src/adapters/zustand.ts'
-import { ANSWER_MS } from '../src/features/roll-call.ts'
+import { ANSWER_MS } from '../src/features/initial-sync.ts'
 import { sharedState } from '../src/features/state/shared-state.ts'
 import { useWorld } from './support/state-world.js'
 import { range } from './support/world.js'
 
 describe('an adapter', () => {
   let world
-  useWorld((given) => (world = given))
+  useWorld((newWorld) => {
+    world = newWorld
+  })
   const settle = () => world.advance(ANSWER_MS)
 
-  /** Two members, each with the store that `make` has made and synced. */
-  async function pair(make) {
+  /** Opens two members, and returns the synced store that `make` has made for each. */
+  async function openPair(make) {
     const stores = range(2).map(() => make(world.open().client))
     await settle()
     return stores
@@ -47,9 +49,11 @@ describe('an adapter', () => {
   }
   for (const [name, make] of Object.entries(sessions))
     it(`follows a field of ${name} to undefined and back`, async () => {
-      const [first, second] = await pair(make)
+      const [first, second] = await openPair(make)
       for (const user of ['ann', undefined, 'bob']) {
-        runInAction(() => (first.user = user))
+        runInAction(() => {
+          first.user = user
+        })
         await settle()
         expect([second.user, 'user' in second]).to.eql([user, true])
       }
@@ -59,7 +63,7 @@ describe('an adapter', () => {
   it('refills what a page made with reactive(), and changes no constant that a ref holds', async () => {
     const themes = { light: { ink: 'black' }, dark: { ink: 'white' } }
     const use = defineStore('a', () => ({ items: reactive(['old', 'older']), theme: ref(themes.light) }))
-    const [first, second] = await pair(synced(syncPinia, () => use(createPinia())))
+    const [first, second] = await openPair(synced(syncPinia, () => use(createPinia())))
     first.items.splice(0, 2, 'tea')
     first.theme = themes.dark
     await settle()
@@ -68,11 +72,13 @@ describe('an adapter', () => {
     expect([[...first.items], second.theme.ink, themes.light.ink]).to.eql([['tea', 'jam'], 'white', 'black'])
   })
 
-  it("sends a Vue store's last change as its component goes, and reports one that a close() cuts off", async () => {
+  it("sends a Vue store's last change as its component unmounts, and reports one that a close() cuts off", async () => {
     const scopes = []
-    const [first, second] = await pair((client) =>
-      scopes[scopes.push(effectScope()) - 1].run(() => sessions['Vue refs'](client)),
-    )
+    const [first, second] = await openPair((client) => {
+      const scope = effectScope()
+      scopes.push(scope)
+      return scope.run(() => sessions['Vue refs'](client))
+    })
     first.user = 'last'
     scopes[0].stop()
     await settle()
@@ -84,7 +90,7 @@ describe('an adapter', () => {
   })
 
   it("keeps MobX's nested computed fields, deletes its added keys, and shares no reference to the store", async () => {
-    const [first, second] = await pair(
+    const [first, second] = await openPair(
       synced(syncMobx, () => {
         const store = observable({
           cart: {
@@ -99,7 +105,10 @@ describe('an adapter', () => {
         return store
       }),
     )
-    runInAction(() => Object.assign(first, { added: 1 }).cart.tea++)
+    runInAction(() => {
+      first.added = 1
+      first.cart.tea++
+    })
     runInAction(() => second.jam++)
     await settle()
     expect([second.cart.twice, first.jam, second.cart.root === second, second.added]).to.eql([2, 1, true, 1])
@@ -114,10 +123,14 @@ describe('an adapter', () => {
       initialState: [],
       reducers: { add: (items, { payload }) => [...items, payload] },
     })
-    const [first, second] = await pair((client) => {
+    const [first, second] = await openPair((client) => {
       const reducer = combineSlices({ page: (page = 1) => page })
       const store = configureStore({ reducer, enhancers: (all) => all().concat(syncRedux(client, 'test')) })
-      return { ...store, load: () => (reducer.inject(cart), store.dispatch({ type: 'loaded' })) }
+      const load = () => {
+        reducer.inject(cart)
+        store.dispatch({ type: 'loaded' })
+      }
+      return { ...store, load }
     })
     first.load()
     first.dispatch(cart.actions.add('tea'))
@@ -127,10 +140,14 @@ describe('an adapter', () => {
     expect([first.getState().cart, second.getState().cart]).to.eql([['tea'], ['tea']])
   })
 
-  it('has Vue show the new content of a Map in a shallow ref', async () => {
-    const [first, second] = await pair(synced(syncVue, () => ({ stock: shallowRef(new Map([['tea', 1]])) })))
+  it('makes Vue show the new content of a Map in a shallow ref', async () => {
+    const [first, second] = await openPair(
+      synced(syncVue, () => ({ stock: shallowRef(new Map([['tea', 1]])) })),
+    )
     let shown
-    const stop = watchEffect(() => (shown = second.stock.value.get('tea')))
+    const stop = watchEffect(() => {
+      shown = second.stock.value.get('tea')
+    })
     first.stock.value = new Map([['tea', 2]])
     await settle()
     stop()
@@ -140,15 +157,15 @@ describe('an adapter', () => {
   it('refuses what its library would not watch, and says what it takes', () => {
     const { client } = world.open()
     const cases = [
-      [syncVue, /object of refs/, ref({ count: 0 })],
-      [syncJotai, /writable atoms/, atom(0), { twice: atom(() => 2) }],
-      [syncMobx, /makeAutoObservable/, observable.map()],
-      [syncValtio, /proxy\(\)/],
-      [syncPinia, /useCart\(\) and not/, defineStore('a', {})],
-      [syncZustand, /useCart and not/],
+      { sync: syncVue, cure: /object of refs/, invalid: [ref({ count: 0 })] },
+      { sync: syncJotai, cure: /writable atoms/, invalid: [atom(0), { twice: atom(() => 2) }] },
+      { sync: syncMobx, cure: /makeAutoObservable/, invalid: [observable.map()] },
+      { sync: syncValtio, cure: /proxy\(\)/ },
+      { sync: syncPinia, cure: /useCart\(\) and not/, invalid: [defineStore('a', {})] },
+      { sync: syncZustand, cure: /useCart and not/ },
     ]
-    for (const [sync, cure, ...wrong] of cases)
-      for (const store of [undefined, { count: 0 }, ...wrong])
+    for (const { sync, cure, invalid = [] } of cases)
+      for (const store of [undefined, { count: 0 }, ...invalid])
         expect(() => sync(client, 'test', store))
           .to.throw(cure)
           .with.property('code', 'bad-option')

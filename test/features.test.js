@@ -23,7 +23,7 @@ const seeded = { seed: 1, numRuns: 1000 }
 describe('a pattern', () => {
   const textOf = (...letters) => fc.string({ unit: fc.constantFrom(...letters), maxLength: 6 })
 
-  it('matches as the RegExp would in which each star is any run', () => {
+  it('matches like a RegExp in which each star stands for any run of characters', () => {
     fc.assert(
       fc.property(textOf('a', 'b', '.', '*'), textOf('a', 'b', '.'), (pattern, topic) => {
         const model = new RegExp(`^${pattern.replaceAll('.', '\\.').replaceAll('*', '.*')}$`)
@@ -40,7 +40,7 @@ describe('a pattern', () => {
 })
 
 describe('isEqual', () => {
-  it('takes any value for its copy, and for no value that reads differently', () => {
+  it('finds any value equal to its copy, and unequal to a value that prints differently', () => {
     const value = fc.anything({ withDate: true, withMap: true, withSet: true, withTypedArray: true })
     fc.assert(
       fc.property(value, value, (a, b) => {
@@ -51,7 +51,7 @@ describe('isEqual', () => {
     )
   })
 
-  it('ends on a cycle, and takes two Blobs for different', () => {
+  it('terminates on a cycle, and finds two Blobs unequal', () => {
     const cycle = {}
     cycle.self = cycle
     expect([isEqual(cycle, structuredClone(cycle)), isEqual(new Blob([]), new Blob([]))]).to.eql([
@@ -109,10 +109,18 @@ describe('a feature', () => {
     'allow is for the host': [() => bridge({ origin, role: 'guest', allow: {} })],
     'Remove its url': [() => bridge({ origin, role: 'guest' })],
   }
+  /** What `call` throws or rejects with, if anything. */
+  async function errorFrom(call) {
+    try {
+      await call()
+    } catch (error) {
+      return error
+    }
+  }
   for (const [words, calls] of Object.entries(refusals))
     it(`refuses bad input with "${words}"`, async () => {
       for (const call of calls) {
-        const error = await (async () => void (await call()))().catch((error) => error)
+        const error = await errorFrom(call)
         expect(error?.code, `${call}`).to.equal('bad-option')
         expect(error.message).to.include(words)
       }
@@ -128,7 +136,7 @@ describe('a feature', () => {
     expect(other.peers.map(({ name, meta }) => [name, meta])).to.eql([['renamed', 'kept']])
   })
 
-  it('settles all that waits when its engine closes', async () => {
+  it('rejects every pending call when its engine closes', async () => {
     const waits = [presence(client).waitFor('nobody'), callLeader(client, 'nothing')].map(track)
     client.close()
     waits.push(track(callLeader(client, 'late')), track(presence(client).send('nobody', 1)))
@@ -149,8 +157,10 @@ describe('a feature', () => {
     topics(client)
     whileLeader(client, () => ({ add: (a, b) => a + b }))
     console.error = (thrown) => logged.push(thrown)
-    for (const each of fc.sample(note, seeded)) for (const port of ports) port.post({ ...each })
-    await world.settle().finally(() => (console.error = error))
+    for (const sample of fc.sample(note, seeded)) for (const port of ports) port.post({ ...sample })
+    await world.settle().finally(() => {
+      console.error = error
+    })
     const sum = track(callLeader(stranger, 'add', [1, 2]))
     await world.settle()
     expect([logged, sum.outcome]).to.eql([[], 3])
@@ -158,31 +168,35 @@ describe('a feature', () => {
 
   it('confirms a direct message only while a listener is there', async () => {
     const [here, there] = [presence(client), presence(world.open().client, { name: 'there' })]
-    const got = []
-    const listener = ({ detail }) => got.push(detail)
+    const received = []
+    const listener = ({ detail }) => received.push(detail)
     await world.settle()
     there.addEventListener('message', listener)
     there.removeEventListener('message', listener)
     there.addEventListener('message', listener, { once: true })
     const sends = [1, 2].map((n) => track(here.send('there', n).then(() => 'confirmed')))
     await world.settle()
-    expect([got, sends.map(({ outcome }) => outcome === 'confirmed')]).to.eql([[1], [true, false]])
+    expect([received, sends.map(({ outcome }) => outcome === 'confirmed')]).to.eql([[1], [true, false]])
     there.addEventListener('message', listener)
     await world.settle()
-    expect([got, sends[1].outcome]).to.eql([[1, 2], 'confirmed'])
+    expect([received, sends[1].outcome]).to.eql([[1, 2], 'confirmed'])
   })
 
   it('interrupts a call whose work stops between the offer and the run', async () => {
     const stop = whileLeader(client, () => ({ one: () => 1 }))
     const caller = world.open().client
     await world.settle()
-    client.extend('calls', { heard: ({ kind }) => kind === 'ask' && queueMicrotask(stop) })
+    client.extend('calls', {
+      heard: ({ kind }) => {
+        if (kind === 'ask') queueMicrotask(stop)
+      },
+    })
     const call = track(callLeader(caller, 'one'))
     await world.settle()
     expect(call.outcome).to.equal('interrupted')
   })
 
-  it('refuses to make a guest of a client that has one', () => {
+  it('refuses to make a guest of a client that already has a bridge', () => {
     const local = new StationClient()
     try {
       const end = bridgeFrame(local, frame.contentWindow, { origin })
@@ -195,7 +209,7 @@ describe('a feature', () => {
     }
   })
 
-  it('forgets the topics that were used longest ago', () => {
+  it('forgets the least recently used topics', () => {
     const news = topics(client)
     for (const n of range(KEPT_TOPICS + 1)) news.publish(`t${n}`, n, { retain: true, local: true })
     expect([news.latest('t0'), news.latest('t1')]).to.eql([undefined, 1])

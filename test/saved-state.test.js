@@ -1,22 +1,24 @@
 import { expect } from '@open-wc/testing'
-import { ANSWER_MS } from '../src/features/roll-call.ts'
+import { ANSWER_MS } from '../src/features/initial-sync.ts'
 import { RECENT_MS } from '../src/features/state/saved-state.ts'
 import { sharedState } from '../src/features/state/shared-state.ts'
 import { useWorld } from './support/state-world.js'
 
 const KEY = 'station-client/state/8713e8dd38aa2818/test'
 const SPARE_KEY = 'station-client/spare-state/8713e8dd38aa2818/test/900-a'
-/** Users have items like this, under keys like that. Neither must ever be changed to suit a release. */
+/** Users have stored items like this one, under keys like those above. Never change either to suit a new release. */
 const FORMAT_1 = String.raw`{"version":1,"cells":[{"key":"count","clock":900,"by":"a","floor":899,"value":"[7]"},{"key":"text","clock":901,"by":"a","floor":900},{"key":"rich","clock":902,"by":"b","floor":0,"seen":[["a",800]],"value":"[{\"when\":1,\"map\":2,\"big\":5,\"none\":-1},[\"Date\",\"1970-01-01T00:00:00.005Z\"],[\"Map\",3,4],\"a\",1,[\"BigInt\",\"9\"]]"}]}`
 
 describe('persist', () => {
   let world
-  useWorld((given) => (world = given))
+  useWorld((newWorld) => {
+    world = newWorld
+  })
 
   async function open({ group, ...options } = {}, initial = { count: 0, text: 'default' }) {
     const tab = world.open({ group })
     tab.state = sharedState(tab.client, 'test', initial, { persist: true, ...options })
-    tab.first = tab.state.get()
+    tab.firstState = tab.state.get()
     await world.advance(ANSWER_MS)
     return tab
   }
@@ -28,21 +30,21 @@ describe('persist', () => {
     return tab
   }
 
-  it('opens format 1 whole, before the first get()', async () => {
+  it('loads all of a format 1 item before the first get()', async () => {
     localStorage.setItem(KEY, FORMAT_1)
-    const { first, errors } = await open()
+    const { firstState, errors } = await open()
     const rich = { when: new Date(5), map: new Map([['a', 1]]), big: 9n, none: undefined }
-    expect([first, errors, localStorage.getItem(KEY)]).to.eql([{ count: 7, rich }, [], FORMAT_1])
+    expect([firstState, errors, localStorage.getItem(KEY)]).to.eql([{ count: 7, rich }, [], FORMAT_1])
   })
 
   it('keeps writes and deletions, and neither defaults nor omitted keys', async () => {
     await writeAndClose({ added: new Set([1]), text: undefined, token: 'secret' }, { omit: ['token'] })
     expect(localStorage.getItem(KEY)).to.include('"version":1').and.not.include('secret')
-    expect((await open({}, { count: 'new default', text: '' })).first).to.eql({
+    expect((await open({}, { count: 'new default', text: '' })).firstState).to.eql({
       count: 'new default',
       added: new Set([1]),
     })
-    expect((await open({ group: 'other' })).first).to.eql({ count: 0, text: 'default' })
+    expect((await open({ group: 'other' })).firstState).to.eql({ count: 0, text: 'default' })
   })
 
   it("does not let an old saved copy overwrite the group's newer state", async () => {
@@ -53,20 +55,20 @@ describe('persist', () => {
     expect([live.state.get(), restored.state.get()]).to.eql(Array(2).fill({ count: 2, text: 'only saved' }))
   })
 
-  it("opens a spare item of format 1, and no other state's", async () => {
+  it("loads a spare item of format 1, and no other state's", async () => {
     localStorage.setItem(SPARE_KEY.replace('test/', 'test/more/'), FORMAT_1)
-    expect((await writeAndClose({})).first).to.eql({ count: 0, text: 'default' })
+    expect((await writeAndClose({})).firstState).to.eql({ count: 0, text: 'default' })
     localStorage.setItem(SPARE_KEY, FORMAT_1)
-    const { first, errors } = await open()
-    expect([first.count, errors, localStorage.getItem(KEY)]).to.eql([7, [], FORMAT_1])
+    const { firstState, errors } = await open()
+    expect([firstState.count, errors, localStorage.getItem(KEY)]).to.eql([7, [], FORMAT_1])
   })
 
-  it('keeps a write that a tab which had not seen it wrote over, however late it is opened', async () => {
+  it('recovers a write that another tab overwrote in the main item, however much later it is loaded', async () => {
     await writeAndClose({ mine: 1 })
     localStorage.setItem(KEY, FORMAT_1)
     await world.advance(2 * RECENT_MS)
-    expect((await writeAndClose({})).first).to.include({ mine: 1, count: 7 })
-    expect((await open()).first).to.include({ mine: 1, count: 7 })
+    expect((await writeAndClose({})).firstState).to.include({ mine: 1, count: 7 })
+    expect((await open()).firstState).to.include({ mine: 1, count: 7 })
     expect(Object.keys(localStorage)).to.eql([KEY])
   })
 
@@ -75,11 +77,12 @@ describe('persist', () => {
     await writeAndClose({ token: undefined, text: 'final' })
     expect(Object.values(localStorage).join()).not.to.match(/secret|draft/)
     localStorage.removeItem(KEY)
-    expect((await open()).first).to.eql({ count: 1, text: 'final' })
+    expect((await open()).firstState).to.eql({ count: 1, text: 'final' })
   })
 
-  it('saves without a word where there is room for the main item alone', async () => {
+  it('saves without an error when there is room only for the main item', async () => {
     const value = 'x'.repeat(100_000)
+    // Fill the storage, and then free enough room for one copy of the value but not for two.
     localStorage.setItem('room', value + value.slice(50_000))
     try {
       for (let n = 0; ; n++) localStorage.setItem(n, value.slice(90_000))
@@ -88,10 +91,10 @@ describe('persist', () => {
     }
     const { errors } = await writeAndClose({ text: value })
     const saved = Object.keys(localStorage).filter((key) => key.startsWith('station-client'))
-    expect([errors, saved, (await open()).first.text === value]).to.eql([[], [KEY], true])
+    expect([errors, saved, (await open()).firstState.text === value]).to.eql([[], [KEY], true])
   })
 
-  it('reports a damaged spare item, and sets it aside', async () => {
+  it('reports a damaged spare item, and backs it up', async () => {
     localStorage.setItem(SPARE_KEY, 'damaged')
     const { errors, lastError } = await writeAndClose({ count: 1 })
     const items = [SPARE_KEY, lastError.data.key].map((key) => localStorage.getItem(key))
@@ -99,22 +102,22 @@ describe('persist', () => {
   })
 
   const damages = {
-    'cut short': [FORMAT_1.slice(0, 80), 0],
-    empty: ['', 0],
-    'of another shape': ['[1]', 0],
-    'wrong in one value': [FORMAT_1.replace('BigInt', 'Unknown'), 7],
+    'cut short': { text: FORMAT_1.slice(0, 80), count: 0 },
+    empty: { text: '', count: 0 },
+    'of another shape': { text: '[1]', count: 0 },
+    'wrong in one value': { text: FORMAT_1.replace('BigInt', 'Unknown'), count: 7 },
   }
-  for (const [how, [text, count]] of Object.entries(damages))
-    it(`reports an item that is ${how}, sets it aside, and saves again`, async () => {
+  for (const [how, { text, count }] of Object.entries(damages))
+    it(`reports an item that is ${how}, backs it up, and saves again`, async () => {
       localStorage.setItem(KEY, text)
-      const { first, errors, lastError } = await writeAndClose({ text: 'new' })
-      expect([first.count, errors, localStorage.getItem(lastError.data.key)]).to.eql([
+      const { firstState, errors, lastError } = await writeAndClose({ text: 'new' })
+      expect([firstState.count, errors, localStorage.getItem(lastError.data.key)]).to.eql([
         count,
         ['storage'],
         text,
       ])
       const next = await open()
-      expect([next.first, next.errors]).to.eql([{ count, text: 'new' }, []])
+      expect([next.firstState, next.errors]).to.eql([{ count, text: 'new' }, []])
     })
 
   it("leaves a later release's item alone", async () => {
@@ -124,7 +127,7 @@ describe('persist', () => {
     expect([errors, localStorage.getItem(KEY), localStorage.length]).to.eql([['incompatible'], later, 1])
   })
 
-  it('says once that storage is full, goes on sharing, and destroys no damaged item for want of room', async () => {
+  it('reports full storage once, goes on sharing, and keeps a damaged item that it cannot back up', async () => {
     localStorage.setItem(KEY, 'damaged')
     const { setItem } = Storage.prototype
     Storage.prototype.setItem = () => {

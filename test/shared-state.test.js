@@ -1,28 +1,30 @@
 import { expect } from '@open-wc/testing'
 import fc from 'fast-check'
-import { ALONE_MS, ANSWER_MS } from '../src/features/roll-call.ts'
+import { ALONE_MS, ANSWER_MS } from '../src/features/initial-sync.ts'
 import { sharedState } from '../src/features/state/shared-state.ts'
 import { useWorld } from './support/state-world.js'
 import { ELECTIONS, range, track } from './support/world.js'
 
 describe('sharedState', () => {
   let world
-  const renew = useWorld((given) => (world = given))
+  const renew = useWorld((newWorld) => {
+    world = newWorld
+  })
 
   function open(options, initial = { count: 0, text: '' }, clientOptions) {
     const tab = world.open(clientOptions)
     tab.state = sharedState(tab.client, 'test', initial, options)
     return tab
   }
-  async function openReady(count, ...given) {
-    const tabs = range(count).map(() => open(...given))
+  async function openReady(count, ...args) {
+    const tabs = range(count).map(() => open(...args))
     await world.advance(2 * ANSWER_MS)
     return tabs
   }
   const statesOf = (tabs) => tabs.map(({ state }) => state.get())
   const union = (older, newer) => [...new Set([...older, ...newer])]
 
-  it('is ready at once when alone, on the first answer in company, and after a wait beside a hung member', async () => {
+  it('is ready at once when alone, on the first answer from another member, and after a timeout if the others hang', async () => {
     const first = open()
     const readies = [track(first.state.ready)]
     await world.advance(ALONE_MS)
@@ -36,7 +38,7 @@ describe('sharedState', () => {
     expect(readies[2].outcome).to.equal(undefined)
   })
 
-  it('shows an early write at once, and makes it again on what the group has', async () => {
+  it("shows an early write at once, and applies it again to the group's state", async () => {
     const [first] = await openReady(1)
     first.state.set({ count: 5, text: 'kept' })
     const second = open()
@@ -47,7 +49,7 @@ describe('sharedState', () => {
     expect(statesOf([first, second])).to.eql(Array(2).fill({ count: 6, text: 'kept', added: true }))
   })
 
-  it('has the second of two new tabs build on the first', async () => {
+  it('lets the second of two new tabs build on the first', async () => {
     const first = open()
     first.state.set(({ count }) => ({ count: count + 1 }))
     await world.settle()
@@ -57,7 +59,7 @@ describe('sharedState', () => {
     expect(statesOf([first, second])).to.eql(Array(2).fill({ count: 2, text: '' }))
   })
 
-  it('takes an early write of a default value for a write, as at a logout', async () => {
+  it('counts an early write of a default value as a write, as at a logout', async () => {
     const [first] = await openReady(1, {}, { user: null })
     first.state.set({ user: 'ann' })
     open({}, { user: null }).state.set({ user: null })
@@ -97,7 +99,7 @@ describe('sharedState', () => {
     expect(statesOf(tabs)).to.eql(Array(2).fill({ count: 1, text: 'two' }))
   })
 
-  it('merges only writes that were unaware of each other', async () => {
+  it('usesMerge only concurrent writes', async () => {
     const tabs = await openReady(2, { merge: union }, { tags: [] })
     tabs[0].state.set({ tags: ['a'] })
     tabs[1].state.set({ tags: ['b'] })
@@ -117,7 +119,7 @@ describe('sharedState', () => {
     )
   })
 
-  it('keeps in its page what pick or omit leaves out, both ways', async () => {
+  it('neither sends nor receives the keys that pick or omit leaves out', async () => {
     const tabs = [open({ pick: ['count'] }), open({ omit: ['text'] }), open()]
     await world.advance(ANSWER_MS)
     tabs.toReversed().forEach(({ state }, index) => state.set({ text: `own ${index}` }))
@@ -140,27 +142,29 @@ describe('sharedState', () => {
     expect(() => state.set({ count: 1, deep: { run() {} } })).to.throw(/^bad-message.*deep\.run/)
     expect(() => state.set({ count: 1, file: new Blob([]) })).to.throw(/^bad-message: file/)
     expect(() => state.set(5)).to.throw(/^bad-option/)
-    for (const given of [
+    for (const args of [
       ['', {}],
       ['a', []],
       ['a', {}, { pick: 'a' }],
       ['a', {}, { persits: true }],
     ])
-      expect(() => sharedState(client, ...given)).to.throw(/^bad-option/)
+      expect(() => sharedState(client, ...args)).to.throw(/^bad-option/)
     expect(state.get()).to.eql({ count: 0, text: '' })
   })
 
-  it('tells a listener once for a patch, never an older state after a newer, and keeps unchanged parts', async () => {
+  it('calls a listener once for a patch, never with an older state after a newer, and keeps unchanged parts', async () => {
     const [{ state }] = await openReady(1, {}, { count: 0, list: [1] })
     const { list } = state.get()
-    const told = []
-    state.subscribe(({ count }) => count === 1 && state.set({ count: 2 }))
-    const stop = state.subscribe(({ count }) => told.push(count))
+    const counts = []
+    state.subscribe(({ count }) => {
+      if (count === 1) state.set({ count: 2 })
+    })
+    const stop = state.subscribe(({ count }) => counts.push(count))
     state.set({ count: 1, more: 1 })
     state.set({ count: 2 })
     stop()
     state.set({ count: 3 })
-    expect([told, state.get().list === list]).to.eql([[0, 2], true])
+    expect([counts, state.get().list === list]).to.eql([[0, 2], true])
   })
 
   it('is shared by two views on one engine, and outlives both', async () => {
@@ -213,7 +217,7 @@ describe('sharedState', () => {
       expect(world.tabs.flatMap(({ messages, errors }) => [...messages, ...errors])).to.eql([])
     })
 
-    it('queues nothing in an outage, and makes up for it afterwards', async () => {
+    it('queues nothing in an outage, and catches up afterwards', async () => {
       const tabs = [...(await openDevice('home')), ...(await openDevice('phone'))]
       world.station = 'refuse'
       world.sockets.forEach((socket) => socket.drop())
@@ -226,15 +230,15 @@ describe('sharedState', () => {
       expect(statesOf(tabs)).to.eql(Array(2).fill({ count: 1, text: 'two' }))
     })
 
-    it('is the only way in: other features and states hear no note from the room', async () => {
+    it('is the only option that lets in notes from the room, which other features and states do not get', async () => {
       const [tab] = await openReady(1)
-      const heard = []
-      tab.client.extend('calls', { heard: (note) => heard.push(note) })
+      const received = []
+      tab.client.extend('calls', { heard: (note) => received.push(note) })
       world.socket.push({ 'station-client-note': ['calls', 'run'] })
       const [phone] = await openDevice('phone')
       phone.state.set({ count: 1 })
       await world.settle()
-      expect([heard, tab.state.get().count, tab.messages]).to.eql([[], 0, []])
+      expect([received, tab.state.get().count, tab.messages]).to.eql([[], 0, []])
     })
   })
 
@@ -264,35 +268,48 @@ describe('sharedState', () => {
       const property = fc.asyncProperty(
         fc.array(action, { minLength: 10, maxLength: 30 }),
         fc.boolean(),
-        async (actions, merges) => {
+        async (actions, usesMerge) => {
           renew(election)
-          // It depends on the order, and gives more each time that it is run.
-          const options = { station: true, merge: merges ? (older, newer) => `${older}+${newer}` : undefined }
+          // This merge is neither commutative nor idempotent, so any difference in how members run it would show.
+          const options = {
+            station: true,
+            merge: usesMerge ? (older, newer) => `${older}+${newer}` : undefined,
+          }
           const join = (who) => open(options, { common: 'start' }, { group: who % 2 })
-          const wake = (tab) => (tab.wake(), tab.raise('resume'))
+          const wake = (tab) => {
+            tab.wake()
+            tab.raise('resume')
+          }
           const written = {}
           range(2).forEach(join)
           for (const [index, { kind, who }] of actions.entries()) {
             const tab = world.tabs[who % world.tabs.length]
             if (kind === 'join') join(who)
-            else if (kind === 'step') for (const turn of range(who + 1)) await world.step(who * turn)
+            else if (kind === 'step') for (const round of range(who + 1)) await world.step(who * round)
             else if (kind === 'wait') await world.advance(who * 200)
             else if (kind === 'cut') world.sockets.at(-1 - (who % 2))?.drop()
             else if (kind === 'wake') wake(tab)
             else if (tab.hung) continue
             else if (kind === 'hang' || kind === 'pause') tab[kind]()
-            else if (kind === 'away') (tab.raise('freeze'), tab.pause())
-            else if (kind === 'own') tab.state.set({ [`key ${index}`]: (written[`key ${index}`] = index) })
-            else tab.state.set({ common: kind === 'common' ? `by ${index}` : undefined })
+            else if (kind === 'away') {
+              tab.raise('freeze')
+              tab.pause()
+            } else if (kind === 'own') {
+              written[`key ${index}`] = index
+              tab.state.set({ [`key ${index}`]: index })
+            } else tab.state.set({ common: kind === 'common' ? `by ${index}` : undefined })
           }
-          world.tabs.forEach((tab) => (wake(tab), tab.show()))
+          for (const tab of world.tabs) {
+            wake(tab)
+            tab.show()
+          }
           await world.advance(15_000)
           const states = statesOf(world.tabs)
           for (const state of states) expect(state).to.include(written).and.eql(states[0])
-          const notes = () => world.posts.filter((post) => post.notes).length + world.written.length
-          const before = notes()
+          const noteCount = () => world.posts.filter((post) => post.notes).length + world.written.length
+          const before = noteCount()
           await world.advance(5000)
-          expect(notes()).to.equal(before)
+          expect(noteCount()).to.equal(before)
         },
       )
       await fc.assert(property, { seed: 1, numRuns: 100 })

@@ -1,12 +1,15 @@
 import { expect } from '@open-wc/testing'
-import { ANSWER_MS } from '../src/features/roll-call.ts'
+import { ANSWER_MS } from '../src/features/initial-sync.ts'
 import { followSnapshot } from '../src/features/snapshot/follow-snapshot.ts'
 import { useWorld } from './support/state-world.js'
 import { range } from './support/world.js'
 
 describe('followSnapshot', () => {
   let world, fetches
-  useWorld((given) => ((world = given), (fetches = [])))
+  useWorld((newWorld) => {
+    world = newWorld
+    fetches = []
+  })
 
   function open(options) {
     const tab = Object.assign(world.open(), { applied: [] })
@@ -29,13 +32,14 @@ describe('followSnapshot', () => {
     for (const data of revisions) world.socket.push({ topic: 'stock', data })
     await world.settle()
   }
-  const answer = (snapshot, fetch = fetches.at(-1)) => (
-    fetch.resolve(snapshot),
-    world.advance(0).then(() => world.settle())
-  )
+  async function answer(snapshot, fetch = fetches.at(-1)) {
+    fetch.resolve(snapshot)
+    await world.advance(0)
+    await world.settle()
+  }
   const appliedIn = (tabs) => tabs.map(({ applied }) => applied)
 
-  it('has the leader alone fetch, once for all that is announced meanwhile, and a newcomer take the latest', async () => {
+  it('fetches only in the leader, once more for all announcements during a fetch, and gives a newcomer the latest', async () => {
     const tabs = await openReady(3)
     await announce(1)
     await announce(2, { revision: 4 }, 3)
@@ -69,7 +73,9 @@ describe('followSnapshot', () => {
     const tabs = await openReady(2, { timeoutMs: 100 })
     await announce(1)
     fetches[0].reject(new Error('No luck at /stock?token=secret'))
-    await world.advance(0).then(() => world.advance(250 + 100 + 499))
+    await world.advance(0)
+    // The first retry delay, the second attempt's timeout, and all but 1 ms of the second retry delay.
+    await world.advance(250 + 100 + 499)
     expect([fetches.length, fetches[1].signal.aborted]).to.eql([2, true])
     await world.advance(1)
     await answer('at last')
@@ -79,7 +85,7 @@ describe('followSnapshot', () => {
     expect(JSON.stringify(world.posts)).to.include('No luck').and.not.include('secret')
   })
 
-  it("passes a fetch to the next leader, and drops the last one's late result", async () => {
+  it("passes a fetch to the next leader, and drops the previous leader's late result", async () => {
     const tabs = await openReady(2)
     await announce(1)
     tabs[0].client.resign()
@@ -92,14 +98,14 @@ describe('followSnapshot', () => {
     ])
   })
 
-  it("has a follower fetch if the leader's page does not follow the topic, and another if that one hangs", async () => {
+  it("lets a follower fetch if the leader's page does not follow the topic, and another if that one hangs", async () => {
     await world.openSettled(1)
     const tabs = await openReady(2)
     await announce(1)
     expect(fetches).to.have.length(1)
     const hung = fetches[0].tab
     hung.hang()
-    // The fake clock's timers run on in a hung tab, so its feed must not be heard.
+    // A feature's timers keep running in a hung tab of this fake world, so the tab is also cut off from the bus.
     hung.island = 'hung'
     await world.advance(60_000)
     await answer(
@@ -124,9 +130,18 @@ describe('followSnapshot', () => {
   it('waits for an apply, skips what has been overtaken, and reports one that throws', async () => {
     const applied = []
     let fail
-    const apply = (snapshot) => applied.push(snapshot) === 1 && new Promise((_, reject) => (fail = reject))
+    const apply = (snapshot) => {
+      applied.push(snapshot)
+      if (applied.length > 1) return
+      return new Promise((_, reject) => {
+        fail = reject
+      })
+    }
     const [tab] = await openReady(1, { apply })
-    for (const revision of [1, 2, 3]) await announce(revision).then(() => answer(`number ${revision}`))
+    for (const revision of [1, 2, 3]) {
+      await announce(revision)
+      await answer(`number ${revision}`)
+    }
     fail(new Error('No'))
     await announce('no revision')
     expect([applied, tab.errors]).to.eql([

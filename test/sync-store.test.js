@@ -1,17 +1,19 @@
 import { expect } from '@open-wc/testing'
 import fc from 'fast-check'
-import { ANSWER_MS } from '../src/features/roll-call.ts'
+import { ANSWER_MS } from '../src/features/initial-sync.ts'
 import { dataOf } from '../src/features/state/data.ts'
-import { withData } from '../src/features/state/graft.ts'
+import { withData } from '../src/features/state/reconcile.ts'
 import { syncStore } from '../src/features/state/sync-store.ts'
 import { useWorld } from './support/state-world.js'
 import { range } from './support/world.js'
 
 describe('syncStore', () => {
   let world
-  useWorld((given) => (world = given))
+  useWorld((newWorld) => {
+    world = newWorld
+  })
 
-  /** A tab with the plainest store. One that is `late` tells its listener in a microtask. */
+  /** Opens a tab with a minimal store. With `late`, the store calls its listener in a microtask. */
   function open(state, options, { late } = {}) {
     const tab = Object.assign(world.open(), { state })
     const set = (next) => {
@@ -19,19 +21,24 @@ describe('syncStore', () => {
       if (late) queueMicrotask(() => tab.listener?.())
       else tab.listener?.()
     }
-    const subscribe = (listener) => ((tab.listener = listener), () => (tab.listener = undefined))
+    const subscribe = (listener) => {
+      tab.listener = listener
+      return () => {
+        tab.listener = undefined
+      }
+    }
     tab.patch = (patch) => set({ ...tab.state, ...patch })
     tab.stop = syncStore(tab.client, 'test', { get: () => tab.state, set, subscribe }, options)
     return tab
   }
   const ready = () => world.advance(ANSWER_MS)
-  const notes = () => world.posts.flatMap((post) => post.notes ?? []).length
+  const noteCount = () => world.posts.flatMap((post) => post.notes ?? []).length
 
   for (const late of [false, true])
     it(`sends one note for each write, and no echo (${late ? 'late' : 'prompt'} listener)`, async () => {
       const tabs = range(3).map(() => open({ file: new Blob([]) }, {}, { late }))
       await ready()
-      const before = notes()
+      const before = noteCount()
       tabs.forEach((tab, index) =>
         tab.patch({ [index]: index, common: index, file: new Blob(['x'.repeat(index)]) }),
       )
@@ -39,7 +46,7 @@ describe('syncStore', () => {
       expect(tabs.map(({ state }) => ({ ...state, file: state.file.size }))).to.eql(
         Array(3).fill({ 0: 0, 1: 1, 2: 2, common: 2, file: 2 }),
       )
-      expect(notes() - before).to.equal(3)
+      expect(noteCount() - before).to.equal(3)
     })
 
   it("gives a new store the group's state, over its defaults and over an old copy that it loads", async () => {
@@ -102,16 +109,16 @@ describe('syncStore', () => {
     expect([second.state, second.errors, second.listener]).to.eql([{ count: 0 }, ['refused'], undefined])
   })
 
-  it('refuses what is no store', () => {
+  it('refuses anything that is not a store', () => {
     for (const store of [null, { get() {}, set() {} }, { get: () => 5, set() {}, subscribe() {} }])
       expect(() => syncStore(world.open().client, 'test', store)).to.throw(/^bad-option/)
   })
 })
 
-describe('grafting', () => {
-  const graft = (local, data, inPlace) => withData({ local }, new Map([['local', data]]), inPlace).local
+describe('reconciling', () => {
+  const reconcile = (local, data, inPlace) => withData({ local }, new Map([['local', data]]), inPlace).local
 
-  it('gives exactly the data that came, whatever was there', () => {
+  it('gives exactly the incoming data, whatever was there before', () => {
     const value = fc.anything({
       key: fc.constantFrom('id', 'a', 'constructor'),
       maxDepth: 3,
@@ -121,7 +128,7 @@ describe('grafting', () => {
     })
     fc.assert(
       fc.property(value, value, fc.boolean(), (local, data, inPlace) => {
-        expect(graft(dataOf(local), data, inPlace)).to.eql(data)
+        expect(reconcile(dataOf(local), data, inPlace)).to.eql(data)
       }),
       { seed: 1, numRuns: 1000 },
     )
@@ -134,9 +141,9 @@ describe('grafting', () => {
     }
     const cart = new Cart()
     const data = { items: [1], same: {} }
-    const copy = graft(cart, data)
+    const copy = reconcile(cart, data)
     expect([copy instanceof Cart, copy.same === cart.same, cart.items]).to.eql([true, true, []])
-    expect([graft(cart, data, true) === cart, cart.items]).to.eql([true, [1]])
+    expect([reconcile(cart, data, true) === cart, cart.items]).to.eql([true, [1]])
 
     const sum = {
       n: 1,
@@ -144,9 +151,9 @@ describe('grafting', () => {
         return 2 * this.n
       },
     }
-    expect(graft(sum, { n: 2 }).twice).to.equal(4)
+    expect(reconcile(sum, { n: 2 }).twice).to.equal(4)
     data.self = data
-    const ring = graft({ self: {} }, data)
-    expect(ring.self).to.equal(ring)
+    const cyclic = reconcile({ self: {} }, data)
+    expect(cyclic.self).to.equal(cyclic)
   })
 })

@@ -20,19 +20,25 @@ import {
 
 const join = (name, listens = true) => `
   window.seen = []
-  window.here = StationClient.presence(el, { name: '${name}', meta: { page: 1 }, signal: (window.stop = new AbortController()).signal })
+  window.stop = new AbortController()
+  window.here = StationClient.presence(el, { name: '${name}', meta: { page: 1 }, signal: window.stop.signal })
   for (const type of ['join', 'leave']) here.addEventListener(type, ({ detail }) => seen.push(type + ' ' + detail.name))
   if (${listens}) here.addEventListener('message', ({ detail }) => seen.push(detail))`
 
 const peersOf = (tab, field = 'name') =>
   until(() => tab.evaluate((field) => here.peers.map((peer) => peer[field]), field))
 
+const clearSeen = (tab) =>
+  tab.evaluate(() => {
+    seen.length = 0
+  })
+
 /** Opens a tab for each name, and waits until all know each other. */
 async function openNamed(openTabs, names, options) {
   const tabs = []
   for (const name of names) tabs.push(...(await openTabs(1, { ...options, script: join(name) })))
   for (const [index, tab] of tabs.entries()) await peersOf(tab).toEqual(names.toSpliced(index, 1))
-  for (const tab of tabs) await tab.evaluate(() => void (seen.length = 0))
+  for (const tab of tabs) await clearSeen(tab)
   return tabs
 }
 
@@ -45,7 +51,11 @@ test('each tab lists the others, and hears them join, change and leave, with no 
   await until(() => b.evaluate(() => here.peers)).toEqual([
     { id: await idOf(a), name: 'a', meta: { page: 1 }, leader: true, visible: expect.any(Boolean) },
   ])
-  await b.evaluate(() => here.addEventListener('change', ({ detail }) => (window.changed = detail.meta)))
+  await b.evaluate(() =>
+    here.addEventListener('change', ({ detail }) => {
+      window.changed = detail.meta
+    }),
+  )
   await a.evaluate(() => here.update({ meta: { page: 2 } }))
   await until(() => b.evaluate(() => window.changed)).toEqual({ page: 2 })
 
@@ -66,19 +76,19 @@ test('a crashed follower, and then a crashed leader, leave the list', async ({ o
   await sees(b).toEqual(['leave c', 'leave a'])
 })
 
-test('a hidden tab stays listed, through roll calls and slowed timers, and says that it is hidden @chromium', async ({
+test('a hidden tab stays listed, through liveness checks and throttled timers, and says that it is hidden @chromium', async ({
   openTabs,
 }) => {
   const [a, b, c] = await openNamed(openTabs, ['a', 'b', 'c'])
   await hide(b)
   await hide(a)
-  // Hiding goes by way of a freeze, for which each leaves once.
+  // `hide` freezes a tab on the way, so each of the two leaves and joins once.
   await until(async () => (await seenIn(c)).toSorted()).toEqual(['join a', 'join b', 'leave a', 'leave b'])
   await peersOf(c, 'visible').toEqual([false, false])
-  await c.evaluate(() => void (seen.length = 0))
-  // Five slowed timers in a row take longer than two roll calls.
+  await clearSeen(c)
+  // Five throttled timers in a row take longer than two of the group's liveness checks.
   await b.evaluate(async () => {
-    for (let turn = 0; turn < 5; turn++) await new Promise((resolve) => setTimeout(resolve, 1000))
+    for (let count = 0; count < 5; count++) await new Promise((resolve) => setTimeout(resolve, 1000))
   })
   await c.evaluate(() => Promise.all([here.send('a', 'still there?'), here.send('b', 'and you?')]))
   expect(await seenIn(c)).toEqual([])
@@ -110,7 +120,11 @@ test('a direct message reaches one peer, by name or id, and says who sent it @ma
   server,
 }) => {
   const [a, b, c] = await openNamed(openTabs, ['a', 'b', 'c'])
-  await b.evaluate(() => here.addEventListener('message', ({ from }) => (window.sender = from)))
+  await b.evaluate(() =>
+    here.addEventListener('message', ({ from }) => {
+      window.sender = from
+    }),
+  )
   await a.evaluate((id) => Promise.all([here.send('b', 0), here.send(id, { by: 'id' })]), await idOf(b))
   expect(await b.evaluate(() => [seen, window.sender])).toEqual([[0, { by: 'id' }], await idOf(a)])
   await caughtUp(a, c)
@@ -176,8 +190,10 @@ test('a duplicated tab is a new member, and the newest of its name', async ({ vi
     site.add(`${ALL}<station-client></station-client>${PROBE}<script>${join('twin')}</script>`),
   )
   const opened = context.waitForEvent('page')
-  // As a duplicate does, this gets the address and a copy of sessionStorage.
-  await first.evaluate(() => void open(location.href))
+  // Like a duplicated tab, the new one gets the same address and a copy of sessionStorage.
+  await first.evaluate(() => {
+    open(location.href)
+  })
   const second = await opened
   await peersOf(first).toEqual(['twin'])
   const other = await visit(
@@ -197,7 +213,9 @@ test('a hung leader stays listed, and is no longer the leader once it is replace
 }) => {
   test.skip(election !== 'locks', 'Without locks a hung member counts as gone.')
   const [a, b, c] = await openNamed(openTabs, ['a', 'b', 'c'])
-  await c.evaluate(() => void (el.lead = 'never'))
+  await c.evaluate(() => {
+    el.lead = 'never'
+  })
   await pause(a)
   await b.evaluate(() => el.relay('anyone?'))
   await peersOf(c, 'leader').toEqual([false, true])
@@ -206,10 +224,15 @@ test('a hung leader stays listed, and is no longer the leader once it is replace
 test('presence follows its element to another group, and stops on its signal @main', async ({ openTabs }) => {
   const [a, b] = await openNamed(openTabs, ['a', 'b'])
   const [c] = await openTabs(1, { attributes: 'group="other"', script: join('c') })
-  await b.evaluate(() => void (el.group = 'other'))
+  await b.evaluate(() => {
+    el.group = 'other'
+  })
   await sees(b).toEqual(['leave a', 'join c'])
   await sees(a).toEqual(['leave b'])
-  await b.evaluate(() => (track('waiting', here.waitFor('nobody')), window.stop.abort()))
+  await b.evaluate(() => {
+    track('waiting', here.waitFor('nobody'))
+    window.stop.abort()
+  })
   await sees(c).toEqual(['join b', 'leave b'])
   await settles(b, 'waiting').toEqual({ error: 'closed' })
 })

@@ -13,8 +13,9 @@ import {
 
 const script = `
   window.seen = []
-  window.news = StationClient.topics(el, { history: 3, signal: (window.stop = new AbortController()).signal })
-  window.note = (label) => (data, { topic }) => seen.push([label, topic, data].join(' '))`
+  window.stop = new AbortController()
+  window.news = StationClient.topics(el, { history: 3, signal: window.stop.signal })
+  window.record = (label) => (data, { topic }) => seen.push([label, topic, data].join(' '))`
 const listening = `${script}; news.subscribe('*', (data, { retained }) => seen.push(retained ? { retained: data } : data))`
 const latestIn = (tab, topic) => until(() => tab.evaluate((topic) => news.latest(topic) ?? 'none', topic))
 
@@ -24,11 +25,11 @@ test('subscribers by name, wildcard and RegExp hear other tabs and the station, 
 }) => {
   const [a, b] = await openTabs(2, { script })
   await b.evaluate(() => {
-    news.subscribe('orders.paid', window.note('name'))
-    news.subscribe('orders.*', window.note('star'))
-    news.subscribe(/^stock/g, window.note('regexp'))
-    news.subscribe('*', window.note('once'), { once: true })
-    news.subscribe('orders.paid', window.note('ended'))()
+    news.subscribe('orders.paid', window.record('name'))
+    news.subscribe('orders.*', window.record('star'))
+    news.subscribe(/^stock/g, window.record('regexp'))
+    news.subscribe('*', window.record('once'), { once: true })
+    news.subscribe('orders.paid', window.record('ended'))()
   })
   await a.evaluate(() =>
     ['orders.paid', 'orders.eu.sent', 'stock', 'ordersXpaid'].forEach((topic, index) =>
@@ -65,12 +66,12 @@ test('subscribers by name, wildcard and RegExp hear other tabs and the station, 
   ])
 })
 
-test('a tab hears its own only on request, and publishes locally or only as leader @main', async ({
+test('a tab hears its own publications only on request, and publishes locally or only as leader @main', async ({
   openTabs,
   server,
 }) => {
   const [leader, follower] = await openTabs(2, {
-    script: `${script}; news.subscribe('*', note('other')); news.subscribe('own', note('self'), { self: true })`,
+    script: `${script}; news.subscribe('*', record('other')); news.subscribe('own', record('self'), { self: true })`,
   })
   const ifLeader = () => news.publish('tick', el.leader, { ifLeader: true, local: true })
   expect([await follower.evaluate(ifLeader), await leader.evaluate(ifLeader)]).toEqual([false, true])
@@ -95,7 +96,9 @@ test('a late tab gets the last retained value once, after its publisher has gone
   const [late] = await openTabs(1, { script: listening })
   await sees(late).toEqual([{ retained: 'dark' }])
   expect(await messagesOf(late)).toEqual([])
-  await late.evaluate(() => void news.subscribe('theme', window.note('later')))
+  await late.evaluate(() => {
+    news.subscribe('theme', window.record('later'))
+  })
   await caughtUp(b, late)
   expect(await seenIn(late)).toEqual([{ retained: 'dark' }, 'later theme dark'])
 })
@@ -116,11 +119,9 @@ test('tabs that retain at the same moment agree on the last value', async ({ ope
   for (const tab of [...tabs, late]) await latestIn(tab, 'x').toBe(last)
 })
 
-test('what has expired is not kept, nor given to a late tab or one that was stopped', async ({
-  openTabs,
-}) => {
-  const [a, stopped] = await openTabs(2, { script: listening })
-  const wake = await pause(stopped)
+test('what has expired is not kept, nor given to a late tab or one that was paused', async ({ openTabs }) => {
+  const [a, paused] = await openTabs(2, { script: listening })
+  const wake = await pause(paused)
   await a.evaluate(() => {
     news.publish('offer', 'old', { retain: true })
     news.publish('offer', 'brief', { retain: true, ttlMs: 100 })
@@ -130,9 +131,9 @@ test('what has expired is not kept, nor given to a late tab or one that was stop
   const [late] = await openTabs(1, { script: listening })
   await sees(late).toEqual([{ retained: 'lasting' }])
   await wake()
-  await latestIn(stopped, 'rule').toBe('lasting')
-  await latestIn(stopped, 'offer').toBe('none')
-  expect(JSON.stringify(await seenIn(stopped))).not.toContain('brief')
+  await latestIn(paused, 'rule').toBe('lasting')
+  await latestIn(paused, 'offer').toBe('none')
+  expect(JSON.stringify(await seenIn(paused))).not.toContain('brief')
 })
 
 test('the history is bounded, and clearing it reaches every tab, in order with what follows @main', async ({
@@ -141,13 +142,18 @@ test('the history is bounded, and clearing it reaches every tab, in order with w
   const [a, b] = await openTabs(2, { script })
   const historyOf = (tab, topic) =>
     until(() => tab.evaluate((topic) => news.history(topic).map(({ data }) => data), topic))
-  await a.evaluate(() =>
-    [1, 2, 3, 4, 5].forEach(
-      (n) => (news.publish('cart.items', n, { retain: true }), news.publish('theme', n)),
-    ),
-  )
+  await a.evaluate(() => {
+    for (const n of [1, 2, 3, 4, 5]) {
+      news.publish('cart.items', n, { retain: true })
+      news.publish('theme', n)
+    }
+  })
   await historyOf(b, 'theme').toEqual([3, 4, 5])
-  await b.evaluate(() => (news.publish('cart.items', 6), news.clear('cart.*'), news.publish('cart.total', 7)))
+  await b.evaluate(() => {
+    news.publish('cart.items', 6)
+    news.clear('cart.*')
+    news.publish('cart.total', 7)
+  })
   await historyOf(a, 'cart.total').toEqual([7])
   for (const tab of [a, b]) await latestIn(tab, 'cart.items').toBe('none')
   await historyOf(a, 'theme').toEqual([3, 4, 5])
@@ -162,7 +168,10 @@ test('a tab that was frozen catches up, and does not bring back what was cleared
   await a.evaluate(() => news.publish('user', 'ada', { retain: true }))
   await latestIn(b, 'user').toBe('ada')
   const resume = await freeze(b)
-  await a.evaluate(() => (news.clear('user'), news.publish('theme', 'dark', { retain: true })))
+  await a.evaluate(() => {
+    news.clear('user')
+    news.publish('theme', 'dark', { retain: true })
+  })
   await resume()
   await latestIn(b, 'theme').toBe('dark')
   await caughtUp(b, a)
@@ -179,13 +188,13 @@ test('a listener that throws or rejects stops no other, and raises nothing in th
       throw new Error('thrown')
     })
     news.subscribe('x', () => Promise.reject(new Error('rejected')))
-    news.subscribe('x', window.note('third'))
+    news.subscribe('x', window.record('third'))
   })
   await a.evaluate(() => news.publish('x', 1))
   await sees(b).toEqual(['third x 1', 'thrown', 'rejected'])
 })
 
-test('topics follow the element to another group, keep nothing of the last, and stop on their signal', async ({
+test('topics follow the element to another group, keep nothing of the old one, and stop on their signal', async ({
   openTabs,
 }) => {
   const [a, b] = await openTabs(2, { script: listening })
@@ -193,14 +202,18 @@ test('topics follow the element to another group, keep nothing of the last, and 
   await a.evaluate(() => news.publish('user', 'ada', { retain: true, local: true }))
   await other.evaluate(() => news.publish('theme', 'dark', { retain: true, local: true }))
   await sees(b).toEqual(['ada'])
-  await b.evaluate(() => void (el.group = 'other'))
+  await b.evaluate(() => {
+    el.group = 'other'
+  })
   await sees(b).toEqual(['ada', { retained: 'dark' }])
   await caughtUp(b, other)
   for (const tab of [b, other]) await latestIn(tab, 'user').toBe('none')
 
-  expect(await b.evaluate(() => (window.stop.abort(), refusal(() => news.publish('x', 1))))).toMatchObject({
-    code: 'closed',
+  const error = await b.evaluate(() => {
+    window.stop.abort()
+    return refusal(() => news.publish('x', 1))
   })
+  expect(error).toMatchObject({ code: 'closed' })
   await other.evaluate(() => news.publish('theme', 'light'))
   await caughtUp(other, b)
   expect(await seenIn(b)).toHaveLength(2)
@@ -216,7 +229,10 @@ test('a call just after a change of group acts on the new one', async ({ openTab
     return news.latest('cart')
   })
   expect(stale).toBeUndefined()
-  await tab.evaluate(() => ((el.group = 'ada'), news.publish('cart', 'again', { local: true })))
+  await tab.evaluate(() => {
+    el.group = 'ada'
+    news.publish('cart', 'again', { local: true })
+  })
   await until(() => ada.evaluate(() => news.history('cart').map(({ data }) => data))).toEqual([
     'of ada',
     'again',

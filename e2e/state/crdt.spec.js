@@ -26,19 +26,25 @@ test("two browsers that edited the demo's Yjs form offline converge when the sta
   await here.getByLabel('Amount').fill('12.5')
   await there.getByLabel('Name').fill('Lee Ltd')
   await there.getByLabel('Paid').check()
-  // Its only tab reloads, so the edits must come from storage. A read waits for the writes before it.
+  // The second browser's only tab is about to reload, so its edits must come back from storage. An IndexedDB read
+  // waits for earlier writes, so this read ensures that they are saved.
   await there.evaluate(
     () =>
       new Promise((resolve) => {
-        indexedDB.open('invoice').onsuccess = ({ target }) =>
-          (target.result.transaction('updates').objectStore('updates').count().onsuccess = () => resolve())
+        indexedDB.open('invoice').onsuccess = ({ target }) => {
+          const request = target.result.transaction('updates').objectStore('updates').count()
+          request.onsuccess = () => resolve()
+        }
       }),
   )
   await there.reload()
   await until(() => formOf(there)).toEqual(['Lee Ltd', '', true])
   expect(await formOf(here)).toEqual(['Ann Lee', '12.5', false])
 
-  await here.getByLabel('Name').evaluate((field) => (field.focus(), field.setSelectionRange(3, 3)))
+  await here.getByLabel('Name').evaluate((field) => {
+    field.focus()
+    field.setSelectionRange(3, 3)
+  })
   await server.restart()
   for (const tab of [here, there]) await until(() => formOf(tab)).toEqual(['Ann Lee Ltd', '12.5', true])
   expect(await here.getByLabel('Name').evaluate((field) => field.selectionStart)).toBe(3)

@@ -4,7 +4,7 @@ import * as hooks from '../../dist/react.js'
 import { complaintsIn, serveApp } from '../support/apps.js'
 import { expect, test, until } from '../support/fixtures.js'
 
-/** It runs here, as on a server, and in the page. */
+/** This component is rendered in Node, as on a server. Its source text also runs in the page, so it uses no import. */
 function Panel({ h, hooks, station, group, onMessage }) {
   const { status, leader } = hooks.useStatus(station)
   const [{ count }, set, isReady] = hooks.useSharedState(
@@ -106,35 +106,15 @@ test('a write goes to the group that it was made for, also from a clean-up, and 
     window.app = { read: () => states.map((state) => state.get()), show: (group, mode) => root.render(h(Activity, { mode }, h(Draft, { group }))) }`
   const tab = await visit(await serveApp(site, { 'main.js': main }))
   const ann = { owner: 'ann', shown: 1 }
+  const annLeft = { ...ann, left: 'ann' }
   const steps = [
-    ['ann', 'visible', [ann, {}]],
-    [
-      'bob',
-      'visible',
-      [
-        { ...ann, left: 'ann' },
-        { owner: 'bob', shown: 1 },
-      ],
-    ],
-    [
-      'bob',
-      'hidden',
-      [
-        { ...ann, left: 'ann' },
-        { owner: 'bob', shown: 1, left: 'bob' },
-      ],
-    ],
-    [
-      'bob',
-      'visible',
-      [
-        { ...ann, left: 'ann' },
-        { owner: 'bob', shown: 2, left: 'bob' },
-      ],
-    ],
+    { group: 'ann', mode: 'visible', states: [ann, {}] },
+    { group: 'bob', mode: 'visible', states: [annLeft, { owner: 'bob', shown: 1 }] },
+    { group: 'bob', mode: 'hidden', states: [annLeft, { owner: 'bob', shown: 1, left: 'bob' }] },
+    { group: 'bob', mode: 'visible', states: [annLeft, { owner: 'bob', shown: 2, left: 'bob' }] },
   ]
-  for (const [group, mode, states] of steps) {
-    await tab.evaluate((given) => app.show(...given), [group, mode])
+  for (const { group, mode, states } of steps) {
+    await tab.evaluate((args) => app.show(...args), [group, mode])
     await until(() => tab.evaluate(() => app.read())).toEqual(states)
   }
   expect(complaints).toEqual([])

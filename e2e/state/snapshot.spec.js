@@ -7,10 +7,14 @@ const script = `window.seen = []
     apply: ({ revision }) => seen.push(revision),
   })`
 const fetchesOf = (tab) => tab.evaluate(() => window.fetches)
-const counting =
-  'window.fetches = 0; const real = fetch; window.fetch = (...given) => (fetches++, real(...given))'
+const countFetches = `window.fetches = 0
+  const realFetch = fetch
+  window.fetch = (...args) => {
+    fetches++
+    return realFetch(...args)
+  }`
 
-test('the leader fetches for all, through a burst, a failure and a hand-over @main', async ({
+test('the leader fetches for all, through a burst, a failure and a failover @main', async ({
   openTabs,
   site,
   server,
@@ -18,7 +22,7 @@ test('the leader fetches for all, through a burst, a failure and a hand-over @ma
   const serve = (revision) =>
     site.add(revision ? JSON.stringify({ revision }) : 'no JSON', { path: '/stock' })
   serve(1)
-  const tabs = await openTabs(3, { script: `${counting}; ${script}` })
+  const tabs = await openTabs(3, { script: `${countFetches}; ${script}` })
   for (const tab of tabs) await sees(tab).toEqual([1])
   serve(50)
   for (const index of range(49)) server.push({ topic: 'stock', data: index + 2 })
