@@ -39,13 +39,46 @@ describe('a pattern', () => {
   })
 })
 
+/** Lists copies of `value`, in each of which one leaf has been changed. */
+function nearMissesOf(value) {
+  if (typeof value === 'string') return [`${value}x`]
+  if (typeof value === 'number') return [value ? -value : 1]
+  if (typeof value === 'boolean') return [!value]
+  if (value === null) return [undefined]
+  if (value === undefined) return [null]
+  if (value instanceof Date) return [new Date(value.getTime() ? -value.getTime() : 1)]
+  if (ArrayBuffer.isView(value)) {
+    const bytes = new Uint8Array(value.buffer)
+    return [...bytes].map((byte, index) => new value.constructor(bytes.with(index, byte ^ 1).buffer))
+  }
+  if (Array.isArray(value))
+    return value.flatMap((item, index) => nearMissesOf(item).map((miss) => value.with(index, miss)))
+  if (value instanceof Set) return nearMissesOf([...value]).map((items) => new Set(items))
+  if (value instanceof Map) return nearMissesOf([...value]).map((entries) => new Map(entries))
+  return nearMissesOf(Object.entries(value)).map((entries) => Object.fromEntries(entries))
+}
+
 describe('isEqual', () => {
+  const value = fc.anything({ withDate: true, withMap: true, withSet: true, withTypedArray: true })
+
   it('finds any value equal to its copy, and unequal to a value that prints differently', () => {
-    const value = fc.anything({ withDate: true, withMap: true, withSet: true, withTypedArray: true })
     fc.assert(
       fc.property(value, value, (a, b) => {
         expect(isEqual(structuredClone(a), structuredClone(a))).to.equal(true)
         if (fc.stringify(a) !== fc.stringify(b)) expect(isEqual(a, b)).to.equal(false)
+      }),
+      seeded,
+    )
+  })
+
+  it('finds any value unequal to a copy in which one leaf has been changed', () => {
+    fc.assert(
+      fc.property(value, fc.nat(), (original, choice) => {
+        const misses = nearMissesOf(original)
+        fc.pre(misses.length > 0)
+        // The clone shares no object with the original, so that the unchanged parts are compared by content too.
+        const miss = structuredClone(misses[choice % misses.length])
+        expect([isEqual(original, miss), isEqual(miss, original)]).to.eql([false, false])
       }),
       seeded,
     )
