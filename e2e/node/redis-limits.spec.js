@@ -4,7 +4,7 @@ import { expect, range, until } from '../support/fixtures.js'
 import { connect } from '../support/peer.js'
 import { frame, greet, test } from '../support/stations.js'
 
-const KEY = 'station-client:1:'
+const PREFIX = 'station-client:1:'
 
 test('clients that resume together get more than Redis would hold for a subscriber', async ({
   start,
@@ -12,15 +12,17 @@ test('clients that resume together get more than Redis would hold for a subscrib
 }) => {
   await redis.command('CONFIG', 'SET', 'client-output-buffer-limit', 'pubsub 100kb 0 0')
   const { url, station, logged } = await start({ redis: redis.url })
-  const gone = await Promise.all(range(40).map(() => greet(url)))
-  for (const client of gone) client.terminate()
+  const disconnected = await Promise.all(range(40).map(() => greet(url)))
+  for (const client of disconnected) client.terminate()
   for (const n of range(4)) station.publish('/', [n, 'x'.repeat(100_000)])
-  const back = await Promise.all(gone.map((client) => greet(url, client.place())))
-  await until(() => back.map((client) => client.pushes().map(([n]) => n))).toEqual(gone.map(() => range(4)))
+  const resumed = await Promise.all(disconnected.map((client) => greet(url, client.place())))
+  await until(() => resumed.map((client) => client.pushes().map(([n]) => n))).toEqual(
+    disconnected.map(() => range(4)),
+  )
   expect(logged).toEqual([])
 })
 
-test('a burst that is larger than the history reaches a plain reader whole', async ({ start, redis }) => {
+test('a burst that is larger than the history reaches a plain reader in full', async ({ start, redis }) => {
   const { url, station } = await start({ redis: redis.url, maxHistoryBytes: 2 ** 20 })
   const reader = await connect(url)
   for (const n of range(15_000)) station.publish('/', n)
@@ -28,7 +30,7 @@ test('a burst that is larger than the history reaches a plain reader whole', asy
   expect(reader.frames.every(({ binary }, n) => binary === n)).toBe(true)
 })
 
-test("while Redis is away, a plain sender is closed for too many messages, and not for another's responses", async ({
+test("while Redis is unreachable, a plain sender is closed for too many messages, and not for another client's responses", async ({
   start,
   redis,
 }) => {
@@ -38,8 +40,8 @@ test("while Redis is away, a plain sender is closed for too many messages, and n
     maxTotalHistoryBytes: 10_000,
     handler: (message) => (message === 'hold' ? new Promise((resolve) => held.push(resolve)) : message),
   })
-  const [asker, sender] = [await greet(url), await connect(`${url}/other`)]
-  asker.say('request', 'a:1', 'hold')
+  const [requester, sender] = [await greet(url), await connect(`${url}/other`)]
+  requester.say('request', 'a:1', 'hold')
   await until(() => held.length).toBe(1)
   await redis.kill()
   await until(health).toBe(503)
@@ -58,7 +60,7 @@ test('a station whose subscriber is cut off connects again, and misses nothing',
   expect(await redis.command('CLIENT', 'KILL', 'TYPE', 'pubsub')).toBe(1)
   station.publish('/', 'after')
   await until(() => reader.frames).toEqual([{ binary: 'after' }])
-  expect(logged).toEqual([expect.stringContaining('is away'), 'Redis is back.'])
+  expect(logged).toEqual([expect.stringContaining('is unreachable'), 'Redis is back.'])
 })
 
 test("Redis holds no session's secret and no long path, and soon forgets a room without sessions", async ({
@@ -73,13 +75,13 @@ test("Redis holds no session's secret and no long path, and soon forgets a room 
   await until(() => reader.frames).toEqual([{ text: 'Hello' }])
 
   const keys = await redis.command('KEYS', '*')
-  const named = (kind) => keys.filter((key) => key.startsWith(`${KEY}${kind}:`))
-  const entries = await redis.command('XRANGE', ...named('log'), '-', '+')
+  const keysOf = (kind) => keys.filter((key) => key.startsWith(`${PREFIX}${kind}:`))
+  const entries = await redis.command('XRANGE', ...keysOf('log'), '-', '+')
   expect(JSON.stringify([keys, entries])).toMatch(/session:.*Hello/)
   expect(JSON.stringify([keys, entries])).not.toContain(client.session)
   expect(keys.filter((key) => key.length > 200)).toEqual([])
-  const hours = (key) => redis.command('TTL', key).then((seconds) => Math.round(seconds / 3600))
-  expect((await Promise.all(named('room').map(hours))).sort()).toEqual([0, 24])
+  const hoursToLive = (key) => redis.command('TTL', key).then((seconds) => Math.round(seconds / 3600))
+  expect((await Promise.all(keysOf('room').map(hoursToLive))).sort()).toEqual([0, 24])
 })
 
 test('when the sessions in Redis weigh too much, the heaviest is forgotten', async ({ start, redis }) => {
@@ -88,15 +90,15 @@ test('when the sessions in Redis weigh too much, the heaviest is forgotten', asy
   for (const n of range(50)) heavy.say('relay', `s${n}:1`, n)
   await until(() => Object.keys(heavy.marks()).length).toBe(50)
   for (const client of [light, heavy]) client.terminate()
-  await until(() => redis.command('GET', `${KEY}weight`)).toBe('54')
-  // Stands for the sessions of others, up to the bound.
-  await redis.command('SET', `${KEY}weight`, 2_000_000)
+  await until(() => redis.command('GET', `${PREFIX}weight`)).toBe('54')
+  // Pretend that other sessions have filled Redis up to the limit on fields.
+  await redis.command('SET', `${PREFIX}weight`, 2_000_000)
   await greet(url)
   expect((await greet(url, light.place())).session).toBe(light.session)
   expect((await greet(url, heavy.place())).session).not.toBe(heavy.session)
 })
 
-test('a user that may use no channels is not taken for healthy, and one with the rules in the docs is', async ({
+test('a station is unhealthy while its Redis user may use no channels, and healthy with the ACL from the docs', async ({
   start,
   redis,
 }) => {
@@ -122,9 +124,14 @@ test('a user that may use no channels is not taken for healthy, and one with the
   await until(client.pushes).toEqual(['allowed'])
 })
 
-test('over TLS, the station names the host that it wants', async ({ start }) => {
+test('over TLS, the station sends the host name of its Redis', async ({ start }) => {
   const names = []
-  const server = createServer({ SNICallback: (name, done) => (names.push(name), done(new Error())) })
+  const server = createServer({
+    SNICallback(name, done) {
+      names.push(name)
+      done(new Error())
+    },
+  })
   await start({ redis: `rediss://localhost:${await listen(server)}` })
   await until(() => names[0]).toBe('localhost')
   server.close()

@@ -16,7 +16,7 @@ import { startProcess } from '../support/process.js'
 import { frame, greet, test as base } from '../support/stations.js'
 
 const test = base.extend({
-  /** Opens a reliable page whose link to `url` the test can move. Each has a group, and so a session, of its own. */
+  /** Opens a reliable page that reaches `url` through a proxy, which the test can retarget. Each page has its own session. */
   async openPage({ visit, site }, use) {
     const hops = []
     await use(async (url) => {
@@ -31,20 +31,20 @@ const test = base.extend({
   },
 })
 
-const heardCount = (tab) => tab.evaluate(() => heard.length)
+const messageCount = (tab) => tab.evaluate(() => heard.length)
 
-/** Has two pages count to each other while `fault` is made, and checks that each heard all, once and in order. */
-async function countThrough(pages, fault) {
-  const flows = async () => {
+/** Has two pages relay numbers to each other during `fault`, and checks that each gets every number once, in order. */
+async function relayDuring(pages, fault) {
+  const waitForTraffic = async () => {
     for (const page of pages) {
-      const before = await heardCount(page)
-      await until(() => heardCount(page)).toBeGreaterThan(before + 50)
+      const before = await messageCount(page)
+      await until(() => messageCount(page)).toBeGreaterThan(before + 50)
     }
   }
   for (const page of pages) await page.evaluate(() => startCounting())
-  await flows()
+  await waitForTraffic()
   await fault()
-  await flows()
+  await waitForTraffic()
   for (const [index, page] of pages.entries()) {
     const sent = await page.evaluate(() => stopCounting())
     await until(() => messagesOf(pages[1 - index])).toEqual(range(sent))
@@ -54,13 +54,13 @@ async function countThrough(pages, fault) {
 
 test('two stations serve one room, for plain clients and for publish()', async ({ start, redis }) => {
   const [one, two] = [await start({ redis: redis.url }), await start({ redis: redis.url })]
-  const [sender, reader, stranger] = await Promise.all(
+  const [sender, reader, outsider] = await Promise.all(
     [one.url, two.url, `${two.url}/b`].map((url) => connect(url)),
   )
   for (const n of range(1000)) sender.send(`${n}`)
   await until(() => reader.frames).toEqual(range(1000).map((text) => ({ text })))
   for (const room of ['/', '/b']) one.station.publish(room, 'end')
-  await until(() => [sender.frames, stranger.frames]).toEqual([[{ text: 'end' }], [{ binary: 'end' }]])
+  await until(() => [sender.frames, outsider.frames]).toEqual([[{ text: 'end' }], [{ binary: 'end' }]])
 })
 
 test('when one of two stations is killed in mid-stream, its client resumes on the other', async ({
@@ -73,20 +73,24 @@ test('when one of two stations is killed in mid-stream, its client resumes on th
   const args = ['dist/cli.js', 'serve', '--port', '0', '--redis', redis.url, '--handler', handler]
   const doomed = await startProcess(process.execPath, args)
   try {
-    const asked = []
-    const other = await start({ redis: redis.url, handler: (message) => (asked.push(message), message) })
+    const handled = []
+    const recordAndEcho = (message) => {
+      handled.push(message)
+      return message
+    }
+    const other = await start({ redis: redis.url, handler: recordAndEcho })
     const log = await connect(`${other.url}/log`)
     const pages = [await openPage(doomed.url), await openPage(other.url)]
     await pages[0].evaluate(() => track('cut off', el.transact('cut off')))
     await until(() => log.frames).toEqual([{ binary: 'running' }])
 
-    await countThrough(pages, async () => {
+    await relayDuring(pages, async () => {
       pages[0].hop.target = other.url
       await doomed.stop('SIGKILL')
     })
-    // Its handler may have done its work, so it is not run again.
+    // The killed station's handler may have done its work, so the request is not run again.
     await until(() => outcomeOf(pages[0], 'cut off')).toEqual({ error: 'interrupted' })
-    expect([await pages[0].evaluate(() => el.transact('next')), asked]).toEqual(['next', ['next']])
+    expect([await pages[0].evaluate(() => el.transact('next')), handled]).toEqual(['next', ['next']])
   } finally {
     await doomed.stop('SIGKILL')
   }
@@ -114,29 +118,29 @@ test('a response follows its client to another station, also from one that shuts
   expect(held.length).toBe(1)
 })
 
-const absences = {
-  'is killed and restarted': [(redis) => redis.kill(), (redis) => redis.start()],
-  'hangs and goes on': [(redis) => redis.signal('SIGSTOP'), (redis) => redis.signal('SIGCONT')],
+const outages = {
+  'is killed and restarted': { begin: (redis) => redis.kill(), end: (redis) => redis.start() },
+  'hangs and goes on': { begin: (redis) => redis.signal('SIGSTOP'), end: (redis) => redis.signal('SIGCONT') },
 }
-for (const [how, [leave, comeBack]] of Object.entries(absences))
+for (const [how, { begin, end }] of Object.entries(outages))
   test(`nothing is lost or doubled when Redis ${how}`, async ({ start, redis, openPage }) => {
     const stations = [await start({ redis: redis.url }), await start({ redis: redis.url })]
     const [one, two] = stations
     const [sender, reader] = [await connect(`${one.url}/plain`), await connect(`${two.url}/plain`)]
     const pages = [await openPage(one.url), await openPage(two.url)]
 
-    await countThrough(pages, async () => {
-      await leave(redis)
+    await relayDuring(pages, async () => {
+      await begin(redis)
       sender.send('"before it was noticed"')
       for (const { health } of stations) await until(health).toBe(503)
       for (const page of pages) await hasStatus(page, 'offline')
       await expect(connect(one.url)).rejects.toThrow(/503/)
       one.station.publish('/plain', 'meanwhile')
-      await comeBack(redis)
+      await end(redis)
       for (const { health } of stations) await until(health).toBe(200)
     })
     await until(() => reader.frames).toEqual([{ text: 'before it was noticed' }, { binary: 'meanwhile' }])
-    expect(one.logged).toEqual([expect.stringContaining('is away'), 'Redis is back.'])
+    expect(one.logged).toEqual([expect.stringContaining('is unreachable'), 'Redis is back.'])
   })
 
 for (const how of ['empty', 'with older data'])
@@ -159,7 +163,7 @@ for (const how of ['empty', 'with older data'])
     await until(() => messagesOf(page)).toEqual(['forgotten', 'after'])
   })
 
-test('with Redis away from the start, it says so without the password, and bounds what waits', async ({
+test('if Redis is down from the start, the station logs that without the password, and limits waiting messages', async ({
   start,
   redis,
 }) => {
@@ -168,20 +172,23 @@ test('with Redis away from the start, it says so without the password, and bound
     redis: redis.url.replace('//', '//user:hunter2@'),
     maxTotalHistoryBytes: 10_000,
   })
-  expect([await health(), logged]).toEqual([503, [expect.stringMatching(/^Redis at 127.0.0.1:\d+ is away/)]])
+  expect([await health(), logged]).toEqual([
+    503,
+    [expect.stringMatching(/^Redis at 127.0.0.1:\d+ is unreachable/)],
+  ])
   expect(() => range(100).forEach((n) => station.publish('/', n))).toThrow(/^queue-full/)
   await station.close()
   expect(logged.at(-1)).toContain('that Redis has not confirmed')
   expect(logged.join()).not.toContain('hunter2')
 })
 
-test('a request that Redis has forgotten, and its client never saw acknowledged, starts a new session', async ({
+test('a client gets a new session if Redis has lost a request, even when its cursor is from before that request', async ({
   start,
   redis,
 }) => {
   const { url, logged, health } = await start({ redis: redis.url })
   const first = await greet(url)
-  const place = first.place()
+  const position = first.place()
   const backup = test.info().outputPath('backup')
   cpSync(redis.folder, backup, { recursive: true })
   first.say('request', 'a:1', 'ran')
@@ -191,6 +198,6 @@ test('a request that Redis has forgotten, and its client never saw acknowledged,
   cpSync(backup, redis.folder, { recursive: true })
   await redis.start()
   await until(health).toBe(200)
-  expect((await greet(url, place)).session).not.toBe(first.session)
+  expect((await greet(url, position)).session).not.toBe(first.session)
   expect(logged).toContainEqual(expect.stringContaining('Redis has lost data'))
 })

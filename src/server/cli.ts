@@ -1,11 +1,22 @@
 #!/usr/bin/env node
+// The `station-client serve` command.
 import { parseArgs } from 'node:util'
 import { StationError } from '../errors.js'
 import { createStation, DEFAULT_HOST, DEFAULT_PORT } from './create-station.js'
 import { loadHooks } from './load-hooks.js'
 import { LIMITS } from './options.js'
 
+const MAX_PORT = 65535
+/** The width of the flags' column in the list of limits. */
+const FLAG_WIDTH = 30
+
+/** Turns `maxDepth` into `max-depth`. */
 const flagOf = (name: string): string => name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)
+
+const limitLines = Object.entries(LIMITS).map(([name, { byDefault, help }]) => {
+  const flag = `--${flagOf(name)} N`
+  return `  ${flag.padEnd(FLAG_WIDTH)}${help} (${byDefault}).`
+})
 
 const USAGE = `Usage: station-client serve [options]
 
@@ -24,9 +35,7 @@ GET /health answers 200 while it can serve.
   --help          Show this text.
 
 Limits:
-${Object.entries(LIMITS)
-  .map(([name, { usual, meaning }]) => `  ${`--${flagOf(name)} N`.padEnd(30)}${meaning} (${usual}).`)
-  .join('\n')}`
+${limitLines.join('\n')}`
 
 const log = (line: string): void => console.error(`${new Date().toISOString()} ${line}`)
 
@@ -46,29 +55,30 @@ async function main(): Promise<void> {
     },
   })
   if (values.help) return console.log(USAGE)
-  if (positionals.join(' ') !== 'serve') throw new StationError('bad-option', 'The one command is "serve".')
-  if (!/^\d+$/.test(values.port) || +values.port > 65535)
-    throw new StationError('bad-option', '--port must be a whole number from 0 to 65535.')
+  if (positionals.join(' ') !== 'serve') throw new StationError('bad-option', 'The only command is "serve".')
+  if (!/^\d+$/.test(values.port) || Number(values.port) > MAX_PORT)
+    throw new StationError('bad-option', `--port must be a whole number from 0 to ${MAX_PORT}.`)
 
-  const limits = Object.keys(LIMITS)
-    .map((name) => [name, (values as Record<string, unknown>)[flagOf(name)]] as const)
-    .filter(([, text]) => text !== undefined)
-    .map(([name, text]) => [name, Number(text)] as const)
+  const limits: Record<string, number> = {}
+  for (const name of Object.keys(LIMITS)) {
+    const text = (values as Record<string, unknown>)[flagOf(name)]
+    if (text !== undefined) limits[name] = Number(text)
+  }
   const hooks = await loadHooks(values, log)
   const { origin: origins, redis, verbose } = values
-  const station = createStation({ ...Object.fromEntries(limits), ...hooks, origins, redis, verbose, log })
-  const url = await station.listen({ port: +values.port, host: values.host })
-  // The handler may hold timers or connections of its own, which would keep the process alive.
+  const station = createStation({ ...limits, ...hooks, origins, redis, verbose, log })
+  const url = await station.listen({ port: Number(values.port), host: values.host })
   for (const signal of ['SIGINT', 'SIGTERM'])
     process.once(signal, () => {
       log(`Closing on ${signal}.`)
+      // The exit is explicit, because the handler may hold timers or connections that keep the process alive.
       void station.close().then(() => process.exit())
     })
   console.log(`The station is listening on ${url}`)
 }
 
 main().catch((error: NodeJS.ErrnoException) => {
-  const cure = error.code === 'EADDRINUSE' ? 'Choose another with --port.' : 'See station-client --help.'
-  console.error(`${error.message}\n${cure}`)
+  const advice = error.code === 'EADDRINUSE' ? 'Choose another with --port.' : 'See station-client --help.'
+  console.error(`${error.message}\n${advice}`)
   process.exit(1)
 })

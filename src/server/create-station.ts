@@ -3,7 +3,8 @@ import { once } from 'node:events'
 import { createServer, type IncomingMessage, type ServerResponse } from 'node:http'
 import type { AddressInfo } from 'node:net'
 import { StationError } from '../errors.js'
-import { checkOptions, limitsOf, type StationServerOptions } from './options.js'
+import { HTTP_STATUS } from './http-status.js'
+import { checkOptions, resolveLimits, type StationServerOptions } from './options.js'
 import { isLoopback } from './origins.js'
 import { quote, quoteError } from './quote.js'
 import { RedisStore } from './redis/redis-store.js'
@@ -11,25 +12,28 @@ import type { Handler, MessageHook } from './rooms/hooks.js'
 import { Rooms } from './rooms/rooms.js'
 import { Sockets } from './sockets.js'
 import { MemoryStore } from './store/memory-store.js'
-import { pathOf, takeUpgrades } from './upgrades.js'
+import { listenForUpgrades, pathOf } from './upgrades.js'
 
 export const DEFAULT_PORT = 8787
 export const DEFAULT_HOST = '127.0.0.1'
-const SWEEP_MS = 1000
+const SWEEP_INTERVAL_MS = 1000
+/** The number of random bytes in a session's token or a connection's id. */
+const TOKEN_BYTES = 18
 
-export interface Station<T = unknown> {
+/** The server that `createStation()` returns. It is also exported as `Station`. */
+export interface StationServer<T = unknown> {
   /** Starts the HTTP server, on 127.0.0.1 and port 8787 by default. Resolves with the station's `ws:` address. */
   listen(where?: { port?: number; host?: string }): Promise<string>
   /**
    * Sends a message to every connection in a room, such as `/chat`.
-   * @throws {StationError} `queue-full` if Redis has been away for too long to keep it.
+   * @throws {StationError} `queue-full` if too many messages are already waiting to be written to Redis.
    */
   publish(room: string, message: T): void
-  /** How many sockets are open in a room, at this station. */
+  /** Counts the sockets that this station has open in a room. */
   connections(room: string): number
-  /** Answers a health check: 200 while the station can serve, and otherwise 503. Its own server has it at `/health`. */
+  /** Answers a health check with 200 while the station can serve, or else 503. The built-in server has it at `/health`. */
   health: (request: IncomingMessage, response: ServerResponse) => void
-  /** Finishes what is under way, and closes every connection, and the HTTP server unless it was handed in. */
+  /** Finishes the work under way and closes every connection. Closes the HTTP server too, unless you passed it in. */
   close(): Promise<void>
 }
 
@@ -43,83 +47,100 @@ export interface Station<T = unknown> {
  */
 export function createStation<T = unknown, User = unknown>(
   options: StationServerOptions<T, User> = {},
-): Station<T> {
+): StationServer<T> {
   checkOptions(options)
   const { origins = [], redis, log = console.error, path } = options
-  const limits = limitsOf(options)
+  const limits = resolveLimits(options)
   const sockets = new Sockets({ ...options, limits, log })
   const rooms = new Rooms(
     {
-      rules: limits,
+      limits,
       handler: (options.handler as Handler | undefined) ?? ((message) => message),
       onMessage: options.onMessage as MessageHook | undefined,
       now: Date.now,
-      secret: () => randomBytes(18).toString('base64url'),
+      randomToken: () => randomBytes(TOKEN_BYTES).toString('base64url'),
       digest: (text) => createHash('sha256').update(text).digest('base64url'),
-      note: (what, room, cause) =>
-        log(`${what} in ${quote(room)}: ${'why' in cause ? cause.why : quoteError(cause.error)}`),
+      logEvent: (event, room, cause) => {
+        const detail = 'explanation' in cause ? cause.explanation : quoteError(cause.error)
+        log(`${event} in ${quote(room)}: ${detail}`)
+      },
     },
     (listener) =>
       redis ? new RedisStore(redis, limits, listener, log) : new MemoryStore(limits, listener, Date.now),
   )
-  const server = options.server ?? createServer(answer)
-  const timers = [
-    setInterval(() => rooms.sweep(), SWEEP_MS),
-    setInterval(() => sockets.reap(), limits.pingMs),
+  const server = options.server ?? createServer(onHttpRequest)
+  const intervals = [
+    setInterval(() => rooms.sweep(), SWEEP_INTERVAL_MS),
+    setInterval(() => sockets.pingAll(), limits.pingMs),
   ].map((timer) => timer.unref())
-  const leaveUpgrades = takeUpgrades(
+  const stopUpgrades = listenForUpgrades(
     server,
     path,
-    (request, stream, head) => void sockets.admit(rooms, pathOf(request), request, stream, head),
+    (request, socket, head) => void sockets.handleUpgrade(rooms, pathOf(request), request, socket, head),
   )
   let closed: Promise<void> | undefined
 
+  function healthStatus(): 'ok' | 'closing' | 'no-redis' {
+    if (rooms.isShuttingDown) return 'closing'
+    return rooms.store.isReady ? 'ok' : 'no-redis'
+  }
+
   function health(_: IncomingMessage, response: ServerResponse): void {
-    const status = rooms.closing ? 'closing' : rooms.store.ready ? 'ok' : 'no-redis'
-    response.writeHead(status === 'ok' ? 200 : 503, {
+    const status = healthStatus()
+    response.writeHead(status === 'ok' ? HTTP_STATUS.ok : HTTP_STATUS.unavailable, {
       'content-type': 'application/json',
       'cache-control': 'no-store',
     })
     response.end(`${JSON.stringify({ status })}\n`)
   }
 
-  function answer(request: IncomingMessage, response: ServerResponse): void {
+  function onHttpRequest(request: IncomingMessage, response: ServerResponse): void {
     if (pathOf(request) === '/health') return health(request, response)
-    response.writeHead(426, { 'content-type': 'text/plain', upgrade: 'websocket' })
+    response.writeHead(HTTP_STATUS.upgradeRequired, { 'content-type': 'text/plain', upgrade: 'websocket' })
     response.end('This is a station. Connect to it with a WebSocket.\n')
   }
 
-  async function close(): Promise<void> {
-    let timer
-    const deadline = new Promise((resolve) => (timer = setTimeout(resolve, limits.shutdownMs)))
+  async function shutDown(): Promise<void> {
+    let deadlineTimer: NodeJS.Timeout | undefined
+    const deadline = new Promise((resolve) => {
+      deadlineTimer = setTimeout(resolve, limits.shutdownMs)
+    })
     await rooms.drain(deadline)
-    leaveUpgrades()
-    const stopped = options.server ? undefined : new Promise((resolve) => server.close(resolve))
+    stopUpgrades()
+    const serverClosed = options.server ? undefined : new Promise((resolve) => server.close(resolve))
     await sockets.close()
-    const unwritten = await rooms.close(deadline)
-    if (unwritten) log(`Closed with about ${unwritten} bytes of messages that Redis has not confirmed.`)
-    for (const each of [timer, ...timers]) clearInterval(each)
-    if (stopped) server.closeAllConnections()
-    await stopped
+    const unconfirmedBytes = await rooms.close(deadline)
+    if (unconfirmedBytes)
+      log(`Closed with about ${unconfirmedBytes} bytes of messages that Redis has not confirmed.`)
+    clearTimeout(deadlineTimer)
+    for (const interval of intervals) clearInterval(interval)
+    if (serverClosed) server.closeAllConnections()
+    await serverClosed
   }
 
-  // Without a server of its own, nobody calls `listen()` to hear of this.
-  rooms.store.started.catch((error: Error) => options.server && log(error.message))
+  // `listen()` rejects if the store cannot start. With the `server` option nobody calls it, so the error is logged.
+  rooms.store.started.catch((error: Error) => {
+    if (options.server) log(error.message)
+  })
 
   return {
     async listen({ port = DEFAULT_PORT, host = DEFAULT_HOST } = {}) {
-      if (!isLoopback(host) && !origins.length)
+      if (!isLoopback(host) && origins.length === 0)
         throw new StationError(
           'bad-option',
           'Beyond loopback the station must know which pages to admit. Give --origin or the origins option.',
         )
       server.listen(port, host)
       await Promise.all([once(server, 'listening'), rooms.store.started])
-      return `ws://${host.includes(':') ? `[${host}]` : host}:${(server.address() as AddressInfo).port}`
+      const hostInUrl = host.includes(':') ? `[${host}]` : host
+      return `ws://${hostInUrl}:${(server.address() as AddressInfo).port}`
     },
     publish: (room, message) => rooms.publish(room, message),
-    connections: (room) => rooms.count(room),
+    connections: (room) => rooms.countConnections(room),
     health,
-    close: () => (closed ??= close()),
+    close() {
+      closed ??= shutDown()
+      return closed
+    },
   }
 }

@@ -6,13 +6,16 @@ import type { StationServerOptions } from './options.js'
 type Hooks = Pick<StationServerOptions, 'handler' | 'authorize' | 'onMessage'>
 type Module = Omit<Hooks, 'handler'> & { default?: Module }
 
-function load(flag: string, file: string): Promise<Module> {
+function importModule(flag: string, file: string): Promise<Module> {
   return import(pathToFileURL(resolve(file)).href).catch((error: unknown) => {
     throw new StationError('bad-option', `${flag} ${file} could not be loaded: ${String(error)}`)
   }) as Promise<Module>
 }
 
-/** Node does not find every name that a CommonJS module exports, and a missed `authorize` would admit everyone. */
+/**
+ * Also looks in the default export, because Node does not detect every named export of a CommonJS module. An
+ * `authorize` that was overlooked would admit everyone.
+ */
 const hooksOf = (module: Module): Hooks => ({
   authorize: module.authorize ?? module.default?.authorize,
   onMessage: module.onMessage ?? module.default?.onMessage,
@@ -23,27 +26,28 @@ export async function loadHooks(
   files: { handler?: string; hooks?: string },
   log: (line: string) => void,
 ): Promise<Hooks> {
-  const found: Hooks = {}
+  const hooks: Hooks = {}
   if (files.hooks !== undefined) {
-    Object.assign(found, hooksOf(await load('--hooks', files.hooks)))
-    if (!found.authorize && !found.onMessage)
+    Object.assign(hooks, hooksOf(await importModule('--hooks', files.hooks)))
+    if (!hooks.authorize && !hooks.onMessage)
       throw new StationError('bad-option', `--hooks ${files.hooks} must export authorize or onMessage.`)
   }
   if (files.handler !== undefined) {
-    const module = await load('--handler', files.handler)
-    // Compiled to CommonJS, a default export is one level further down.
+    const module = await importModule('--handler', files.handler)
+    // In an ES module that was compiled to CommonJS, the default export is nested one level deeper.
     const handler: unknown = module.default?.default ?? module.default
     if (typeof handler !== 'function')
       throw new StationError(
         'bad-option',
         `--handler ${files.handler} must have a function as its default export.`,
       )
-    found.handler = handler as Hooks['handler']
-    // A handler's file may use these names for helpers of its own, so they are never run unasked.
-    if (files.hooks === undefined)
+    hooks.handler = handler as Hooks['handler']
+    // A handler's file may use the hooks' names for its own functions, so those run only if --hooks names the file.
+    if (files.hooks === undefined) {
       for (const [name, hook] of Object.entries(hooksOf(module)))
         if (hook && hook !== handler)
           log(`The handler's file exports ${name}, which runs only if --hooks names the file.`)
+    }
   }
-  return found
+  return hooks
 }

@@ -1,3 +1,4 @@
+// The options of `createStation()`, with their defaults and validation.
 import type { Server as HttpServer } from 'node:http'
 import type { Server as HttpsServer } from 'node:https'
 import { StationError } from '../errors.js'
@@ -9,21 +10,21 @@ export interface StationLimits {
   maxMessageBytes: number
   /** How deep a message may nest. 100 by default, 1,000 at most. */
   maxDepth: number
-  /** How many frames a connection may send in a second. Ten seconds' worth may come at once. 10,000 by default. */
+  /** How many frames a connection may send in a second. A burst may hold ten seconds' worth. 10,000 by default. */
   maxMessagesPerSecond: number
-  /** How much a connection may leave unread. 32 MiB by default. */
+  /** How many bytes a connection may leave unread. 32 MiB by default. */
   maxBacklogBytes: number
-  /** How much a connection may have in requests that await their responses. 64 MiB by default. */
+  /** How many bytes of unanswered requests a connection may have. 64 MiB by default. */
   maxPendingBytes: number
   /** How much of a room's traffic is kept for reliable clients to resume from. 32 MiB by default. */
   maxHistoryBytes: number
-  /** The same for all rooms together, and for what may wait while Redis is away. 256 MiB by default. */
+  /** The limit for all rooms' histories together, and for the messages that wait for Redis. 256 MiB by default. */
   maxTotalHistoryBytes: number
-  /** How long that traffic is kept. 5 minutes by default. */
+  /** How long a room's traffic is kept. 5 minutes by default. */
   historyMs: number
-  /** How long the station remembers what it has had from a reliable client that is away. A day by default. */
+  /** How long the station remembers which messages it has had from a disconnected reliable client. A day by default. */
   sessionMs: number
-  /** The time between pings. A connection that is silent from one to the next is ended. 30 s by default. */
+  /** The time between pings. A connection that stays silent from one ping to the next is ended. 30 s by default. */
   pingMs: number
   /** How long `close()` waits for requests and messages that are under way. 5 s by default. */
   shutdownMs: number
@@ -40,42 +41,49 @@ export interface StationServerOptions<T = unknown, User = unknown> extends Parti
   handler?: Handler<T, User>
   /** Sees, changes or drops each message on its way to a room. */
   onMessage?: MessageHook<T, User>
-  /** The origins whose pages may connect, or `*`. Without any, only loopback origins may, over loopback. */
+  /** The origins whose pages may connect, or `*`. By default, only pages from loopback origins may, over loopback. */
   origins?: readonly string[]
   /** A `redis://` or `rediss://` URL, through which several stations serve the same rooms. */
   redis?: string
-  /** Takes one line for each refusal and failure. `console.error` by default. */
+  /** Is called with one line for each refusal and failure. `console.error` by default. */
   log?: (line: string) => void
   /** Also logs each connection as it opens and closes. */
   verbose?: boolean
 }
 
-const ANY = Number.MAX_SAFE_INTEGER
+const UNBOUNDED = Number.MAX_SAFE_INTEGER
 
-/** Each limit is a whole number. */
-export const LIMITS: Record<keyof StationLimits, { usual: number; most: number; meaning: string }> = {
-  maxMessageBytes: { usual: 2 ** 24, most: 2 ** 31 - 1, meaning: 'The largest frame' },
-  maxDepth: { usual: 100, most: 1000, meaning: 'How deep a message may nest' },
-  maxMessagesPerSecond: { usual: 10_000, most: ANY, meaning: 'The rate of one connection' },
-  maxBacklogBytes: { usual: 2 ** 25, most: ANY, meaning: 'What one connection may leave unread' },
-  maxPendingBytes: { usual: 2 ** 26, most: ANY, meaning: "One connection's unanswered requests" },
-  maxHistoryBytes: { usual: 2 ** 25, most: ANY, meaning: "A room's history, for reliable clients" },
-  maxTotalHistoryBytes: { usual: 2 ** 28, most: ANY, meaning: 'All histories together' },
-  historyMs: { usual: 300_000, most: LONGEST_MS, meaning: 'How long a history is kept' },
-  sessionMs: { usual: 86_400_000, most: LONGEST_MS, meaning: 'How long an absent session is kept' },
-  pingMs: { usual: 30_000, most: LONGEST_MS, meaning: 'The time between pings' },
-  shutdownMs: { usual: 5000, most: LONGEST_MS, meaning: 'How long a shutdown waits for work' },
+interface LimitSpec {
+  byDefault: number
+  max: number
+  /** The text for `--help`. */
+  help: string
 }
 
-const upTo = (most: number): Rule => [
-  (value) => Number.isInteger(value) && (value as number) > 0 && (value as number) <= most,
-  most === ANY ? 'a whole number above 0' : `a whole number from 1 to ${most}`,
+/** Each limit is a whole number from 1 to its `max`. */
+export const LIMITS: Record<keyof StationLimits, LimitSpec> = {
+  maxMessageBytes: { byDefault: 2 ** 24, max: 2 ** 31 - 1, help: 'The largest frame' },
+  maxDepth: { byDefault: 100, max: 1000, help: 'How deep a message may nest' },
+  maxMessagesPerSecond: { byDefault: 10_000, max: UNBOUNDED, help: 'The rate of one connection' },
+  maxBacklogBytes: { byDefault: 2 ** 25, max: UNBOUNDED, help: 'What one connection may leave unread' },
+  maxPendingBytes: { byDefault: 2 ** 26, max: UNBOUNDED, help: "One connection's unanswered requests" },
+  maxHistoryBytes: { byDefault: 2 ** 25, max: UNBOUNDED, help: "A room's history, for reliable clients" },
+  maxTotalHistoryBytes: { byDefault: 2 ** 28, max: UNBOUNDED, help: 'All histories together' },
+  historyMs: { byDefault: 300_000, max: LONGEST_MS, help: 'How long a history is kept' },
+  sessionMs: { byDefault: 86_400_000, max: LONGEST_MS, help: 'How long an absent session is kept' },
+  pingMs: { byDefault: 30_000, max: LONGEST_MS, help: 'The time between pings' },
+  shutdownMs: { byDefault: 5000, max: LONGEST_MS, help: 'How long a shutdown waits for work' },
+}
+
+const wholeNumberUpTo = (max: number): Rule => [
+  (value) => Number.isInteger(value) && (value as number) > 0 && (value as number) <= max,
+  max === UNBOUNDED ? 'a whole number above 0' : `a whole number from 1 to ${max}`,
 ]
 
 function isRedisUrl(value: unknown): boolean {
   try {
     const { protocol, username, password, host, pathname } = new URL(value as string)
-    // The client library throws on a `%` that starts no escape.
+    // The `redis` package would throw on a `%` that starts no escape, so the same error is provoked here.
     for (const part of [username, password]) decodeURIComponent(part)
     return typeof value === 'string' && !!host && /^rediss?:$/.test(protocol) && /^(\/\d*)?$/.test(pathname)
   } catch {
@@ -83,8 +91,8 @@ function isRedisUrl(value: unknown): boolean {
   }
 }
 
-const rules = new Map<string, Rule>([
-  // An Express app has `on` too, but never hears an upgrade.
+const optionRules = new Map<string, Rule>([
+  // This tests for `address` rather than `on`, because an Express app has `on` too but never emits `upgrade`.
   [
     'server',
     [
@@ -100,29 +108,31 @@ const rules = new Map<string, Rule>([
   ['redis', [isRedisUrl, 'a URL such as redis://127.0.0.1:6379, with any password percent-encoded']],
   ['log', callable],
   ['verbose', flag],
-  ...Object.entries(LIMITS).map(([name, { most }]): [string, Rule] => [name, upTo(most)]),
+  ...Object.entries(LIMITS).map(([name, { max }]): [string, Rule] => [name, wholeNumberUpTo(max)]),
 ])
 
-/** Throws `bad-option`. Unlike a page, a server is better stopped than run with a setting ignored. */
+/** Throws `bad-option` for an unknown or invalid option. Unlike a page, a server should stop rather than ignore one. */
 export function checkOptions(options: object): void {
   for (const [name, value] of Object.entries(options)) {
-    const rule = rules.get(name)
+    const rule = optionRules.get(name)
     if (!rule)
       throw new StationError(
         'bad-option',
-        `${name} is not an option. Use { ${[...rules.keys()].join(', ')} }.`,
+        `${name} is not an option. Use { ${[...optionRules.keys()].join(', ')} }.`,
       )
-    if (value !== undefined && (value === null || !rule[0](value)))
-      throw new StationError('bad-option', `${name} must be ${rule[1]}.`)
+    const [accepts, expected] = rule
+    if (value !== undefined && (value === null || !accepts(value)))
+      throw new StationError('bad-option', `${name} must be ${expected}.`)
   }
 }
 
-/** The limits that `options` gives, and the usual ones for the rest. */
-export function limitsOf(options: Partial<StationLimits>): StationLimits {
+/** The limits that `options` gives, and the defaults for the rest. */
+export function resolveLimits(options: Partial<StationLimits>): StationLimits {
   const names = Object.keys(LIMITS) as (keyof StationLimits)[]
-  const limits = Object.fromEntries(names.map((name) => [name, options[name] ?? LIMITS[name].usual]))
-  const { maxMessageBytes, maxBacklogBytes } = limits as unknown as StationLimits
-  // Larger messages need a larger backlog, or two in a row would end every reader.
+  const limits = {} as StationLimits
+  for (const name of names) limits[name] = options[name] ?? LIMITS[name].byDefault
+  const { maxMessageBytes, maxBacklogBytes } = limits
+  // Larger messages need a larger backlog, or two in a row would disconnect every reader.
   limits.maxBacklogBytes = options.maxBacklogBytes ?? Math.max(maxBacklogBytes, 2 * maxMessageBytes)
-  return limits as unknown as StationLimits
+  return limits
 }

@@ -1,3 +1,4 @@
+// Decides which sites' pages may connect to the station.
 import { StationError } from '../errors.js'
 
 /** Takes a host name or an IP address, with or without brackets. */
@@ -5,13 +6,14 @@ export function isLoopback(host: string): boolean {
   return /^((.+\.)?localhost|(::ffff:)?127(\.\d{1,3}){3}|::1|\[::1\])$/i.test(host)
 }
 
-function parse(text: string): URL | undefined {
+function parseUrl(text: string): URL | undefined {
   return URL.canParse(text) ? new URL(text) : undefined
 }
 
-function normalise(origin: unknown): string {
+/** Spells an item of the `origins` option as a browser would send it, or throws `bad-option`. */
+function normaliseOrigin(origin: unknown): string {
   if (origin === '*' || origin === 'null') return origin
-  const url = typeof origin === 'string' && !origin.includes('*') ? parse(origin) : undefined
+  const url = typeof origin === 'string' && !origin.includes('*') ? parseUrl(origin) : undefined
   if (!url?.host || url.pathname.length > 1 || url.search)
     throw new StationError(
       'bad-option',
@@ -21,17 +23,19 @@ function normalise(origin: unknown): string {
 }
 
 /**
- * Makes the test for a request's `Origin` header and the address that it came in on. Any page may open a
- * WebSocket to any address, loopback included, so without this test any site could read every room.
+ * Makes the check of a request's `Origin` header and of the local address that the request arrived on. Any page may
+ * open a WebSocket to any address, loopback included, so without this check any site could read every room.
  */
-export function originGate(
+export function createOriginCheck(
   origins: readonly string[],
-): (origin: string | undefined, address?: string) => boolean {
-  const allowed = new Set(origins.map(normalise))
-  return (origin, address) => {
-    // A request over a Unix socket has no address, and is local.
-    if (!allowed.size)
-      return isLoopback(address ?? '::1') && (!origin || isLoopback(parse(origin)?.hostname ?? ''))
+): (origin: string | undefined, localAddress?: string) => boolean {
+  const allowed = new Set(origins.map(normaliseOrigin))
+  return (origin, localAddress) => {
+    if (allowed.size === 0) {
+      // A request over a Unix socket has no address, and is local.
+      const isLocalRequest = isLoopback(localAddress ?? '::1')
+      return isLocalRequest && (!origin || isLoopback(parseUrl(origin)?.hostname ?? ''))
+    }
     return !origin || allowed.has('*') || allowed.has(origin === 'file://' ? 'null' : origin)
   }
 }

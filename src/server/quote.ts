@@ -1,10 +1,13 @@
+// Makes text that a client controls safe to write to the log.
 import { inspect } from 'node:util'
+
+const MAX_QUOTED_LENGTH = 200
 
 const escapeControls = (text: string): string =>
   text.replace(/\p{Cc}/gu, (character) => (character === '\n' ? '\n  ' : encodeURIComponent(character)))
 
-/** Clients choose rooms and origins, so in a log these are quoted and cut short. */
-export const quote = (text = ''): string => escapeControls(JSON.stringify(text.slice(0, 200)))
+/** Quotes and shortens a room or an origin, both of which the client chooses. */
+export const quote = (text = ''): string => escapeControls(JSON.stringify(text.slice(0, MAX_QUOTED_LENGTH)))
 
-/** An error may hold a client's text. Its lines are indented, so that none can pass for the log's own. */
+/** An error may contain a client's text. Its lines are indented, so that none can pass for a line of the log itself. */
 export const quoteError = (error: unknown): string => escapeControls(inspect(error))

@@ -2,96 +2,118 @@ import type { IncomingMessage } from 'node:http'
 import type { Socket } from 'node:net'
 import type { Duplex } from 'node:stream'
 import { WebSocketServer, type WebSocket } from 'ws'
-import { door, turnAway } from './door.js'
+import {
+  createUpgradeAuthorizer,
+  refuseUpgrade,
+  type UpgradeAuthorizer,
+  type UpgradeDecision,
+} from './authorize-upgrade.js'
+import { HTTP_STATUS } from './http-status.js'
 import type { StationLimits, StationServerOptions } from './options.js'
 import { quote } from './quote.js'
-import type { Arrival } from './rooms/parts.js'
-import type { Booking, Rooms } from './rooms/rooms.js'
-import { SocketLink } from './socket-link.js'
+import { closeCauses } from './rooms/close-causes.js'
+import type { ConnectionInfo } from './rooms/deps.js'
+import type { Reservation, Rooms } from './rooms/rooms.js'
+import { WsClientSocket } from './ws-client-socket.js'
 
-export interface SocketsParts extends Pick<StationServerOptions, 'origins' | 'authorize' | 'verbose'> {
+export interface SocketsDeps extends Pick<StationServerOptions, 'origins' | 'authorize' | 'verbose'> {
   limits: StationLimits
   log: (line: string) => void
 }
 
-/** The station's WebSockets, from the upgrade to the close. */
+/** Manages the station's WebSockets from the upgrade to the close, and connects each one to its room. */
 export class Sockets {
-  readonly #parts: SocketsParts
-  readonly #check: ReturnType<typeof door>
+  readonly #deps: SocketsDeps
+  readonly #authorizeUpgrade: UpgradeAuthorizer
   readonly #server: WebSocketServer
-  /** Each with its room. */
-  readonly #links = new Map<SocketLink, string>()
-  /** Those that wait for `authorize` or for Redis. */
-  readonly #arriving = new Set<Duplex>()
+  /** The open sockets, each with the name of its room. */
+  readonly #open = new Map<WsClientSocket, string>()
+  /** The sockets whose upgrade is waiting for `authorize` or for Redis. */
+  readonly #upgrading = new Set<Duplex>()
 
-  constructor(parts: SocketsParts) {
-    this.#parts = parts
-    this.#check = door(parts.origins ?? [], parts.authorize, parts.log)
-    this.#server = new WebSocketServer({ noServer: true, maxPayload: parts.limits.maxMessageBytes })
+  constructor(deps: SocketsDeps) {
+    this.#deps = deps
+    this.#authorizeUpgrade = createUpgradeAuthorizer(deps.origins ?? [], deps.authorize, deps.log)
+    this.#server = new WebSocketServer({ noServer: true, maxPayload: deps.limits.maxMessageBytes })
   }
 
-  async admit(
+  /** Completes an upgrade and joins the connection to `room`, or refuses the upgrade. */
+  async handleUpgrade(
     rooms: Rooms,
     room: string,
     request: IncomingMessage,
-    stream: Duplex,
+    rawSocket: Duplex,
     head: Buffer,
   ): Promise<void> {
-    const canServe = (): boolean => rooms.store.ready && !rooms.closing
-    this.#arriving.add(stream)
+    const canServe = (): boolean => rooms.store.isReady && !rooms.isShuttingDown
+    this.#upgrading.add(rawSocket)
     try {
       await rooms.store.started.catch(() => {})
-      const admission = canServe() ? await this.#check(request, room) : 503
-      if (stream.destroyed) return
-      if (typeof admission === 'number') return turnAway(stream, admission)
+      const decision: UpgradeDecision = canServe()
+        ? await this.#authorizeUpgrade(request, room)
+        : { status: HTTP_STATUS.unavailable }
+      if (rawSocket.destroyed) return
+      if ('status' in decision) return refuseUpgrade(rawSocket, decision.status)
 
-      const booking = rooms.book(room)
-      let entered = false
-      await booking.ready
-      if (!canServe()) turnAway(stream, 503)
-      else
-        this.#server.handleUpgrade(request, stream, head, (socket) => {
+      const reservation = rooms.reserve(room)
+      let hasJoined = false
+      await reservation.ready
+      if (canServe()) {
+        // `ws` calls back synchronously, or not at all if the handshake is invalid or the socket has closed.
+        this.#server.handleUpgrade(request, rawSocket, head, (webSocket) => {
           const codec = new URLSearchParams(request.url?.slice(room.length)).get('codec')
-          entered = true
-          this.#serve(socket, stream as Socket, booking, { room, request, user: admission.user, codec })
+          hasJoined = true
+          this.#serve(webSocket, rawSocket as Socket, reservation, {
+            room,
+            request,
+            user: decision.user,
+            codec,
+          })
         })
-      if (!entered) booking.leave()
+      } else {
+        refuseUpgrade(rawSocket, HTTP_STATUS.unavailable)
+      }
+      if (!hasJoined) reservation.release()
     } finally {
-      this.#arriving.delete(stream)
+      this.#upgrading.delete(rawSocket)
     }
   }
 
-  /** Pings every socket, and ends those that have shown no life since the last time. */
-  reap(): void {
-    for (const [link, room] of this.#links)
-      if (!link.ping()) this.#parts.log(`Dropped a connection in ${quote(room)}: it did not answer a ping.`)
+  /** Pings every socket, and terminates those that have shown no activity since the last ping. */
+  pingAll(): void {
+    for (const [socket, room] of this.#open) {
+      const isAlive = socket.pingOrTerminate()
+      if (!isAlive) this.#deps.log(`Dropped a connection in ${quote(room)}: it did not answer a ping.`)
+    }
   }
 
-  /** Resolves once all are closed. The rooms have told them to. */
+  /** Closes every socket that `Rooms.drain` has not closed already, and resolves once all have closed. */
   close(): Promise<unknown> {
-    for (const stream of this.#arriving) stream.destroy()
-    for (const link of this.#links.keys()) link.close(1001)
+    for (const rawSocket of this.#upgrading) rawSocket.destroy()
+    for (const socket of this.#open.keys()) socket.close(closeCauses.shutdown.code)
     return new Promise((resolve) => this.#server.close(resolve))
   }
 
-  #serve(socket: WebSocket, stream: Socket, booking: Booking, arrival: Arrival): void {
-    const { log, verbose } = this.#parts
-    const { room } = arrival
-    const link = new SocketLink(socket, stream)
-    const peer = booking.enter(link, arrival)
-    const address = stream.remoteAddress ?? 'a local socket'
-    this.#links.set(link, room)
+  #serve(webSocket: WebSocket, rawSocket: Socket, reservation: Reservation, info: ConnectionInfo): void {
+    const { log, verbose } = this.#deps
+    const { room } = info
+    const socket = new WsClientSocket(webSocket, rawSocket)
+    const connection = reservation.join(socket, info)
+    const address = rawSocket.remoteAddress ?? 'a local socket'
+    this.#open.set(socket, room)
     if (verbose) log(`Opened a connection in ${quote(room)} from ${address}.`)
 
-    socket.on('close', (code) => {
-      this.#links.delete(link)
-      booking.leave()
+    webSocket.on('close', (code) => {
+      this.#open.delete(socket)
+      reservation.release()
       if (verbose) log(`A connection in ${quote(room)} from ${address} ended with code ${code}.`)
     })
-    // `ws` has already closed the socket with the fitting code.
-    socket.on('error', (error) => log(`Dropped a connection in ${quote(room)}: ${error.message}`))
-    socket.on('message', (data: Buffer, binary) =>
-      peer.receive(binary ? new Uint8Array(data.buffer, data.byteOffset, data.length) : data.toString()),
+    // By the time of this event, `ws` has closed the socket with the right code.
+    webSocket.on('error', (error) => log(`Dropped a connection in ${quote(room)}: ${error.message}`))
+    webSocket.on('message', (data: Buffer, isBinary) =>
+      connection.receive(
+        isBinary ? new Uint8Array(data.buffer, data.byteOffset, data.length) : data.toString(),
+      ),
     )
   }
 }

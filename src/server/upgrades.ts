@@ -1,28 +1,36 @@
+// Routes an HTTP server's WebSocket upgrades to a station. The server may have other stations and listeners too.
 import type { IncomingMessage, Server } from 'node:http'
 import type { Duplex } from 'node:stream'
-import { turnAway } from './door.js'
+import { refuseUpgrade } from './authorize-upgrade.js'
+import { HTTP_STATUS } from './http-status.js'
 
-type Upgrade = (request: IncomingMessage, stream: Duplex, head: Buffer) => void
+type UpgradeListener = (request: IncomingMessage, socket: Duplex, head: Buffer) => void
 
-/** For each station's listener, whether it takes a room. */
-const takers = new WeakMap<object, (room: string) => boolean>()
+/** For the upgrade listener of each station, the function that says whether the station serves a room. */
+const roomFilters = new WeakMap<object, (room: string) => boolean>()
 
 export const pathOf = (request: IncomingMessage): string => request.url?.split('?', 1)[0] ?? '/'
 
-/** Gives `admit` a server's upgrades at or below `path`. Returns what ends that. */
-export function takeUpgrades(server: Server, path: string | undefined, admit: Upgrade): () => void {
-  const takes = (room: string): boolean => !path || `${room}/`.startsWith(path.replace(/\/?$/, '/'))
-  const upgrade: Upgrade = (request, stream, head) => {
+/** Calls `onUpgrade` for the server's upgrades at or below `path`. Returns a function that stops listening. */
+export function listenForUpgrades(
+  server: Server,
+  path: string | undefined,
+  onUpgrade: UpgradeListener,
+): () => void {
+  const servesRoom = (room: string): boolean => !path || `${room}/`.startsWith(path.replace(/\/?$/, '/'))
+  const listener: UpgradeListener = (request, socket, head) => {
     const room = pathOf(request)
-    // Also on another listener's socket, since it may be that none takes it.
-    stream.on('error', () => stream.destroy())
-    if (takes(room)) return admit(request, stream, head)
-    // Node leaves an upgrade open for good if no listener answers it. One that is not a station's still may.
+    // A socket outside `path` needs this too, since no other listener may take it, and an unhandled error would throw.
+    socket.on('error', () => socket.destroy())
+    if (servesRoom(room)) return onUpgrade(request, socket, head)
+
+    // Node leaves an upgrade open for ever if no listener answers it. So the first listener refuses it, but only if
+    // all the listeners are stations that do not serve the room. Any other kind of listener might still take it.
     const listeners = server.listeners('upgrade')
-    if (listeners[0] === upgrade && listeners.every((each) => takers.get(each)?.(room) === false))
-      turnAway(stream, 404)
+    const isUnclaimed = listeners.every((other) => roomFilters.get(other)?.(room) === false)
+    if (listeners[0] === listener && isUnclaimed) refuseUpgrade(socket, HTTP_STATUS.notFound)
   }
-  takers.set(upgrade, takes)
-  server.on('upgrade', upgrade)
-  return () => server.off('upgrade', upgrade)
+  roomFilters.set(listener, servesRoom)
+  server.on('upgrade', listener)
+  return () => server.off('upgrade', listener)
 }

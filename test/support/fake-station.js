@@ -1,25 +1,26 @@
-import { limitsOf } from '../../src/server/options.ts'
+import { resolveLimits } from '../../src/server/options.ts'
 import { Rooms } from '../../src/server/rooms/rooms.ts'
 import { MemoryStore } from '../../src/server/store/memory-store.ts'
 import { decode } from '../../src/wire/codec.ts'
 
 /**
- * The station's own rooms and store, behind a fake network and on the world's clock. It answers a request with
- * `{ echo }`, and keeps back the answer to one that has `hold` until `answerHeld()`.
+ * The station's real rooms and store, behind a fake network and on the world's clock. It answers a request with
+ * `{ echo }`. If the request has `hold`, the answer waits until `answerHeld()` is called.
  */
 export class FakeStation {
   /** The messages and requests that took effect, in order. */
   effects = []
   logged = []
-  /** How many sessions were begun. */
+  /** How many sessions were created. */
   sessions = 0
+  /** The functions that let the held requests be answered. */
   #held = []
-  #secrets = 0
+  #tokenCount = 0
 
-  constructor(world, rules = {}) {
+  constructor(world, limits = {}) {
     this.world = world
-    this.rules = limitsOf(rules)
-    world.openSocket = (tab, wish) => this.#openSocket(tab, wish)
+    this.limits = resolveLimits(limits)
+    world.openSocket = (tab, request) => this.#openSocket(tab, request)
     this.restart()
   }
 
@@ -30,11 +31,14 @@ export class FakeStation {
     this.#held = []
     this.rooms = new Rooms(
       {
-        rules: this.rules,
+        limits: this.limits,
         now,
-        secret: () => `secret${++this.#secrets}`,
+        randomToken: () => {
+          this.#tokenCount++
+          return `secret${this.#tokenCount}`
+        },
         digest: (text) => text,
-        note: (what) => this.logged.push(what),
+        logEvent: (event) => this.logged.push(event),
         onMessage: (message) => {
           this.effects.push(message)
           return this.onMessage?.(message)
@@ -45,11 +49,14 @@ export class FakeStation {
           return { echo: message }
         },
       },
-      (listener) => new MemoryStore(this.rules, listener, now),
+      (listener) => new MemoryStore(this.limits, listener, now),
     )
     const { store } = this.rooms
-    const open = store.open.bind(store)
-    store.open = (room, id, create) => ((this.sessions += create), open(room, id, create))
+    const openSession = store.openSession.bind(store)
+    store.openSession = (room, id, create) => {
+      if (create) this.sessions++
+      return openSession(room, id, create)
+    }
   }
 
   push(message) {
@@ -60,7 +67,7 @@ export class FakeStation {
     this.world.network.push([() => this.#held.splice(0).forEach((release) => release())])
   }
 
-  /** Ends every socket, and loses what was on its way. */
+  /** Ends every socket, and loses the frames that were on their way to the station. */
   cut() {
     for (const socket of this.world.sockets) socket.drop()
   }
@@ -72,23 +79,31 @@ export class FakeStation {
 
   #openSocket(tab, { signal, listener }) {
     const { world } = this
-    const up = []
-    const down = (task) => socket.silent || tab.lanes.socket.push(() => signal.aborted || task())
-    const booking = this.rooms.book('/room')
+    /** The tasks that are on their way from the tab to the station. */
+    const toStation = []
+    const toTab = (task) => {
+      if (socket.silent) return
+      tab.lanes.socket.push(() => {
+        if (!signal.aborted) task()
+      })
+    }
+    const reservation = this.rooms.reserve('/room')
     const end = (code, reason) => {
       if (!socket.open) return
       socket.open = false
-      up.length = 0
-      booking.leave()
-      down(() => listener.ended(code, reason))
+      toStation.length = 0
+      reservation.release()
+      toTab(() => listener.ended(code, reason))
     }
-    const peer = booking.enter(
+    const connection = reservation.join(
       {
-        send: (frame) => socket.open && down(() => listener.received(frame)),
+        send: (frame) => {
+          if (socket.open) toTab(() => listener.received(frame))
+        },
         backlog: () => 0,
         drained: async () => {},
-        hold: () => {},
-        close: (code, reason) => up.unshift(() => end(code, reason)),
+        setPaused: () => {},
+        close: (code, reason) => toStation.unshift(() => end(code, reason)),
       },
       { room: '/room' },
     )
@@ -103,19 +118,21 @@ export class FakeStation {
       drop: (code = 1006) => end(code),
       backlog: () => 0,
       closed: new Promise((resolve) => signal.addEventListener('abort', resolve)),
-      // A browser takes frames for as long as it has not heard of the end.
+      // Like a browser's socket, this accepts frames until the tab has learnt that it is closed.
       send(frame) {
         if (signal.aborted || tab.dead) return false
         socket.written.push(decode(frame))
-        if (socket.live) up.push(() => peer.receive(frame))
+        if (socket.live) toStation.push(() => connection.receive(frame))
         if (tab.doomed && /relay|request/.test(socket.written.at(-1)[0])) tab.crash()
         return true
       },
     }
-    signal.addEventListener('abort', () => socket.silent || up.push(() => end(1000)))
+    signal.addEventListener('abort', () => {
+      if (!socket.silent) toStation.push(() => end(1000))
+    })
     world.sockets.push(socket)
-    world.network.push(up)
-    if (world.station === 'open') down(listener.opened)
+    world.network.push(toStation)
+    if (world.station === 'open') toTab(listener.opened)
     else socket.drop()
     return socket
   }

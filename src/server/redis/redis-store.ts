@@ -1,227 +1,278 @@
 import { createHash, randomUUID } from 'node:crypto'
 import {
-  bytesOf,
-  type Reading,
+  countedBytes,
+  type ReadResult,
   type Retention,
   type Session,
   type Store,
   type StoreListener,
   type Write,
 } from '../store/store.js'
-import { within } from '../within.js'
-import { RedisLink, type Argument } from './redis-link.js'
+import { withTimeout } from '../with-timeout.js'
+import { limitConcurrency } from './limit-concurrency.js'
+import { RedisConnection, unreachableError, type Argument } from './redis-connection.js'
 import { RoomLog } from './room-log.js'
 import { PREFIX } from './script.js'
-import { turns } from './turns.js'
 
-/** A station that has not shown life for this long is dead, and so are the requests in its handler. */
-const ALIVE_MS = 5000
-/** How often, at the least, the rooms and sessions in use are trimmed and renewed. */
-const KEEP_MS = 60_000
-/** Redis holds each reply until it is read, and thousands of clients may resume at once. */
-const READS_AT_ONCE = 16
-/** A room with a longer name goes by its digest, which no path can be, since it has no slash. */
-const LONGEST_NAME = 200
+/** A station that has sent no heartbeat for this long counts as dead, and the requests in its handler as orphaned. */
+const HEARTBEAT_EXPIRY_MS = 5000
+/** The longest time between two renewals of the rooms and sessions in use. A renewal also trims a room's history. */
+const MAX_RENEW_INTERVAL_MS = 60_000
+/** With a short `historyMs` or `sessionMs`, the renewals come this many times within it. */
+const RENEWALS_PER_EXPIRY = 4
+const MAX_SESSIONS_PER_RENEWAL = 1000
+/** Redis buffers each reply until it is read, and thousands of clients may resume at once. */
+const MAX_CONCURRENT_READS = 16
+/** A longer room name is replaced by its digest. A digest has no slash, so it cannot collide with a path. */
+const MAX_ROOM_NAME_LENGTH = 200
+const CLOSE_TIMEOUT_MS = 1000
 
-const nameOf = (room: string): string =>
-  room.length > LONGEST_NAME ? createHash('sha256').update(room).digest('base64url') : room
+type OpenReply = [start?: Buffer, head?: Buffer, watermarks?: [stream: Buffer, value: Buffer][]]
+type RequestsReply = [requestId: Buffer, isStationAlive: number][]
 
-/** The store that several stations share. Each room is a Redis stream. */
+/** The sessions of one room by id, each with whether another station may be running one of its requests. */
+type HeldSessions = Map<string, boolean>
+
+const nameInRedis = (room: string): string =>
+  room.length > MAX_ROOM_NAME_LENGTH ? createHash('sha256').update(room).digest('base64url') : room
+
+/** The store that several stations share. Each room is a Redis stream. script.ts describes the keys. */
 export class RedisStore implements Store {
   readonly started: Promise<void>
-  readonly #station = randomUUID()
-  readonly #link: RedisLink
+  readonly #stationId = randomUUID()
+  readonly #redis: RedisConnection
   readonly #retention: Retention
   readonly #listener: StoreListener
   /** The rooms that are watched, or have writes waiting. */
-  readonly #logs = new Map<string, RoomLog>()
-  /** The sessions with a connection here, by room, each with whether another station may hold a request of it. */
-  readonly #held = new Map<string, Map<string, boolean>>()
-  /** What gives up each wait that cannot end while Redis is away. */
-  readonly #impatient = new Set<(error: Error) => void>()
-  readonly #inTurn = turns(READS_AT_ONCE)
+  readonly #roomLogs = new Map<string, RoomLog>()
+  /** The sessions that have a connection to this station, by room. */
+  readonly #heldSessions = new Map<string, HeldSessions>()
+  /** The `reject` functions of the waits that must fail when Redis becomes unreachable. */
+  readonly #rejectOnOutage = new Set<(error: Error) => void>()
+  readonly #limitReads = limitConcurrency(MAX_CONCURRENT_READS)
   /** The size of the writes that Redis has not confirmed. */
-  readonly #waiting = { messages: 0, responses: 0 }
-  #batches = 0
-  #wroteAt = 0
-  #upAt = 0
-  #keptAt = Date.now()
+  readonly #unconfirmedBytes = { messages: 0, responses: 0 }
+  #lastBatchNumber = 0
+  /** When Redis last confirmed a batch from this station, by Redis's clock and in a cursor's unit. */
+  #lastWriteAt = 0
+  #connectedAt = 0
+  #renewedAt = Date.now()
 
   constructor(url: string, retention: Retention, listener: StoreListener, log: (line: string) => void) {
     this.#retention = retention
     this.#listener = listener
-    let missed = false
-    this.#link = new RedisLink(url, {
-      up: () => {
-        if (missed) log('Redis is back.')
-        this.#upAt = Date.now()
-        // Ahead of all else, since a session that has lost marks would take its messages twice.
-        this.#run<number>('', 'check', `${this.#wroteAt}`).then(
-          (lost) => lost && log('Redis has lost data, so reliable clients start new sessions.'),
+    let hadOutage = false
+    this.#redis = new RedisConnection(url, {
+      onConnect: () => {
+        if (hadOutage) log('Redis is back.')
+        this.#connectedAt = Date.now()
+        // This check must come first, because a session that has lost its watermarks would accept messages twice.
+        this.#runScript<number>('', 'check', String(this.#lastWriteAt)).then(
+          (hasLostData) => {
+            if (hasLostData) log('Redis has lost data, so reliable clients start new sessions.')
+          },
           () => {},
         )
-        this.#showLife()
-        for (const room of this.#logs.values()) {
-          if (room.watched) void room.watch()
-          void room.write()
+        this.#sendHeartbeat()
+        for (const roomLog of this.#roomLogs.values()) {
+          if (roomLog.isWatched) void roomLog.watch()
+          void roomLog.flush()
         }
       },
-      down: (cause) => {
+      onDisconnect: (cause) => {
         const { message, code } = Object(cause) as { message?: string; code?: string }
-        missed = true
-        log(`Redis at ${new URL(url).host} is away (${message || code}). Retries go on.`)
-        for (const giveUp of this.#impatient) giveUp(new Error('Redis is away.'))
-        this.#impatient.clear()
-        listener.away()
+        hadOutage = true
+        log(`Redis at ${new URL(url).host} is unreachable (${message || code}). The station keeps retrying.`)
+        for (const reject of this.#rejectOnOutage) reject(unreachableError())
+        this.#rejectOnOutage.clear()
+        listener.onUnavailable()
       },
     })
-    this.started = this.#link.started
+    this.started = this.#redis.started
   }
 
-  get ready(): boolean {
-    return this.#link.ready
+  get isReady(): boolean {
+    return this.#redis.isReady
   }
 
-  get full(): boolean {
-    return this.#waiting.messages > this.#retention.maxTotalHistoryBytes
+  get isFull(): boolean {
+    return this.#unconfirmedBytes.messages > this.#retention.maxTotalHistoryBytes
   }
 
   watch(room: string): Promise<void> {
-    return this.#logOf(room).watch()
+    return this.#roomLogFor(room).watch()
   }
 
   unwatch(room: string): void {
-    this.#logs.get(room)?.unwatch()
+    this.#roomLogs.get(room)?.unwatch()
     this.#dropIfIdle(room)
   }
 
   append(room: string, write: Write): void {
-    const bytes = bytesOf(write)
-    const kind = write.answers ? 'responses' : 'messages'
-    this.#waiting[kind] += bytes
-    this.#logOf(room).append({
+    const bytes = countedBytes(write)
+    const kind = write.responseTo ? 'responses' : 'messages'
+    this.#unconfirmedBytes[kind] += bytes
+    this.#roomLogFor(room).append({
       ...write,
-      done: (outcome, head) => {
-        this.#waiting[kind] -= bytes
-        // Another station has taken it, and may be the one to run it.
-        if (outcome === 'repeated') this.#suspect(room, write.from ?? '')
-        write.done?.(outcome, head)
+      onDone: (outcome, head) => {
+        this.#unconfirmedBytes[kind] -= bytes
+        // Another station may have accepted the original. If that was a request, that station is running it.
+        if (outcome === 'duplicate') this.#watchForOrphans(room, write.from ?? '')
+        write.onDone?.(outcome, head)
       },
     })
   }
 
-  async open(room: string, id: string, create: boolean): Promise<Session | undefined> {
-    await this.#unlessAway(this.#logs.get(room)?.written())
-    type Reply = [start?: Buffer, head?: Buffer, marks?: Buffer[][]]
-    const [start, head, marks = []] = await this.#run<Reply>(room, 'open', id, create ? 'create' : '')
-    if (!start) return
-    this.#held.set(room, (this.#held.get(room) ?? new Map<string, boolean>()).set(id, !create))
+  async openSession(room: string, id: string, create: boolean): Promise<Session | undefined> {
+    await this.#whileReachable(this.#roomLogs.get(room)?.written())
+    const [start, head, watermarks = []] = await this.#runScript<OpenReply>(
+      room,
+      'open',
+      id,
+      create ? 'create' : '',
+    )
+    if (!start) return undefined
+    const held = this.#heldSessions.get(room) ?? new Map<string, boolean>()
+    // A resumed session may have left requests running at its previous station.
+    held.set(id, !create)
+    this.#heldSessions.set(room, held)
     return {
-      start: +String(start),
-      head: +String(head),
-      marks: new Map(marks.map(([stream, mark]) => [String(stream), parseInt(String(mark))])),
+      start: Number(String(start)),
+      head: Number(String(head)),
+      // A stored watermark is followed by a cursor, which `parseInt` ignores.
+      watermarks: new Map(watermarks.map(([stream, value]) => [String(stream), parseInt(String(value))])),
     }
   }
 
-  leave(room: string, id: string): void {
-    const held = this.#held.get(room)
-    if (held?.delete(id)) this.#run(room, 'keep', id).catch(() => {})
-    if (!held?.size) this.#held.delete(room)
+  releaseSession(room: string, id: string): void {
+    const held = this.#heldSessions.get(room)
+    const wasHeld = held?.delete(id)
+    // The session's `sessionMs` counts from this last renewal.
+    if (wasHeld) this.#runScript(room, 'keep', id).catch(() => {})
+    if (!held?.size) this.#heldSessions.delete(room)
   }
 
-  async read(room: string, after: number, peek?: boolean): Promise<Reading> {
-    const log = this.#logOf(room)
+  async read(room: string, after: number, { checkOnly = false } = {}): Promise<ReadResult> {
+    const roomLog = this.#roomLogFor(room)
     this.#dropIfIdle(room)
-    return (await (peek ? log.read(after, 0) : this.#inTurn(() => log.read(after, 1)))).reading
+    const reading = checkOnly
+      ? roomLog.read(after, { pages: 0 })
+      : this.#limitReads(() => roomLog.read(after, { pages: 1 }))
+    return (await reading).result
   }
 
   sweep(): void {
-    const { historyMs, sessionMs } = this.#retention
     const now = Date.now()
-    this.#link.tick()
-    if (!this.ready) return
-    this.#showLife()
-    // The others need a while to show life again after Redis has been away.
-    if (now - this.#upAt > ALIVE_MS)
-      for (const [room, held] of this.#held)
-        for (const [id, suspect] of held) if (suspect) void this.#findOrphans(room, id, held)
-
-    if (now - this.#keptAt < Math.min(KEEP_MS, historyMs / 4, sessionMs / 4)) return
-    this.#keptAt = now
-    for (const room of this.#logs.keys()) {
-      const ids = [...(this.#held.get(room)?.keys() ?? [])]
-      do this.#run(room, 'keep', ...ids.splice(0, 1000)).catch(() => {})
-      while (ids.length)
-    }
+    this.#redis.tick()
+    if (!this.isReady) return
+    this.#sendHeartbeat()
+    // After an outage, the other stations need time to send their heartbeats before they can be taken for dead.
+    if (now - this.#connectedAt > HEARTBEAT_EXPIRY_MS) this.#findOrphans()
+    this.#renewIfDue(now)
   }
 
-  async settled(): Promise<void> {
-    await Promise.all([...this.#logs.values()].map((log) => log.written().then(() => log.follow())))
+  async flushed(): Promise<void> {
+    const roomLogs = [...this.#roomLogs.values()]
+    await Promise.all(roomLogs.map((roomLog) => roomLog.written().then(() => roomLog.catchUp())))
   }
 
   async close(): Promise<number> {
-    // With the key gone, the others give up this station's requests without waiting for it to expire.
-    await within(1000, 'Redis', this.#link.command('DEL', this.#aliveKey)).catch(() => {})
-    this.#link.close()
-    return this.#waiting.messages + this.#waiting.responses
+    // Deleting the heartbeat lets the other stations reject this one's requests without waiting for the key to expire.
+    await withTimeout(CLOSE_TIMEOUT_MS, 'Redis', this.#redis.command('DEL', this.#heartbeatKey)).catch(
+      () => {},
+    )
+    this.#redis.close()
+    return this.#unconfirmedBytes.messages + this.#unconfirmedBytes.responses
   }
 
-  get #aliveKey(): string {
-    return `${PREFIX}alive:${this.#station}`
+  get #heartbeatKey(): string {
+    return `${PREFIX}alive:${this.#stationId}`
   }
 
-  #run<Reply>(room: string, operation: string, ...values: Argument[]): Promise<Reply> {
+  #runScript<Reply>(room: string, operation: string, ...args: Argument[]): Promise<Reply> {
     const { maxHistoryBytes, maxTotalHistoryBytes, historyMs, sessionMs } = this.#retention
     const limits = [maxHistoryBytes, maxTotalHistoryBytes, historyMs, sessionMs].map(String)
-    return this.#link.run(operation, nameOf(room), this.#station, ...limits, ...values)
+    return this.#redis.runScript(operation, nameInRedis(room), this.#stationId, ...limits, ...args)
   }
 
-  #logOf(room: string): RoomLog {
-    const log =
-      this.#logs.get(room) ??
-      new RoomLog(room, {
-        link: this.#link,
-        channel: `${PREFIX}log:${nameOf(room)}`,
-        listener: this.#listener,
-        run: (...call) => this.#run(room, ...call),
-        nextBatch: () => ++this.#batches,
-        wrote: (at) => (this.#wroteAt = Math.max(this.#wroteAt, at)),
-        emptied: () => this.#dropIfIdle(room),
-      })
-    this.#logs.set(room, log)
-    return log
+  #roomLogFor(room: string): RoomLog {
+    const existing = this.#roomLogs.get(room)
+    if (existing) return existing
+    const roomLog = new RoomLog(room, {
+      redis: this.#redis,
+      channel: `${PREFIX}log:${nameInRedis(room)}`,
+      listener: this.#listener,
+      runScript: (operation, ...args) => this.#runScript(room, operation, ...args),
+      nextBatchNumber: () => {
+        this.#lastBatchNumber++
+        return this.#lastBatchNumber
+      },
+      onBatchWritten: (at) => {
+        this.#lastWriteAt = Math.max(this.#lastWriteAt, at)
+      },
+      onIdle: () => this.#dropIfIdle(room),
+    })
+    this.#roomLogs.set(room, roomLog)
+    return roomLog
   }
 
   #dropIfIdle(room: string): void {
-    const log = this.#logs.get(room)
-    if (!log?.watched && !log?.busy) this.#logs.delete(room)
+    const roomLog = this.#roomLogs.get(room)
+    if (!roomLog?.isWatched && !roomLog?.hasPendingWrites) this.#roomLogs.delete(room)
   }
 
-  #unlessAway(work?: Promise<void>): Promise<void> {
+  /** Waits for `work`, but rejects if Redis is unreachable or becomes so. */
+  #whileReachable(work?: Promise<void>): Promise<void> {
     return new Promise((resolve, reject) => {
-      if (!this.ready) throw new Error('Redis is away.')
-      this.#impatient.add(reject)
+      if (!this.isReady) throw unreachableError()
+      this.#rejectOnOutage.add(reject)
       void Promise.resolve(work).then(() => {
-        this.#impatient.delete(reject)
+        this.#rejectOnOutage.delete(reject)
         resolve()
       })
     })
   }
 
-  #showLife(): void {
-    this.#link.command('SET', this.#aliveKey, '', 'PX', `${ALIVE_MS}`).catch(() => {})
+  #sendHeartbeat(): void {
+    this.#redis.command('SET', this.#heartbeatKey, '', 'PX', String(HEARTBEAT_EXPIRY_MS)).catch(() => {})
   }
 
-  #suspect(room: string, id: string): void {
-    const held = this.#held.get(room)
-    if (held?.has(id)) held.set(id, true)
+  /** Keeps the rooms and sessions that are in use from expiring. */
+  #renewIfDue(now: number): void {
+    const { historyMs, sessionMs } = this.#retention
+    const intervalMs = Math.min(MAX_RENEW_INTERVAL_MS, Math.min(historyMs, sessionMs) / RENEWALS_PER_EXPIRY)
+    if (now - this.#renewedAt < intervalMs) return
+    this.#renewedAt = now
+    for (const room of this.#roomLogs.keys()) {
+      const ids = [...(this.#heldSessions.get(room)?.keys() ?? [])]
+      // A room without sessions is renewed too, so this runs at least once.
+      do {
+        this.#runScript(room, 'keep', ...ids.splice(0, MAX_SESSIONS_PER_RENEWAL)).catch(() => {})
+      } while (ids.length > 0)
+    }
   }
 
-  async #findOrphans(room: string, id: string, held: Map<string, boolean>): Promise<void> {
-    held.set(id, false)
-    const requests = await this.#run<[Buffer, number][]>(room, 'requests', id).catch(() => {})
-    if (requests?.length !== 0) this.#suspect(room, id)
-    for (const [request, alive] of requests ?? [])
-      if (!alive) this.#listener.orphaned(room, id, String(request))
+  /** Has the next sweep check whether a session has requests at a station that has died. */
+  #watchForOrphans(room: string, sessionId: string): void {
+    const held = this.#heldSessions.get(room)
+    if (held?.has(sessionId)) held.set(sessionId, true)
+  }
+
+  #findOrphans(): void {
+    for (const [room, held] of this.#heldSessions) {
+      for (const [sessionId, mayHaveOrphans] of held) {
+        if (!mayHaveOrphans) continue
+        held.set(sessionId, false)
+        void this.#findOrphansOf(room, sessionId)
+      }
+    }
+  }
+
+  async #findOrphansOf(room: string, sessionId: string): Promise<void> {
+    const requests = await this.#runScript<RequestsReply>(room, 'requests', sessionId).catch(() => undefined)
+    // Keep checking until Redis confirms that no other station has a request of this session.
+    if (!requests || requests.length > 0) this.#watchForOrphans(room, sessionId)
+    for (const [requestId, isStationAlive] of requests ?? [])
+      if (!isStationAlive) this.#listener.onOrphanedRequest(room, sessionId, String(requestId))
   }
 }

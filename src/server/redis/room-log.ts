@@ -1,167 +1,221 @@
 import { bufferOf } from '../buffer-of.js'
 import {
-  bytesOf,
-  READ_BYTES,
+  countedBytes,
+  MAX_READ_BYTES,
   type Entry,
-  type Outcome,
-  type Reading,
+  type ReadFailure,
+  type ReadResult,
   type StoreListener,
   type Write,
+  type WriteOutcome,
 } from '../store/store.js'
-import type { Argument, RedisLink } from './redis-link.js'
+import type { Argument, RedisConnection } from './redis-connection.js'
 
-const BATCH_WRITES = 500
-/** A station follows a room in longer strides than the stations write it, or a burst would be trimmed unread. */
-const FOLLOW_READS = 16
-const OUTCOMES: Record<string, Outcome> = { t: 'taken', r: 'repeated', l: 'lost' }
+const MAX_BATCH_WRITES = 500
+/** A station must read a room in larger steps than the stations write it, or a burst would be trimmed unread. */
+const CATCH_UP_PAGES = 16
+/** The script answers a batch with one letter for each write. */
+const OUTCOMES: Record<string, WriteOutcome> = { t: 'accepted', r: 'duplicate', l: 'lost' }
 
+/** An entry as the script returns it. `form` is `text`, `binary`, or empty for an entry that has no frame. */
 type Row = [cursor: Buffer, frame: Buffer, form: Buffer, after: Buffer, from: Buffer, to: Buffer]
+type ReadReply = [status: Buffer, head: Buffer, rows: Row[]]
+type AppendReply = [outcomes: Buffer, head: Buffer, writtenAt: Buffer]
 
-function toArguments({ frame, from = '', to = '', numbering, asks = '', answers = '' }: Write): Argument[] {
-  const data = typeof frame === 'object' ? bufferOf(frame) : frame
-  const form = frame === undefined ? '' : typeof frame === 'string' ? 'text' : 'binary'
-  const { stream = '', seq = 0, follows = 0 } = numbering ?? {}
-  return [data ?? '', form, from, to, stream, `${seq}`, `${follows}`, asks, answers]
+function frameToArguments(frame: Write['frame']): [data: Argument, form: string] {
+  if (frame === undefined) return ['', '']
+  return typeof frame === 'string' ? [frame, 'text'] : [bufferOf(frame), 'binary']
 }
 
-function toEntry([cursor, data, form, after, from, to]: Row): Entry {
-  const frame = !form.length ? undefined : String(form) === 'text' ? String(data) : new Uint8Array(data)
-  return { cursor: +String(cursor), after: +String(after), frame, from: String(from), to: String(to) }
+/** The nine arguments that the script's `append` takes for each write. */
+function writeToArguments(write: Write): Argument[] {
+  const { frame, from = '', to = '', sequence, requestId = '', responseTo = '' } = write
+  const { stream = '', seq = 0, previousSeq = 0 } = sequence ?? {}
+  return [
+    ...frameToArguments(frame),
+    from,
+    to,
+    stream,
+    String(seq),
+    String(previousSeq),
+    requestId,
+    responseTo,
+  ]
 }
 
-export interface RoomLogParts {
-  link: RedisLink
-  /** Where the script tells of the room's new entries. */
+function readStoredFrame(data: Buffer, form: Buffer): Entry['frame'] {
+  if (form.length === 0) return undefined
+  return String(form) === 'text' ? String(data) : new Uint8Array(data)
+}
+
+function rowToEntry([cursor, data, form, after, from, to]: Row): Entry {
+  return {
+    cursor: Number(String(cursor)),
+    after: Number(String(after)),
+    frame: readStoredFrame(data, form),
+    from: String(from),
+    to: String(to),
+  }
+}
+
+export interface RoomLogDeps {
+  redis: RedisConnection
+  /** The channel on which the script announces the room's new entries. */
   channel: string
   listener: StoreListener
   /** Runs one of the script's operations on this room. */
-  run: <Reply>(operation: string, ...values: Argument[]) => Promise<Reply>
-  /** A number that is higher with each call. */
-  nextBatch: () => number
-  /** Redis took a batch at this time of its own. */
-  wrote: (at: number) => void
-  /** There is nothing more to write for now. */
-  emptied: () => void
+  runScript: <Reply>(operation: string, ...args: Argument[]) => Promise<Reply>
+  /** Returns a higher number with each call. */
+  nextBatchNumber: () => number
+  /** Called when Redis has confirmed a batch, with the time of the write by Redis's clock. */
+  onBatchWritten: (at: number) => void
+  /** Called when no writes are left. */
+  onIdle: () => void
 }
 
-/** One room's stream in Redis: this station's writes to it, and its reading of everyone's. */
+/** One run of reading the room's new entries. */
+interface CatchUp {
+  /** Set when the room may have entries that the run has not read yet. */
+  shouldRead: boolean
+  done?: Promise<void>
+}
+
+/** One room's stream in Redis. It appends this station's writes in batches, and reads the entries of all stations. */
 export class RoomLog {
-  /** Whether the room has connections here. */
-  watched = false
-  readonly #name: string
-  readonly #parts: RoomLogParts
-  readonly #waiting: Write[] = []
-  /** One at a time, and the same again after a failure, so that none overtakes another or lands twice. */
+  /** Whether the room has connections to this station. */
+  isWatched = false
+  readonly #room: string
+  readonly #deps: RoomLogDeps
+  readonly #queue: Write[] = []
+  /**
+   * The batch that is being written. There is only one at a time, so that writes keep their order. After a failure it
+   * is sent again with the same number, by which the script recognises a batch that it has already applied.
+   */
   #batch?: { number: number; writes: Write[] }
-  #writing = false
-  /** The last entry that the listener was given. */
+  #isFlushing = false
+  /** The cursor of the last entry that the listener was given. */
   #head?: number
-  #following?: { stirred: boolean; done?: Promise<void> }
+  #catchUp?: CatchUp
 
-  constructor(name: string, parts: RoomLogParts) {
-    this.#name = name
-    this.#parts = parts
+  constructor(room: string, deps: RoomLogDeps) {
+    this.#room = room
+    this.#deps = deps
   }
 
-  get busy(): boolean {
-    return !!(this.#batch ?? this.#waiting.length)
+  get hasPendingWrites(): boolean {
+    return this.#batch !== undefined || this.#queue.length > 0
   }
 
-  /** Starts to follow the stream, or goes on with that over a new connection. Never rejects. */
+  /** Starts to follow the stream, or resumes following it on a new connection. Never rejects. */
   async watch(): Promise<void> {
-    const { link, channel, run } = this.#parts
-    this.watched = true
+    const { redis, channel, runScript } = this.#deps
+    this.isWatched = true
     try {
-      await link.subscribe(channel, () => void this.follow())
-      const head = +String(await run<Buffer>('keep'))
-      if (this.watched) this.#head ??= head
-      await this.follow()
+      await redis.subscribe(channel, () => void this.catchUp())
+      const head = Number(String(await runScript<Buffer>('keep')))
+      if (this.isWatched) this.#head ??= head
+      await this.catchUp()
     } catch {
-      // The next connection does it again.
+      // Redis is unreachable. The store calls `watch` again when it has reconnected.
     }
   }
 
   unwatch(): void {
-    this.watched = false
+    this.isWatched = false
     this.#head = undefined
-    this.#parts.link.unsubscribe(this.#parts.channel).catch(() => {})
+    this.#deps.redis.unsubscribe(this.#deps.channel).catch(() => {})
   }
 
   append(write: Write): void {
-    // A burst makes one batch.
-    if (this.#waiting.push(write) === 1) queueMicrotask(() => void this.write())
+    this.#queue.push(write)
+    // Waiting for a microtask lets a burst of writes go out as one batch.
+    if (this.#queue.length === 1) queueMicrotask(() => void this.flush())
   }
 
-  /** Resolves once all that waits now is written. */
+  /** Resolves once all the writes that are pending now have been written. */
   written(): Promise<void> {
-    const last = this.#waiting.at(-1) ?? this.#batch?.writes.at(-1)
+    const last = this.#queue.at(-1) ?? this.#batch?.writes.at(-1)
     return new Promise((resolve) => {
       if (!last) return resolve()
-      const { done } = last
-      last.done = (...result) => {
-        done?.(...result)
+      const { onDone } = last
+      last.onDone = (outcome, head) => {
+        onDone?.(outcome, head)
         resolve()
       }
     })
   }
 
-  /** Writes until nothing waits or Redis goes away. */
-  async write(): Promise<void> {
-    const { link, run, nextBatch, wrote, emptied } = this.#parts
-    if (this.#writing) return
-    this.#writing = true
-    while (this.busy && link.ready) {
-      const { number, writes } = (this.#batch ??= { number: nextBatch(), writes: this.#takeBatch() })
-      const reply = await run<Buffer[]>('append', `${number}`, ...writes.flatMap(toArguments)).catch(() => {})
+  /** Writes batches until no writes are left, or Redis becomes unreachable. */
+  async flush(): Promise<void> {
+    const { redis, runScript, nextBatchNumber, onBatchWritten, onIdle } = this.#deps
+    if (this.#isFlushing) return
+    this.#isFlushing = true
+    while (this.hasPendingWrites && redis.isReady) {
+      this.#batch ??= { number: nextBatchNumber(), writes: this.#takeBatch() }
+      const { number, writes } = this.#batch
+      const args = writes.flatMap(writeToArguments)
+      const reply = await runScript<AppendReply>('append', String(number), ...args).catch(() => undefined)
       if (!reply) continue
-      const [outcomes = '', head = '', at = ''] = reply.map(String)
-      wrote(+at)
+      const [outcomes = '', head = '', writtenAt = ''] = reply.map(String)
+      onBatchWritten(Number(writtenAt))
       this.#batch = undefined
-      writes.forEach(({ done }, index) => done?.(OUTCOMES[outcomes[index] ?? ''] ?? 'lost', +head))
+      for (const [index, { onDone }] of writes.entries())
+        onDone?.(OUTCOMES[outcomes.charAt(index)] ?? 'lost', Number(head))
     }
-    this.#writing = false
-    if (!this.busy) emptied()
+    this.#isFlushing = false
+    if (!this.hasPendingWrites) onIdle()
   }
 
-  /** Takes as much as `reads` of the usual size would. */
-  async read(after: number, reads: number): Promise<{ reading: Reading; head: number }> {
-    const [found, head, rows] = await this.#parts.run<[Buffer, Buffer, Row[]]>('read', `${after}`, `${reads}`)
-    const status = String(found) as 'whole' | 'trimmed' | 'unknown'
-    return { reading: status === 'whole' ? rows.map(toEntry) : status, head: +String(head) }
+  /** Reads the entries after a cursor. A page is as much as one `Store.read` returns, and 0 pages only checks the cursor. */
+  async read(after: number, { pages }: { pages: number }): Promise<{ result: ReadResult; head: number }> {
+    const [statusBytes, head, rows] = await this.#deps.runScript<ReadReply>(
+      'read',
+      String(after),
+      String(pages),
+    )
+    const status = String(statusBytes) as 'whole' | ReadFailure
+    return { result: status === 'whole' ? rows.map(rowToEntry) : status, head: Number(String(head)) }
   }
 
-  /** Gives the listener what is new. Resolves when there is no more, and never rejects. */
-  follow(): Promise<void> | undefined {
-    if (this.#head === undefined) return
-    const run = (this.#following ??= { stirred: true })
-    run.stirred = true
-    return (run.done ??= this.#readNew(run))
+  /** Gives the listener the entries that it has not had. Resolves when there are no more, and never rejects. */
+  catchUp(): Promise<void> | undefined {
+    if (this.#head === undefined) return undefined
+    this.#catchUp ??= { shouldRead: true }
+    const run = this.#catchUp
+    run.shouldRead = true
+    run.done ??= this.#readNewEntries(run)
+    return run.done
   }
 
   #takeBatch(): Write[] {
     let count = 0
-    for (let bytes = 0; count < BATCH_WRITES && bytes < READ_BYTES && this.#waiting[count];)
-      bytes += bytesOf(this.#waiting[count++] as Write)
-    return this.#waiting.splice(0, count)
+    let bytes = 0
+    for (const write of this.#queue) {
+      if (count >= MAX_BATCH_WRITES || bytes >= MAX_READ_BYTES) break
+      count++
+      bytes += countedBytes(write)
+    }
+    return this.#queue.splice(0, count)
   }
 
-  async #readNew(run: { stirred: boolean }): Promise<void> {
-    const { listener } = this.#parts
-    while (run.stirred && this.#head !== undefined) {
+  async #readNewEntries(run: CatchUp): Promise<void> {
+    const { listener } = this.#deps
+    while (run.shouldRead && this.#head !== undefined) {
       const after = this.#head
-      run.stirred = false
-      const result = await this.read(after, FOLLOW_READS).catch(() => {})
-      if (!result || this.#head !== after) continue
-      const { reading, head } = result
-      if (typeof reading === 'string') {
+      run.shouldRead = false
+      const reply = await this.read(after, { pages: CATCH_UP_PAGES }).catch(() => undefined)
+      // The head changes during a read only if the room was unwatched, which makes the reply stale.
+      if (!reply || this.#head !== after) continue
+      const { result, head } = reply
+      if (typeof result === 'string') {
         this.#head = head
-        listener.missed(this.#name)
+        listener.onGap(this.#room)
         continue
       }
-      this.#head = reading.at(-1)?.cursor ?? after
-      run.stirred ||= this.#head < head
-      for (const entry of reading) listener.entry(this.#name, entry)
+      this.#head = result.at(-1)?.cursor ?? after
+      if (this.#head < head) run.shouldRead = true
+      for (const entry of result) listener.onEntry(this.#room, entry)
     }
-    this.#following = undefined
+    this.#catchUp = undefined
   }
 }

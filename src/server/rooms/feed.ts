@@ -1,131 +1,167 @@
 import type { Codec } from '../../util/clone.js'
 import { ACK } from '../../wire/frames.js'
-import { bytesOf, READ_BYTES, type Reading } from '../store/store.js'
-import { Parcel } from './parcel.js'
-import type { Link, Rules } from './parts.js'
-import { ownFrame } from './respond.js'
+import { countedBytes, MAX_READ_BYTES, type ReadResult } from '../store/store.js'
+import type { ClientSocket, RoomLimits } from './deps.js'
+import { FrameCache } from './frame-cache.js'
+import { protocolFrame } from './respond.js'
 
-/** A client that goes on sending and never reads would be owed acknowledgements without end. */
-const MOST_OWED = 100_000
+/** Without this limit, acknowledgements would pile up for ever for a client that keeps sending and never reads. */
+const MAX_PENDING_ACKS = 100_000
+/**
+ * A client is sent its cursor once the feed has skipped this share of `maxHistoryBytes`. Otherwise, entries for
+ * other sessions could push the client's cursor out of the history, and it would seem to have missed messages.
+ */
+const MAX_SKIPPED_SHARE = 1 / 8
 
-export interface FeedParts {
-  session: string
-  link: Link
+export interface FeedDeps {
+  sessionId: string
+  socket: ClientSocket
   codec: Codec
-  rules: Rules
-  read(after: number): Promise<Reading>
-  /** The history no longer has what this reader needs next, or cannot be read. */
-  fellBehind(): void
+  limits: RoomLimits
+  /** Reads the entries of the room's history that follow the cursor `after`. */
+  read(after: number): Promise<ReadResult>
+  /** Called when the history no longer has what the client needs next, or cannot be read. */
+  onFellBehind(): void
+}
+
+interface PendingAck {
+  stream: string
+  seq: number
+  /** The room's last cursor once the store had the message. */
+  head: number
+}
+
+/** One run of reading the history. A newer run, or `stop()`, cancels it. */
+interface CatchUp {
+  /** Set when the room may have entries that the run has not read yet. */
+  shouldRead: boolean
 }
 
 /**
- * What goes to one reliable connection: its room's entries from a cursor on, and acknowledgements. A reader that
- * is slow or late is served from the history as its socket drains, so it has no backlog of its own.
+ * Sends one reliable connection its room's entries from a cursor on, and its acknowledgements. A client that is
+ * slow or late is served from the history as its socket drains, so it builds up no backlog of its own.
  */
 export class Feed {
-  /** The last cursor that the client was sent. */
-  told = 0
-  readonly #parts: FeedParts
-  /** The last entry that was sent or passed over. */
+  /** The last cursor that was sent to the client. */
+  sentCursor = 0
+  readonly #deps: FeedDeps
+  /** The cursor of the last entry that was sent, or skipped because it is not for this session. */
   #cursor = 0
-  #passedBytes = 0
-  /** Set while it reads the history. `stirred` says that the room has moved on meanwhile. */
-  #catchingUp?: { stirred: boolean }
-  /** Each waits until the feed has reached its `head`, so that a cursor vouches for all that was acknowledged. */
-  #owed: { stream: string; seq: number; head: number }[] = []
-  #acknowledging = false
-  #stopped = false
+  /** The size of the entries that were skipped since the client was last sent a cursor. */
+  #skippedBytes = 0
+  #catchUp?: CatchUp
+  /**
+   * Each acknowledgement waits until the feed has reached its `head`. The client's cursor is then past every
+   * acknowledged message, so a store that has lost one of those messages will not know the cursor either.
+   */
+  #pendingAcks: PendingAck[] = []
+  #isAckScheduled = false
+  #isStopped = false
 
-  constructor(parts: FeedParts) {
-    this.#parts = parts
+  constructor(deps: FeedDeps) {
+    this.#deps = deps
   }
 
-  /** Goes on from `cursor`, of which the client has just been told. */
+  /** Continues from `cursor`, which the client has just been sent in a welcome. */
   start(cursor: number): void {
-    this.#cursor = this.told = cursor
-    this.#catchingUp = undefined
+    this.#cursor = cursor
+    this.sentCursor = cursor
+    this.#catchUp = undefined
     this.catchUp()
   }
 
   stop(): void {
-    this.#stopped = true
-    this.#catchingUp = undefined
+    this.#isStopped = true
+    this.#catchUp = undefined
   }
 
-  /** Takes the room's newest entry. */
-  offer(parcel: Parcel): void {
-    const { after, cursor } = parcel.entry
-    if (this.#stopped || cursor <= this.#cursor) return
-    if (this.#catchingUp || after !== this.#cursor || this.#parts.link.backlog() > READ_BYTES) this.catchUp()
-    else this.#send(parcel)
+  /** Sends the room's newest entry at once if the client is up to date, and otherwise later, from the history. */
+  deliver(frames: FrameCache): void {
+    const { after, cursor } = frames.entry
+    if (this.#isStopped || cursor <= this.#cursor) return
+    if (this.#catchUp || after !== this.#cursor || this.#deps.socket.backlog() > MAX_READ_BYTES)
+      this.catchUp()
+    else this.#send(frames)
   }
 
+  /** Sends whatever the history has after the feed's cursor. */
   catchUp(): void {
-    if (this.#catchingUp) this.#catchingUp.stirred = true
-    else if (!this.#stopped) this.#readHistory().catch(() => this.#parts.fellBehind())
+    if (this.#catchUp) this.#catchUp.shouldRead = true
+    else if (!this.#isStopped) this.#readHistory().catch(() => this.#deps.onFellBehind())
   }
 
-  owe(stream: string, seq: number, head: number): void {
-    if (this.#stopped) return
-    const last = this.#owed.at(-1)
-    if (last?.stream === stream && last.head === head) last.seq = Math.max(last.seq, seq)
-    else if (this.#owed.push({ stream, seq, head }) > MOST_OWED) return this.#parts.fellBehind()
-    this.#acknowledgeSoon()
+  /** Acknowledges `stream` up to `seq`, once the feed has reached the cursor `head`. */
+  queueAck(stream: string, seq: number, head: number): void {
+    if (this.#isStopped) return
+    const last = this.#pendingAcks.at(-1)
+    if (last?.stream === stream && last.head === head) {
+      last.seq = Math.max(last.seq, seq)
+    } else {
+      this.#pendingAcks.push({ stream, seq, head })
+      if (this.#pendingAcks.length > MAX_PENDING_ACKS) return this.#deps.onFellBehind()
+    }
+    this.#scheduleAck()
   }
 
-  /** Says where the feed stands, with the acknowledgements that are due or with `all`. */
-  acknowledge(all?: boolean): void {
-    const { link, codec } = this.#parts
-    const early = all ? -1 : this.#owed.findIndex(({ head }) => head > this.#cursor)
-    const marks = new Map<string, number>()
-    for (const { stream, seq } of this.#owed.splice(0, early < 0 ? Infinity : early))
-      marks.set(stream, Math.max(seq, marks.get(stream) ?? 0))
-    link.send(ownFrame([ACK, this.told, this.#cursor, [...marks]], codec))
-    this.told = this.#cursor
-    this.#passedBytes = 0
+  /**
+   * Sends an ack frame with the feed's cursor and the acknowledgements that are due. With `includeEarly`, the frame
+   * also has those whose `head` the feed has not reached.
+   */
+  sendAck({ includeEarly = false } = {}): void {
+    const { socket, codec } = this.#deps
+    const firstEarly = includeEarly ? -1 : this.#pendingAcks.findIndex(({ head }) => head > this.#cursor)
+    const acks = this.#pendingAcks.splice(0, firstEarly < 0 ? Infinity : firstEarly)
+    const watermarks = new Map<string, number>()
+    for (const { stream, seq } of acks) watermarks.set(stream, Math.max(seq, watermarks.get(stream) ?? 0))
+    socket.send(protocolFrame([ACK, this.sentCursor, this.#cursor, [...watermarks]], codec))
+    this.sentCursor = this.#cursor
+    this.#skippedBytes = 0
   }
 
-  #acknowledgeSoon(): void {
-    if (this.#acknowledging || !this.#isDue) return
-    this.#acknowledging = true
+  /** Waits for a microtask, so that one frame acknowledges a whole burst. */
+  #scheduleAck(): void {
+    if (this.#isAckScheduled || !this.#isAckDue) return
+    this.#isAckScheduled = true
     queueMicrotask(() => {
-      this.#acknowledging = false
-      if (this.#isDue) this.acknowledge()
+      this.#isAckScheduled = false
+      if (this.#isAckDue) this.sendAck()
     })
   }
 
-  /** A client that stood still while others' entries filled the history would be taken to have missed them. */
-  get #isDue(): boolean {
-    const head = this.#owed[0]?.head ?? Infinity
-    return head <= this.#cursor || this.#passedBytes > this.#parts.rules.maxHistoryBytes / 8
+  get #isAckDue(): boolean {
+    const oldestHead = this.#pendingAcks[0]?.head ?? Infinity
+    const maxSkippedBytes = this.#deps.limits.maxHistoryBytes * MAX_SKIPPED_SHARE
+    return oldestHead <= this.#cursor || this.#skippedBytes > maxSkippedBytes
   }
 
-  #send(parcel: Parcel): void {
-    const { session, link, codec } = this.#parts
-    const frame = parcel.push(session, codec, this.told)
-    this.#cursor = parcel.entry.cursor
-    if (frame === undefined) this.#passedBytes += bytesOf(parcel.entry)
-    else {
-      link.send(frame)
-      this.told = this.#cursor
-      this.#passedBytes = 0
+  #send(frames: FrameCache): void {
+    const { sessionId, socket, codec } = this.#deps
+    const frame = frames.pushFrameFor(sessionId, codec, this.sentCursor)
+    this.#cursor = frames.entry.cursor
+    if (frame === undefined) {
+      this.#skippedBytes += countedBytes(frames.entry)
+    } else {
+      socket.send(frame)
+      this.sentCursor = this.#cursor
+      this.#skippedBytes = 0
     }
-    this.#acknowledgeSoon()
+    this.#scheduleAck()
   }
 
   async #readHistory(): Promise<void> {
-    const { link, rules } = this.#parts
-    const run: { stirred: boolean } = (this.#catchingUp = { stirred: true })
-    while (run.stirred) {
-      await link.drained()
-      if (this.#catchingUp !== run) return
-      run.stirred = false
-      const entries = await this.#parts.read(this.#cursor)
-      if (this.#catchingUp !== run) return
-      if (typeof entries === 'string') return this.#parts.fellBehind()
-      for (const entry of entries) this.#send(new Parcel(entry, rules))
-      run.stirred ||= entries.length > 0
+    const { socket, limits } = this.#deps
+    const run: CatchUp = { shouldRead: true }
+    this.#catchUp = run
+    while (run.shouldRead) {
+      await socket.drained()
+      if (this.#catchUp !== run) return
+      run.shouldRead = false
+      const result = await this.#deps.read(this.#cursor)
+      if (this.#catchUp !== run) return
+      if (typeof result === 'string') return this.#deps.onFellBehind()
+      for (const entry of result) this.#send(new FrameCache(entry, limits))
+      if (result.length > 0) run.shouldRead = true
     }
-    this.#catchingUp = undefined
+    this.#catchUp = undefined
   }
 }

@@ -1,3 +1,4 @@
+// The public types of the functions that an application gives to the station.
 import type { IncomingMessage } from 'node:http'
 
 export interface HandlerContext<User = unknown> {
@@ -5,11 +6,11 @@ export interface HandlerContext<User = unknown> {
   room: string
   /** The HTTP request that opened the connection, with its headers and query. */
   request: IncomingMessage
-  /** What `authorize` gave for that request. */
+  /** What `authorize` returned for that request. */
   user: User
   /**
-   * Aborts when no response can be delivered any more: as the connection closes or, for a reliable client, once it
-   * has been away for `historyMs`.
+   * Aborts when no response can be delivered any more. That is when the connection closes or, for a reliable client,
+   * once the client has been disconnected for `historyMs`.
    */
   signal: AbortSignal
   /** Sends a message to every connection in a room. */
@@ -17,9 +18,9 @@ export interface HandlerContext<User = unknown> {
 }
 
 export interface MessageContext<User = unknown> extends HandlerContext<User> {
-  /** For a reliable client's relay, a name that is the same each time that it is sent. The client chooses it. */
+  /** The id of a reliable client's relay. The client chooses it, and uses the same one if it sends the relay again. */
   id?: string
-  /** Keeps this message from the room. */
+  /** Discards the message, so that the room does not get it. */
   drop: () => void
 }
 
@@ -30,12 +31,12 @@ export interface MessageContext<User = unknown> extends HandlerContext<User> {
 export type Handler<T = unknown, User = unknown> = (message: T, context: HandlerContext<User>) => unknown
 
 /**
- * Sees each message that a client sends to its room. What it returns goes in the message's place, unless that is
- * `undefined`. The connection's later messages and requests wait for its promise.
+ * Sees each message that a client sends to its room. Any result but `undefined` replaces the message. If the hook
+ * returns a promise, the connection's later messages and requests wait for it.
  */
 export type MessageHook<T = unknown, User = unknown> = (message: T, context: MessageContext<User>) => unknown
 
 type Refusal = false | null | undefined
 
-/** Runs before the upgrade. Any falsy result refuses it, and any other is the `user` of the connection. */
+/** Runs before the WebSocket upgrade. A falsy result refuses the connection, and any other becomes its `user`. */
 export type Authorize<User = unknown> = (request: IncomingMessage) => User | Refusal | Promise<User | Refusal>

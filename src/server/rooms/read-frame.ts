@@ -1,3 +1,4 @@
+// Decodes and validates the frames that clients send. docs/wire.md specifies them.
 import { StationError } from '../../errors.js'
 import type { Limits } from '../../util/clone.js'
 import { decode, type Frame } from '../../wire/codec.js'
@@ -13,23 +14,27 @@ import {
   VERSION,
 } from '../../wire/frames.js'
 
-/** The most that any client's `maxDepth` can be. */
-const DEEPEST = 1000
+/** The highest `maxDepth` that a client can be given. */
+const HIGHEST_MAX_DEPTH = 1000
+/** The id of a reliable client's message is `stream:number`. */
+const SEQUENCED_ID = /^([\w.-]{1,100}):([1-9]\d{0,14})$/
 
 export interface Hello {
   kind: 'hello'
+  /** The secret of the session that the client wants to resume. */
   token: string | null
   cursor: number
 }
 
-export interface Numbered {
-  kind: 'numbered'
+/** A reliable client's relay or request, whose id holds a stream and a sequence number. */
+export interface Sequenced {
+  kind: 'sequenced'
   id: string
   stream: string
   seq: number
   isRequest: boolean
   message: unknown
-  /** Why this one message is refused. To close the connection would only have it sent again. */
+  /** Set if the message is over a limit. Only the message is refused, since after a close the client would resend it. */
   error?: StationError
 }
 
@@ -38,7 +43,7 @@ export type Incoming =
   | { kind: 'request'; id: string; message: unknown }
   | { kind: 'ping' }
   | Hello
-  | Numbered
+  | Sequenced
 
 function readHello([, version, token, cursor]: unknown[]): Hello {
   const isToken = token === null || typeof token === 'string'
@@ -50,25 +55,30 @@ function readHello([, version, token, cursor]: unknown[]): Hello {
   return { kind: 'hello', token, cursor: cursor as number }
 }
 
-function readNumbered(id: string, isRequest: boolean, message: unknown, error?: StationError): Numbered {
-  const [, stream, seq] = /^([\w.-]{1,100}):([1-9]\d{0,14})$/.exec(id) ?? []
-  if (!stream || !seq) throw new StationError('bad-frame', 'After a hello, an id is "stream:number".')
-  // It would pass for one of the station's own frames in the room.
+function readSequenced(id: string, isRequest: boolean, message: unknown, error?: StationError): Sequenced {
+  const [, stream, seq] = SEQUENCED_ID.exec(id) ?? []
+  if (!stream || !seq)
+    throw new StationError(
+      'bad-frame',
+      'An id is malformed. After a hello, send ids of the form "stream:number".',
+    )
+  // The room's other clients would mistake a relay in the reserved form for one of the station's own frames.
   if (!isRequest) checkMessage(message)
-  return { kind: 'numbered', id, stream, seq: +seq, isRequest, message, error }
+  return { kind: 'sequenced', id, stream, seq: Number(seq), isRequest, message, error }
 }
 
-/** Reads a frame from a client, which is `reliable` once it has said hello. Throws a `StationError`. */
-export function readFrame(frame: Frame, limits: Limits, reliable: boolean): Incoming {
-  // An envelope is one more level.
-  const value = decode(frame, (reliable ? DEEPEST : limits.maxDepth) + 1)
-  const kind = isReserved(value) && value[0]
+/** Reads a frame, or throws a `StationError`. `isReliable` says whether the client has sent a hello. */
+export function readFrame(frame: Frame, limits: Limits, isReliable: boolean): Incoming {
+  const maxMessageDepth = isReliable ? HIGHEST_MAX_DEPTH : limits.maxDepth
+  // The envelope around a message adds one level.
+  const value = decode(frame, maxMessageDepth + 1)
+  const kind = isReserved(value) ? value[0] : undefined
   if (kind === HELLO) return readHello(value as unknown[])
-  if (reliable && kind === PING) return { kind: 'ping' }
+  if (isReliable && kind === PING) return { kind: 'ping' }
 
-  const { id, message } = unwrap(value, reliable && kind === RELAY ? RELAY : REQUEST)
+  const { id, message } = unwrap(value, isReliable && kind === RELAY ? RELAY : REQUEST)
   const error = overLimitError(frame, message, limits)
-  if (reliable && id !== undefined) return readNumbered(id, kind === REQUEST, message, error)
+  if (isReliable && id !== undefined) return readSequenced(id, kind === REQUEST, message, error)
   if (error) throw error
   return id === undefined ? { kind: 'message', message } : { kind: 'request', id, message }
 }

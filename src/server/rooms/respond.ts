@@ -1,40 +1,51 @@
+// Makes the frames with which the station answers a client: responses, rejections and errors.
+import type { StationErrorCode } from '../../errors.js'
 import type { Codec, Limits } from '../../util/clone.js'
 import { encode, type Frame } from '../../wire/codec.js'
 import { checkMessage, FAILURE, RESPONSE } from '../../wire/frames.js'
 
-export interface Responder {
+export interface RespondOptions {
   codec: Codec
   limits: Limits
-  failed: (error: unknown) => void
+  /** Called when the handler throws, or returns a value that cannot be sent. */
+  onError: (error: unknown) => void
 }
 
-/** The station's own frames must fit, however low the limits are. */
 const UNLIMITED: Limits = { maxMessageBytes: Infinity, maxDepth: Infinity }
 
-export const ownFrame = (value: unknown[], codec: Codec): Frame => encode(value, codec, UNLIMITED)
+/** Encodes one of the station's own frames, which must be sent however low the limits are. */
+export const protocolFrame = (value: unknown[], codec: Codec): Frame => encode(value, codec, UNLIMITED)
 
-/** The response that rejects request `id`. `why` is a sentence, and then an error's code if that is not `refused`. */
-export const rejection = (id: string, codec: Codec, ...why: string[]): Frame =>
-  ownFrame([RESPONSE, id, [FAILURE, ...why]], codec)
+/** A client reads a failure without a `code` as `refused`. */
+const failure = (text: string, code?: StationErrorCode): string[] =>
+  code === undefined ? [FAILURE, text] : [FAILURE, text, code]
 
-/** What a client may be told of an error in the user's code. */
-export function sentenceFor(error: unknown, culprit: string): string {
+/** The frame that tells a reliable client that one of its relays was refused. */
+export const failureFrame = (codec: Codec, text: string, code?: StationErrorCode): Frame =>
+  protocolFrame(failure(text, code), codec)
+
+/** The response that rejects the request `id`. */
+export const rejectionFrame = (id: string, codec: Codec, text: string, code?: StationErrorCode): Frame =>
+  protocolFrame([RESPONSE, id, failure(text, code)], codec)
+
+/** What a client is told of an error in the application's code. The message may hold secrets, so it needs `expose`. */
+export function publicErrorText(error: unknown, source: 'handler' | 'onMessage'): string {
   const { expose, message } = Object(error) as { expose?: unknown; message?: unknown }
-  return expose === true ? String(message) : `The station's ${culprit} failed. See the station's log.`
+  return expose === true ? String(message) : `The station's ${source} failed. See the station's log.`
 }
 
-/** Makes the response to request `id` from whatever `answer` returns or throws. */
+/** Makes the response to the request `id` from whatever `callHandler` returns or throws. */
 export async function respond(
   id: string,
-  answer: () => unknown,
-  { codec, limits, failed }: Responder,
+  callHandler: () => unknown,
+  { codec, limits, onError }: RespondOptions,
 ): Promise<Frame> {
   try {
-    const response = (await answer()) ?? null
+    const response = (await callHandler()) ?? null
     checkMessage(response)
     return encode(response, codec, limits, [RESPONSE, id])
   } catch (error) {
-    failed(error)
-    return rejection(id, codec, sentenceFor(error, 'handler'))
+    onError(error)
+    return rejectionFrame(id, codec, publicErrorText(error, 'handler'))
   }
 }

@@ -2,101 +2,106 @@ import { StationError } from '../../errors.js'
 import { encode } from '../../wire/codec.js'
 import { checkMessage } from '../../wire/frames.js'
 import type { Store, StoreListener } from '../store/store.js'
-import { closings } from './closings.js'
-import { Parcel } from './parcel.js'
-import type { Arrival, Link, RoomsParts } from './parts.js'
-import { Peer } from './peer.js'
-import { rejection } from './respond.js'
+import { ClientConnection } from './client-connection.js'
+import { closeCauses } from './close-causes.js'
+import type { ClientSocket, ConnectionInfo, RoomsDeps } from './deps.js'
+import { FrameCache } from './frame-cache.js'
+import { rejectionFrame } from './respond.js'
+import type { Services } from './services.js'
 import { Sessions } from './sessions.js'
 
-/** What all connections have in common. */
-export interface Shared extends RoomsParts {
-  store: Store
-  sessions: Sessions
-  /** Whether the station is shutting down. */
-  closing: boolean
-  publish: (room: string, message: unknown) => void
-  /** Has a shutdown wait for `work`. */
-  track: (work: Promise<unknown>) => void
-}
-
 interface Room {
-  peers: Set<Peer>
-  /** Its connections, with those that are being let in. */
-  guests: number
-  watched: Promise<void> | void
+  connections: Set<ClientConnection>
+  /** Counts the room's connections, and those that are still being upgraded. */
+  reservations: number
+  /** Resolves once the store is watching the room. */
+  watching: Promise<void> | void
 }
 
-/** A connection's place in a room, from before its upgrade. */
-export interface Booking {
-  /** Settles once all that is sent to the room would reach it. */
+/** Keeps a room open for one connection, from before its upgrade until it has closed. */
+export interface Reservation {
+  /** Resolves once everything that is sent to the room would reach the connection. */
   ready: Promise<void> | void
-  enter(link: Link, arrival: Arrival): Peer
-  /** To be called once, when the socket has closed. */
-  leave(): void
+  join(socket: ClientSocket, info: ConnectionInfo): ClientConnection
+  /** Must be called exactly once, when the socket has closed or its upgrade has failed. */
+  release(): void
 }
 
-/** The connections by room, and the way from the store to them. */
+/** Keeps the connections by room, and delivers the store's entries to them. */
 export class Rooms {
   readonly store: Store
-  readonly #shared: Shared
+  readonly #services: Services
   readonly #rooms = new Map<string, Room>()
-  readonly #work = new Set<Promise<unknown>>()
+  /** What a shutdown waits for: running requests, and the last frames of closed connections. */
+  readonly #pendingWork = new Set<Promise<unknown>>()
 
-  constructor(parts: RoomsParts, openStore: (listener: StoreListener) => Store) {
-    const store: Store = (this.store = openStore({
-      entry: (room, entry) => {
-        const parcel = new Parcel(entry, parts.rules)
-        for (const peer of this.#rooms.get(room)?.peers ?? []) peer.deliver(parcel)
+  constructor(deps: RoomsDeps, openStore: (listener: StoreListener) => Store) {
+    this.store = openStore({
+      onEntry: (room, entry) => {
+        const frames = new FrameCache(entry, deps.limits)
+        for (const connection of this.#connectionsIn(room)) connection.deliver(frames)
       },
-      missed: (room) => this.#rooms.get(room)?.peers.forEach((peer) => peer.missed()),
-      orphaned: (room, to, id) => {
-        const frame = rejection(id, 'json', 'The station that took the request has stopped.', 'interrupted')
-        store.append(room, { to, answers: id, frame })
+      onGap: (room) => {
+        for (const connection of this.#connectionsIn(room)) connection.onGap()
       },
-      away: () => this.#peers.forEach((peer) => peer.isReliable && peer.close(closings.resume)),
-    }))
-    this.#shared = {
-      ...parts,
-      store,
-      sessions: new Sessions(store, parts),
-      closing: false,
+      onOrphanedRequest: (room, sessionId, requestId) => {
+        const text = 'The station that took the request has stopped.'
+        const frame = rejectionFrame(requestId, 'json', text, 'interrupted')
+        this.store.append(room, { to: sessionId, responseTo: requestId, frame })
+      },
+      onUnavailable: () => {
+        for (const connection of this.#allConnections())
+          if (connection.isReliable) connection.close(closeCauses.resumeLater)
+      },
+    })
+    this.#services = {
+      ...deps,
+      store: this.store,
+      sessions: new Sessions(this.store, deps),
+      isShuttingDown: false,
       publish: (room, message) => this.publish(room, message),
-      track: (work) => {
-        this.#work.add(work)
-        void work.finally(() => this.#work.delete(work))
+      trackWork: (work) => {
+        this.#pendingWork.add(work)
+        void work.finally(() => this.#pendingWork.delete(work))
       },
     }
   }
 
-  get closing(): boolean {
-    return this.#shared.closing
+  get isShuttingDown(): boolean {
+    return this.#services.isShuttingDown
   }
 
-  count(room: string): number {
-    return this.#rooms.get(room)?.peers.size ?? 0
+  countConnections(room: string): number {
+    return this.#rooms.get(room)?.connections.size ?? 0
   }
 
-  book(name: string): Booking {
-    const room = this.#rooms.get(name) ?? { peers: new Set(), guests: 0, watched: this.store.watch(name) }
-    let peer: Peer | undefined
+  reserve(name: string): Reservation {
+    const room = this.#rooms.get(name) ?? {
+      connections: new Set(),
+      reservations: 0,
+      watching: this.store.watch(name),
+    }
     this.#rooms.set(name, room)
-    room.guests++
+    room.reservations++
+    let connection: ClientConnection | undefined
     return {
-      ready: room.watched,
-      enter: (link, arrival) => {
-        room.peers.add((peer = new Peer(this.#shared, link, arrival)))
-        return peer
+      ready: room.watching,
+      join: (socket, info) => {
+        connection = new ClientConnection(this.#services, socket, info)
+        room.connections.add(connection)
+        return connection
       },
-      leave: () => {
-        if (peer) {
-          room.peers.delete(peer)
-          peer.ended()
-          this.#shared.track(peer.inbox.done())
+      release: () => {
+        if (connection) {
+          room.connections.delete(connection)
+          connection.onSocketClosed()
+          this.#services.trackWork(connection.queue.finished())
         }
-        if (--room.guests) return
-        this.#rooms.delete(name)
-        this.store.unwatch(name)
+        room.reservations--
+        if (room.reservations === 0) {
+          this.#rooms.delete(name)
+          this.store.unwatch(name)
+        }
       },
     }
   }
@@ -105,41 +110,52 @@ export class Rooms {
     if (typeof room !== 'string' || !room.startsWith('/'))
       throw new StationError('bad-option', 'A room is the path of a URL. Start it with a slash.')
     checkMessage(message)
-    const frame = encode(message, 'msgpack', this.#shared.rules)
-    if (this.store.full)
-      throw new StationError('queue-full', 'Too much is waiting for Redis. Publish it again later.', message)
+    const frame = encode(message, 'msgpack', this.#services.limits)
+    if (this.store.isFull)
+      throw new StationError(
+        'queue-full',
+        'Too many messages are waiting to be written to Redis. Publish this one again later.',
+        message,
+      )
     this.store.append(room, { frame })
   }
 
-  /** Forgets what is too old. It is to be called about once a second. */
+  /** Drops expired sessions and history. Call it about once a second. */
   sweep(): void {
-    const { sessions, rules, now } = this.#shared
-    sessions.sweep(now() - rules.historyMs)
+    const { sessions, limits, now } = this.#services
+    sessions.sweep(now() - limits.historyMs)
     this.store.sweep()
   }
 
-  /** Lets what has been received finish, until `deadline` settles, and then tells every client to go. */
+  /** The first step of a shutdown. Waits for the work under way, or for `deadline`, and then closes every connection. */
   async drain(deadline: Promise<unknown>): Promise<void> {
-    this.#shared.closing = true
-    const finish = async (): Promise<void> => {
-      await Promise.all(this.#peers.map((peer) => peer.inbox.done()))
-      // A reliable request starts only once the store has taken it, and its response goes through the store too.
-      await this.store.settled()
-      await Promise.all(this.#work)
-      await this.store.settled()
+    this.#services.isShuttingDown = true
+    const finishWork = async (): Promise<void> => {
+      await Promise.all(this.#allConnections().map((connection) => connection.queue.finished()))
+      // A reliable request starts only once the store has accepted it, and its response goes through the store too.
+      await this.store.flushed()
+      await Promise.all(this.#pendingWork)
+      await this.store.flushed()
     }
-    await Promise.race([finish(), deadline])
-    for (const peer of this.#peers) peer.close(closings.shutdown)
+    await Promise.race([finishWork(), deadline])
+    for (const connection of this.#allConnections()) connection.close(closeCauses.shutdown)
   }
 
-  /** For when the sockets have closed. Their last frames may still be on their way to the store. */
+  /**
+   * The last step of a shutdown, for when the sockets have closed. Waits for their last frames to reach the store, or
+   * for `deadline`, and closes the store. Resolves with the number of bytes that the store has not confirmed.
+   */
   async close(deadline: Promise<unknown>): Promise<number> {
-    await Promise.race([Promise.all(this.#work).then(() => this.store.settled()), deadline])
-    this.#shared.sessions.sweep(Infinity)
+    await Promise.race([Promise.all(this.#pendingWork).then(() => this.store.flushed()), deadline])
+    this.#services.sessions.sweep(Infinity)
     return this.store.close()
   }
 
-  get #peers(): Peer[] {
-    return [...this.#rooms.values()].flatMap(({ peers }) => [...peers])
+  #connectionsIn(room: string): Iterable<ClientConnection> {
+    return this.#rooms.get(room)?.connections ?? []
+  }
+
+  #allConnections(): ClientConnection[] {
+    return [...this.#rooms.values()].flatMap(({ connections }) => [...connections])
   }
 }

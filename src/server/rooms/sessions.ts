@@ -1,121 +1,131 @@
-import { KEPT_SESSIONS, type Session, type Store } from '../store/store.js'
-import type { RoomsParts } from './parts.js'
+import { MAX_SESSIONS, type ReadFailure, type Session, type Store } from '../store/store.js'
+import type { RoomsDeps } from './deps.js'
 import type { Hello } from './read-frame.js'
 
-/** A connection, as far as the next one of its session needs to know it. */
-export interface Holder {
-  /** Closes it. Settles once it has finished the message that it was working on. */
-  giveWay(): Promise<void>
+export type SessionsDeps = Pick<RoomsDeps, 'randomToken' | 'digest' | 'now'>
+
+/** The connection that holds a session. */
+export interface SessionHolder {
+  /** Closes the connection in favour of a newer one. Resolves once it has finished the message that it was processing. */
+  evict(): Promise<void>
 }
 
-export interface Resumed extends Session {
-  /** The secret that the client holds. */
+export interface OpenSession extends Session {
+  /** The secret with which the client resumes the session. */
   token: string
-  /** Its name in the store, which does not give the token away. */
+  /** The session's name in the store. It is a digest, so the store never learns the token. */
   id: string
-  /** Whether the client's cursor is one to go on from. */
-  whole: boolean
-  /** Aborts once the session has had no connection here for `historyMs`. */
+  /** Whether the client can continue from its cursor without missing a message. The wire calls this `whole`. */
+  isGapless: boolean
+  /** Aborts once the session has had no connection to this station for `historyMs`. */
   signal: AbortSignal
 }
 
-interface Seat {
-  holder?: Holder
-  life: AbortController
+/** What this station keeps for a session, in addition to what is in the store. */
+interface LocalSession {
+  holder?: SessionHolder
+  lifetime: AbortController
 }
 
-/** A session belongs to the user who began it, where `authorize` names one. To another, its token opens nothing. */
-function ownerOf(user: unknown): string | undefined {
+/**
+ * The id of the user that `authorize` returned, if it has one. It goes into the session's id, so that no other user
+ * can resume the session, even with its token.
+ */
+function userIdOf(user: unknown): string | undefined {
   const id = typeof user === 'object' ? (user as { id?: unknown } | null)?.id : user
-  return ['string', 'number', 'bigint'].includes(typeof id) ? `${id as string}` : undefined
+  const isUsable = typeof id === 'string' || typeof id === 'number' || typeof id === 'bigint'
+  return isUsable ? String(id) : undefined
 }
 
-/** Which connection holds each session at this station. */
+/** Opens and resumes sessions, and makes sure that only one of this station's connections holds each. */
 export class Sessions {
-  readonly #seats = new Map<string, Seat>()
-  /** When each seat with no holder was left, in that order. */
-  readonly #vacant = new Map<string, number>()
+  readonly #local = new Map<string, LocalSession>()
+  /** The time at which each session without a holder was released, oldest first. */
+  readonly #releasedAt = new Map<string, number>()
   readonly #store: Store
-  readonly #parts: Pick<RoomsParts, 'secret' | 'digest' | 'now'>
+  readonly #deps: SessionsDeps
 
-  constructor(store: Store, parts: Pick<RoomsParts, 'secret' | 'digest' | 'now'>) {
+  constructor(store: Store, deps: SessionsDeps) {
     this.#store = store
-    this.#parts = parts
+    this.#deps = deps
   }
 
-  /** Gives `holder` the session that its hello names or, if that cannot be had, a new one. */
-  async take(holder: Holder, room: string, user: unknown, { token, cursor }: Hello): Promise<Resumed> {
-    const old = token ? await this.#open(holder, room, user, token, false) : undefined
-    if (old) {
-      const reading = cursor
-        ? await this.probe(room, old, cursor).catch(() => this.#fail(holder, room, old.id))
-        : 'whole'
-      // The store has gone back in time, so the session's marks cannot be trusted either.
-      if (reading !== 'unknown') return { ...old, whole: reading !== 'trimmed' }
-      this.release(holder, room, old.id)
+  /** Gives `holder` the session that its hello names or, if that one cannot be resumed, a new session. */
+  async acquire(holder: SessionHolder, room: string, user: unknown, hello: Hello): Promise<OpenSession> {
+    const { token, cursor } = hello
+    const existing = token ? await this.#open(holder, room, user, token, { create: false }) : undefined
+    if (existing) {
+      if (cursor === 0) return { ...existing, isGapless: true }
+      const status = await this.checkCursor(room, existing, cursor).catch(() => {
+        this.release(holder, room, existing.id)
+        throw new Error('The history cannot be read.')
+      })
+      if (status !== 'unknown') return { ...existing, isGapless: status === 'valid' }
+      // The store does not know the client's cursor, so it has lost data. The session's watermarks may be stale too.
+      this.release(holder, room, existing.id)
     }
-    const made = await this.#open(holder, room, user, this.#parts.secret(), true)
-    if (!made) throw new Error('The store made no session.')
-    return made
+    const created = await this.#open(holder, room, user, this.#deps.randomToken(), { create: true })
+    if (!created) throw new Error('The store did not create a session.')
+    return created
   }
 
-  /** Whether the history goes on from `cursor`, as far as `session` may read it. */
-  async probe(room: string, session: Session, cursor: number): Promise<'whole' | 'trimmed' | 'unknown'> {
-    const reading = cursor < session.start ? 'trimmed' : await this.#store.read(room, cursor, true)
-    return typeof reading === 'string' ? reading : 'whole'
+  /** Checks whether `session` can read the history from `cursor` on. It may not read what came before it began. */
+  async checkCursor(room: string, session: Session, cursor: number): Promise<'valid' | ReadFailure> {
+    if (cursor < session.start) return 'trimmed'
+    const result = await this.#store.read(room, cursor, { checkOnly: true })
+    return typeof result === 'string' ? result : 'valid'
   }
 
-  /** Does nothing if another connection has taken the session since. */
-  release(holder: Holder, room: string, id: string): void {
-    const seat = this.#seats.get(id)
-    if (seat?.holder !== holder) return
-    seat.holder = undefined
-    this.#vacant.set(id, this.#parts.now())
-    this.#store.leave(room, id)
+  /** Does nothing if another connection has acquired the session in the meantime. */
+  release(holder: SessionHolder, room: string, id: string): void {
+    const local = this.#local.get(id)
+    if (local?.holder !== holder) return
+    local.holder = undefined
+    this.#releasedAt.set(id, this.#deps.now())
+    this.#store.releaseSession(room, id)
   }
 
-  /** Ends the signals of the sessions that have been away since `before`, and of the longest away if they are too many. */
-  sweep(before: number): void {
-    for (const [id, leftAt] of this.#vacant) {
-      if (leftAt >= before && this.#vacant.size <= KEPT_SESSIONS) break
+  /** Aborts the signals of the sessions that were released before `cutoff`, and of the oldest if there are too many. */
+  sweep(cutoff: number): void {
+    for (const [id, releasedAt] of this.#releasedAt) {
+      if (releasedAt >= cutoff && this.#releasedAt.size <= MAX_SESSIONS) break
       this.#remove(id)
     }
   }
 
   #remove(id: string): void {
-    const seat = this.#seats.get(id)
-    this.#seats.delete(id)
-    this.#vacant.delete(id)
-    seat?.life.abort()
+    const local = this.#local.get(id)
+    this.#local.delete(id)
+    this.#releasedAt.delete(id)
+    local?.lifetime.abort()
   }
 
-  #fail(holder: Holder, room: string, id: string): never {
-    this.release(holder, room, id)
-    throw new Error('The history cannot be read.')
-  }
-
+  /** Evicts the session's present holder, and then loads the session from the store. */
   async #open(
-    holder: Holder,
+    holder: SessionHolder,
     room: string,
     user: unknown,
     token: string,
-    create: boolean,
-  ): Promise<Resumed | undefined> {
-    const id = this.#parts.digest(JSON.stringify([token, ownerOf(user), room]))
-    const known = this.#seats.get(id)
-    const seat: Seat = known ?? { life: new AbortController() }
-    const last = seat.holder
-    seat.holder = holder
-    this.#seats.set(id, seat)
-    this.#vacant.delete(id)
+    { create }: { create: boolean },
+  ): Promise<OpenSession | undefined> {
+    const id = this.#deps.digest(JSON.stringify([token, userIdOf(user), room]))
+    const wasKnown = this.#local.has(id)
+    const local: LocalSession = this.#local.get(id) ?? { lifetime: new AbortController() }
+    const previousHolder = local.holder
+    local.holder = holder
+    this.#local.set(id, local)
+    this.#releasedAt.delete(id)
     let session
     try {
-      await last?.giveWay()
-      session = await this.#store.open(room, id, create)
+      await previousHolder?.evict()
+      session = await this.#store.openSession(room, id, create)
     } finally {
-      if (!session) this.release(holder, room, id)
-      if (!session && !known && !seat.holder) this.#remove(id)
+      if (!session) {
+        this.release(holder, room, id)
+        if (!wasKnown && !local.holder) this.#remove(id)
+      }
     }
-    return session && { ...session, token, id, whole: false, signal: seat.life.signal }
+    if (!session) return undefined
+    return { ...session, token, id, isGapless: false, signal: local.lifetime.signal }
   }
 }

@@ -1,46 +1,51 @@
 import { setRecent } from '../../util/lru.js'
 import { History } from './history.js'
 import {
-  KEPT_SESSIONS,
-  KEPT_STREAMS,
+  MAX_SESSIONS,
+  MAX_STREAMS,
   TICKS_PER_MS,
-  type Outcome,
-  type Reading,
+  type ReadResult,
   type Retention,
   type Session,
   type Store,
   type StoreListener,
   type Write,
+  type WriteOutcome,
 } from './store.js'
 
-/** Sessions that weigh more than this are forgotten first, so that a few of them cannot push out all others. */
-const HEAVY = 20
+/** A session weighs 1, plus 1 for each of its streams, plus 1 for each this many characters of its room's name. */
+const NAME_CHARACTERS_PER_WEIGHT = 100
+/** Sessions that weigh more than this are dropped first, so that a few of them cannot push out all the others. */
+const HEAVY_WEIGHT = 20
+/** Histories that exceed `maxTotalHistoryBytes` are trimmed to this share of it, so that trimming them is rare. */
+const TRIM_TARGET_SHARE = 0.9
 
-interface Room {
+interface StoredRoom {
   name: string
   history: History
-  sessions: Map<string, Kept>
+  sessions: Map<string, StoredSession>
 }
 
-interface Kept extends Omit<Session, 'head'> {
+interface StoredSession extends Omit<Session, 'head'> {
   id: string
-  room: Room
+  room: StoredRoom
 }
 
-/** The store of a station that runs alone. It keeps a history only for a room that has a session. */
+/** The store of a station that runs without Redis. It keeps a history only for a room that has a session. */
 export class MemoryStore implements Store {
-  readonly ready = true
-  readonly full = false
+  readonly isReady = true
+  readonly isFull = false
   readonly started = Promise.resolve()
-  readonly #rooms = new Map<string, Room>()
-  /** The sessions with no connection, in the order in which they left. */
-  readonly #idle = new Map<Kept, { since: number; weight: number }>()
-  readonly #heavy = new Set<Kept>()
+  readonly #rooms = new Map<string, StoredRoom>()
+  /** The sessions that have no connection, in the order in which they were released. */
+  readonly #idle = new Map<StoredSession, { since: number; weight: number }>()
+  /** The idle sessions that weigh more than `HEAVY_WEIGHT`. */
+  readonly #heavy = new Set<StoredSession>()
   readonly #retention: Retention
   readonly #listener: StoreListener
   readonly #now: () => number
   #idleWeight = 0
-  #bytes = 0
+  #totalHistoryBytes = 0
 
   constructor(retention: Retention, listener: StoreListener, now: () => number) {
     this.#retention = retention
@@ -48,120 +53,131 @@ export class MemoryStore implements Store {
     this.#now = now
   }
 
+  /** There is nothing to do, because `append` gives every entry straight to the listener. */
   watch(): void {}
 
   unwatch(): void {}
 
   append(name: string, write: Write): void {
-    const { frame, from, to, done } = write
+    const { frame, from, to, onDone } = write
     const room = this.#rooms.get(name)
-    const outcome = this.#number(room, write)
-    if (outcome === 'taken') {
+    const outcome = this.#advanceWatermark(room, write)
+    if (outcome === 'accepted') {
       const after = room?.history.head ?? 0
       const entry = { after, cursor: Math.max(after + 1, this.#now() * TICKS_PER_MS), frame, from, to }
       if (room) {
-        this.#change(room, (history) => {
+        this.#updateHistory(room, (history) => {
           history.add(entry)
           history.trim(this.#retention.maxHistoryBytes)
         })
-        this.#boundTotal()
+        this.#enforceTotalLimit()
       }
-      this.#listener.entry(name, entry)
+      this.#listener.onEntry(name, entry)
     }
-    done?.(outcome, room?.history.head ?? 0)
+    onDone?.(outcome, room?.history.head ?? 0)
   }
 
-  open(name: string, id: string, create: boolean): Promise<Session | undefined> {
+  openSession(name: string, id: string, create: boolean): Promise<Session | undefined> {
     let room = this.#rooms.get(name)
     if (create) {
       room ??= { name, history: new History(this.#now() * TICKS_PER_MS), sessions: new Map() }
-      room.sessions.set(id, { id, room, start: room.history.head, marks: new Map() })
+      room.sessions.set(id, { id, room, start: room.history.head, watermarks: new Map() })
       this.#rooms.set(name, room)
     }
-    const kept = room?.sessions.get(id)
-    if (kept) this.#wake(kept)
-    return Promise.resolve(
-      kept && { start: kept.start, head: kept.room.history.head, marks: new Map(kept.marks) },
-    )
+    const session = room?.sessions.get(id)
+    if (!session) return Promise.resolve(undefined)
+    this.#removeFromIdle(session)
+    return Promise.resolve({
+      start: session.start,
+      head: session.room.history.head,
+      watermarks: new Map(session.watermarks),
+    })
   }
 
-  leave(name: string, id: string): void {
-    const kept = this.#rooms.get(name)?.sessions.get(id)
-    if (!kept || this.#idle.has(kept)) return
-    const weight = 1 + kept.marks.size + Math.floor(name.length / 100)
-    if (weight > HEAVY) this.#heavy.add(kept)
-    this.#idle.set(kept, { since: this.#now(), weight })
+  releaseSession(name: string, id: string): void {
+    const session = this.#rooms.get(name)?.sessions.get(id)
+    if (!session || this.#idle.has(session)) return
+    const weight = 1 + session.watermarks.size + Math.floor(name.length / NAME_CHARACTERS_PER_WEIGHT)
+    if (weight > HEAVY_WEIGHT) this.#heavy.add(session)
+    this.#idle.set(session, { since: this.#now(), weight })
     this.#idleWeight += weight
-    this.#forgetSessions()
+    this.#pruneSessions()
   }
 
-  read(name: string, after: number): Promise<Reading> {
+  read(name: string, after: number): Promise<ReadResult> {
     return Promise.resolve(this.#rooms.get(name)?.history.read(after) ?? 'unknown')
   }
 
   sweep(): void {
-    const oldest = (this.#now() - this.#retention.historyMs) * TICKS_PER_MS
-    for (const room of this.#rooms.values()) this.#change(room, (history) => history.trim(Infinity, oldest))
-    this.#forgetSessions()
+    const minCursor = (this.#now() - this.#retention.historyMs) * TICKS_PER_MS
+    for (const room of this.#rooms.values())
+      this.#updateHistory(room, (history) => history.trim(Infinity, minCursor))
+    this.#pruneSessions()
   }
 
-  async settled(): Promise<void> {}
+  async flushed(): Promise<void> {}
 
   close(): Promise<number> {
     return Promise.resolve(0)
   }
 
-  #number(room: Room | undefined, { from = '', numbering }: Write): Outcome {
-    if (!numbering) return 'taken'
-    const { stream, seq, follows } = numbering
-    const marks = room?.sessions.get(from)?.marks
-    const mark = marks?.get(stream) ?? 0
-    if (seq <= mark) return 'repeated'
-    if (!marks || mark < follows) return 'lost'
-    setRecent(marks, stream, seq, KEPT_STREAMS)
-    return 'taken'
+  /** Checks a write's sequence number against its stream's watermark, and raises the watermark if it is accepted. */
+  #advanceWatermark(room: StoredRoom | undefined, { from = '', sequence }: Write): WriteOutcome {
+    if (!sequence) return 'accepted'
+    const { stream, seq, previousSeq } = sequence
+    const watermarks = room?.sessions.get(from)?.watermarks
+    const watermark = watermarks?.get(stream) ?? 0
+    if (seq <= watermark) return 'duplicate'
+    if (!watermarks || watermark < previousSeq) return 'lost'
+    setRecent(watermarks, stream, seq, MAX_STREAMS)
+    return 'accepted'
   }
 
-  #change({ history }: Room, change: (history: History) => void): void {
-    this.#bytes -= history.bytes
-    change(history)
-    this.#bytes += history.bytes
+  /** Changes a room's history, and keeps the total size up to date. */
+  #updateHistory({ history }: StoredRoom, update: (history: History) => void): void {
+    this.#totalHistoryBytes -= history.bytes
+    update(history)
+    this.#totalHistoryBytes += history.bytes
   }
 
-  /** The largest histories give way, so that a busy room costs a quiet one nothing. */
-  #boundTotal(): void {
-    const most = this.#retention.maxTotalHistoryBytes
-    if (this.#bytes <= most) return
+  /** Trims the largest histories first, so that a busy room does not cost a quiet room its history. */
+  #enforceTotalLimit(): void {
+    const { maxTotalHistoryBytes } = this.#retention
+    if (this.#totalHistoryBytes <= maxTotalHistoryBytes) return
+    const target = maxTotalHistoryBytes * TRIM_TARGET_SHARE
     const rooms = [...this.#rooms.values()]
-    // Going well below the bound makes this rare.
-    for (let share = most / 2; this.#bytes > most * 0.9; share /= 2)
+    for (let maxRoomBytes = maxTotalHistoryBytes / 2; this.#totalHistoryBytes > target; maxRoomBytes /= 2) {
       for (const room of rooms)
-        if (this.#bytes > most * 0.9) this.#change(room, (history) => history.trim(share))
-  }
-
-  #wake(kept: Kept): void {
-    this.#idleWeight -= this.#idle.get(kept)?.weight ?? 0
-    this.#idle.delete(kept)
-    this.#heavy.delete(kept)
-  }
-
-  #forgetSessions(): void {
-    for (const kept of this.#heavy) {
-      if (this.#idleWeight <= KEPT_SESSIONS) break
-      this.#forget(kept)
-    }
-    for (const [kept, { since }] of this.#idle) {
-      if (this.#idleWeight <= KEPT_SESSIONS && this.#now() - since <= this.#retention.sessionMs) break
-      this.#forget(kept)
+        if (this.#totalHistoryBytes > target)
+          this.#updateHistory(room, (history) => history.trim(maxRoomBytes))
     }
   }
 
-  #forget(kept: Kept): void {
-    const { room, id } = kept
-    this.#wake(kept)
+  #removeFromIdle(session: StoredSession): void {
+    this.#idleWeight -= this.#idle.get(session)?.weight ?? 0
+    this.#idle.delete(session)
+    this.#heavy.delete(session)
+  }
+
+  /** Drops idle sessions while they weigh too much, heavy ones first and then the oldest. Drops expired ones too. */
+  #pruneSessions(): void {
+    for (const session of this.#heavy) {
+      if (this.#idleWeight <= MAX_SESSIONS) break
+      this.#deleteSession(session)
+    }
+    for (const [session, { since }] of this.#idle) {
+      if (this.#idleWeight <= MAX_SESSIONS && this.#now() - since <= this.#retention.sessionMs) break
+      this.#deleteSession(session)
+    }
+  }
+
+  /** A room's history is deleted with its last session. */
+  #deleteSession(session: StoredSession): void {
+    const { room, id } = session
+    this.#removeFromIdle(session)
     room.sessions.delete(id)
-    if (room.sessions.size) return
-    this.#bytes -= room.history.bytes
+    if (room.sessions.size > 0) return
+    this.#totalHistoryBytes -= room.history.bytes
     this.#rooms.delete(room.name)
   }
 }

@@ -1,103 +1,108 @@
+// The interface to the rooms' histories and sessions, which `MemoryStore` and `RedisStore` implement.
 import type { Frame } from '../../wire/codec.js'
 
-/** A cursor counts hundredths of a millisecond, so it tells an entry's age and never returns after a restart. */
+/** A cursor is a time in hundredths of a millisecond, so it gives an entry's age and is not reused after a restart. */
 export const TICKS_PER_MS = 100
-/** What an entry counts for besides its frame, so that tiny ones are bounded too. */
-export const ENTRY_BYTES = 200
-/** A session remembers the streams that moved last. Each page load may add one. */
-export const KEPT_STREAMS = 1000
+/** Each entry counts for this many bytes on top of its frame, so that the limits also bound tiny entries. */
+export const ENTRY_OVERHEAD_BYTES = 200
+/** How many of its most recently used streams a session remembers. Each page load may add a stream. */
+export const MAX_STREAMS = 1000
 /** How many sessions are kept. In memory, each stream and each 100 characters of a room's name count as one more. */
-export const KEPT_SESSIONS = 200_000
-/** One `read` ends with the entry that reaches either of these. */
-export const READ_ENTRIES = 256
-export const READ_BYTES = 2 ** 20
+export const MAX_SESSIONS = 200_000
+/** One `read` ends with the entry that reaches either of these limits. */
+export const MAX_READ_ENTRIES = 256
+export const MAX_READ_BYTES = 2 ** 20
 
-export interface Addressed {
-  /** There is none for a request or a dropped relay, which only take up their number. */
+/** A frame, and who it is for. */
+export interface AddressedFrame {
+  /** A request or a dropped relay has no frame. Its entry only records that its sequence number was accepted. */
   frame?: Frame
-  /** The connection or session that must not get it back. */
+  /** The connection or session that sent the frame, and must not get it back. */
   from?: string
-  /** The only session that may read it. */
+  /** The only session that may read the frame. */
   to?: string
 }
 
-/** About what an entry or a write counts for. Text is counted in characters, which needs no encoding. */
-export const bytesOf = ({ frame }: Addressed): number => ENTRY_BYTES + (frame?.length ?? 0)
+/** About how much an entry or a write counts against the limits. Text is counted in characters, to avoid encoding it. */
+export const countedBytes = ({ frame }: AddressedFrame): number => ENTRY_OVERHEAD_BYTES + (frame?.length ?? 0)
 
-/** One step in a room's history. */
-export interface Entry extends Addressed {
+/** One item in a room's history. */
+export interface Entry extends AddressedFrame {
   cursor: number
-  /** The cursor of the entry before. A reader that stands elsewhere has missed something. */
+  /** The cursor of the previous entry. A reader whose cursor is different has missed an entry. */
   after: number
 }
 
-/** The place of a message in one of the streams of the session that it is `from`. */
-export interface Numbering {
+/** The position of a message in one of the streams of the session that sent it. */
+export interface Sequence {
   stream: string
   seq: number
-  /** The stream must have come this far, or the store has lost earlier writes and must not take this one. */
-  follows: number
+  /** If the stream's watermark is below this, the store has lost earlier writes and must not accept this one. */
+  previousSeq: number
 }
 
-export type Outcome = 'taken' | 'repeated' | 'lost'
+/** `lost` means that the store refused the write because it has lost the session, or the stream's earlier writes. */
+export type WriteOutcome = 'accepted' | 'duplicate' | 'lost'
 
-export interface Write extends Addressed {
-  numbering?: Numbering
-  /** The id of the request that this is. */
-  asks?: string
-  /** The id of the request that this answers. */
-  answers?: string
-  /** `head` is the room's last cursor by then. */
-  done?: (outcome: Outcome, head: number) => void
+export interface Write extends AddressedFrame {
+  sequence?: Sequence
+  /** Set if the write records a request. */
+  requestId?: string
+  /** Set if the write is a response, to the id of its request. */
+  responseTo?: string
+  /** `head` is the room's last cursor after the write. */
+  onDone?: (outcome: WriteOutcome, head: number) => void
 }
 
 export interface Session {
-  /** The room's last cursor when the session began. What came before is not for it. */
+  /** The room's last cursor when the session began. The session may not read earlier entries. */
   start: number
   /** The room's last cursor now. */
   head: number
-  /** The highest number taken from each stream. */
-  marks: Map<string, number>
+  /** The highest sequence number that was accepted from each stream. */
+  watermarks: Map<string, number>
 }
 
-/** `trimmed` is a cursor whose sequel is forgotten, and `unknown` one that is not of this history. */
-export type Reading = Entry[] | 'trimmed' | 'unknown'
+/** `trimmed` means that the entries after a cursor were dropped, and `unknown` that the cursor is not of this history. */
+export type ReadFailure = 'trimmed' | 'unknown'
+export type ReadResult = Entry[] | ReadFailure
 
 export interface StoreListener {
-  /** Takes each entry of a watched room, in order. */
-  entry(room: string, entry: Entry): void
-  /** Entries of a watched room were forgotten before they could be read. */
-  missed(room: string): void
-  /** The station that took this request has died, so no response will come. */
-  orphaned(room: string, session: string, id: string): void
-  /** The store is no longer `ready`. */
-  away(): void
+  /** Called with each entry of a watched room, in order. */
+  onEntry(room: string, entry: Entry): void
+  /** Called when entries of a watched room were dropped before this station could read them. */
+  onGap(room: string): void
+  /** Called when the station that accepted a request has died, so that no response will come. */
+  onOrphanedRequest(room: string, sessionId: string, requestId: string): void
+  /** Called when `isReady` becomes false. */
+  onUnavailable(): void
 }
 
-/** The rooms' histories and sessions. A room's appends and openings take effect in the order of their calls. */
+/** Within a room, calls of `append` and `openSession` take effect in the order in which they were made. */
 export interface Store {
-  readonly ready: boolean
-  /** Whether it has too many messages waiting to take more. Responses are bounded for each connection instead. */
-  readonly full: boolean
-  /** Settles once the store is ready, or has failed to be for the first time. */
+  readonly isReady: boolean
+  /** Whether too many messages are waiting to be written. Responses do not count, as each connection limits its own. */
+  readonly isFull: boolean
+  /** Settles once the store is ready, or its first attempt to connect has failed. */
   readonly started: Promise<void>
-  /** Every entry that is made after this has settled reaches the listener. */
+  /** Once this has resolved, every new entry of the room reaches the listener. */
   watch(room: string): Promise<void> | void
   unwatch(room: string): void
   append(room: string, write: Write): void
-  /** Finds a session or, with `create`, makes it. It is kept until `leave`, and for `sessionMs` after that. */
-  open(room: string, session: string, create: boolean): Promise<Session | undefined>
-  leave(room: string, session: string): void
-  /** With `peek`, the caller wants to know only whether it could, and the entries may be left out. */
-  read(room: string, after: number, peek?: boolean): Promise<Reading>
-  /** Forgets what is too old. It is called about once a second. */
+  /** Finds a session or, with `create`, makes it. It is kept until `sessionMs` after `releaseSession`. */
+  openSession(room: string, id: string, create: boolean): Promise<Session | undefined>
+  releaseSession(room: string, id: string): void
+  /** Reads the entries that follow the cursor `after`. With `checkOnly`, a successful read may leave them out. */
+  read(room: string, after: number, options?: { checkOnly?: boolean }): Promise<ReadResult>
+  /** Drops expired history and sessions. It is called about once a second. */
   sweep(): void
-  /** Resolves once what has been appended so far is taken, and has reached the listener. */
-  settled(): Promise<void>
-  /** Resolves with the size of what it was given and has not kept. */
+  /** Resolves once everything that was appended so far has been written, and has reached the listener. */
+  flushed(): Promise<void>
+  /** Resolves with the size in bytes of the writes that were never confirmed. */
   close(): Promise<number>
 }
 
+/** How much a store keeps, and for how long. `StationLimits` describes each field. */
 export interface Retention {
   maxHistoryBytes: number
   maxTotalHistoryBytes: number

@@ -1,24 +1,24 @@
 type Task = () => Promise<unknown> | void
 
-/** Runs one connection's tasks one after another: at once, unless an earlier one's promise is still out. */
-export class Inbox {
+/** Runs tasks one after another. A task starts synchronously, unless an earlier task has yet to finish. */
+export class SerialQueue {
   #waiting: Task[] = []
-  #busy = false
+  #isRunning = false
 
   /** `task` must not throw or reject. */
   add(task: Task): void {
     this.#waiting.push(task)
-    if (!this.#busy) void this.#run()
+    if (!this.#isRunning) void this.#run()
   }
 
-  /** Settles once all the tasks that are there now have run. */
-  done(): Promise<void> {
+  /** Resolves once all the tasks that were added so far have finished. */
+  finished(): Promise<void> {
     return new Promise((resolve) => this.add(resolve))
   }
 
   async #run(): Promise<void> {
-    this.#busy = true
-    while (this.#waiting.length) {
+    this.#isRunning = true
+    while (this.#waiting.length > 0) {
       const tasks = this.#waiting
       this.#waiting = []
       for (const task of tasks) {
@@ -26,6 +26,6 @@ export class Inbox {
         if (result) await result
       }
     }
-    this.#busy = false
+    this.#isRunning = false
   }
 }

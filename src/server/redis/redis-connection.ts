@@ -1,0 +1,204 @@
+import { isIP } from 'node:net'
+import { StationError } from '../../errors.js'
+import { PREFIX, SCRIPT } from './script.js'
+
+/** Redis counts as unreachable once it has answered no pending command for this many ticks, of about a second each. */
+const MAX_SILENT_TICKS = 5
+const RETRY_MS = 250
+/** The key and the channel with which a new connection tests that it can write and subscribe. */
+const PROBE = `${PREFIX}probe`
+const PROBE_EXPIRY_MS = 1000
+
+export type Argument = string | Buffer
+
+/** The part of a node-redis client that the station uses. */
+interface Client {
+  on(event: 'error', listener: (error: Error) => void): unknown
+  connect(): Promise<unknown>
+  destroy(): void
+  sendCommand(command: Argument[], options: object): Promise<unknown>
+  subscribe(channel: string, listener: () => void): Promise<void>
+  unsubscribe(channel: string): Promise<void>
+}
+
+/** A client, with the counters that show whether Redis has stopped answering it. */
+interface MonitoredClient {
+  client: Client
+  pendingCommands: number
+  silentTicks: number
+}
+
+/** Redis disconnects a subscriber whose output buffer reaches 32 MB, replies included, so commands use their own client. */
+type Clients = Record<'commands' | 'subscriber', MonitoredClient>
+
+export interface RedisListener {
+  /** Called for each new connection, which has no subscriptions yet. */
+  onConnect(): void
+  /** Called when the connection is lost or could not be made, and then not again until after the next `onConnect`. */
+  onDisconnect(cause: unknown): void
+}
+
+export const unreachableError = (): Error => new Error('Redis is unreachable.')
+
+/** Node sends no host name in a TLS handshake unless it is given one, and hosts that share an address need the name. */
+function tlsServerName(url: string): { servername?: string } {
+  const { protocol, hostname } = new URL(url)
+  return protocol === 'rediss:' && !isIP(hostname.replace(/[[\]]/g, '')) ? { servername: hostname } : {}
+}
+
+/**
+ * The station's connection to Redis, which consists of two clients. When either one fails, gets an error for a
+ * command or stops getting answers, both are replaced.
+ */
+export class RedisConnection {
+  isReady = false
+  /** Resolves after the first attempt to connect, even a failed one. Rejects if the `redis` package is missing. */
+  readonly started: Promise<void>
+  readonly #listener: RedisListener
+  #createClient?: () => Client
+  #commandOptions = {}
+  #clients?: Clients
+  #scriptSha = ''
+  #retryTimer?: NodeJS.Timeout
+  #hasReportedOutage = false
+  #isClosed = false
+
+  constructor(url: string, listener: RedisListener) {
+    this.#listener = listener
+    this.started = import('redis').then(
+      ({ createClient, RESP_TYPES }) => {
+        this.#createClient = () =>
+          createClient({
+            url,
+            RESP: 3,
+            socket: { reconnectStrategy: false, ...tlsServerName(url) },
+            commandOptions: { timeout: undefined },
+            maintNotifications: 'disabled',
+            disableClientInfo: true,
+          })
+        this.#commandOptions = { typeMapping: { [RESP_TYPES.BLOB_STRING]: Buffer } }
+        return this.#connect()
+      },
+      () => {
+        throw new StationError(
+          'bad-option',
+          'The redis option needs the redis package. Run: npm install redis',
+        )
+      },
+    )
+  }
+
+  runScript<Reply>(...args: Argument[]): Promise<Reply> {
+    return this.command('EVALSHA', this.#scriptSha, '0', ...args) as Promise<Reply>
+  }
+
+  command(...command: Argument[]): Promise<unknown> {
+    return this.#call('commands', (client) => client.sendCommand(command, this.#commandOptions))
+  }
+
+  subscribe(channel: string, listener: () => void): Promise<void> {
+    return this.#call('subscriber', (client) => client.subscribe(channel, listener))
+  }
+
+  unsubscribe(channel: string): Promise<void> {
+    return this.#call('subscriber', (client) => client.unsubscribe(channel))
+  }
+
+  /**
+   * Checks that Redis still answers. Call it about once a second. Silence is measured in calls rather than in time,
+   * so that a station whose own process was stalled does not blame Redis.
+   */
+  tick(): void {
+    const clients = this.#clients
+    if (!clients) return
+    for (const monitored of Object.values(clients)) {
+      if (monitored.pendingCommands === 0) continue
+      monitored.silentTicks++
+      if (monitored.silentTicks > MAX_SILENT_TICKS)
+        this.#disconnect(clients, new Error('It does not answer.'))
+    }
+    // Without a ping, a dead subscriber would look the same as one whose rooms are quiet.
+    if (clients.subscriber.pendingCommands === 0)
+      this.#call('subscriber', (client) => client.sendCommand(['PING'], {})).catch(() => {})
+  }
+
+  close(): void {
+    this.#isClosed = true
+    clearTimeout(this.#retryTimer)
+    if (this.#clients) this.#disconnect(this.#clients)
+  }
+
+  /** Runs `action` on one of the clients, and disconnects both if it fails. */
+  async #call<T>(
+    role: keyof Clients,
+    action: (client: Client) => Promise<T>,
+    { isSetup = false } = {},
+  ): Promise<T> {
+    const clients = this.#clients
+    if (!clients || !(this.isReady || isSetup)) throw unreachableError()
+    const monitored = clients[role]
+    monitored.pendingCommands++
+    try {
+      const result = await action(monitored.client)
+      monitored.silentTicks = 0
+      return result
+    } catch (error) {
+      this.#disconnect(clients, error)
+      throw error
+    } finally {
+      monitored.pendingCommands--
+    }
+  }
+
+  async #connect(): Promise<void> {
+    const createClient = this.#createClient
+    if (this.#isClosed || !createClient) return
+    const createMonitored = (): MonitoredClient => {
+      const client = createClient()
+      client.on('error', (error) => this.#disconnect(clients, error))
+      return { client, pendingCommands: 0, silentTicks: 0 }
+    }
+    const clients: Clients = { commands: createMonitored(), subscriber: createMonitored() }
+    this.#clients = clients
+
+    const setUp = (role: keyof Clients, action: (client: Client) => Promise<unknown>): Promise<unknown> =>
+      this.#call(role, action, { isSetup: true })
+    const send = (...command: string[]): Promise<unknown> =>
+      setUp('commands', (client) => client.sendCommand(command, {}))
+    try {
+      await setUp('commands', (client) => client.connect())
+      // A Redis that is still loading its data, is full, or is a replica fails this write, rather than a client's.
+      await send('SET', PROBE, '', 'PX', String(PROBE_EXPIRY_MS))
+      this.#scriptSha = String(await send('SCRIPT', 'LOAD', SCRIPT))
+      await setUp('subscriber', (client) => client.connect())
+      // This fails if the Redis user may not use channels, which is the default for a new user in Redis 7.
+      await setUp('subscriber', (client) => client.subscribe(PROBE, () => {}))
+      await setUp('subscriber', (client) => client.unsubscribe(PROBE))
+    } catch {
+      // The clients have already been disconnected, which schedules the next attempt.
+      return
+    }
+    if (this.#clients !== clients) return
+    this.isReady = true
+    this.#hasReportedOutage = false
+    this.#listener.onConnect()
+  }
+
+  /** Destroys both clients and schedules a retry. Does nothing if `clients` have already been replaced. */
+  #disconnect(clients: Clients, cause?: unknown): void {
+    if (this.#clients !== clients) return
+    this.#clients = undefined
+    this.isReady = false
+    for (const { client } of Object.values(clients)) {
+      try {
+        client.destroy()
+      } catch {
+        // The client has already closed, or was never opened.
+      }
+    }
+    if (this.#isClosed) return
+    this.#retryTimer = setTimeout(() => void this.#connect(), RETRY_MS)
+    if (!this.#hasReportedOutage) this.#listener.onDisconnect(cause)
+    this.#hasReportedOutage = true
+  }
+}

@@ -1,0 +1,194 @@
+import type { StationError } from '../../errors.js'
+import type { Codec } from '../../util/clone.js'
+import type { Frame } from '../../wire/codec.js'
+import { countedBytes, MAX_READ_BYTES, type Write } from '../store/store.js'
+import { closeCauses, type CloseCause } from './close-causes.js'
+import type { ClientSocket, ConnectionInfo } from './deps.js'
+import { codecOf, type FrameCache } from './frame-cache.js'
+import type { HandlerContext } from './hooks.js'
+import { runMessageHook } from './message-hook.js'
+import { PendingRequests } from './pending-requests.js'
+import { createRateLimit } from './rate-limit.js'
+import { readFrame, type Incoming } from './read-frame.js'
+import { ReliableConnection, type BaseConnection } from './reliable-connection.js'
+import { SerialQueue } from './serial-queue.js'
+import type { Services } from './services.js'
+
+/** The socket is paused while more than this has been received from it and not yet processed. */
+const MAX_UNPROCESSED_BYTES = 2 ** 22
+
+/**
+ * One client's connection. It processes the client's frames in order, and serves the plain wire. When the client
+ * sends a hello, it adds a `ReliableConnection` for the reliable wire.
+ */
+export class ClientConnection implements BaseConnection {
+  readonly socket: ClientSocket
+  readonly context: HandlerContext
+  readonly queue = new SerialQueue()
+  readonly requests: PendingRequests
+  codec?: Codec
+  isOpen = true
+  readonly #services: Services
+  /** Marks this connection's messages in the store, so that they are not sent back to it. */
+  readonly #id: string
+  readonly #codecFromUrl?: Codec
+  readonly #lifetime = new AbortController()
+  readonly #countAgainstRate: () => boolean
+  #reliable?: ReliableConnection
+  #unprocessedBytes = 0
+  /** Set once the client has exceeded its rate limit. All its later frames are ignored. */
+  #isOverRate = false
+
+  constructor(services: Services, socket: ClientSocket, { codec, ...info }: ConnectionInfo) {
+    this.#services = services
+    this.#id = services.randomToken()
+    this.#countAgainstRate = createRateLimit(services.limits.maxMessagesPerSecond, services.now)
+    this.requests = new PendingRequests(services)
+    this.socket = socket
+    this.context = { ...info, signal: this.#lifetime.signal, publish: services.publish }
+    this.#codecFromUrl = codec === 'json' || codec === 'msgpack' ? codec : undefined
+    this.codec = this.#codecFromUrl
+  }
+
+  get isReliable(): boolean {
+    return this.#reliable !== undefined
+  }
+
+  /** Takes a frame from the client. */
+  receive(frame: Frame): void {
+    const { limits, isShuttingDown } = this.#services
+    if (!this.#checkLimits()) return
+    // A reliable client gets no acknowledgement for this frame, so it sends the frame again to the next station.
+    if (isShuttingDown && this.isReliable) return
+    this.codec = this.#codecFromUrl ?? codecOf(frame)
+
+    let incoming: Incoming
+    try {
+      incoming = readFrame(frame, limits, this.isReliable)
+    } catch (error) {
+      // The wire has no frame for this error, so the close code reports it. Plain frames that follow are still served.
+      this.#reliable?.stopAccepting()
+      this.close(closeCauses.unreadable(error as StationError))
+      return
+    }
+    if (incoming.kind === 'hello') this.#reliable ??= new ReliableConnection(this.#services, this, this.codec)
+    // A ping skips the queue, or a slow hook would make the client think that the connection is dead.
+    if (incoming.kind === 'ping') return this.#reliable?.feed?.sendAck()
+
+    const bytes = countedBytes({ frame })
+    this.#addUnprocessedBytes(bytes)
+    const onProcessed = (): void => this.#addUnprocessedBytes(-bytes)
+    // A hello may arrive while this frame is queued. The frame still belongs to the wire that it was sent on.
+    const reliable = this.#reliable
+    this.queue.add(() => this.#process(incoming, frame, reliable, onProcessed))
+  }
+
+  /** Sends the room's newest entry to the client, if the entry is for this client. */
+  deliver(frames: FrameCache): void {
+    if (this.#reliable) return this.#reliable.feed?.deliver(frames)
+    const frame = frames.plainFrameFor(this.#id, this.codec)
+    if (frame !== undefined) this.#send(frame)
+  }
+
+  /** Called when some of the room's entries never reached this station. */
+  onGap(): void {
+    if (this.#reliable) this.#reliable.feed?.catchUp()
+    else this.close(closeCauses.gap)
+  }
+
+  close({ code, reason, explanation }: CloseCause): void {
+    if (!this.isOpen) return
+    this.isOpen = false
+    if (explanation) this.#services.logEvent('Closed a connection', this.context.room, { explanation })
+    this.#reliable?.feed?.sendAck({ includeEarly: this.#services.store.isReady })
+    this.#reliable?.feed?.stop()
+    this.socket.close(code, reason)
+  }
+
+  /** Called when the socket has closed. The frames that the client had already sent are still processed. */
+  onSocketClosed(): void {
+    this.isOpen = false
+    this.#lifetime.abort()
+    this.#reliable?.onSocketClosed()
+  }
+
+  /** Counts a received frame against the limits, and returns whether the frame may be read. */
+  #checkLimits(): boolean {
+    const { maxBacklogBytes, maxMessageBytes } = this.#services.limits
+    // Ack frames pile up for a client that sends and never reads. The margin is for a feed, which adds at most one
+    // read of the history to the backlog.
+    const feedMargin = maxMessageBytes + 2 * MAX_READ_BYTES
+    if (this.socket.backlog() > maxBacklogBytes + feedMargin) this.close(closeCauses.backlog(maxBacklogBytes))
+    if (!this.#isOverRate) this.#isOverRate = !this.#countAgainstRate()
+    this.#closeIfOverRate()
+    return !this.#isOverRate
+  }
+
+  #process(
+    incoming: Incoming,
+    frame: Frame,
+    reliable: ReliableConnection | undefined,
+    onProcessed: () => void,
+  ): Promise<void> | void {
+    if (incoming.kind === 'message') return this.#broadcast(incoming.message, frame, reliable, onProcessed)
+    const bytes = countedBytes({ frame })
+    if (incoming.kind === 'sequenced') return reliable?.onSequenced(incoming, bytes, onProcessed)
+    onProcessed()
+    if (incoming.kind === 'hello') return reliable?.onHello(incoming)
+    if (incoming.kind === 'request') {
+      const request = { ...incoming, bytes, context: this.context, codec: this.codec }
+      this.requests.run(request, (response) => this.#send(response))
+    }
+  }
+
+  /** Passes a message that has no sequence number on to the rest of the room. */
+  #broadcast(
+    message: unknown,
+    frame: Frame,
+    reliable: ReliableConnection | undefined,
+    onProcessed: () => void,
+  ): Promise<void> | void {
+    const { store, onMessage, limits, logEvent } = this.#services
+    const { room } = this.context
+    const write: Write = { frame, from: reliable?.sessionId ?? this.#id, onDone: onProcessed }
+    const refuse = (cause: CloseCause): void => {
+      onProcessed()
+      this.close(cause)
+    }
+    if (store.isFull) return refuse(closeCauses.storeFull)
+    if (!onMessage) return store.append(room, write)
+    return runMessageHook(onMessage, message, this.context, { codec: codecOf(frame), limits }).then(
+      (hookFrame) => {
+        if (hookFrame === undefined) onProcessed()
+        else store.append(room, { ...write, frame: hookFrame })
+      },
+      (error: unknown) => {
+        logEvent('onMessage failed', room, { error })
+        refuse(closeCauses.hookFailed(error))
+      },
+    )
+  }
+
+  /** The backlog is checked before the frame is added, so that a message of the largest size can always be sent. */
+  #send(frame: Frame): void {
+    const { maxBacklogBytes } = this.#services.limits
+    if (this.socket.backlog() > maxBacklogBytes) this.close(closeCauses.backlog(maxBacklogBytes))
+    else this.socket.send(frame)
+  }
+
+  #addUnprocessedBytes(bytes: number): void {
+    const wasPaused = this.#unprocessedBytes > MAX_UNPROCESSED_BYTES
+    this.#unprocessedBytes += bytes
+    const shouldPause = this.#unprocessedBytes > MAX_UNPROCESSED_BYTES
+    if (shouldPause !== wasPaused) this.socket.setPaused(shouldPause)
+    this.#closeIfOverRate()
+  }
+
+  #closeIfOverRate(): void {
+    if (!this.#isOverRate) return
+    // A reliable client must first get the acknowledgements for its accepted frames. Without them it would send the
+    // same frames on every connection, and never get further.
+    if (this.isReliable && this.#unprocessedBytes !== 0) return
+    this.close(closeCauses.rateLimit(this.#services.limits.maxMessagesPerSecond))
+  }
+}

@@ -1,0 +1,206 @@
+import type { StationErrorCode } from '../../errors.js'
+import type { Codec } from '../../util/clone.js'
+import { setRecent } from '../../util/lru.js'
+import { encode, type Frame } from '../../wire/codec.js'
+import { WELCOME } from '../../wire/frames.js'
+import { MAX_STREAMS, type Write } from '../store/store.js'
+import { closeCauses, type CloseCause } from './close-causes.js'
+import type { ClientSocket } from './deps.js'
+import { Feed } from './feed.js'
+import type { HandlerContext } from './hooks.js'
+import { runMessageHook } from './message-hook.js'
+import type { PendingRequests } from './pending-requests.js'
+import type { Hello, Sequenced } from './read-frame.js'
+import { failureFrame, protocolFrame, publicErrorText, rejectionFrame } from './respond.js'
+import type { SerialQueue } from './serial-queue.js'
+import type { Services } from './services.js'
+import type { OpenSession, SessionHolder } from './sessions.js'
+
+const RESPONSE_MISSED =
+  'The station had already received this request, and its response may have been missed. It was not run again.'
+
+/** What the reliable wire needs from the connection that it runs on. */
+export interface BaseConnection {
+  readonly socket: ClientSocket
+  readonly context: HandlerContext
+  /** Processes the client's frames in order. */
+  readonly queue: SerialQueue
+  readonly requests: PendingRequests
+  /** The codec that `?codec=` in the URL names, or else that of the client's last frame. Unknown before the first. */
+  readonly codec?: Codec
+  /** False once the station has begun to close the socket, or has seen it close. */
+  readonly isOpen: boolean
+  close(cause: CloseCause): void
+}
+
+/** The reliable wire of one connection. It holds the client's session, and accepts each sequenced message only once. */
+export class ReliableConnection implements SessionHolder {
+  /** Exists once the client has been sent a welcome. */
+  feed?: Feed
+  readonly #services: Services
+  readonly #base: BaseConnection
+  readonly #codec: Codec
+  #session?: OpenSession
+  #isAccepting = true
+  /** A client that resumed without a cursor will never be sent the responses that were stored before. */
+  #resumedWithoutCursor = false
+
+  constructor(services: Services, base: BaseConnection, codec: Codec) {
+    this.#services = services
+    this.#base = base
+    this.#codec = codec
+  }
+
+  get sessionId(): string | undefined {
+    return this.#session?.id
+  }
+
+  /**
+   * Ignores all later sequenced messages. This must be called once a message has been skipped, because the
+   * acknowledgement of a later message would cover the skipped one too.
+   */
+  stopAccepting(): void {
+    this.#isAccepting = false
+  }
+
+  evict(): Promise<void> {
+    this.stopAccepting()
+    this.#base.close(closeCauses.superseded)
+    return this.#base.queue.finished()
+  }
+
+  onSocketClosed(): void {
+    this.feed?.stop()
+    this.#base.queue.add(() => {
+      if (this.#session) this.#services.sessions.release(this, this.#base.context.room, this.#session.id)
+    })
+  }
+
+  /** The first hello opens a session. A later one rewinds the feed to its cursor, for a tab that has missed messages. */
+  async onHello(hello: Hello): Promise<void> {
+    const { sessions, logEvent } = this.#services
+    const { room, user } = this.#base.context
+    if (!this.#isAccepting || (this.#session && !this.feed)) return
+    try {
+      if (this.#session && this.feed) {
+        const canRewind = (await sessions.checkCursor(room, this.#session, hello.cursor)) === 'valid'
+        this.#sendWelcome(this.#session, canRewind ? hello.cursor : this.feed.sentCursor, canRewind)
+        return
+      }
+
+      const session = await sessions.acquire(this, room, user, hello)
+      this.#session = session
+      const { head, isGapless } = session
+      const isResumed = session.token === hello.token
+      this.#resumedWithoutCursor = isResumed && hello.cursor === 0
+      if (hello.token && !isGapless) {
+        const explanation = isResumed
+          ? 'the history no longer has the messages that it missed.'
+          : 'its session is not known.'
+        logEvent('A client could not resume', room, { explanation })
+      }
+      this.#sendWelcome(session, isGapless && hello.cursor > 0 ? hello.cursor : head, isGapless)
+    } catch {
+      // The store is unavailable, and has already logged why.
+      this.#closeToResumeLater()
+    }
+  }
+
+  /**
+   * Accepts a relay or a request. Each one is written to the store, even a duplicate or a refused one, and is
+   * acknowledged once that write is done.
+   */
+  onSequenced(incoming: Sequenced, bytes: number, onProcessed: () => void): Promise<void> | void {
+    const { store, onMessage, limits, logEvent } = this.#services
+    const session = this.#session
+    if (!session || !this.#isAccepting) return onProcessed()
+    const { id, stream, seq, isRequest, message, error } = incoming
+    const codec = this.#codec
+    const context = { ...this.#base.context, signal: session.signal }
+    const { room } = context
+    const previousSeq = session.watermarks.get(stream) ?? 0
+
+    const append = (write: Write, onAccepted?: () => void): void =>
+      store.append(room, {
+        ...write,
+        from: session.id,
+        sequence: { stream, seq, previousSeq },
+        onDone: (outcome, head) => {
+          if (outcome === 'lost') this.#closeToResumeLater()
+          else this.feed?.queueAck(stream, seq, head)
+          if (outcome === 'accepted') onAccepted?.()
+          onProcessed()
+        },
+      })
+    const refuse = (text: string, code?: StationErrorCode): void => {
+      const frame = isRequest ? rejectionFrame(id, codec, text, code) : failureFrame(codec, text, code)
+      append({ to: session.id, frame })
+    }
+
+    if (seq <= previousSeq) {
+      if (isRequest && this.#resumedWithoutCursor)
+        store.append(room, {
+          to: session.id,
+          frame: rejectionFrame(id, codec, RESPONSE_MISSED, 'interrupted'),
+        })
+      // The duplicate goes through the store too, so that it is not acknowledged before the original is stored.
+      return append({})
+    }
+    setRecent(session.watermarks, stream, seq, MAX_STREAMS)
+
+    if (error) {
+      logEvent('Refused a message', room, { explanation: error.message })
+      const text = `The station takes messages that nest up to ${limits.maxDepth} levels. Set the client's maxDepth to match.`
+      return refuse(text, error.code)
+    }
+    if (isRequest) {
+      const storeResponse = (frame: Frame): Promise<unknown> =>
+        new Promise((resolve) =>
+          store.append(room, { frame, to: session.id, responseTo: id, onDone: resolve }),
+        )
+      return append({ requestId: id }, () =>
+        this.#base.requests.run({ id, message, bytes, context, codec: this.#base.codec }, storeResponse),
+      )
+    }
+    if (onMessage) {
+      return runMessageHook(onMessage, message, { ...context, id }, { codec, limits }).then(
+        (frame) => append({ frame }),
+        (hookError: unknown) => {
+          logEvent('onMessage failed', room, { error: hookError })
+          refuse(publicErrorText(hookError, 'onMessage'))
+        },
+      )
+    }
+
+    let frame
+    try {
+      frame = encode(message, codec, limits)
+    } catch (encodeError) {
+      return refuse((encodeError as Error).message)
+    }
+    append({ frame })
+  }
+
+  /** Sends the welcome, and starts the feed from `cursor`. */
+  #sendWelcome({ id, token }: OpenSession, cursor: number, isGapless: boolean): void {
+    const { store, limits } = this.#services
+    const { socket, context, isOpen } = this.#base
+    if (!isOpen) return
+    const welcome = [WELCOME, token, cursor, isGapless, limits.maxMessageBytes, limits.historyMs]
+    socket.send(protocolFrame(welcome, this.#codec))
+    this.feed ??= new Feed({
+      sessionId: id,
+      socket,
+      codec: this.#codec,
+      limits,
+      read: (after) => store.read(context.room, after),
+      onFellBehind: () => this.#base.close(store.isReady ? closeCauses.fellBehind : closeCauses.resumeLater),
+    })
+    this.feed.start(cursor)
+  }
+
+  #closeToResumeLater(): void {
+    this.stopAccepting()
+    this.#base.close(closeCauses.resumeLater)
+  }
+}

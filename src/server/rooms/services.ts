@@ -1,0 +1,13 @@
+import type { Store } from '../store/store.js'
+import type { RoomsDeps } from './deps.js'
+import type { Sessions } from './sessions.js'
+
+/** What `Rooms` shares with all of its connections. */
+export interface Services extends RoomsDeps {
+  store: Store
+  sessions: Sessions
+  isShuttingDown: boolean
+  publish: (room: string, message: unknown) => void
+  /** Makes a shutdown wait for `work`. */
+  trackWork: (work: Promise<unknown>) => void
+}
