@@ -1,36 +1,40 @@
+// Draws the benchmark's results as the SVG in docs/figures.md.
 import { rounded } from './report.mjs'
 
 const WIDTH = 480
 const MARGIN = 20
 const TOP = 84
-const ROW = 42
+const ROW_HEIGHT = 42
 /** The axis is logarithmic, so that twice as fast and twice as slow look alike. */
 const TICKS = [0.25, 0.5, 1, 2, 4, 8, 16]
 
-const escaped = (text) => text.replace(/[&<>]/g, (character) => `&#${character.codePointAt(0)};`)
+const escapeXml = (text) => text.replace(/[&<>]/g, (character) => `&#${character.codePointAt(0)};`)
 
 function xOf(speed) {
   const share = Math.log2(speed / TICKS[0]) / (TICKS.length - 1)
   return Math.round(MARGIN + Math.min(1, Math.max(0, share)) * (WIDTH - 2 * MARGIN))
 }
 
-function row({ title, isRate, must, ratio }, index) {
-  const speed = (figure) => (isRate ? figure : 1 / figure)
-  const [one, median, low, high] = [1, ratio.median, ratio.low, ratio.high].map((each) => xOf(speed(each)))
-  const y = TOP + index * ROW
+/** The bar starts at `parity`, where we are as fast as the best peer. */
+function row({ title, isRate, target, ratio }, index) {
+  const speed = (value) => (isRate ? value : 1 / value)
+  const [parity, median, low, high] = [1, ratio.median, ratio.low, ratio.high].map((value) =>
+    xOf(speed(value)),
+  )
+  const y = TOP + index * ROW_HEIGHT
   return [
-    `<text x="${MARGIN}" y="${y}" class="label">${escaped(title)}: <tspan font-weight="bold">${rounded(speed(ratio.median), 2)} ×</tspan></text>`,
-    `<path d="M${one} ${y + 13}H${median}" stroke="${median < one ? '#c2571a' : '#1f6fb2'}" stroke-width="14"/>`,
+    `<text x="${MARGIN}" y="${y}" class="label">${escapeXml(title)}: <tspan font-weight="bold">${rounded(speed(ratio.median), 2)} ×</tspan></text>`,
+    `<path d="M${parity} ${y + 13}H${median}" stroke="${median < parity ? '#c2571a' : '#1f6fb2'}" stroke-width="14"/>`,
     `<path d="M${low} ${y + 13}H${high}" stroke="#111" stroke-width="2"/>`,
-    must
-      ? `<circle cx="${xOf(speed(must))}" cy="${y + 13}" r="4" fill="#fff" stroke="#111" stroke-width="1.5"/>`
+    target
+      ? `<circle cx="${xOf(speed(target))}" cy="${y + 13}" r="4" fill="#fff" stroke="#111" stroke-width="1.5"/>`
       : '',
   ].join('')
 }
 
 /** An SVG with a bar for each comparison: our speed over the best peer's. */
 export function chart(comparisons) {
-  const bottom = TOP + comparisons.length * ROW - 12
+  const bottom = TOP + comparisons.length * ROW_HEIGHT - 12
   const tick = (speed) =>
     `<path d="M${xOf(speed)} ${TOP - 18}V${bottom}" stroke="${speed === 1 ? '#777' : '#e2e2e2'}"/>` +
     `<text x="${xOf(speed)}" y="${bottom + 16}" text-anchor="middle" font-size="12">${speed} ×</text>`

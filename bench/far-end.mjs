@@ -1,4 +1,5 @@
-// The station that the tabs of `npm run bench` talk to, in a process of its own. It takes orders from its parent.
+// The station that the tabs of `npm run bench` talk to, in a process of its own. The parent process sends it
+// `[command, ...args]`, and gets `[result]` back.
 import { once } from 'node:events'
 import { decode } from '@msgpack/msgpack'
 import { WebSocket } from 'ws'
@@ -9,22 +10,25 @@ const station = createStation()
 const url = await station.listen({ port: 0 })
 let arrived
 
-const orders = {
+const commands = {
   url: () => url,
+  /** Returns the time at which it began. */
   publish(room, message, count) {
     const start = now()
     for (let n = 0; n < count; n++) station.publish(room, { ...message, n })
     return start
   },
-  /** Has another device in the room wait for `count` messages, in order. */
+  /** Connects another device to the room, which waits for `count` messages in order. `arrived` gives the last one's time. */
   async expect(room, count) {
     const reader = new WebSocket(url + room)
-    let next = 0
+    let received = 0
     arrived = new Promise((resolve) =>
       reader.on('message', (data, isBinary) => {
         const { n } = isBinary ? decode(data) : JSON.parse(data)
-        if (n !== next++) throw new Error(`The station passed on ${n} for ${next - 1}.`)
-        if (next === count) resolve(now())
+        if (n !== received)
+          throw new Error(`Expected message ${received} from the station, but got message ${n}.`)
+        received++
+        if (received === count) resolve(now())
       }),
     ).finally(() => reader.close())
     await once(reader, 'open')
@@ -33,5 +37,6 @@ const orders = {
 }
 
 process.on('disconnect', () => process.exit())
-process.on('message', async ([order, ...args]) => process.send([await orders[order](...args)]))
+process.on('message', async ([command, ...args]) => process.send([await commands[command](...args)]))
+// The first message tells the parent that the station is listening.
 process.send([])

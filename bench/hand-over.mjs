@@ -1,25 +1,41 @@
+// One round of the failover benchmark, which measures the silence at the server when the leader is lost.
 import { once } from 'node:events'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { decode } from '@msgpack/msgpack'
 import { WebSocketServer } from 'ws'
 
 const TABS = 5
-const LONGEST_GAP_MS = 10_000
+const MAX_GAP_MS = 10_000
+const POLL_MS = 100
+/** How long the tabs idle before the relays start, and then relay before the leader is lost. */
+const SETTLE_MS = 500
+/** How long the relays go on once the successor has taken over. */
+const RUN_ON_MS = 300
+/** How long the last relays get to arrive. */
+const DRAIN_MS = 200
 
+/** Runs in a tab. It relays numbered messages at a steady rate, and makes up for a late timer. */
 function startCounting() {
+  const INTERVAL_MS = 5
   const start = performance.now()
   let sent = 0
   const timer = setInterval(() => {
-    while (sent < (performance.now() - start) / 5) window.bench.relay(window.bench.quote(sent++))
-  }, 5)
-  window.stopCounting = () => (clearInterval(timer), sent)
+    while (sent < (performance.now() - start) / INTERVAL_MS) {
+      window.bench.relay(window.bench.quote(sent))
+      sent++
+    }
+  }, INTERVAL_MS)
+  window.stopCounting = () => {
+    clearInterval(timer)
+    return sent
+  }
 }
 
 /**
- * The last of five tabs relays 200 messages a second, and `lose` is done to the first, which leads. The gap is from the
- * last message on the old socket to the first on the new one.
+ * The last of five tabs relays 200 messages a second, while `loseLeader` is called with the first tab, which leads.
+ * The gap runs from the last message on the old socket to the first message on the new one.
  */
-export async function handOver(arena, contender, lose = (tab) => tab.close()) {
+export async function handOver(arena, contender, loseLeader = (tab) => tab.close()) {
   const server = new WebSocketServer({ host: '127.0.0.1', port: 0 })
   await once(server, 'listening')
   const arrivals = []
@@ -29,22 +45,25 @@ export async function handOver(arena, contender, lose = (tab) => tab.close()) {
       arrivals.push({ at: performance.now(), n: (isBinary ? decode(data) : JSON.parse(data)).n, socket }),
     )
   })
-  const firstOfHeir = () => arrivals.findIndex(({ socket }) => socket !== arrivals[0].socket)
+  const firstOnNewSocket = () => arrivals.findIndex(({ socket }) => socket !== arrivals[0].socket)
 
   const { tabs, close } = await arena.openTabs(contender, `ws://127.0.0.1:${server.address().port}`, TABS)
-  await sleep(500)
+  await sleep(SETTLE_MS)
   await tabs.at(-1).evaluate(startCounting)
-  await sleep(500)
-  await lose(tabs[0])
-  for (const end = performance.now() + LONGEST_GAP_MS; firstOfHeir() < 0; await sleep(100))
-    if (performance.now() > end) throw new Error('No other tab took over.')
-  await sleep(300)
+  await sleep(SETTLE_MS)
+  await loseLeader(tabs[0])
+  const deadline = performance.now() + MAX_GAP_MS
+  while (firstOnNewSocket() < 0) {
+    if (performance.now() > deadline) throw new Error('No other tab took over.')
+    await sleep(POLL_MS)
+  }
+  await sleep(RUN_ON_MS)
   const sent = await tabs.at(-1).evaluate(() => window.stopCounting())
-  await sleep(200)
+  await sleep(DRAIN_MS)
   await close()
   server.close()
 
-  const first = firstOfHeir()
+  const first = firstOnNewSocket()
   const distinct = new Set(arrivals.map(({ n }) => n)).size
   return {
     gap: arrivals[first].at - arrivals[first - 1].at,

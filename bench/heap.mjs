@@ -1,12 +1,14 @@
+// Measures whether a tab's memory grows with the number of messages.
+import { burst, pushes, requests } from './actions.mjs'
 import { ready, sessionOf } from './arena.mjs'
-import { burst, pushes, requests } from './moves.mjs'
 
 const STEPS = 100
-/** Together 10,000 messages. */
-const moves = [burst('relay', 4950), pushes(4950), requests(100)]
+const STEPS_PER_SAMPLE = 10
+/** One step runs these actions, which send 10,000 messages in all. */
+const actions = [burst('relay', 4950), pushes(4950), requests(100)]
 
-/** The largest tab's heap and buffers, after a collection. */
-async function kibibytes(tabs) {
+/** The largest tab's heap and buffers, after a garbage collection. */
+async function largestHeapKiB(tabs) {
   const sizes = []
   for (const session of tabs.map(sessionOf)) {
     await session.send('HeapProfiler.collectGarbage')
@@ -18,13 +20,13 @@ async function kibibytes(tabs) {
 }
 
 /** Sends a million relays, pushes and requests through open tabs. Returns the memory after each 100,000. */
-export async function heapAlongTheWay(stand) {
+export async function sampleHeap(fixture) {
   const sizes = []
   for (let step = 1; step <= STEPS; step++) {
-    for (const move of moves) await move(stand)
-    if (step % 10) continue
-    await Promise.all(stand.tabs.map(ready))
-    sizes.push(await kibibytes(stand.tabs))
+    for (const action of actions) await action(fixture)
+    if (step % STEPS_PER_SAMPLE !== 0) continue
+    await Promise.all(fixture.tabs.map(ready))
+    sizes.push(await largestHeapKiB(fixture.tabs))
   }
   return sizes
 }

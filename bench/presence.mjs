@@ -1,25 +1,33 @@
-// Measures how long a crashed tab stays in the others' lists, beside the browser's own notice of the crash.
+// Measures how long a crashed tab stays in the other tabs' presence lists, and how long the browser takes to free its lock.
 import { crash } from '../e2e/support/faults.js'
 import { openArena } from './arena.mjs'
-import { readRounds, spread, takeTurns } from './rounds.mjs'
+import { parseRounds, quartiles, runRounds } from './rounds.mjs'
 
 const TABS = 3
 
 const withPresence = `<script src="/dist/station-client.all.iife.js"></script><script>
-  const here = StationClient.presence(new StationClient())
-  window.ready = (count) => here.peers.length === count && here.peers.some(({ leader }) => leader) === !!count
-  window.watch = () => void (window.gone = new Promise((resolve) => here.addEventListener('leave', () => resolve(Date.now()))))
+  const presence = StationClient.presence(new StationClient())
+  // The first tab leads, so every later tab must see a leader among its peers.
+  window.ready = (count) => presence.peers.length === count && presence.peers.some(({ leader }) => leader) === (count > 0)
+  window.watch = () => {
+    window.gone = new Promise((resolve) => presence.addEventListener('leave', () => resolve(Date.now())))
+  }
 </script>`
 
 const withBareLock = `<script>
   let isHeld = false
-  navigator.locks.request(location.hash, () => new Promise(() => (isHeld = true)))
+  navigator.locks.request(location.hash, () => {
+    isHeld = true
+    return new Promise(() => {})
+  })
   window.ready = () => isHeld
-  window.watch = () => void (window.gone = navigator.locks.request('#0', () => Date.now()))
+  window.watch = () => {
+    window.gone = navigator.locks.request('#0', () => Date.now())
+  }
 </script>`
 
-/** From the order to crash the tab at `victim`, until the last tab has noticed. */
-async function round({ browser, site }, { page, victim }) {
+/** Returns the time from the command to crash the tab at index `victim` until the last tab has noticed. */
+async function timeCrash({ browser, site }, { page, victim }) {
   const context = await browser.newContext()
   const address = site.add(page)
   const tabs = []
@@ -45,15 +53,15 @@ const cases = [
   { name: 'heartbeat, a follower', page: withoutLocks, victim: 1 },
   { name: 'heartbeat, the leader', page: withoutLocks, victim: 0 },
 ]
-const rounds = readRounds(process.argv[2] ?? 10)
+const rounds = parseRounds(process.argv[2] ?? 10)
 const arena = await openArena()
-const gaps = await takeTurns(cases, (one) => round(arena, one), rounds).finally(arena.close)
+const gaps = await runRounds(cases, (testCase) => timeCrash(arena, testCase), rounds).finally(arena.close)
 
 console.log(`${arena.machine}, ${rounds} rounds`)
 for (const [index, { name }] of cases.entries()) {
-  const { median } = spread(gaps[index])
+  const { median } = quartiles(gaps[index])
   console.log(
     `${name}: median ${median} ms, longest ${Math.max(...gaps[index])}, ` +
-      `${(median / spread(gaps[0]).median).toFixed(1)} times the first`,
+      `${(median / quartiles(gaps[0]).median).toFixed(1)} times the first`,
   )
 }

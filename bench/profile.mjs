@@ -1,16 +1,16 @@
-// Shows where the time of one work goes: npm run bench:profile -- WORK
+// Shows where the time of one scenario goes: npm run bench:profile -- SCENARIO
 import { build } from 'vite'
 import { openArena, openCase, sessionOf, startFarEnd } from './arena.mjs'
 import { ours, pageWith } from './contenders.mjs'
-import { works } from './works.mjs'
+import { scenarios } from './scenarios.mjs'
 
 const ROUNDS = 5
-const LISTED = 22
+const TOP_COUNT = 22
 
-const work = works[process.argv[2]]
-if (!work?.cases) throw new Error(`Name one of ${Object.keys(works).join(', ')}.`)
+const scenario = scenarios[process.argv[2]]
+if (!scenario?.cases) throw new Error(`Name one of ${Object.keys(scenarios).join(', ')}.`)
 
-/** The script, with its names left as they are. */
+/** Builds the script without minifying it, so that the profile shows the functions' names. */
 async function readableScript() {
   const lib = { entry: 'components/script.ts', formats: ['iife'], name: 'StationClient' }
   const [{ output }] = await build({
@@ -21,14 +21,14 @@ async function readableScript() {
   return output[0].code
 }
 
-async function play(stand) {
-  for (let round = 0; round < ROUNDS; round++) await stand.move(stand)
+async function repeatAction(fixture) {
+  for (let round = 0; round < ROUNDS; round++) await fixture.action(fixture)
 }
 
-const listed = (times) =>
+const formatTop = (times) =>
   [...times]
     .sort(([, a], [, b]) => b - a)
-    .slice(0, LISTED)
+    .slice(0, TOP_COUNT)
     .map(([name, ms]) => `${name} ${(ms / ROUNDS).toFixed(1)}`)
     .join(', ')
 
@@ -39,12 +39,16 @@ async function processTimes(session) {
   return times
 }
 
-function ownTimes({ nodes, samples, timeDeltas }) {
+/** The milliseconds that a CPU profile spent in each function itself, without the functions that it called. */
+function selfTimes({ nodes, samples, timeDeltas }) {
   const names = new Map(
     nodes.map(({ id, callFrame }) => [id, callFrame.functionName || `:${callFrame.lineNumber}`]),
   )
   const times = new Map()
-  samples.forEach((id, n) => times.set(names.get(id), (times.get(names.get(id)) ?? 0) + timeDeltas[n] / 1000))
+  for (const [index, id] of samples.entries()) {
+    const name = names.get(id)
+    times.set(name, (times.get(name) ?? 0) + timeDeltas[index] / 1000)
+  }
   times.delete('(idle)')
   return times
 }
@@ -53,29 +57,29 @@ const arena = await openArena()
 const farEnd = await startFarEnd()
 try {
   const browser = await arena.browser.newBrowserCDPSession()
-  console.log(`${work.title}. Processor time by kind of process, in ms a round:`)
-  for (const one of work.cases) {
-    const stand = await openCase(arena, farEnd, one)
-    await play(stand)
+  console.log(`${scenario.title}. Processor time by kind of process, in ms a round:`)
+  for (const testCase of scenario.cases) {
+    const fixture = await openCase(arena, farEnd, testCase)
+    await repeatAction(fixture)
     const before = await processTimes(browser)
-    await play(stand)
+    await repeatAction(fixture)
     const used = [...(await processTimes(browser))].map(([type, ms]) => [type, ms - before.get(type)])
-    console.log(`  ${one.name}: ${listed(used.filter(([, ms]) => ms))}`)
-    await stand.close()
+    console.log(`  ${testCase.name}: ${formatTop(used.filter(([, ms]) => ms))}`)
+    await fixture.close()
   }
 
   const page = pageWith(arena.site.add(await readableScript(), { path: '/readable.js' }))
-  const stand = await openCase(arena, farEnd, { ...work.cases[0], page })
-  const sessions = { first: sessionOf(stand.tabs[0]), last: sessionOf(stand.tabs.at(-1)) }
-  await play(stand)
+  const fixture = await openCase(arena, farEnd, { ...scenario.cases[0], page })
+  const sessions = { first: sessionOf(fixture.tabs[0]), last: sessionOf(fixture.tabs.at(-1)) }
+  await repeatAction(fixture)
   for (const session of Object.values(sessions)) {
     await session.send('Profiler.enable')
     await session.send('Profiler.start')
   }
-  await play(stand)
+  await repeatAction(fixture)
   console.log(`Time in each function of ${ours.name}, in ms a round. It includes waits for a core:`)
   for (const [which, session] of Object.entries(sessions))
-    console.log(`  The ${which} tab: ${listed(ownTimes((await session.send('Profiler.stop')).profile))}`)
+    console.log(`  The ${which} tab: ${formatTop(selfTimes((await session.send('Profiler.stop')).profile))}`)
 } finally {
   farEnd.close()
   await arena.close()

@@ -1,30 +1,34 @@
-import { spread } from './rounds.mjs'
+// Turns the measurements of a scenario into a comparison, and prints it.
+import { quartiles } from './rounds.mjs'
 
-/** Sets the first case against the other with the best median, controls aside. The ratio is taken within each round. */
-export function compare(work, cases, figures) {
+/**
+ * Compares the first case with whichever other case has the best median, ignoring controls. `values` has one list for
+ * each case, with one value for each round. The ratio is taken within each round.
+ */
+export function compare(scenario, cases, values) {
   const [{ isRate, unit }] = cases
-  const rows = cases.map(({ name, note }, index) => ({ name, note, ...spread(figures[index]) }))
-  const rivals = rows.filter((_, index) => index && !cases[index].isControl)
+  const rows = cases.map(({ name, note }, index) => ({ name, note, ...quartiles(values[index]) }))
+  const rivals = rows.filter((_, index) => index > 0 && !cases[index].isControl)
   const [best] = rivals.sort((a, b) => (a.median - b.median) * (isRate ? -1 : 1))
-  const theirs = figures[rows.indexOf(best)]
+  const bestValues = values[rows.indexOf(best)]
   return {
-    ...work,
+    ...scenario,
     isRate,
     unit,
     rows,
     best,
-    ratio: spread(figures[0].map((figure, n) => figure / theirs[n])),
+    ratio: quartiles(values[0].map((value, n) => value / bestValues[n])),
   }
 }
 
-export const rounded = (figure, digits = 3) =>
-  figure.toLocaleString('en', { maximumSignificantDigits: digits })
+export const rounded = (value, digits = 3) => value.toLocaleString('en', { maximumSignificantDigits: digits })
 
 const withQuartiles = ({ median, low, high }) => `${rounded(median)} (${rounded(low)} to ${rounded(high)})`
 
-export function report({ title, unit, isRate, must, rows, best, ratio }) {
-  const isMet = isRate ? ratio.median >= must : ratio.median <= must
-  const verdict = must ? `. The target of ${must} is ${isMet ? 'met' : 'NOT met'}.` : ''
+export function report({ title, unit, isRate, target, rows, best, ratio }) {
+  const isMet = isRate ? ratio.median >= target : ratio.median <= target
+  const outcome = isMet ? 'met' : 'NOT met'
+  const verdict = target ? `. The target of ${target} is ${outcome}.` : ''
   return [
     `\n${title}, ${unit}`,
     ...rows.map((row) => `  ${row.name.padEnd(20)} ${withQuartiles(row)}${row.note ? `, ${row.note}` : ''}`),

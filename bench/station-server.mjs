@@ -1,10 +1,10 @@
-// One of the servers that station.mjs compares. It tells its port, and then its memory whenever it is asked.
+// One of the servers that station.mjs compares. It sends its parent its port, and then its memory use on request.
 import { once } from 'node:events'
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import { WebSocketServer } from 'ws'
 import { createStation } from '../dist/server.js'
 
-async function bare() {
+async function startBare() {
   const server = new WebSocketServer({ host: '127.0.0.1', port: 0 })
   server.on('connection', (socket) => {
     socket.on('error', () => socket.terminate())
@@ -16,13 +16,19 @@ async function bare() {
   return server.address().port
 }
 
-const station = async () => +new URL(await createStation({ log: () => {} }).listen({ port: 0 })).port
+async function startStation() {
+  const url = await createStation({ log: () => {} }).listen({ port: 0 })
+  return Number(new URL(url).port)
+}
 
 process.on('disconnect', () => process.exit())
 process.on('message', async () => {
-  // Buffers are freed a turn after the collection that finds them dead.
-  for (let pass = 0; pass < 3; pass++) await nextTurn(globalThis.gc())
+  // A buffer is freed one turn of the event loop after the garbage collection that finds it unreachable.
+  for (let pass = 0; pass < 3; pass++) {
+    globalThis.gc()
+    await nextTurn()
+  }
   const { heapUsed, external } = process.memoryUsage()
   process.send(heapUsed + external)
 })
-process.send(await (process.argv[2] === 'bare' ? bare() : station()))
+process.send(await (process.argv[2] === 'bare' ? startBare() : startStation()))

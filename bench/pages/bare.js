@@ -1,6 +1,6 @@
-import { share } from './glue.js'
+import { shareSocket } from './glue.js'
 
 const channel = new BroadcastChannel('bench')
-const { receive, lead } = share((news) => channel.postMessage(news))
+const { receive, becomeLeader } = shareSocket((envelope) => channel.postMessage(envelope))
 channel.onmessage = ({ data }) => receive(data)
-navigator.locks.request('bench', () => new Promise(() => lead()))
+navigator.locks.request('bench', () => new Promise(() => becomeLeader()))

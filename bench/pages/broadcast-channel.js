@@ -1,6 +1,6 @@
-import { share } from './glue.js'
+import { shareSocket } from './glue.js'
 
 const channel = new window.BroadcastChannel2('bench')
-const { receive, lead } = share((news) => channel.postMessage(news))
+const { receive, becomeLeader } = shareSocket((envelope) => channel.postMessage(envelope))
 channel.onmessage = receive
-window.createLeaderElection(channel).awaitLeadership().then(lead)
+window.createLeaderElection(channel).awaitLeadership().then(becomeLeader)

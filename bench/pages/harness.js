@@ -1,8 +1,10 @@
-// What the benchmark does in a tab. A contender's glue calls `enter`, and `heard` for each message.
+// The part of the benchmark that runs in a tab. A contender's page calls `register` once, and `onMessage` for each message.
+
+const BLOCK_BYTES = 2 ** 20
 
 const now = () => performance.timeOrigin + performance.now()
 
-/** About 100 bytes as JSON. */
+/** A stock quote, of about 100 bytes as JSON. */
 const quote = (n) => ({
   n,
   type: 'quote',
@@ -11,55 +13,61 @@ const quote = (n) => ({
   open: true,
   note: 'a steady morning on the floor',
 })
-const block = (n) => ({ n, bytes: new Uint8Array(2 ** 20).fill(n) })
-const makers = { quote, block }
-const isWhole = ({ n, note, bytes }) =>
-  bytes ? bytes.length === 2 ** 20 && bytes.at(-1) === n % 256 : !!note
+const block = (n) => ({ n, bytes: new Uint8Array(BLOCK_BYTES).fill(n) })
+const messageKinds = { quote, block }
+const isIntact = ({ n, note, bytes }) =>
+  bytes ? bytes.length === BLOCK_BYTES && bytes.at(-1) === n % 256 : Boolean(note)
 
 let listener = () => {}
-export const heard = (message) => listener(message)
+export const onMessage = (message) => listener(message)
 
-/** Takes `count` messages, which must be whole and in order, and resolves with the time of the last. */
-const take = (count, each) =>
+/** Waits for `count` messages, which must be intact and in order, and resolves with the time of the last. */
+const receive = (count, onEach) =>
   new Promise((resolve, reject) => {
-    let next = 0
+    let received = 0
     listener = (message) => {
-      if (message.n !== next++ || !isWhole(message)) reject(new Error(`Got ${message.n} for ${next - 1}.`))
-      each?.(message)
-      if (next === count) resolve(now())
+      if (message.n !== received || !isIntact(message))
+        reject(new Error(`Expected message ${received}, intact, but got message ${message.n}.`))
+      received++
+      onEach?.(message)
+      if (received === count) resolve(now())
     }
   })
 
 /**
- * `tell` reaches the other tabs, `relay` those and the station, and `transact` asks the station. `leads` and `isReady`
- * say whether this tab holds the socket, and whether it can be timed.
+ * Makes `window.bench` from a contender's methods. `relayLocal` sends to the other tabs, `relay` to those and the station,
+ * and `transact` makes a request. `leads` says whether this tab holds the socket, and `isReady` whether it can be timed.
  */
-export function enter(glue) {
+export function register(contender) {
   window.bench = {
-    ...glue,
+    ...contender,
     quote,
     expect(count) {
-      this.arrived = take(count)
+      this.arrived = receive(count)
     },
     burst(method, count, kind = 'quote') {
-      const messages = Array.from({ length: count }, (_, n) => makers[kind](n))
+      const messages = Array.from({ length: count }, (_, n) => messageKinds[kind](n))
       const start = now()
-      for (const message of messages) glue[method](message)
+      for (const message of messages) contender[method](message)
       return start
     },
-    answer(method, count) {
-      this.arrived = take(count, (message) => glue[method](message))
+    echo(method, count) {
+      this.arrived = receive(count, (message) => contender[method](message))
     },
-    async rally(method, count) {
-      const over = take(count, ({ n }) => n + 1 < count && glue[method](quote(n + 1)))
+    async roundTrips(method, count) {
+      const end = receive(count, ({ n }) => {
+        if (n + 1 < count) contender[method](quote(n + 1))
+      })
       const start = now()
-      glue[method](quote(0))
-      return (await over) - start
+      contender[method](quote(0))
+      return (await end) - start
     },
-    async ask(count) {
+    async requests(count) {
       const start = now()
-      for (let n = 0; n < count; n++)
-        if ((await glue.transact(quote(n))).n !== n) throw new Error(`Request ${n} got another's response.`)
+      for (let n = 0; n < count; n++) {
+        const response = await contender.transact(quote(n))
+        if (response.n !== n) throw new Error(`Request ${n} got the response to another request.`)
+      }
       return now() - start
     },
   }

@@ -1,7 +1,7 @@
 import { Tab } from '../../node_modules/tab-election/dist/tab.js'
-import { share } from './glue.js'
+import { shareSocket } from './glue.js'
 
 const tab = new Tab('bench')
-const { receive, lead } = share((news) => tab.send(news))
+const { receive, becomeLeader } = shareSocket((envelope) => tab.send(envelope))
 tab.addEventListener('message', ({ data }) => receive(data))
-tab.waitForLeadership(lead)
+tab.waitForLeadership(becomeLeader)

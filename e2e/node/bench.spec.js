@@ -7,7 +7,7 @@ import { expect, test } from '../support/fixtures.js'
 
 const bench = (...args) => promisify(execFile)(process.execPath, ['bench/run.mjs', ...args], { cwd: root })
 
-test('the benchmark gets every contender through a work, and draws it', async () => {
+test('the benchmark runs a scenario for every contender, and draws the chart', async () => {
   test.slow()
   const chart = test.info().outputPath('chart.svg')
   const { stdout } = await bench('--rounds', '1', '--chart', chart, 'transact-two')
@@ -16,11 +16,11 @@ test('the benchmark gets every contender through a work, and draws it', async ()
   expect(readFileSync(chart, 'utf8')).toContain("A follower's request, of two tabs")
 })
 
-test('the benchmark refuses a work that it does not know', async () => {
-  await expect(bench('sprint')).rejects.toThrow('There is no work "sprint"')
+test('the benchmark refuses a scenario that it does not know', async () => {
+  await expect(bench('sprint')).rejects.toThrow('There is no scenario "sprint"')
 })
 
-test('a ratio is taken within each round, against the best peer that is no control', () => {
+test('a ratio is taken within each round, against the best peer that is not a control', () => {
   const cases = [{ name: 'ours' }, { name: 'slow' }, { name: 'quick' }, { name: 'control', isControl: true }]
   const times = [
     [2, 20, 6],
@@ -28,7 +28,7 @@ test('a ratio is taken within each round, against the best peer that is no contr
     [1, 10, 6],
     [1, 1, 1],
   ]
-  const comparison = compare({ must: 1.15 }, cases, times)
+  const comparison = compare({ target: 1.15 }, cases, times)
   expect([comparison.best.name, comparison.ratio.median]).toEqual(['quick', 2])
   expect(report(comparison)).toContain('NOT met')
 })
