@@ -8,14 +8,14 @@ const cli = (...args) =>
   spawnSync(process.execPath, ['dist/cli.js', ...args], { encoding: 'utf8', timeout: 20_000 })
 const serve = (...args) => startProcess(process.execPath, ['dist/cli.js', 'serve', '--port', '0', ...args])
 
-function moduleWith(code, kind = 'mjs') {
-  const file = test.info().outputPath(`a handler.${kind}`)
+function writeModule(code, extension = 'mjs') {
+  const file = test.info().outputPath(`a handler.${extension}`)
   writeFileSync(file, code)
   return file
 }
 
 test('serve answers with the handler, admits the named origins, and stops cleanly on a signal', async () => {
-  const handler = moduleWith('setInterval(() => {}, 1000)\nexport default (n, { room }) => [n * 2, room]')
+  const handler = writeModule('setInterval(() => {}, 1000)\nexport default (n, { room }) => [n * 2, room]')
   const station = await serve(
     '--handler',
     handler,
@@ -42,7 +42,7 @@ const hookFiles = {
 }
 for (const [kind, code] of Object.entries(hookFiles))
   test(`serve takes hooks from a .${kind} file, and limits from flags`, async () => {
-    const station = await serve('--hooks', moduleWith(code, kind), '--max-message-bytes', '20', '--verbose')
+    const station = await serve('--hooks', writeModule(code, kind), '--max-message-bytes', '20', '--verbose')
     try {
       await expect(connect(station.url)).rejects.toThrow(/401/)
       const [sender, reader] = await Promise.all(
@@ -62,8 +62,8 @@ const handlerFiles = {
   cjs: 'exports.authorize = () => false\nexports.default = (n) => n * 2',
 }
 for (const [kind, code] of Object.entries(handlerFiles))
-  test(`serve runs nothing of a .${kind} handler file but its default export`, async () => {
-    const station = await serve('--handler', moduleWith(code, kind))
+  test(`serve runs only the default export of a .${kind} handler file`, async () => {
+    const station = await serve('--handler', writeModule(code, kind))
     try {
       const client = await connect(station.url)
       client.send('["station-client-request","1",21]')
@@ -84,21 +84,21 @@ test('each mistake ends the command with its cause, and no stack trace', async (
     [['serve', '--port', 'eighty'], '--port must'],
     [['serve', '--port', new URL(busy.url).port], 'Choose another'],
     [['serve', '--host', '0.0.0.0'], '--origin'],
-    // This one's mistake is the host. The line about its file comes first.
+    // The mistake here is the host, but the warning about the handler's file is printed before the error.
     [
-      ['serve', '--host', '0.0.0.0', '--handler', moduleWith(handlerFiles.mjs, 'both.mjs')],
+      ['serve', '--host', '0.0.0.0', '--handler', writeModule(handlerFiles.mjs, 'both.mjs')],
       'only if --hooks',
     ],
     [['serve', '--origin', 'example.com'], 'An origin is'],
     [['serve', '--redis', 'localhost'], 'redis must be a URL'],
     [['serve', '--ping-ms', 'often'], 'pingMs must be'],
     [['serve', '--handler', 'missing.js'], 'missing.js could not be loaded'],
-    [['serve', '--handler', moduleWith('export const named = 1')], 'default export'],
+    [['serve', '--handler', writeModule('export const named = 1')], 'default export'],
     [
-      ['serve', '--handler', moduleWith('module.exports = { handler() {}, authorize() {} }', 'cjs')],
+      ['serve', '--handler', writeModule('module.exports = { handler() {}, authorize() {} }', 'cjs')],
       'default export',
     ],
-    [['serve', '--hooks', moduleWith('export default () => {}', 'hooks.mjs')], 'must export authorize'],
+    [['serve', '--hooks', writeModule('export default () => {}', 'hooks.mjs')], 'must export authorize'],
     [['serve', '--prot', '1'], '--prot'],
   ].map(([args, cause]) => [cli(...args), cause])
   await busy.stop()

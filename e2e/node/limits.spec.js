@@ -1,7 +1,7 @@
 import { once } from 'node:events'
 import { expect, hasStatus, PROBE, range, SCRIPT, until } from '../support/fixtures.js'
 import { connect } from '../support/peer.js'
-import { frame, greet, test } from '../support/stations.js'
+import { deferred, frame, greet, test } from '../support/stations.js'
 
 test('a client over the rate is closed and told why, and the others go on', async ({
   start,
@@ -24,15 +24,15 @@ test('a client over the rate is closed and told why, and the others go on', asyn
 })
 
 const readers = {
-  plain: [connect, { maxBacklogBytes: 2 ** 20 }, 'maxBacklogBytes'],
-  reliable: [greet, { maxHistoryBytes: 2 ** 20 }, 'fell behind'],
+  plain: { open: connect, limits: { maxBacklogBytes: 2 ** 20 }, cause: 'maxBacklogBytes' },
+  reliable: { open: greet, limits: { maxHistoryBytes: 2 ** 20 }, cause: 'fell behind' },
 }
-for (const [kind, [open, limits, cause]] of Object.entries(readers))
+for (const [kind, { open, limits, cause }] of Object.entries(readers))
   test(`a ${kind} reader that is too slow is closed, and the others get everything`, async ({ start }) => {
     const { url, station, logged } = await start(limits)
     const [stalled, reader] = [await open(url), await connect(url)]
     stalled.pause()
-    // Far more than the system's own buffers take.
+    // This is far more than the operating system's socket buffers hold.
     for (const n of range(300)) {
       station.publish('/', [n, 'x'.repeat(100_000)])
       await once(reader, 'message')
@@ -45,29 +45,35 @@ for (const [kind, [open, limits, cause]] of Object.entries(readers))
 
 test('a socket that answers no ping is ended, and one that answers is kept', async ({ start }) => {
   const { url, station, logged } = await start({ pingMs: 500 })
-  const [living, dead] = [await connect(url), await connect(url, { autoPong: false })]
+  const [alive, dead] = [await connect(url), await connect(url, { autoPong: false })]
   expect(await dead.closed).toBe(1006)
-  await once(living, 'ping')
+  await once(alive, 'ping')
   expect([station.connections('/'), logged]).toEqual([1, [expect.stringContaining('did not answer a ping')]])
 })
 
-test('behind a slow hook the station stops reading, and then takes all in order', async ({ start }) => {
+test('the station stops reading while a hook is slow, and then processes every message in order', async ({
+  start,
+}) => {
   const seen = []
-  let release, socket
-  const held = new Promise((resolve) => (release = resolve))
+  const hookResult = deferred()
+  let socket
   const { url } = await start({
-    onMessage: ([n], { request }) => ((socket = request.socket), seen.push(n), held),
+    onMessage([n], { request }) {
+      socket = request.socket
+      seen.push(n)
+      return hookResult.promise
+    },
   })
   const sender = await connect(url)
   for (const n of range(300)) sender.send(JSON.stringify([n, 'x'.repeat(100_000)]))
   await until(() => socket?.isPaused()).toBe(true)
   expect(socket.bytesRead).toBeLessThan(2 ** 23)
-  release()
+  hookResult.resolve()
   await until(() => seen).toEqual(range(300))
 })
 
 for (const [kind, open] of Object.entries({ plain: connect, reliable: greet }))
-  test(`a ${kind} client's requests past maxPendingBytes are refused unrun, until some are answered`, async ({
+  test(`a ${kind} client's requests past maxPendingBytes are refused without being run, until some are answered`, async ({
     start,
   }) => {
     const held = []
@@ -76,18 +82,19 @@ for (const [kind, open] of Object.entries({ plain: connect, reliable: greet }))
       handler: (message) => (message === 'quick' ? message : new Promise((resolve) => held.push(resolve))),
     })
     const [client, other] = [await open(url), await connect(url)]
-    const ask = (socket, n, message) => socket.send(JSON.stringify(frame('request', `a:${n}`, message)))
-    const answers = (socket) =>
-      (socket.pushes?.() ?? socket.frames.map(({ text }) => text)).map(([, , answer]) => answer)
+    const sendRequest = (socket, n, message) =>
+      socket.send(JSON.stringify(frame('request', `a:${n}`, message)))
+    const responsesOf = (socket) =>
+      (socket.pushes?.() ?? socket.frames.map(({ text }) => text)).map(([, , response]) => response)
     const refusal = frame('error', expect.stringContaining('was not run'))
-    for (const n of range(5)) ask(client, n + 1, 'x'.repeat(10_000))
-    ask(other, 1, 'quick')
-    await until(() => [answers(client), answers(other)]).toEqual([[refusal, refusal], ['quick']])
+    for (const n of range(5)) sendRequest(client, n + 1, 'x'.repeat(10_000))
+    sendRequest(other, 1, 'quick')
+    await until(() => [responsesOf(client), responsesOf(other)]).toEqual([[refusal, refusal], ['quick']])
     expect([held.length, logged]).toEqual([3, [expect.stringContaining('maxPendingBytes')]])
     for (const resolve of held) resolve('slow')
-    await until(() => answers(client).length).toBe(5)
-    ask(client, 6, 'quick')
-    await until(() => answers(client).slice(2)).toEqual(['slow', 'slow', 'slow', 'quick'])
+    await until(() => responsesOf(client).length).toBe(5)
+    sendRequest(client, 6, 'quick')
+    await until(() => responsesOf(client).slice(2)).toEqual(['slow', 'slow', 'slow', 'quick'])
   })
 
 test('a client that pings and never reads is closed', async ({ start }) => {

@@ -2,7 +2,7 @@ import { once } from 'node:events'
 import { encode } from '@msgpack/msgpack'
 import { expect, range, until } from '../support/fixtures.js'
 import { connect } from '../support/peer.js'
-import { frame, greet, test as base } from '../support/stations.js'
+import { deferred, frame, greet, test as base } from '../support/stations.js'
 
 const withRedis = base.extend({
   start: ({ start, redis }, use) => use((options) => start({ redis: redis.url, ...options })),
@@ -26,19 +26,24 @@ for (const [store, test] of Object.entries(stores))
       await until(() => plain.frames).toEqual([{ binary: { n: 1 } }, { binary: 'all' }])
     })
 
-    test('a resumed session gets what it missed, and what it repeats takes no effect', async ({ start }) => {
+    test('a resumed session gets what it missed, and its duplicates have no effect', async ({ start }) => {
       const effects = []
       const { promise, resolve } = deferred()
       const { url, station } = await start({
-        onMessage: (message) => void effects.push(message),
-        handler: (message, { signal }) => (
-          effects.push(message),
-          promise.then(() => ({ aborted: signal.aborted }))
-        ),
+        onMessage(message) {
+          effects.push(message)
+        },
+        handler(message, { signal }) {
+          effects.push(message)
+          return promise.then(() => ({ aborted: signal.aborted }))
+        },
       })
       const first = await greet(url)
-      const place = first.place()
-      const send = (client) => (client.say('relay', 'a:1', 'relay'), client.say('request', 'a:2', 'request'))
+      const position = first.place()
+      const send = (client) => {
+        client.say('relay', 'a:1', 'relay')
+        client.say('request', 'a:2', 'request')
+      }
       send(first)
       await until(() => effects).toEqual(['relay', 'request'])
       first.terminate()
@@ -46,7 +51,7 @@ for (const [store, test] of Object.entries(stores))
       station.publish('/', 'missed')
       resolve()
 
-      const second = await greet(url, place)
+      const second = await greet(url, position)
       send(second)
       second.say('relay', 'a:3', 'new')
       await until(second.marks).toEqual({ a: 3 })
@@ -58,11 +63,11 @@ for (const [store, test] of Object.entries(stores))
       await until(second.pushes).toEqual(['missed', frame('response', 'a:2', { aborted: false })])
     })
 
-    test('a request that is repeated after a resume with no cursor is given up, and not run again', async ({
+    test('a request that is repeated after a resume with no cursor is rejected, and not run again', async ({
       start,
     }) => {
-      const asked = []
-      const { url } = await start({ handler: (message) => asked.push(message) })
+      const handled = []
+      const { url } = await start({ handler: (message) => handled.push(message) })
       const first = await greet(url)
       first.say('request', 'a:1', 'once')
       await until(() => first.pushes().length).toBe(1)
@@ -71,13 +76,18 @@ for (const [store, test] of Object.entries(stores))
       await until(second.pushes).toEqual([
         frame('response', 'a:1', frame('error', expect.any(String), 'interrupted')),
       ])
-      expect(asked).toEqual(['once'])
+      expect(handled).toEqual(['once'])
     })
 
-    test('a new connection ends the old one, and waits for the hook that it was in', async ({ start }) => {
+    test('a new connection ends the old one, and waits for its running hook', async ({ start }) => {
       const seen = []
       const { promise, resolve } = deferred()
-      const { url } = await start({ onMessage: (message, { id }) => (seen.push(id), promise) })
+      const { url } = await start({
+        onMessage(_, { id }) {
+          seen.push(id)
+          return promise
+        },
+      })
       const [old, reader] = [await greet(url), await greet(url)]
       const send = (client) => range(3).forEach((n) => client.say('relay', `a:${n + 1}`, n))
       send(old)
@@ -90,23 +100,26 @@ for (const [store, test] of Object.entries(stores))
       expect(seen).toEqual(['a:1', 'a:2', 'a:3'])
     })
 
-    test("no client can have another's session, responses, numbers or past", async ({ start }) => {
+    test("no client can get another client's session, responses, sequence numbers or history", async ({
+      start,
+    }) => {
       const { url, station, logged } = await start({ authorize: ({ headers }) => ({ id: headers.cookie }) })
-      const as = (cookie, place, room = '/room') => greet(url + room, place, { headers: { cookie } })
-      const ann = await as('ann')
-      const place = ann.place()
+      const connectAs = (cookie, position, room = '/room') =>
+        greet(url + room, position, { headers: { cookie } })
+      const ann = await connectAs('ann')
+      const position = ann.place()
       station.publish('/room', 'before')
       ann.say('request', 'a:1', 'secret')
       await until(() => ann.pushes().length).toBe(2)
 
       const others = [
-        await as('bob', place),
-        await as('ann', { ...place, session: 'guess' }),
-        await as('ann', place, '/other'),
+        await connectAs('bob', position),
+        await connectAs('ann', { ...position, session: 'guess' }),
+        await connectAs('ann', position, '/other'),
       ]
       for (const other of others) {
         expect([other.whole, other.session === ann.session]).toEqual([false, false])
-        other.say('hello', 1, other.session, place.cursor)
+        other.say('hello', 1, other.session, position.cursor)
         other.say('request', 'a:2', 'own')
         await until(other.pushes).toEqual([frame('response', 'a:2', 'own')])
       }
@@ -116,29 +129,36 @@ for (const [store, test] of Object.entries(stores))
       expect(logged.join()).not.toContain(ann.session)
     })
 
-    const bounds = { size: { maxHistoryBytes: 2000 }, age: { historyMs: 1000 } }
-    for (const [bound, limits] of Object.entries(bounds))
-      test(`past the history's ${bound}, a session is told so and keeps its numbers`, async ({ start }) => {
+    const historyLimits = { size: { maxHistoryBytes: 2000 }, age: { historyMs: 1000 } }
+    for (const [dimension, limits] of Object.entries(historyLimits))
+      test(`past the history's ${dimension} limit, a session is told of the gap and keeps its watermarks`, async ({
+        start,
+      }) => {
         const effects = []
         const { url, station } = await start({
           ...limits,
-          onMessage: (message) => void effects.push(message),
+          onMessage(message) {
+            effects.push(message)
+          },
         })
         const first = await greet(url)
-        const place = first.place()
+        const position = first.place()
         first.say('relay', 'a:1', 'once')
         await until(() => effects).toEqual(['once'])
         let last
         await until(async () => {
           station.publish('/', 'x'.repeat(500))
-          return (last = await greet(url, place)).whole
+          last = await greet(url, position)
+          return last.whole
         }).toBe(false)
         last.say('relay', 'a:1', 'once')
         await until(last.marks).toEqual({ a: 1 })
         expect([last.session, last.pushes(), effects]).toEqual([first.session, [], ['once']])
       })
 
-    test("a session that others' responses have passed by can still resume", async ({ start }) => {
+    test('an idle session can resume after responses to other sessions have filled the history', async ({
+      start,
+    }) => {
       const { url } = await start({ maxHistoryBytes: 20_000 })
       const [quiet, busy] = [await greet(url), await greet(url)]
       for (const n of range(100)) {
@@ -165,17 +185,17 @@ for (const [store, test] of Object.entries(stores))
       const { promise, resolve } = deferred()
       const { url, station } = await start({ onMessage: () => promise })
       const first = await greet(url)
-      const hasty = await connect(url)
-      hasty.send('"held in the hook"')
-      range(2).forEach(() => hasty.send(JSON.stringify(frame('hello', 1, first.session, 0))))
-      hasty.close()
+      const shortLived = await connect(url)
+      shortLived.send('"held in the hook"')
+      range(2).forEach(() => shortLived.send(JSON.stringify(frame('hello', 1, first.session, 0))))
+      shortLived.close()
       await until(() => station.connections('/')).toBe(1)
       resolve()
       await first.closed
       expect((await greet(url, first.place())).whole).toBe(true)
     })
 
-    test('a malformed frame of this wire closes its connection with 1007', async ({ start }) => {
+    test('a malformed frame of the reliable wire closes its connection with 1007', async ({ start }) => {
       const { url } = await start()
       const reader = await greet(url)
       const frames = [
@@ -201,7 +221,7 @@ for (const [store, test] of Object.entries(stores))
 for (const [store, test] of Object.entries(stores))
   test(`in ${store}, a busy room gives up its history before a quiet one does`, async ({ start }) => {
     const { url, station } = await start({ maxTotalHistoryBytes: 100_000 })
-    const places = {
+    const positions = {
       '/quiet': (await greet(`${url}/quiet`)).place(),
       '/busy': (await greet(`${url}/busy`)).place(),
     }
@@ -212,12 +232,7 @@ for (const [store, test] of Object.entries(stores))
       await once(reader, 'message')
     }
     const [quiet, busy] = await Promise.all(
-      Object.entries(places).map(([room, place]) => greet(url + room, place)),
+      Object.entries(positions).map(([room, position]) => greet(url + room, position)),
     )
     expect([quiet.whole, busy.whole]).toEqual([true, false])
   })
-
-function deferred() {
-  let resolve
-  return { promise: new Promise((settle) => (resolve = settle)), resolve }
-}

@@ -11,7 +11,7 @@ const response = (id, message) => ['station-client-response', id, message]
 
 test('a message goes to the other connections of its room, and a request to none', async ({ start }) => {
   const { url, station } = await start()
-  const [sender, neighbour, stranger] = await Promise.all(
+  const [sender, neighbour, outsider] = await Promise.all(
     ['/a', '/a?token=1', '/b'].map((path) => connect(url + path)),
   )
   sender.send(encode('hello'))
@@ -19,14 +19,14 @@ test('a message goes to the other connections of its room, and a request to none
   await until(() => sender.frames).toEqual([{ binary: response('1', 'echo me') }])
   for (const room of ['/a', '/b']) station.publish(room, 'end')
   await until(() => neighbour.frames).toEqual([{ binary: 'hello' }, { binary: 'end' }])
-  await until(() => stranger.frames).toEqual([{ binary: 'end' }])
+  await until(() => outsider.frames).toEqual([{ binary: 'end' }])
 
   expect([station.connections('/a'), station.connections('/b')]).toEqual([2, 1])
   sender.close()
   await until(() => station.connections('/a')).toBe(1)
 })
 
-test('each connection gets its own codec, and one that has not shown it gets the frame as it came', async ({
+test('each connection gets its own codec, and one whose codec is unknown gets the frame unchanged', async ({
   start,
 }) => {
   const { url } = await start()
@@ -98,25 +98,28 @@ test('a handler that returns nothing answers null, and every kind of failure ans
 const nested = (levels) => `${'['.repeat(levels)}${']'.repeat(levels)}`
 
 const badFrames = {
-  'an empty frame': [new Uint8Array(), 1007],
-  'a truncated frame': [encode({ cut: 'short' }).slice(0, 6), 1007],
-  'an unused MessagePack type': [Uint8Array.of(0xc1), 1007],
-  'array headers that promise gigabytes': [Buffer.alloc(300_000, Uint8Array.of(0xdc, 0xff, 0xff)), 1007],
-  'a __proto__ key in MessagePack': [encode(JSON.parse('{"__proto__":1}')), 1007],
-  'a forged response': [encode(response('1', 'forged')), 1007],
-  'a request with no id': [encode(['station-client-request']), 1007],
-  'JSON that is too deep': [nested(100_000), 1009],
-  'a frame that is too large': [new Uint8Array(2 ** 20 + 1), 1009],
+  'an empty frame': { frame: new Uint8Array(), code: 1007 },
+  'a truncated frame': { frame: encode({ cut: 'short' }).slice(0, 6), code: 1007 },
+  'an unused MessagePack type': { frame: Uint8Array.of(0xc1), code: 1007 },
+  'array headers that promise gigabytes': {
+    frame: Buffer.alloc(300_000, Uint8Array.of(0xdc, 0xff, 0xff)),
+    code: 1007,
+  },
+  'a __proto__ key in MessagePack': { frame: encode(JSON.parse('{"__proto__":1}')), code: 1007 },
+  'a forged response': { frame: encode(response('1', 'forged')), code: 1007 },
+  'a request with no id': { frame: encode(['station-client-request']), code: 1007 },
+  'JSON that is too deep': { frame: nested(100_000), code: 1009 },
+  'a frame that is too large': { frame: new Uint8Array(2 ** 20 + 1), code: 1009 },
 }
 
-for (const [what, [frame, code]] of Object.entries(badFrames)) {
+for (const [what, { frame, code }] of Object.entries(badFrames)) {
   test(`${what} closes its own connection with ${code}, and harms no other`, async ({ start }) => {
     const { url, logged } = await start({ maxMessageBytes: 2 ** 20 })
-    const [culprit, sender, listener] = await Promise.all(
+    const [badClient, sender, listener] = await Promise.all(
       [1, 2, 3].map(() => connect(`${url}/room?token=secret`)),
     )
-    culprit.send(frame)
-    expect(await culprit.closed).toBe(code)
+    badClient.send(frame)
+    expect(await badClient.closed).toBe(code)
     sender.send(nested(100))
     await until(() => listener.frames).toEqual([{ text: JSON.parse(nested(100)) }])
     expect(logged).toEqual([expect.stringContaining('"/room"')])
@@ -126,13 +129,13 @@ for (const [what, [frame, code]] of Object.entries(badFrames)) {
 
 test('a good frame that is already behind a bad one is still delivered', async ({ start }) => {
   const { url } = await start()
-  const [culprit, listener] = await Promise.all([connect(url), connect(url)])
-  culprit.send(Uint8Array.of(0xc1))
-  culprit.send(encode('good'))
+  const [badClient, listener] = await Promise.all([connect(url), connect(url)])
+  badClient.send(Uint8Array.of(0xc1))
+  badClient.send(encode('good'))
   await until(() => listener.frames).toEqual([{ binary: 'good' }])
 })
 
-const admitted = (url, origins) =>
+const areAdmitted = (url, origins) =>
   Promise.all(
     origins.map((origin) =>
       connect(url, { origin }).then(
@@ -142,15 +145,15 @@ const admitted = (url, origins) =>
     ),
   )
 
-test('by default it listens on loopback, and admits loopback origins and clients with none', async ({
+test('by default the station listens on loopback, and admits loopback origins and clients with none', async ({
   start,
 }) => {
   const { url, logged } = await start()
   expect(url).toMatch(/^ws:\/\/127\.0\.0\.1:\d+$/)
   expect(
-    await admitted(url, [undefined, 'http://localhost:3000', 'https://127.0.0.1', 'http://[::1]:80']),
+    await areAdmitted(url, [undefined, 'http://localhost:3000', 'https://127.0.0.1', 'http://[::1]:80']),
   ).toEqual([true, true, true, true])
-  expect(await admitted(url, ['https://example.com', 'http://localhost.example.com', 'null'])).toEqual([
+  expect(await areAdmitted(url, ['https://example.com', 'http://localhost.example.com', 'null'])).toEqual([
     false,
     false,
     false,
@@ -161,7 +164,7 @@ test('by default it listens on loopback, and admits loopback origins and clients
 test('a list of origins takes the place of the loopback ones', async ({ start }) => {
   const { url } = await start({ origins: ['HTTPS://Example.com/', 'null'] })
   const origins = ['https://example.com', 'null', undefined, 'http://example.com', 'http://localhost']
-  expect(await admitted(url, origins)).toEqual([true, true, true, false, false])
+  expect(await areAdmitted(url, origins)).toEqual([true, true, true, false, false])
 })
 
 test('bad options are refused with bad-option', async () => {
@@ -183,7 +186,7 @@ test('bad options are refused with bad-option', async () => {
   expect(() => createStation().publish('chat', 1)).toThrow(/^bad-option/)
 })
 
-test('on an existing server it leaves HTTP alone, also when it closes', async () => {
+test('on an existing server the station leaves HTTP alone, also when it closes', async () => {
   const server = createServer((_, reply) => reply.end('page'))
   const station = createStation({ server })
   const port = await listen(server)

@@ -2,7 +2,10 @@ import { once } from 'node:events'
 import { WebSocket } from 'ws'
 import { readFrame } from './servers.js'
 
-/** A bare client. `frames` holds what it received, as `{ text }` or `{ binary }`. Rejects if it is refused. */
+/**
+ * Opens a raw WebSocket, and rejects if the server refuses it. The socket's `frames` lists the values that it has
+ * received, each as `{ text }` or `{ binary }`. Its `closed` resolves with the close code.
+ */
 export async function connect(url, options) {
   const socket = new WebSocket(url, options)
   socket.frames = []

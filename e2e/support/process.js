@@ -8,12 +8,17 @@ export async function startUntil(pattern, command, args, options) {
   let printed = ''
   const match = await new Promise((resolve, reject) => {
     child.stdout.on('data', (data) => {
-      const found = pattern.exec((printed += data))
+      printed += data
+      const found = pattern.exec(printed)
       if (found) resolve(found)
     })
     exited.then((code) => reject(new Error(`${command} exited with ${code}: ${printed}`)), reject)
   })
-  return { child, match, stop: (signal) => (child.kill(signal), exited) }
+  const stop = (signal) => {
+    child.kill(signal)
+    return exited
+  }
+  return { child, match, stop }
 }
 
 /** Starts a server and waits for the address that it prints. */

@@ -7,8 +7,8 @@ import { findRedis } from '../../scripts/redis.mjs'
 import { startUntil } from './process.js'
 
 /**
- * A `redis-server` of the test's own, on loopback. It writes each change to its file before it answers, which is enough
- * to outlive a kill. It does not wait for the disk, or a busy one would look like a Redis that hangs.
+ * Starts a `redis-server` for one test, on loopback. Redis writes each change to its file before it answers, so the data
+ * survives a kill. It does not sync the file, because a busy disk would then look like a Redis that hangs.
  */
 export async function startRedis() {
   const port = await freePort()
@@ -17,7 +17,7 @@ export async function startRedis() {
 
   const redis = {
     url: `redis://127.0.0.1:${port}`,
-    /** Where its data is, for a test to save or replace while it is down. */
+    /** The data folder, which a test may copy, or replace while Redis is down. */
     folder,
     async start() {
       const settings = {
@@ -31,7 +31,7 @@ export async function startRedis() {
       const args = Object.entries(settings).flatMap(([name, value]) => [`--${name}`, `${value}`])
       server = await startUntil(/Ready to accept/, findRedis(), args)
     },
-    /** Gives one command, over a connection of its own. */
+    /** Runs one command, over a new connection. */
     async command(...command) {
       const client = await createClient({ url: redis.url }).connect()
       return client.sendCommand(command.map(String)).finally(() => client.destroy())

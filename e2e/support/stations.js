@@ -4,11 +4,21 @@ import { connect } from './peer.js'
 import { startRedis } from './redis.js'
 import { findRedis } from '../../scripts/redis.mjs'
 
+/** Makes one of the wire's own frames, such as `frame('request', id, message)`. */
 export const frame = (kind, ...rest) => [`station-client-${kind}`, ...rest]
 
+/** A promise, and the function that resolves it. */
+export function deferred() {
+  let resolve
+  const promise = new Promise((resolvePromise) => {
+    resolve = resolvePromise
+  })
+  return { promise, resolve }
+}
+
 /**
- * Adds a `redis` of the test's own, and `start(options)`, which makes a station that is closed with the test.
- * Its second argument may be the server module of a kept release.
+ * Adds two fixtures. `redis` is a Redis server for this test alone. `start(options)` starts a station, which is closed
+ * when the test ends. The second argument of `start` may be the server module of a kept release.
  */
 export const test = base.extend({
   // eslint-disable-next-line no-empty-pattern -- Playwright reads a fixture's needs from this pattern.
@@ -34,25 +44,32 @@ export const test = base.extend({
   },
 })
 
-/** A bare client that has said hello, in JSON, and has been welcomed. */
+/** Opens a raw WebSocket on the reliable wire. It sends a hello in JSON, and waits for the welcome. */
 export async function greet(url, { session = null, cursor = 0 } = {}, options) {
   const socket = await connect(url, options)
-  const all = (kind) =>
+  const received = (kind) =>
     socket.frames.map(({ text, binary }) => text ?? binary).filter((value) => value?.[0] === frame(kind)[0])
   const say = (...value) => socket.send(JSON.stringify(frame(...value)))
   say('hello', 1, session, cursor)
-  await until(() => all('welcome').length).toBe(1)
-  const [[, token, from, whole]] = all('welcome')
+  await until(() => received('welcome').length).toBe(1)
+  const [[, token, startCursor, whole]] = received('welcome')
   return Object.assign(socket, {
+    /** Sends one of the wire's own frames. It takes the arguments of `frame`. */
     say,
+    /** Whether the welcome said that no message was missed. */
     whole,
     session: token,
-    /** What a next connection resumes with. */
+    /** The session and the cursor with which another connection can resume. */
     place: () => ({
       session: token,
-      cursor: Math.max(from, ...[...all('push'), ...all('ack')].map(([, , cursor]) => cursor)),
+      cursor: Math.max(
+        startCursor,
+        ...[...received('push'), ...received('ack')].map(([, , cursor]) => cursor),
+      ),
     }),
-    pushes: () => all('push').map(([, , , value]) => value),
-    marks: () => Object.fromEntries(all('ack').flatMap(([, , , marks]) => marks)),
+    /** The values that were pushed so far. */
+    pushes: () => received('push').map(([, , , value]) => value),
+    /** The highest acknowledged sequence number of each stream. */
+    marks: () => Object.fromEntries(received('ack').flatMap(([, , , marks]) => marks)),
   })
 }
