@@ -4,6 +4,7 @@ import { configs as wc } from 'eslint-plugin-wc'
 import { defineConfig } from 'eslint/config'
 import globals from 'globals'
 import ts from 'typescript-eslint'
+import { importRules } from './scripts/import-rules.mjs'
 
 /** What e2e/support/probe.js and the script build define in a test's page. */
 const inTestPages = [
@@ -25,13 +26,6 @@ const inTestPages = [
   'app',
 ]
 
-const forbidImports = (files, group) => ({
-  files,
-  rules: { 'no-restricted-imports': ['error', { patterns: [{ group }] }] },
-})
-const notInWorkers = ['lit', '**/components/*', '**/server/*', 'node:*', 'ws']
-const clientParts = ['**/intake.js', '**/member.js', '**/replies.js', '**/leadership.js']
-
 export default defineConfig(
   { ignores: ['dist', 'test-results', 'e2e/release/*/'] },
   js.configs.recommended,
@@ -44,11 +38,27 @@ export default defineConfig(
   },
   { files: ['components/**'], extends: [lit['flat/recommended'], wc['flat/recommended']] },
 
-  // Imports run one way: components, then the client, then its parts. The station shares only the wire.
-  forbidImports(['src/*.ts'], notInWorkers),
-  forbidImports(['src/{group,upstream,delivery}/**'], [...notInWorkers, '../client.js', ...clientParts]),
-  forbidImports(['src/features/**'], [...notInWorkers, ...clientParts]),
-  forbidImports(['src/server/**'], ['../client.js', '../group/*', '../delivery/*']),
+  {
+    files: ['src/**', 'components/**'],
+    plugins: { imports: importRules },
+    rules: {
+      'imports/layers': 'error',
+      'imports/no-cycle': 'error',
+      // Write the plain statement: one effect on each line.
+      'no-cond-assign': ['error', 'always'],
+      'no-labels': 'error',
+      'no-multi-assign': 'error',
+      'no-nested-ternary': 'error',
+      'no-return-assign': ['error', 'always'],
+      'no-sequences': ['error', { allowInParentheses: false }],
+    },
+  },
+  // The engine and the features run in workers too.
+  {
+    files: ['src/**'],
+    ignores: ['src/server/**'],
+    rules: { 'no-restricted-imports': ['error', { patterns: ['lit', 'node:*', 'ws'] }] },
+  },
 
   { files: ['**/*.mjs', 'e2e/**'], languageOptions: { globals: globals.node } },
   { files: ['{demo,test,e2e,bench}/**/*.js', 'bench/**'], languageOptions: { globals: globals.browser } },

@@ -5,12 +5,13 @@ import { appBundle } from '../scripts/app-bundle.mjs'
 import { gzippedSize } from '../scripts/gzipped-size.mjs'
 
 const FILE = 'dist/station-client.iife.js'
-const PART = /node_modules\/(@?lit)|src\/(\w+\/)?|components\//
+const PART = /node_modules\/(@?lit|@msgpack)|src\/(\w+\/)?|components\//
 
 const map = new SourceMap(JSON.parse(readFileSync(`${FILE}.map`, 'utf8')))
 const partAt = (line, column) => {
-  const [part = 'other', lit] = PART.exec(map.findEntry(line, column).originalSource ?? '') ?? []
-  return lit ? 'Lit' : part
+  const [part = 'other', library] = PART.exec(map.findEntry(line, column).originalSource ?? '') ?? []
+  if (!library) return part
+  return library === '@msgpack' ? 'MessagePack' : 'Lit'
 }
 const characters = readFileSync(FILE, 'utf8')
   .split(/(?<=\n)/)

@@ -1,5 +1,5 @@
 import { StationError } from '../src/errors.js'
-import { groupOf } from '../src/features/follow-group.js'
+import { groupKeyOf } from '../src/features/follow-group.js'
 import { clientSelector } from './client-tags.js'
 import { holds, moves } from './dom.js'
 import type { StationClientElement } from './station-client-element.js'
@@ -29,7 +29,7 @@ export function findClient(part: Element, id?: string): StationClientElement | S
     )
 
   // A list template repeats one embed, and those copies count as one.
-  const groups = new Set(clients.flatMap(({ client }) => (client ? groupOf(client) : [])))
+  const groups = new Set(clients.flatMap(({ client }) => (client ? groupKeyOf(client) : [])))
   if (groups.size > 1)
     return missing(`found several <station-client> elements. Put it inside one, or name one with for.`)
   return clients[0] ?? missing(`found no <station-client>. Add one to the page.`)

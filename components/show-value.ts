@@ -1,11 +1,11 @@
-import { own } from '../src/features/state/data.js'
+import { getOwn } from '../src/features/state/data.js'
 
 /** The value at a path such as `items[0].name`. With no path, it is all of `value`. */
 export function valueAt(value: unknown, path?: string | null): unknown {
   const keys = (path ?? '').split(/[.[\]]/).map((key) => key.trim())
   return keys.filter(Boolean).reduce<unknown>((at, key) => {
     if (at instanceof Map) return at.get(key)
-    return at && typeof at === 'object' ? own(at, key) : undefined
+    return at && typeof at === 'object' ? getOwn(at, key) : undefined
   }, value)
 }
 

@@ -1,5 +1,5 @@
 import { css, type LitElement, type PropertyDeclarations } from 'lit'
-import { StationClient } from '../src/client.js'
+import { StationClient, type Mechanism } from '../src/client.js'
 import {
   OWNER,
   type ListenerMethod,
@@ -11,7 +11,6 @@ import {
   type StationStatusEvent,
   type Status,
 } from '../src/events.js'
-import type { Mechanism } from '../src/group/group.js'
 import type {
   Bus,
   Codec,
@@ -159,7 +158,11 @@ export class StationClientElement<T = unknown> extends StationElement {
   declare debug?: boolean
 
   readonly #outputs: OutputsController = new OutputsController(this, () => this.#engine.client ?? DETACHED)
-  readonly #view = new ViewController(this, document.createElement('slot'), this.#outputs.statusSlot)
+  readonly #view: ViewController = new ViewController(
+    this,
+    document.createElement('slot'),
+    this.#outputs.statusSlot,
+  )
   readonly #engine: EngineController<T> = new EngineController<T>(this, this.#outputs)
 
   /** As for every element here. The no-code elements and `StationController` find a client by the new tag too. */

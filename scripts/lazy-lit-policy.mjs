@@ -28,6 +28,6 @@ export const lazyLitPolicy = {
     const changed = code.replace(/\w+\.trustedTypes\b/, `(${lazily})($&)`)
     if (changed === code)
       this.error('lit-html no longer reads `trustedTypes` as scripts/lazy-lit-policy.mjs expects.')
-    return { code: changed, map: { mappings: '' } }
+    return { code: changed, map: null }
   },
 }

@@ -22,6 +22,8 @@ import { identifyGroup } from './protocol/group-key.js'
 import type { Note, Status, SubscriptionFrames } from './protocol/messages.js'
 import { encodeMessage, snapshot } from './wire/frames.js'
 
+export type { Mechanism } from './group/group.js'
+
 /** What a feature can do, beside calling the client's own methods. */
 export interface ExtensionPort {
   /** Equal for the members of one group. It holds the address, and so perhaps a token. */

@@ -1,4 +1,4 @@
-export { StationClient, type ExtensionPort } from './client.js'
+export { StationClient, type ExtensionPort, type Mechanism } from './client.js'
 export { StationError, type StationErrorCode } from './errors.js'
 export {
   StationErrorEvent,
@@ -10,8 +10,11 @@ export {
   type StationEventMap,
   type Status,
 } from './events.js'
-export type { Mechanism } from './group/group.js'
 export type {
+  Attempt,
+  Bus,
+  Codec,
+  Frame,
   Handshake,
   HandshakeResult,
   Lead,
@@ -19,11 +22,9 @@ export type {
   StationOptions,
   SubscribeOptions,
   TransactOptions,
+  Transport,
+  TransportConnection,
   WaitOptions,
 } from './options.js'
-export type { Codec } from './wire/codec.js'
 export type { Extension, Remote, RemoteUpdate, RemoteUpdate as RemoteNews } from './extensions.js'
-export type { Bus } from './platform/bus.js'
-export type { Frame } from './wire/codec.js'
-export type { Attempt, Transport, TransportConnection } from './platform/transport.js'
 export * from './features/index.js'

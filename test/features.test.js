@@ -84,6 +84,13 @@ describe('isEqual', () => {
     )
   })
 
+  it('terminates on two cycles of different lengths', () => {
+    const [short, long] = [{}, { next: {} }]
+    short.next = short
+    long.next.next = long
+    expect([isEqual(short, long), isEqual(long, short)]).to.eql([true, true])
+  })
+
   it('terminates on a cycle, and finds two Blobs unequal', () => {
     const cycle = {}
     cycle.self = cycle

@@ -2,8 +2,8 @@ import type { ReactiveController, ReactiveControllerHost } from 'lit'
 import { StationError, type Report } from '../../src/errors.js'
 import { AbortScopes } from '../../src/util/abort.js'
 import { runtime } from '../../src/util/runtime.js'
-import type { StationClientElement } from '../station-client-element.js'
 import { awaitClient, findClient } from '../find-client.js'
+import type { StationClientElement } from '../station-client-element.js'
 
 /** How long an element waits for its client, once the page is parsed, before it reports that there is none. */
 const SEARCH_MS = 1000

@@ -1,6 +1,6 @@
 import { css, type PropertyDeclarations } from 'lit'
 import { StationError } from '../../src/errors.js'
-import { callOut } from '../../src/features/call-out.js'
+import { callListener } from '../../src/features/call-listener.js'
 import { checkOptions } from '../../src/features/checks.js'
 import type { Engine } from '../../src/features/follow.js'
 import { AbortScopes, childOf } from '../../src/util/abort.js'
@@ -202,7 +202,7 @@ export class StationFormElement extends StationPart {
       const limit = (then: () => void): void => runtime.after(timeoutMs, timer.signal, then)
       if (chosen === 'relay') await this.#relay(engine, values, signal, limit)
       else await this.#request(engine, values, limit)
-      if (this.#state !== 'offline') callOut(done)
+      if (this.#state !== 'offline') callListener(done)
     } catch (error) {
       // A relay that waited has been followed by another, which has the status line now.
       if (!signal.aborted) this.#fail(error as StationError)

@@ -1,6 +1,6 @@
 import type { Report, StationError } from '../../src/errors.js'
 import { isEqual } from '../../src/features/is-equal.js'
-import { own, type Fields } from '../../src/features/state/data.js'
+import { getOwn, type Fields } from '../../src/features/state/data.js'
 import type { StateView } from '../../src/features/state/shared-state.js'
 import { runtime } from '../../src/util/runtime.js'
 import { moves } from '../dom.js'
@@ -89,11 +89,13 @@ export class FieldSync {
   #adopt(field: Field, slot: Slot): void {
     const { view, signal } = this.#parts
     const home = homes.get(field)
-    if (slot.isFresh) slot.had = own(view.state, slot.key)
-    else if (home && (home !== this.#parts.home() || view.link.knows(slot.key))) slot.had = DOUBTFUL
+    if (slot.isFresh) slot.had = getOwn(view.state, slot.key)
+    else if (home && (home !== this.#parts.home() || view.binding.knows(slot.key))) slot.had = DOUBTFUL
     // It was filled in before the script came, or by the browser. That may be old, so it yields to the group.
     else if (!field.matches('[readonly], :disabled') && isChanged(field))
-      void view.link.ready.then(() => signal.aborted || view.link.knows(slot.key) || this.#edited(field))
+      void view.binding.ready.then(
+        () => signal.aborted || view.binding.knows(slot.key) || this.#edited(field),
+      )
   }
 
   #doubt(fields: Iterable<Field>): void {
@@ -151,7 +153,7 @@ export class FieldSync {
   #show(): void {
     const changed: [Field, Slot][] = []
     for (const [field, slot] of this.#slots) {
-      const value = own(this.#parts.view.state, slot.key)
+      const value = getOwn(this.#parts.view.state, slot.key)
       if (isEqual(value, slot.had) || field === this.#composing?.field || this.#busy.has(field)) continue
       const before = read(field)
       slot.had = write(field, value) ? value : DOUBTFUL

@@ -1,6 +1,6 @@
 import { effectScope, isReactive, isRef, isShallow, toRaw, triggerRef, watch } from 'vue'
 import type { Store } from '../index.js'
-import { isRecord, own, type Fields } from '../features/state/data.js'
+import { isRecord, getOwn, type Fields } from '../features/state/data.js'
 import { assignData } from '../features/state/reconcile.js'
 
 /** Gives `target` the content of `value`. Returns false, and does nothing, unless both are lists or both are objects. */
@@ -26,12 +26,12 @@ export const vueStore = <State extends object>(get: () => State, source: object)
   set(next, keys) {
     const raw = toRaw(source) as Fields
     // A Map, a Set or a class instance has been mutated and not replaced, which a shallow ref does not notice.
-    const mutated = keys.filter((key) => own(next, key) === own(get(), key)).map((key) => raw[key])
+    const mutated = keys.filter((key) => getOwn(next, key) === getOwn(get(), key)).map((key) => raw[key])
     const state = get()
     const keysToReplace: string[] = []
     for (const key of keys) {
       // The page keeps a reference to what it made with `reactive()`, so that is refilled and not replaced.
-      const wasRefilled = isReactive(raw[key]) && refill(raw[key], own(next, key))
+      const wasRefilled = isReactive(raw[key]) && refill(raw[key], getOwn(next, key))
       if (!wasRefilled) keysToReplace.push(key)
     }
     assignData(state, next, keysToReplace)

@@ -9,8 +9,10 @@ export const checkOptions = <O extends object>(given: O | undefined, rules: Reco
   readOptions(given, Object.keys(rules), undefined, rules)
 
 /** Like `checkOptions`, but also accepts a `signal` option. */
-export const checkStoppable = <O extends object>(given: O | undefined, rules?: Record<string, Rule>): O =>
-  checkOptions(given, { ...rules, signal: abortSignal })
+export const checkOptionsWithSignal = <O extends object>(
+  given: O | undefined,
+  rules?: Record<string, Rule>,
+): O => checkOptions(given, { ...rules, signal: abortSignal })
 
 /** Throws `bad-option` unless an argument meets its rule. */
 export function checkArgument(name: string, value: unknown, [accepts, expected]: Rule): void {
@@ -18,7 +20,7 @@ export function checkArgument(name: string, value: unknown, [accepts, expected]:
 }
 
 /** The rule for a name, such as that of a topic or a method. */
-export const word: Rule = [
+export const nonEmptyString: Rule = [
   (value: unknown): boolean => typeof value === 'string' && value !== '',
   'a string that is not empty',
 ]
@@ -40,5 +42,5 @@ export const fieldsOf = <Note>(note: unknown): Partial<Note> =>
   typeof note === 'object' && note !== null ? note : {}
 
 /** The error for using a feature that has ended. `subject` starts the sentence, as in `Presence`. */
-export const stopped = (subject: string): StationError =>
+export const stoppedError = (subject: string): StationError =>
   new StationError('closed', `${subject} was stopped, or its client left the group.`)

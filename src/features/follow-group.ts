@@ -4,7 +4,7 @@ import { guests, HOST_JOINED, HOST_LEFT } from './bridge/guests.js'
 import { follow, type Engine, type Station } from './follow.js'
 
 /** The engine's group key, which is equal for all members of one group. */
-export function groupOf(engine: Engine): string {
+export function groupKeyOf(engine: Engine): string {
   // Only an extension's port has the key. An extension whose signal has aborted is never registered.
   return engine.extend('', { signal: AbortSignal.abort() }).group
 }
@@ -27,7 +27,7 @@ export function followGroup(
     const previous = last.engine ?? engine
     // A guest's own group key says nothing about its host's group, so leaving a guest always counts as a change.
     const hasGroupChanged =
-      previous !== engine && (guests.has(previous) || groupOf(previous) !== groupOf(engine))
+      previous !== engine && (guests.has(previous) || groupKeyOf(previous) !== groupKeyOf(engine))
     last.engine = engine
     engine.addEventListener(HOST_JOINED, () => attach(engine, attachments.next(), true), {
       signal: engineSignal,

@@ -1,11 +1,16 @@
 export { bridgeFrame, type BridgeOptions } from './bridge/bridge-frame.js'
-export type { Allow } from './bridge/gate.js'
+export type { Allow } from './bridge/access-policy.js'
 export { storageBus } from './buses/storage-bus.js'
 export { textBus, type TextChannel } from './buses/text-bus.js'
 export type { Station } from './follow.js'
 export { callLeader, type CallOptions } from './leader/call-leader.js'
-export type { Call } from './leader/desk.js'
-export { whileLeader, type LeaderWork, type Turn } from './leader/while-leader.js'
+export type { Call } from './leader/rpc-server.js'
+export {
+  whileLeader,
+  type LeaderWork,
+  type LeaderTerm,
+  type LeaderTerm as Turn,
+} from './leader/while-leader.js'
 export {
   presence,
   type Peer,

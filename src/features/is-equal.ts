@@ -14,11 +14,13 @@ function contentsOf(value: object): unknown[] | undefined {
  * Deep equality for copies of a message. The order of keys and items counts, and two objects whose content cannot be
  * read are unequal. `visited` holds the pairs that were reached before, so that a cycle is not followed again.
  */
-export function isEqual(a: unknown, b: unknown, visited = new Map<unknown, unknown>()): boolean {
+export function isEqual(a: unknown, b: unknown, visited = new Map<unknown, Set<unknown>>()): boolean {
   if (Object.is(a, b)) return true
   if (!a || !b || typeof a !== 'object' || Object.getPrototypeOf(a) !== Object.getPrototypeOf(b)) return false
-  if (visited.get(a) === b) return true
-  visited.set(a, b)
+  // Two cycles of different lengths pair one object with several others.
+  const partners = visited.get(a) ?? new Set()
+  if (partners.has(b)) return true
+  visited.set(a, partners.add(b))
   const left = contentsOf(a)
   const right = contentsOf(b)
   if (!left || !right || left.length !== right.length) return false

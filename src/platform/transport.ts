@@ -99,7 +99,7 @@ export const webSocketTransport: OpenTransport = (url, protocols, signal, listen
   socket.onclose = ({ code, reason }) => listener.ended(code, reason)
   socket.onerror = () => listener.ended()
   signal.addEventListener('abort', () => {
-    socket.onopen = socket.onmessage = socket.onclose = socket.onerror = null
+    Object.assign(socket, { onopen: null, onmessage: null, onclose: null, onerror: null })
     socket.close(1000)
   })
 

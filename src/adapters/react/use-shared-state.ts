@@ -1,6 +1,6 @@
 import { useState } from 'react'
 import { sharedState, type SharedState, type StateOptions, type Station, type Update } from '../../index.js'
-import { callOut } from '../../features/call-out.js'
+import { callListener } from '../../features/call-listener.js'
 import { childOf } from '../../util/abort.js'
 import { useFeature, useStableOptions, type MaybeStation } from './helpers.js'
 
@@ -38,7 +38,7 @@ class StateHandle<State extends object> {
     this.station = station
     // The state stops in a microtask, because the component's other effects may write as they clean up.
     effectSignal.addEventListener('abort', () => queueMicrotask(stop))
-    for (const update of this.#pendingUpdates.splice(0)) callOut(() => state.set(update))
+    for (const update of this.#pendingUpdates.splice(0)) callListener(() => state.set(update))
     return state
   }
 }

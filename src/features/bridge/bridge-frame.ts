@@ -2,9 +2,9 @@ import { StationError } from '../../errors.js'
 import { childOf } from '../../util/abort.js'
 import { runtime } from '../../util/runtime.js'
 import { anything, text, type Rule } from '../../util/validate.js'
-import { checkArgument, checkStoppable } from '../checks.js'
+import { checkArgument, checkOptionsWithSignal } from '../checks.js'
 import { follow, type Engine, type Station } from '../follow.js'
-import { AccessPolicy, type Allow } from './gate.js'
+import { AccessPolicy, type Allow } from './access-policy.js'
 import { Guest } from './guest.js'
 import { guests } from './guests.js'
 import { HostSession } from './host-session.js'
@@ -104,7 +104,7 @@ export function bridgeFrame(
     role: [(value) => value === 'host' || value === 'guest', '"host" or "guest"'],
     name: text,
   }
-  const { origin, allow, role, name = '', signal } = checkStoppable(options, rules)
+  const { origin, allow, role, name = '', signal } = checkOptionsWithSignal(options, rules)
   checkArgument('origin', origin, exactOrigin)
   const target: BridgeTarget = { window: otherWindow as Window, origin: parseOrigin(origin) as string, name }
   const isGuest = role ? role === 'guest' : [parent, top, opener].includes(otherWindow)

@@ -4,8 +4,8 @@ import type { Note, Remote, RemoteUpdate } from '../../extensions.js'
 import { defaults, type RelayOptions, type SubscribeOptions, type WaitOptions } from '../../options.js'
 import { abortable, AbortScopes, childOf, releasable, type Settlers } from '../../util/abort.js'
 import { runtime } from '../../util/runtime.js'
-import { revive } from '../carried-error.js'
-import { checkStoppable, copyOf } from '../checks.js'
+import { deserializeError } from '../serialized-error.js'
+import { checkOptionsWithSignal, copyOf } from '../checks.js'
 import type { Engine } from '../follow.js'
 import { HOST_JOINED, HOST_LEFT } from './guests.js'
 import {
@@ -118,7 +118,7 @@ export class Guest implements Remote {
   }
 
   async flush(options?: WaitOptions): Promise<void> {
-    const { signal } = checkStoppable(options)
+    const { signal } = checkOptionsWithSignal(options)
     if (this.#signal.aborted) throw closedError()
     await this.#request({ kind: 'flush' }, signal)
   }
@@ -257,11 +257,11 @@ export class Guest implements Remote {
 
   #onResponse({ id, value, error }: HostResponse): void {
     if (!id) {
-      if (error) this.#report(revive(error) as StationError)
+      if (error) this.#report(deserializeError(error) as StationError)
       return
     }
     const pending = this.#pending.get(id)
-    if (error) pending?.reject(revive(error))
+    if (error) pending?.reject(deserializeError(error))
     else if (pending?.request.kind !== 'subscribe') pending?.resolve(value)
   }
 }

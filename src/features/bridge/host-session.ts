@@ -2,11 +2,11 @@ import type { ExtensionPort } from '../../client.js'
 import { errorReporter } from '../../events.js'
 import type { Note } from '../../extensions.js'
 import { runtime } from '../../util/runtime.js'
-import { carry } from '../carried-error.js'
+import { serializeError } from '../serialized-error.js'
 import { copyOf, fieldsOf } from '../checks.js'
 import type { Engine } from '../follow.js'
 import { CALLS, type CallNote } from '../leader/call-note.js'
-import { deniedError, type AccessPolicy } from './gate.js'
+import { deniedError, type AccessPolicy } from './access-policy.js'
 import {
   openPort,
   type BridgeTarget,
@@ -112,7 +112,7 @@ export class HostSession {
       event.preventDefault()
       if (code === 'closed') errorReporter(hostEngine)(event.detail)
       if (code === 'queue-full' || code === 'interrupted')
-        this.#send({ outcome: { error: carry(event.detail) } })
+        this.#send({ outcome: { error: serializeError(event.detail) } })
     })
   }
 
@@ -139,7 +139,7 @@ export class HostSession {
       this.#send({ outcome: { id, value } })
     } catch (error) {
       forget()
-      this.#send({ outcome: { id, error: carry(error) } })
+      this.#send({ outcome: { id, error: serializeError(error) } })
     }
   }
 
@@ -189,7 +189,7 @@ export class HostSession {
       if (name !== CALLS) throw error
       // Answer as if the leader had thrown, so that the guest's callLeader() rejects and no `error` event is raised.
       const { id } = fieldsOf<CallNote>(received)
-      this.#sendUpdate({ from: to, notes: [[name, { kind: 'throw', id, error: carry(error) }]] })
+      this.#sendUpdate({ from: to, notes: [[name, { kind: 'throw', id, error: serializeError(error) }]] })
     }
   }
 }

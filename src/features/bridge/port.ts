@@ -10,7 +10,7 @@
  */
 import type { RemoteUpdate } from '../../extensions.js'
 import { runtime } from '../../util/runtime.js'
-import type { CarriedError } from '../carried-error.js'
+import type { SerializedError } from '../serialized-error.js'
 import { fieldsOf } from '../checks.js'
 
 /** The key that sets the bridge's window messages apart from the page's own. Its value is the protocol's version. */
@@ -74,7 +74,7 @@ export type HostUpdate = RemoteUpdate & { leader?: string }
 export interface HostResponse {
   id?: number
   value?: unknown
-  error?: CarriedError
+  error?: SerializedError
 }
 
 /** What the windows exchange on the port. */

@@ -1,7 +1,7 @@
 import type { Bus } from '../../options.js'
 import { callable, flag } from '../../util/validate.js'
-import { fromText, toText } from '../as-text.js'
-import { checkArgument, checkOptions, word } from '../checks.js'
+import { fromText, toText } from '../text-codec.js'
+import { checkArgument, checkOptions, nonEmptyString } from '../checks.js'
 
 /** An event system that carries strings, such as a desktop shell's. */
 export interface TextChannel {
@@ -38,12 +38,12 @@ function deserialize(text: string): unknown {
  */
 export function textBus(channel: TextChannel): Bus {
   const { name, locks, send, listen } = checkOptions(channel, {
-    name: word,
+    name: nonEmptyString,
     locks: flag,
     send: callable,
     listen: callable,
   })
-  checkArgument('name', name, word)
+  checkArgument('name', name, nonEmptyString)
   checkArgument('send', send, callable)
   checkArgument('listen', listen, callable)
 

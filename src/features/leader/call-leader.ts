@@ -3,7 +3,7 @@ import type { WaitOptions } from '../../options.js'
 import { childOf } from '../../util/abort.js'
 import { runtime } from '../../util/runtime.js'
 import { duration } from '../../util/validate.js'
-import { checkArgument, checkStoppable, copyOf, stopped, word } from '../checks.js'
+import { checkArgument, checkOptionsWithSignal, copyOf, stoppedError, nonEmptyString } from '../checks.js'
 import { engineOf, follow, perEngine, type Station } from '../follow.js'
 import { RpcClient } from './rpc-client.js'
 
@@ -42,13 +42,13 @@ export async function callLeader(
   args: unknown[] = [],
   options?: CallOptions,
 ): Promise<unknown> {
-  checkArgument('name', name, word)
+  checkArgument('name', name, nonEmptyString)
   checkArgument('args', args, [Array.isArray, 'a list of arguments'])
-  const { signal, waitMs = DEFAULT_WAIT_MS } = checkStoppable(options, { waitMs: duration })
+  const { signal, waitMs = DEFAULT_WAIT_MS } = checkOptionsWithSignal(options, { waitMs: duration })
   const copiedArgs = copyOf(args)
   const call = childOf(signal)
   const waitTimer = childOf(call.signal)
-  const abortAsClosed = (): void => call.abort(stopped('The call'))
+  const abortAsClosed = (): void => call.abort(stoppedError('The call'))
   runtime.after(waitMs, waitTimer.signal, () => {
     const text = `No leader offered "${name}" in time, so it did not run. Call whileLeader in each member that may lead.`
     call.abort(new StationError('refused', text))

@@ -1,4 +1,4 @@
-import type { CarriedError } from '../carried-error.js'
+import type { SerializedError } from '../serialized-error.js'
 
 /** The name of the extension that carries calls to the leader. */
 export const CALLS = 'calls'
@@ -30,5 +30,5 @@ export interface CallNote {
   name: string
   args: unknown[]
   value: unknown
-  error: CarriedError
+  error: SerializedError
 }

@@ -2,7 +2,7 @@ import type { ExtensionPort } from '../../client.js'
 import { StationError } from '../../errors.js'
 import { abortable, type Settlers } from '../../util/abort.js'
 import { runtime } from '../../util/runtime.js'
-import { revive } from '../carried-error.js'
+import { deserializeError } from '../serialized-error.js'
 import { fieldsOf } from '../checks.js'
 import type { Engine } from '../follow.js'
 import { CALLS, type CallNote } from './call-note.js'
@@ -94,7 +94,7 @@ export class RpcClient {
     const expectedSender = call.runnerId ?? this.#port.leader()
     if (from !== expectedSender) return
     if (kind === 'return') call.resolve(value)
-    else if (kind === 'throw') call.reject(revive(error))
+    else if (kind === 'throw') call.reject(deserializeError(error))
     else if (kind === 'offer' && !call.runnerId) this.#start(id, call, from)
   }
 

@@ -3,12 +3,12 @@ import { errorReporter } from '../../events.js'
 import { childOf } from '../../util/abort.js'
 import { describeError } from '../../util/text.js'
 import { callable } from '../../util/validate.js'
-import { checkArgument, checkStoppable } from '../checks.js'
+import { checkArgument, checkOptionsWithSignal } from '../checks.js'
 import { follow, type Engine, type Station } from '../follow.js'
-import { RpcServer, type Call } from './desk.js'
+import { RpcServer, type Call } from './rpc-server.js'
 
 /** What the work of `whileLeader` is given for one term as leader. */
-export interface Turn {
+export interface LeaderTerm {
   /** Aborts when this member stops leading. */
   signal: AbortSignal
   /** Returns the call that is being served. Use it at the start of a method, before any `await`. */
@@ -16,7 +16,7 @@ export interface Turn {
 }
 
 /** Work that runs in the leader. It may return an object of methods for `callLeader`, or a function that cleans up. */
-export type LeaderWork = (term: Turn) => unknown
+export type LeaderWork = (term: LeaderTerm) => unknown
 
 const rpcServers = /* @__PURE__ */ new WeakMap<Engine, RpcServer>()
 
@@ -42,7 +42,7 @@ export function whileLeader(
   options?: { signal?: AbortSignal },
 ): () => void {
   checkArgument('work', work, callable)
-  const lifetime = follow(station, checkStoppable(options).signal, (engine, engineSignal) => {
+  const lifetime = follow(station, checkOptionsWithSignal(options).signal, (engine, engineSignal) => {
     const server = rpcServerOf(engine)
     const report = errorReporter(engine)
     let term: AbortController | undefined

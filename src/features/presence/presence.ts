@@ -5,7 +5,14 @@ import { childOf } from '../../util/abort.js'
 import { runtime } from '../../util/runtime.js'
 import { anything, duration, text } from '../../util/validate.js'
 import { Waits } from '../../util/waits.js'
-import { checkArgument, checkOptions, checkStoppable, copyOf, stopped, word } from '../checks.js'
+import {
+  checkArgument,
+  checkOptions,
+  checkOptionsWithSignal,
+  copyOf,
+  stoppedError,
+  nonEmptyString,
+} from '../checks.js'
 import { engineOf, follow, perEngine, type Station } from '../follow.js'
 import { isEqual } from '../is-equal.js'
 import { ListenerProbe } from './listener-probe.js'
@@ -73,7 +80,7 @@ class PresenceView<Meta> extends EventTarget {
 
   constructor(station: Station, options?: PresenceOptions<Meta>) {
     super()
-    const { signal, ...profile } = checkStoppable(options, PROFILE_RULES)
+    const { signal, ...profile } = checkOptionsWithSignal(options, PROFILE_RULES)
     this.#station = station
     this.#rosterView = {
       profile: copyOf(profile),
@@ -122,11 +129,11 @@ class PresenceView<Meta> extends EventTarget {
   }
 
   async waitFor(name: string, options?: WaitOptions): Promise<Peer<Meta>> {
-    checkArgument('name', name, word)
+    checkArgument('name', name, nonEmptyString)
     this.#refreshEngine()
     let peer: Peer<Meta> | undefined
-    await this.#waits.until(checkStoppable(options).signal, () => {
-      if (this.#lifetime.aborted) throw stopped('Presence')
+    await this.#waits.until(checkOptionsWithSignal(options).signal, () => {
+      if (this.#lifetime.aborted) throw stoppedError('Presence')
       peer = this.#findPeer(name)
       return peer !== undefined
     })
@@ -134,13 +141,15 @@ class PresenceView<Meta> extends EventTarget {
   }
 
   async send(target: string, message: unknown, options?: SendOptions): Promise<void> {
-    checkArgument('The peer', target, word)
-    const { signal, timeoutMs = DEFAULT_SEND_TIMEOUT_MS } = checkStoppable(options, { timeoutMs: duration })
+    checkArgument('The peer', target, nonEmptyString)
+    const { signal, timeoutMs = DEFAULT_SEND_TIMEOUT_MS } = checkOptionsWithSignal(options, {
+      timeoutMs: duration,
+    })
     const copy = copyOf(message)
     this.#refreshEngine()
     const attached = this.#attached
     signal?.throwIfAborted()
-    if (!attached) throw stopped('Presence')
+    if (!attached) throw stoppedError('Presence')
     // A member that has just joined may not have had the peer's answer to its `hello` yet.
     const remainingMs = attached.roster.startedAt + HELLO_TIMEOUT_MS - runtime.now()
     if (remainingMs > 0 && !this.#findPeer(target)) {
@@ -150,7 +159,7 @@ class PresenceView<Meta> extends EventTarget {
       wait.abort()
     }
     const peer = this.#findPeer(target)
-    if (attached.membership.aborted) throw stopped('Presence')
+    if (attached.membership.aborted) throw stoppedError('Presence')
     if (!peer)
       throw new StationError('refused', `No peer is called "${target}". It may have left. Use waitFor().`)
     return attached.roster.send(peer.id, copy, timeoutMs, signal)

@@ -2,7 +2,7 @@ import type { ExtensionPort } from '../../client.js'
 import { StationError } from '../../errors.js'
 import { abortable, AbortScopes, type Settlers } from '../../util/abort.js'
 import { runtime } from '../../util/runtime.js'
-import { fieldsOf, stopped } from '../checks.js'
+import { fieldsOf, stoppedError } from '../checks.js'
 import type { Engine } from '../follow.js'
 
 /** The extension's name. */
@@ -123,7 +123,7 @@ export class Roster {
       const unconfirmed =
         'The peer did not confirm the message in time. It may hang, or have no message listener.'
       this.#pendingSends.set(id, { ...settlers, to })
-      this.#signal.addEventListener('abort', () => settlers.reject(stopped('Presence')), {
+      this.#signal.addEventListener('abort', () => settlers.reject(stoppedError('Presence')), {
         signal: waiting.signal,
       })
       runtime.after(timeoutMs, waiting.signal, () =>

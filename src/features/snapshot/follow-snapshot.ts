@@ -1,5 +1,5 @@
 import { callable, duration, flag } from '../../util/validate.js'
-import { checkArgument, checkStoppable, word } from '../checks.js'
+import { checkArgument, checkOptionsWithSignal, nonEmptyString } from '../checks.js'
 import { followGroup } from '../follow-group.js'
 import type { Station } from '../follow.js'
 import { coordinatorOf, type SnapshotConsumer } from './coordinator.js'
@@ -38,7 +38,13 @@ export interface SnapshotOptions<Snapshot = unknown> {
  * })
  */
 export function followSnapshot<Snapshot>(station: Station, options: SnapshotOptions<Snapshot>): () => void {
-  const rules = { topic: word, fetch: callable, apply: callable, refresh: flag, timeoutMs: duration }
+  const rules = {
+    topic: nonEmptyString,
+    fetch: callable,
+    apply: callable,
+    refresh: flag,
+    timeoutMs: duration,
+  }
   const {
     topic,
     fetch,
@@ -46,7 +52,7 @@ export function followSnapshot<Snapshot>(station: Station, options: SnapshotOpti
     refresh = true,
     timeoutMs = DEFAULT_TIMEOUT_MS,
     signal,
-  } = checkStoppable(options, rules)
+  } = checkOptionsWithSignal(options, rules)
   for (const [name, value] of Object.entries({ topic, fetch, apply }))
     checkArgument(name, value, rules[name as keyof typeof rules])
 

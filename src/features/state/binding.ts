@@ -2,7 +2,7 @@ import { StationError } from '../../errors.js'
 import { runtime } from '../../util/runtime.js'
 import { describeError } from '../../util/text.js'
 import { callable, flag } from '../../util/validate.js'
-import { checkArgument, checkStoppable, listOf, word } from '../checks.js'
+import { checkArgument, checkOptionsWithSignal, listOf, nonEmptyString } from '../checks.js'
 import { followGroup, perName } from '../follow-group.js'
 import { engineOf, type Engine, type Station } from '../follow.js'
 import { dataOf, type Fields, type Values } from './data.js'
@@ -45,10 +45,10 @@ export class Binding {
   #resolveReady?: () => void
 
   constructor(station: Station, name: string, options: StateOptions | undefined, view: ViewCallbacks) {
-    checkArgument('name', name, word)
-    const keys = listOf(word)
+    checkArgument('name', name, nonEmptyString)
+    const keys = listOf(nonEmptyString)
     const rules = { pick: keys, omit: keys, merge: callable, leaderOnly: flag, persist: flag, station: flag }
-    this.#options = checkStoppable(options, rules)
+    this.#options = checkOptionsWithSignal(options, rules)
     this.#station = station
     this.#name = name
     this.#view = view

@@ -12,7 +12,7 @@ export const isRecord = (value: unknown): value is Fields => kindOf(value) === '
 export const recordRule: Rule = [isRecord, 'an object, such as { count: 0 }']
 
 /** Reads an own property, and never an inherited one such as `constructor`. */
-export const own = (record: object, key: string): unknown =>
+export const getOwn = (record: object, key: string): unknown =>
   Object.hasOwn(record, key) ? (record as Fields)[key] : undefined
 
 /**
@@ -25,7 +25,7 @@ export const rootStores = /* @__PURE__ */ new WeakSet<object>()
 export function isLocal(record: object, key: string): boolean {
   const descriptor = Object.getOwnPropertyDescriptor(record, key)
   if (key === '__proto__' || (descriptor?.get && !descriptor.set)) return true
-  const value = own(record, key)
+  const value = getOwn(record, key)
   return typeof value === 'function' || rootStores.has(value as object)
 }
 
@@ -53,7 +53,7 @@ export function dataOf(value: unknown, copies = new Map<unknown, unknown>()): un
   }
   if (kind === 'Object') {
     const copy = remember<Fields>({})
-    for (const key of dataKeys(value)) copy[key] = dataOf(own(value, key), copies)
+    for (const key of dataKeys(value)) copy[key] = dataOf(getOwn(value, key), copies)
     return copy
   }
   if (kind === 'Map') {
@@ -74,4 +74,4 @@ export function dataOf(value: unknown, copies = new Map<unknown, unknown>()): un
 
 /** A copy of a state's data, by top-level key. */
 export const entriesOf = (state: object): Values =>
-  new Map(dataKeys(state).map((key) => [key, dataOf(own(state, key))]))
+  new Map(dataKeys(state).map((key) => [key, dataOf(getOwn(state, key))]))

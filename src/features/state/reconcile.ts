@@ -3,7 +3,7 @@
 
 import { kindOf } from '../../util/clone.js'
 import { isEqual } from '../is-equal.js'
-import { dataKeys, dataOf, isLocal, isRecord, own, type Fields, type Values } from './data.js'
+import { dataKeys, dataOf, isLocal, isRecord, getOwn, type Fields, type Values } from './data.js'
 
 /**
  * Deletes a plain property. One that a library manages, such as a ref or an accessor, is only set to undefined,
@@ -26,7 +26,8 @@ export function assignData(
   for (const key of new Set(keys)) {
     if (isLocal(target, key)) continue
     if (!Object.hasOwn(source, key)) removeProperty(fields, key)
-    else if (!Object.hasOwn(target, key) || fields[key] !== own(source, key)) fields[key] = own(source, key)
+    else if (!Object.hasOwn(target, key) || fields[key] !== getOwn(source, key))
+      fields[key] = getOwn(source, key)
   }
 }
 
@@ -44,7 +45,7 @@ function copyLocalProperties(source: Fields, target: Fields): void {
   }
 }
 
-const idOf = (item: unknown): unknown => (isRecord(item) ? own(item, 'id') : undefined)
+const idOf = (item: unknown): unknown => (isRecord(item) ? getOwn(item, 'id') : undefined)
 
 /**
  * Returns the value that should replace `local`, given that its data has become `data`. Unchanged parts keep their
@@ -80,7 +81,7 @@ function reconcile(local: unknown, data: unknown, inPlace?: boolean): unknown {
     const result = shouldMutate ? current : (Object.create(prototype) as Fields)
     const fields: Fields = {}
     results.set(incoming, result)
-    for (const key of dataKeys(incoming)) fields[key] = visit(own(current, key), incoming[key])
+    for (const key of dataKeys(incoming)) fields[key] = visit(getOwn(current, key), incoming[key])
     if (!shouldMutate) copyLocalProperties(current, result)
     assignData(result, fields)
     return result
@@ -123,7 +124,7 @@ export function withData(state: object, values: Values, inPlace?: boolean): Fiel
   for (const [key, value] of values) {
     if (isLocal(state, key)) continue
     if (value === undefined) delete next[key]
-    else next[key] = reconcile(own(state, key), value, inPlace)
+    else next[key] = reconcile(getOwn(state, key), value, inPlace)
   }
   return next
 }

@@ -1,7 +1,7 @@
 // Storage and the station get each write's value as text, so that it keeps its types under any codec.
 
 import { runtime } from '../../util/runtime.js'
-import { fromText, toText } from '../as-text.js'
+import { fromText, toText } from '../text-codec.js'
 import { isRegisterWrite, type RegisterWrite } from './registers.js'
 
 /** Returns the write with its value as text. Throws `bad-message` if the value has no text form. */

@@ -1,10 +1,10 @@
 import { callable, text } from '../../util/validate.js'
-import { callOut } from '../call-out.js'
-import { checkArgument, copyOf, listOf, stopped } from '../checks.js'
+import { callListener } from '../call-listener.js'
+import { checkArgument, copyOf, listOf, stoppedError } from '../checks.js'
 import type { Station } from '../follow.js'
 import { isEqual } from '../is-equal.js'
 import { Binding } from './binding.js'
-import { dataOf, entriesOf, own, recordRule, type Fields, type Values } from './data.js'
+import { dataOf, entriesOf, getOwn, recordRule, type Fields, type Values } from './data.js'
 import { withData } from './reconcile.js'
 import type { Observer, SharedState, StateOptions, Update } from './types.js'
 
@@ -62,14 +62,9 @@ export class StateView {
     this.signal.addEventListener('abort', () => this.#subscriptions.clear())
   }
 
-  /** The name under which `<station-sync>` reads `binding`. */
-  get link(): Binding {
-    return this.binding
-  }
-
   set(update: Update<Fields>): void {
     const isOpen = this.binding.refreshEngine()
-    if (!isOpen || this.signal.aborted) throw stopped('The state')
+    if (!isOpen || this.signal.aborted) throw stoppedError('The state')
     const before = this.state
     const patch = typeof update === 'function' ? update(before) : update
     const values = valuesOf('The patch', patch)
@@ -91,7 +86,7 @@ export class StateView {
     this.binding.refreshEngine()
     const subscription = { listener, lastState: this.state }
     if (!this.signal.aborted) this.#subscriptions.add(subscription)
-    callOut(() => listener(subscription.lastState))
+    callListener(() => listener(subscription.lastState))
     return () => {
       this.#subscriptions.delete(subscription)
     }
@@ -110,7 +105,7 @@ export class StateView {
     const changes = this.#changesIn(values)
     const isEditedCopy = changes.size > 0 && Object.keys(this.state).every((key) => values.has(key))
     if (!isEditedCopy && patch !== this.state) return values
-    return new Map([...values].filter(([key]) => changes.has(key) || patch[key] !== own(this.state, key)))
+    return new Map([...values].filter(([key]) => changes.has(key) || patch[key] !== getOwn(this.state, key)))
   }
 
   /** Keeps `change` until this member has caught up, and shows `values` in the meantime. */
@@ -172,7 +167,7 @@ export class StateView {
 
   /** A caller has mutated `state`. This puts back the true value of each key whose write was refused. */
   #undoRefusedMutations(keys: string[]): void {
-    for (const key of keys) this.#shownValues.set(key, dataOf(own(this.state, key)))
+    for (const key of keys) this.#shownValues.set(key, dataOf(getOwn(this.state, key)))
     this.#refresh(keys)
   }
 
@@ -205,7 +200,7 @@ export class StateView {
     for (const subscription of this.#subscriptions) {
       if (subscription.lastState === this.state) continue
       subscription.lastState = this.state
-      callOut(() => subscription.listener(this.state))
+      callListener(() => subscription.listener(this.state))
     }
   }
 }

@@ -3,7 +3,7 @@ import { checkArgument, checkOptions, fieldsOf } from '../checks.js'
 import type { Station } from '../follow.js'
 import { isEqual } from '../is-equal.js'
 import { Binding } from './binding.js'
-import { dataKeys, dataOf, entriesOf, isLocal, own, recordRule, type Fields, type Values } from './data.js'
+import { dataKeys, dataOf, entriesOf, isLocal, getOwn, recordRule, type Fields, type Values } from './data.js'
 import { withData } from './reconcile.js'
 import type { Store, Sync, SyncOptions } from './types.js'
 
@@ -78,7 +78,7 @@ class StoreView {
     const changes: Values = new Map()
     for (const key of this.#sharedKeys) {
       const before = this.#baseline.get(key)
-      const value = own(state, key)
+      const value = getOwn(state, key)
       if (this.#store.immutable && value === before?.value) continue
       const data = dataOf(value)
       this.#baseline.set(key, { value, data })
@@ -123,7 +123,7 @@ class StoreView {
   #updateBaseline(keys: Iterable<string>): void {
     const state = this.#store.get()
     for (const key of keys) {
-      const value = own(state, key)
+      const value = getOwn(state, key)
       this.#baseline.set(key, { value, data: dataOf(value) })
     }
   }
@@ -161,7 +161,9 @@ class StoreView {
     try {
       const state = this.#store.get()
       const changes = new Map(
-        [...values].filter(([key, data]) => !isLocal(state, key) && !isEqual(data, dataOf(own(state, key)))),
+        [...values].filter(
+          ([key, data]) => !isLocal(state, key) && !isEqual(data, dataOf(getOwn(state, key))),
+        ),
       )
       const { immutable, batch = (apply) => apply() } = this.#store
       const inPlace = !immutable

@@ -5,7 +5,7 @@ import type { Rule } from '../../util/validate.js'
 /** A topic's name, a name in which `*` stands for any run of characters, or a RegExp. */
 export type Pattern = string | RegExp
 
-export const pattern: Rule = [
+export const patternRule: Rule = [
   (value: unknown): boolean =>
     (typeof value === 'string' && value !== '') || typeof (value as RegExp).exec === 'function',
   'a name, a name with *, or a RegExp',

@@ -1,6 +1,6 @@
 import { releasable } from '../../util/abort.js'
 import { setRecent } from '../../util/lru.js'
-import { callOut } from '../call-out.js'
+import { callListener } from '../call-listener.js'
 import { matches, type Pattern } from './pattern.js'
 import { isUnexpired, KEPT_TOPICS, type Publication } from './publication.js'
 import type { Origin, StoreListener } from './retained-store.js'
@@ -28,7 +28,7 @@ export const infoOf = ({ topic, from, timestamp, retained }: Received): TopicInf
 
 function deliver({ once, unsubscribe, listener }: Subscription, received: Received): void {
   if (once) unsubscribe()
-  callOut(() => listener(received.data as never, infoOf(received)))
+  callListener(() => listener(received.data as never, infoOf(received)))
 }
 
 /** Holds the subscriptions and the history of one call of `topics`. */

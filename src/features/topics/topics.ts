@@ -1,8 +1,8 @@
-import { pattern as patternRule } from './pattern.js'
+import { patternRule } from './pattern.js'
 import { StationError } from '../../errors.js'
 import { runtime } from '../../util/runtime.js'
 import { between, callable, duration, flag } from '../../util/validate.js'
-import { checkArgument, checkOptions, checkStoppable, copyOf, word } from '../checks.js'
+import { checkArgument, checkOptions, checkOptionsWithSignal, copyOf, nonEmptyString } from '../checks.js'
 import { engineOf, follow, perEngine, type Engine, type Station } from '../follow.js'
 import { isAfter, isUnexpired, nextOrder, type Publication, type Stamp } from './publication.js'
 import { RetainedStore } from './retained-store.js'
@@ -30,7 +30,7 @@ export function topics<Data = Record<string, unknown>>(
   options?: TopicsOptions,
 ): Topics<Data>
 export function topics(station: Station, options?: TopicsOptions): Topics {
-  const { signal, history: historyLength = DEFAULT_HISTORY_LENGTH } = checkStoppable(options, {
+  const { signal, history: historyLength = DEFAULT_HISTORY_LENGTH } = checkOptionsWithSignal(options, {
     history: between(1, MAX_HISTORY_LENGTH),
   })
   const subscribers = new Subscribers(historyLength)
@@ -53,7 +53,7 @@ export function topics(station: Station, options?: TopicsOptions): Topics {
 
   return {
     publish(topic, data, options) {
-      checkArgument('topic', topic, word)
+      checkArgument('topic', topic, nonEmptyString)
       const rules = { local: flag, ifLeader: flag, retain: flag, ttlMs: duration }
       const { local, ifLeader, retain, ttlMs } = checkOptions(options, rules)
       refreshEngine()
@@ -70,7 +70,7 @@ export function topics(station: Station, options?: TopicsOptions): Topics {
     subscribe(pattern, listener, options) {
       checkArgument('pattern', pattern, patternRule)
       checkArgument('listener', listener, callable)
-      const listenOptions = checkStoppable(options, { once: flag, self: flag })
+      const listenOptions = checkOptionsWithSignal(options, { once: flag, self: flag })
       refreshEngine()
       if (lifetime.aborted || listenOptions.signal?.aborted) return () => {}
       return subscribers.add(pattern, listener, listenOptions, () => [
@@ -79,7 +79,7 @@ export function topics(station: Station, options?: TopicsOptions): Topics {
     },
 
     latest(topic) {
-      checkArgument('topic', topic, word)
+      checkArgument('topic', topic, nonEmptyString)
       refreshEngine()
       const retained = attached?.store.retained.get(topic)
       // The newest is found by its stamp and not by its arrival, so that all members agree on it.
@@ -90,7 +90,7 @@ export function topics(station: Station, options?: TopicsOptions): Topics {
     },
 
     history(topic) {
-      checkArgument('topic', topic, word)
+      checkArgument('topic', topic, nonEmptyString)
       refreshEngine()
       return subscribers
         .history(topic)
@@ -99,7 +99,7 @@ export function topics(station: Station, options?: TopicsOptions): Topics {
     },
 
     clear(pattern = '*') {
-      checkArgument('pattern', pattern, word)
+      checkArgument('pattern', pattern, nonEmptyString)
       refreshEngine()
       if (!attached) throw noGroupError()
       attached.store.clear(pattern)

@@ -1,5 +1,5 @@
 import type { Transport } from '../../options.js'
-import { checkOptions, listOf, word } from '../checks.js'
+import { checkOptions, listOf, nonEmptyString } from '../checks.js'
 import { httpRules, toHttp, type HttpOptions } from './http.js'
 import { createPostSender } from './post-sender.js'
 
@@ -23,7 +23,7 @@ function parseJsonOrText(text: string): unknown {
  * new StationClient('/feed', { transport: eventSource(), codec: 'json' })
  */
 export function eventSource(given?: EventSourceOptions): Transport {
-  const options = checkOptions(given, { ...httpRules, events: listOf(word) })
+  const options = checkOptions(given, { ...httpRules, events: listOf(nonEmptyString) })
   return (attempt) => {
     const { url, signal, opened, received, ended } = attempt
     const source = new EventSource(toHttp(url), { withCredentials: options.withCredentials })

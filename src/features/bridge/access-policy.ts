@@ -2,9 +2,9 @@ import { StationError } from '../../errors.js'
 import { NOTE } from '../../extensions.js'
 import { setRecent } from '../../util/lru.js'
 import { flag, type Rule } from '../../util/validate.js'
-import { checkOptions, fieldsOf, listOf, word } from '../checks.js'
+import { checkOptions, fieldsOf, listOf, nonEmptyString } from '../checks.js'
 import { CALLS, type CallNote } from '../leader/call-note.js'
-import { matches, pattern, topicOf, type Pattern } from '../topics/pattern.js'
+import { matches, patternRule, topicOf, type Pattern } from '../topics/pattern.js'
 import { KEPT_TOPICS, TOPICS, type TopicsNote } from '../topics/publication.js'
 
 // eslint-disable-next-line @typescript-eslint/no-explicit-any -- The caller knows its messages.
@@ -54,14 +54,14 @@ function checkAllow(allow: Allow | undefined): Allow {
     (value) => typeof value === 'boolean' || typeof value === 'function',
     'true, false or a function',
   ]
-  const names = listOf(word)
+  const names = listOf(nonEmptyString)
   const [isNameList] = names
   return checkOptions(allow, {
     listen: filter,
     relay: filter,
     station: flag,
     transact: filter,
-    topics: listOf(pattern),
+    topics: listOf(patternRule),
     calls: [(value) => typeof value === 'boolean' || isNameList(value), 'true, false or a list of names'],
     extensions: names,
   })

@@ -1,6 +1,6 @@
 import type { ExtensionPort } from '../../client.js'
 import { interruptedError, StationError } from '../../errors.js'
-import { carry } from '../carried-error.js'
+import { serializeError } from '../serialized-error.js'
 import { fieldsOf } from '../checks.js'
 import type { Engine } from '../follow.js'
 import { CALLS, type CallNote } from './call-note.js'
@@ -127,10 +127,10 @@ export class RpcServer {
     }
     const fail = (thrown: unknown): void => {
       try {
-        finish({ kind: 'throw', error: carry(thrown) })
+        finish({ kind: 'throw', error: serializeError(thrown) })
       } catch (sendError) {
         // What the method threw cannot be sent, so the caller gets the reason for that instead.
-        finish({ kind: 'throw', error: carry(sendError) })
+        finish({ kind: 'throw', error: serializeError(sendError) })
       }
     }
     const interrupt = (): void => {
@@ -154,6 +154,6 @@ export class RpcServer {
   }
 
   #replyWithError(to: string, id: string, error: StationError): void {
-    this.#reply(to, id, { kind: 'throw', error: carry(error) })
+    this.#reply(to, id, { kind: 'throw', error: serializeError(error) })
   }
 }

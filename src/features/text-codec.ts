@@ -1,6 +1,6 @@
 import { parse, stringify } from 'devalue'
 import { StationError } from '../errors.js'
-import { carry, revive } from './carried-error.js'
+import { serializeError, deserializeError } from './serialized-error.js'
 
 /**
  * Serializes a value as text that keeps its types, such as Map, Date and Error. Throws `bad-message` if it cannot.
@@ -10,7 +10,7 @@ import { carry, revive } from './carried-error.js'
  */
 export function toText(value: unknown, name: string, destination: string): string {
   try {
-    return stringify(value, { Error: (item) => item instanceof Error && carry(item) })
+    return stringify(value, { Error: (item) => item instanceof Error && serializeError(item) })
   } catch (error) {
     const { path = '' } = error as { path?: string }
     throw new StationError(
@@ -21,4 +21,4 @@ export function toText(value: unknown, name: string, destination: string): strin
 }
 
 /** The reverse of `toText`. Throws for any other text. */
-export const fromText = (text: string): unknown => parse(text, { Error: revive })
+export const fromText = (text: string): unknown => parse(text, { Error: deserializeError })

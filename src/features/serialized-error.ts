@@ -5,7 +5,7 @@ import { copyOf, fieldsOf } from './checks.js'
  * A thrown value, serialized for another member. Structured clone would keep neither an error's `name` nor its
  * `code`.
  */
-export interface CarriedError {
+export interface SerializedError {
   name?: string
   message?: string
   code?: unknown
@@ -23,15 +23,15 @@ function tryCopy(value: unknown): unknown {
 }
 
 /** Serializes a thrown value. A `code`, `data` or `value` that cannot be copied is left out. */
-export function carry(thrown: unknown): CarriedError {
-  const { name, message, code, data } = fieldsOf<CarriedError>(thrown)
+export function serializeError(thrown: unknown): SerializedError {
+  const { name, message, code, data } = fieldsOf<SerializedError>(thrown)
   if (typeof message !== 'string') return { value: tryCopy(thrown) }
   return { name: String(name ?? 'Error'), message, code: tryCopy(code), data: tryCopy(data) }
 }
 
-/** The reverse of `carry`. */
-export function revive(carried: unknown): unknown {
-  const { name, message, code, data, value } = fieldsOf<CarriedError>(carried)
+/** The reverse of `serializeError`. */
+export function deserializeError(serialized: unknown): unknown {
+  const { name, message, code, data, value } = fieldsOf<SerializedError>(serialized)
   if (typeof message !== 'string') return value
   if (name === 'StationError') {
     const error = new StationError(code as StationErrorCode, '', data)
@@ -39,7 +39,7 @@ export function revive(carried: unknown): unknown {
     error.message = message
     return error
   }
-  const error: CarriedError = new Error(message)
+  const error: SerializedError = new Error(message)
   error.name = name
   if (code !== undefined) error.code = code
   if (data !== undefined) error.data = data
