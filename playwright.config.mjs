@@ -4,6 +4,7 @@ import { visitInWebKit } from './e2e/support/webkit.js'
 import { findChromium, QUIET_ARGS } from './scripts/chromium.mjs'
 import { findFirefox, QUIET_ENV, QUIET_PREFS } from './scripts/firefox.mjs'
 import { root } from './scripts/run.mjs'
+import { readTier } from './scripts/tier.mjs'
 import { findWebKit } from './scripts/webkit.mjs'
 
 /** Chromium reads one such list, so this one replaces Playwright's. */
@@ -26,9 +27,9 @@ const DISABLED_FEATURES = [
 const chromium = {
   browserName: 'chromium',
   launchOptions: {
-    executablePath: await findChromium(),
+    executablePath: findChromium(),
     // Users' browsers have the back/forward cache and slow down hidden tabs, so the tests must meet both.
-    // Playwright turns them off, and a headless shell has the cache only on request.
+    // Playwright turns them off.
     args: [
       ...QUIET_ARGS,
       '--host-resolver-rules=MAP plain.test 127.0.0.1',
@@ -59,47 +60,98 @@ const firefox = {
   },
 }
 
+const plain = { election: 'heartbeat' }
+const pixel = { ...devices['Pixel 5'], ...chromium }
+const iPhone = { ...devices['iPhone 12'], ...chromium }
+const webKit = { visit: visitInWebKit }
+
+/** Tags: `@main` marks a feature's main job, and must work in WebKit too. `@chromium` needs DevTools or a cached page. */
+const MAIN = /@main/
+const CHROMIUM_ONLY = /@chromium/
+
 const tabs = 'tabs/*.spec.js'
 const features = 'features/*.spec.js'
 const state = '{state,no-code}/*.spec.js'
 const pages = 'pages/*.spec.js'
-const all = [tabs, pages]
-const plain = { election: 'heartbeat' }
-const pixel = { ...devices['Pixel 5'], ...chromium }
-const iPhone = { ...devices['iPhone 12'], ...chromium }
+const docs = 'docs/*.spec.js'
+const inBrowser = [tabs, pages, features, state, docs, 'release/*.spec.js']
+const node = 'node/*.spec.js'
 
-/** Tags: `@main` also runs in WebKit, and `@chromium` needs DevTools or a cached page. */
-const projects = [
-  { name: 'Chromium', testMatch: [...all, features, state, '{docs,release}/*.spec.js'], use: chromium },
-  { name: 'Chromium, plain HTTP', testMatch: features, use: { ...chromium, ...plain } },
-  { name: 'Pixel 5', testMatch: pages, use: pixel },
-  { name: 'iPhone 12', testMatch: pages, use: iPhone },
-  // The engine reads nothing that a phone's profile changes, so each phone shares its run with another variant.
-  { name: 'Pixel 5, minimal server', testMatch: tabs, use: { ...pixel, serverKind: 'minimal' } },
-  { name: 'iPhone 12, plain HTTP', testMatch: tabs, use: { ...iPhone, ...plain } },
-  findFirefox() && {
-    name: 'Firefox',
-    testMatch: [...all, features, state, 'docs/*.spec.js'],
-    grepInvert: /@chromium/,
-    use: firefox,
-  },
-  findFirefox() && {
-    name: 'Firefox, plain HTTP',
-    testMatch: [tabs, state],
-    grep: /@main/,
-    use: { ...firefox, ...plain },
-  },
-  findWebKit() && {
-    name: 'WebKit',
-    testMatch: [...all, features, state],
-    grep: /@main/,
-    use: { visit: visitInWebKit },
-  },
-  { name: 'Chaos', testMatch: 'chaos/*.spec.js', use: chromium },
-  { name: 'Node', testMatch: 'node/*.spec.js', use: chromium },
-  // Last, because its installs can leave the disk busy for long enough to hold up the tests that follow.
-  { name: 'Package', testMatch: 'package/*.spec.js', use: chromium },
+/** These features' tests use more of Playwright than WebKit's driver offers, so none of them can be tagged `@main`. */
+const untaggedMain = ['state/{adapters,react}.spec.js', 'no-code/inspector.spec.js', 'pages/lit.spec.js']
+/** A pattern is matched against a test's project, file and title. */
+const SLOW_IN_NODE = /bench\.spec|cut-short\.spec|redis/i
+
+/** Behaviour that rests on the engine's locks, channel, workers, storage, frames or form fields. */
+const engineDependent = [
+  'tabs/{one-socket,hand-over,hung-leader,workers,durable}.spec.js',
+  'features/frames.spec.js',
+  'state/shared-state.spec.js',
+  'no-code/*.spec.js',
 ]
+/** Behaviour that differs where there are no Web Locks: the election, and finding out who has gone. */
+const lockDependent = [
+  'tabs/{one-socket,hand-over,hung-leader,lead,workers}.spec.js',
+  'features/{presence,leader-work}.spec.js',
+]
+
+const chaos = { name: 'Chaos', testMatch: 'chaos/*.spec.js', use: chromium }
+// This goes last, because its installs can leave the disk busy for long enough to hold up the tests that follow.
+const packaging = { name: 'Package', testMatch: 'package/*.spec.js', use: chromium }
+
+/** `quick` and `ci` together run each test once in Chromium or Node. docs/development.md describes the tiers. */
+const TIERS = {
+  quick: [
+    { name: 'Node', testMatch: node, grepInvert: SLOW_IN_NODE, use: chromium },
+    { name: 'Chromium', testMatch: inBrowser, testIgnore: untaggedMain, grep: MAIN, use: chromium },
+    { name: 'Chromium, untagged', testMatch: untaggedMain, use: chromium },
+  ],
+  ci: [
+    { name: 'Chromium', testMatch: inBrowser, testIgnore: untaggedMain, grepInvert: MAIN, use: chromium },
+    { name: 'Chromium, plain HTTP', testMatch: lockDependent, grep: MAIN, use: { ...chromium, ...plain } },
+    {
+      name: 'Chromium, minimal server',
+      testMatch: 'tabs/requests.spec.js',
+      grep: MAIN,
+      use: { ...chromium, serverKind: 'minimal' },
+    },
+    { name: 'Firefox', testMatch: engineDependent, grep: MAIN, grepInvert: CHROMIUM_ONLY, use: firefox },
+    // Firefox cancels scripts and drops frames in a closing page, as no other engine does.
+    {
+      name: 'Firefox, closing pages',
+      testMatch: 'tabs/{pagehide,last-words}.spec.js',
+      grepInvert: CHROMIUM_ONLY,
+      use: firefox,
+    },
+    { name: 'WebKit', testMatch: engineDependent, grep: MAIN, use: webKit },
+    chaos,
+    { name: 'Node', testMatch: node, grep: SLOW_IN_NODE, use: chromium },
+    packaging,
+  ],
+  full: [
+    { name: 'Chromium', testMatch: inBrowser, use: chromium },
+    { name: 'Chromium, plain HTTP', testMatch: features, use: { ...chromium, ...plain } },
+    { name: 'Pixel 5', testMatch: pages, use: pixel },
+    { name: 'iPhone 12', testMatch: pages, use: iPhone },
+    // The engine reads nothing that a phone's profile changes, so each phone shares its run with another variant.
+    { name: 'Pixel 5, minimal server', testMatch: tabs, use: { ...pixel, serverKind: 'minimal' } },
+    { name: 'iPhone 12, plain HTTP', testMatch: tabs, use: { ...iPhone, ...plain } },
+    {
+      name: 'Firefox',
+      testMatch: [tabs, pages, features, state, docs],
+      grepInvert: CHROMIUM_ONLY,
+      use: firefox,
+    },
+    { name: 'Firefox, plain HTTP', testMatch: [tabs, state], grep: MAIN, use: { ...firefox, ...plain } },
+    { name: 'WebKit', testMatch: [tabs, pages, features, state], grep: MAIN, use: webKit },
+    chaos,
+    { name: 'Node', testMatch: node, use: chromium },
+    packaging,
+  ],
+}
+
+const hasBrowser = ({ name }) =>
+  (!name.startsWith('Firefox') || findFirefox()) && (!name.startsWith('WebKit') || findWebKit())
 
 export default defineConfig({
   testDir: 'e2e',
@@ -109,5 +161,5 @@ export default defineConfig({
   reporter: 'list',
   timeout: 60_000,
   expect: { timeout: 15_000 },
-  projects: projects.filter(Boolean),
+  projects: TIERS[readTier('full')].filter(hasBrowser),
 })

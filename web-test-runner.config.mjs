@@ -7,7 +7,7 @@ import { findWebKit, webKitLauncher } from './scripts/webkit.mjs'
 
 // Chromium will not start as root with its sandbox on.
 const args = [...QUIET_ARGS, ...(process.getuid?.() === 0 ? ['--no-sandbox'] : [])]
-const executablePath = await findChromium()
+const executablePath = findChromium()
 const chromium = chromeLauncher({ launchOptions: { executablePath, args } })
 const firefoxOptions = {
   browser: 'firefox',

@@ -2,11 +2,9 @@ import { fork } from 'node:child_process'
 import { once } from 'node:events'
 import { cpus } from 'node:os'
 import { chromium } from '@playwright/test'
+import { pageSessionOf } from '../e2e/support/page-session.js'
 import { startSite } from '../e2e/support/site.js'
 import { findChromium, QUIET_ARGS } from '../scripts/chromium.mjs'
-
-/** Playwright's own session with a tab, which it has no public way to reach. */
-export const sessionOf = (tab) => tab._connection.toImpl(tab).delegate._mainFrameSession._client
 
 export const ready = (tab) => tab.waitForFunction(() => window.bench?.isReady(), null, { polling: 20 })
 
@@ -14,7 +12,7 @@ export const ready = (tab) => tab.waitForFunction(() => window.bench?.isReady(),
 export async function openArena() {
   const site = await startSite()
   const browser = await chromium.launch({
-    executablePath: await findChromium(),
+    executablePath: findChromium(),
     args: [...QUIET_ARGS, '--enable-features=IntensiveWakeUpThrottling:grace_period_seconds/1'],
     ignoreDefaultArgs: ['--disable-background-timer-throttling', '--disable-backgrounding-occluded-windows'],
   })
@@ -31,7 +29,7 @@ export async function openArena() {
       while (tabs.length < count) {
         const tab = await context.newPage()
         // Playwright records every WebSocket frame of a page that it watches, which would be timed too.
-        await sessionOf(tab).send('Network.disable')
+        await pageSessionOf(tab).send('Network.disable')
         tab.on('pageerror', (error) => console.error(error))
         await tab.goto(address)
         if (!tabs.length) await tab.waitForFunction(() => window.bench?.leads(), null, { polling: 20 })

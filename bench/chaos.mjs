@@ -12,7 +12,7 @@ if (![messages, faults, seed].every((number) => Number.isInteger(number) && numb
   )
 
 const site = await startSite()
-const browser = await chromium.launch({ executablePath: await findChromium(), args: QUIET_ARGS })
+const browser = await chromium.launch({ executablePath: findChromium(), args: QUIET_ARGS })
 try {
   const result = await runChaos({ context: await browser.newContext(), site, messages, faults, seed })
   console.log(`Chromium ${browser.version()}, ${cpus().length} cores of ${cpus()[0].model}, seed ${seed}`)

@@ -1,6 +1,7 @@
 // Measures whether a tab's memory grows with the number of messages.
+import { pageSessionOf } from '../e2e/support/page-session.js'
 import { burst, pushes, requests } from './actions.mjs'
-import { ready, sessionOf } from './arena.mjs'
+import { ready } from './arena.mjs'
 
 const STEPS = 100
 const STEPS_PER_SAMPLE = 10
@@ -10,7 +11,7 @@ const actions = [burst('relay', 4950), pushes(4950), requests(100)]
 /** The largest tab's heap and buffers, after a garbage collection. */
 async function largestHeapKiB(tabs) {
   const sizes = []
-  for (const session of tabs.map(sessionOf)) {
+  for (const session of tabs.map(pageSessionOf)) {
     await session.send('HeapProfiler.collectGarbage')
     await session.send('HeapProfiler.collectGarbage')
     const { usedSize, embedderHeapUsedSize, backingStorageSize } = await session.send('Runtime.getHeapUsage')

@@ -1,6 +1,7 @@
 // Shows where the time of one scenario goes: npm run bench:profile -- SCENARIO
 import { build } from 'vite'
-import { openArena, openCase, sessionOf, startFarEnd } from './arena.mjs'
+import { pageSessionOf } from '../e2e/support/page-session.js'
+import { openArena, openCase, startFarEnd } from './arena.mjs'
 import { ours, pageWith } from './contenders.mjs'
 import { scenarios } from './scenarios.mjs'
 
@@ -70,7 +71,7 @@ try {
 
   const page = pageWith(arena.site.add(await readableScript(), { path: '/readable.js' }))
   const fixture = await openCase(arena, farEnd, { ...scenario.cases[0], page })
-  const sessions = { first: sessionOf(fixture.tabs[0]), last: sessionOf(fixture.tabs.at(-1)) }
+  const sessions = { first: pageSessionOf(fixture.tabs[0]), last: pageSessionOf(fixture.tabs.at(-1)) }
   await repeatAction(fixture)
   for (const session of Object.values(sessions)) {
     await session.send('Profiler.enable')

@@ -4,7 +4,7 @@ import { startDemo } from '../demo/server.mjs'
 import { findChromium, QUIET_ARGS } from './chromium.mjs'
 
 const demo = await startDemo(0)
-const browser = await chromium.launch({ executablePath: await findChromium(), args: QUIET_ARGS })
+const browser = await chromium.launch({ executablePath: findChromium(), args: QUIET_ARGS })
 const context = await browser.newContext({ viewport: { width: 760, height: 690 } })
 const tabs = [await context.newPage(), await context.newPage()]
 for (const tab of tabs) await tab.goto(`${demo.url}shop.html`)

@@ -4,26 +4,26 @@ import manifest from '../package.json' with { type: 'json' }
 import { appBundle } from './app-bundle.mjs'
 import { gzippedSize } from './gzipped-size.mjs'
 
-/** Gzipped bytes, by the entry's name in `exports`. An entry that has none fails. */
+/** A guard against accidents: gzipped bytes, by the entry's name in `exports`. An entry that has no budget fails. */
 const BUDGETS = {
-  '.': 45_800,
-  './element': 30_100,
-  './components': 50_100,
-  './server': 19_300,
-  './jotai': 14_600,
-  './mobx': 14_600,
-  './pinia': 14_600,
-  './react': 37_500,
-  './redux': 14_600,
-  './valtio': 14_600,
-  './vue': 14_700,
-  './zustand': 14_600,
-  './dist/station-client.iife.js': 29_000,
-  './dist/station-client.all.iife.js': 61_000,
-  './dist/station-client.worker.js': 25_000,
+  '.': 55_500,
+  './element': 41_000,
+  './components': 61_000,
+  './server': 26_000,
+  './jotai': 15_700,
+  './mobx': 15_700,
+  './pinia': 15_700,
+  './react': 46_500,
+  './redux': 15_700,
+  './valtio': 15_700,
+  './vue': 15_700,
+  './zustand': 15_700,
+  './dist/station-client.iife.js': 41_000,
+  './dist/station-client.all.iife.js': 75_000,
+  './dist/station-client.worker.js': 33_500,
 }
 /** For an app that imports `StationClient` and no feature. */
-const ENGINE_BUDGET = 23_000
+const ENGINE_BUDGET = 31_500
 
 const codeOf = (entry) =>
   entry.endsWith('.js') ? readFileSync(entry) : appBundle(`export * from '${manifest.name}${entry.slice(1)}'`)

@@ -1,25 +1,37 @@
+// Runs one tier of the tests: node scripts/test.mjs [quick|ci|full] [--all-engines]
+import { parseArgs } from 'node:util'
 import { findFirefox } from './firefox.mjs'
 import { findRedis } from './redis.mjs'
 import { run, runTool } from './run.mjs'
 import { setUp } from './set-up.mjs'
+import { readTier } from './tier.mjs'
 import { findWebKit } from './webkit.mjs'
 
-const skipped = [
-  !findFirefox() && 'Firefox, for want of firefox-esr or FIREFOX_PATH',
-  !findWebKit() && 'WebKit, for want of webkit2gtk-driver and xvfb',
-  !findRedis() && 'Redis, for want of redis-server or REDIS_SERVER_PATH',
+const { values, positionals } = parseArgs({
+  options: { 'all-engines': { type: 'boolean' } },
+  allowPositionals: true,
+})
+process.env.TEST_TIER = positionals[0] ?? 'quick'
+const tier = readTier()
+
+const missing = [
+  !findFirefox() && 'Firefox, as neither firefox-esr nor FIREFOX_PATH was found',
+  !findWebKit() && 'WebKit, as webkit2gtk-driver or xvfb was not found',
+  !findRedis() && 'Redis, as neither redis-server nor REDIS_SERVER_PATH was found',
 ].filter(Boolean)
-const nameSkipped = () => skipped.forEach((engine) => console.log(`Skipped: ${engine}.`))
-// Again at the end, where it will be seen.
-process.on('exit', nameSkipped)
-if (skipped.length && process.argv.includes('--all-engines')) process.exit(1)
-nameSkipped()
+const nameMissing = () => missing.forEach((engine) => console.log(`Skipped: ${engine}.`))
+// The quick tier needs only Chromium. For the others, this is said at the end, where it will be seen.
+if (tier !== 'quick' || values['all-engines']) process.on('exit', nameMissing)
+if (missing.length && values['all-engines']) process.exit(1)
 
 setUp()
 const { findChromium } = await import('./chromium.mjs')
-console.log(`Chromium is ${await findChromium()}`)
+console.log(`Chromium is ${findChromium()}`)
 
-run(process.execPath, ['scripts/manifest.mjs', '--check'])
-run(process.execPath, ['scripts/size.mjs'])
+if (tier !== 'ci') {
+  run(process.execPath, ['scripts/manifest.mjs', '--check'])
+  run(process.execPath, ['scripts/size.mjs'])
+}
 runTool('@web/test-runner', 'wtr')
 runTool('@playwright/test', 'playwright', 'test')
+if (tier === 'full') run(process.execPath, ['scripts/simulate.mjs'])

@@ -1,5 +1,6 @@
 import { readdirSync, readFileSync } from 'node:fs'
 import { test } from '@playwright/test'
+import { pageSessionOf } from './page-session.js'
 
 const isChromium = (tab) => tab.context?.().browser().browserType().name() === 'chromium'
 
@@ -35,7 +36,10 @@ async function processOf(tab) {
 
 /** Kills a tab's process, so that none of its code runs again. */
 export async function crash(tab) {
-  if (!isChromium(tab)) return void process.kill(await processOf(tab), 'SIGKILL')
+  if (!isChromium(tab)) {
+    process.kill(await processOf(tab), 'SIGKILL')
+    return
+  }
   const session = await tab.context().newCDPSession(tab)
   const crashed = tab.waitForEvent('crash')
   // The command never answers, since its target is gone.
@@ -67,8 +71,7 @@ export const wakeAll = () => stopped.forEach((wake) => wake())
 
 /** Has Chromium hide a tab and freeze it, with the real events. Returns what resumes it, still hidden. */
 export async function freeze(tab) {
-  // Playwright keeps each page in view through a session of its own, which it has no public way to reach.
-  const session = tab._connection.toImpl(tab).delegate._mainFrameSession._client
+  const session = pageSessionOf(tab)
   await session.send('Emulation.setFocusEmulationEnabled', { enabled: false })
   await session.send('Page.setWebLifecycleState', { state: 'frozen' })
   return () => session.send('Page.setWebLifecycleState', { state: 'active' })

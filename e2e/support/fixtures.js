@@ -1,6 +1,5 @@
 import { test as base, expect as baseExpect } from '@playwright/test'
 import { wakeAll } from './faults.js'
-import { reuseWindows } from './firefox-windows.js'
 import { startServer } from './servers.js'
 import { startSite } from './site.js'
 
@@ -35,14 +34,6 @@ export const test = base.extend({
   embed: [SCRIPT, { option: true }],
   /** With `heartbeat`, pages come over plain HTTP, where there are no Web Locks. */
   election: ['locks', { option: true }],
-
-  browser: [
-    ({ browser, browserName }, use) => {
-      if (browserName === 'firefox') reuseWindows(browser)
-      return use(browser)
-    },
-    { scope: 'worker' },
-  ],
 
   async server({ serverKind }, use) {
     const server = await startServer(serverKind)
