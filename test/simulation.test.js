@@ -51,7 +51,7 @@ describe('a group whose members join, close, crash, hang and wake, and whose mes
       ReliableSimulation,
     ))
 
-  it('settles a request of which its sender learns only that the mark has passed it', () =>
+  it('settles a request of which its sender learns only that the watermark has passed it', () =>
     replay(
       'heartbeat',
       104614080,

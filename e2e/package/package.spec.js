@@ -103,7 +103,9 @@ for (const [name, source] of Object.entries(sources)) {
       'dist/station-client.worker.js',
     ])
       expect(existsSync(join(installed, file)), file).toBe(true)
-    expect(readFileSync(join(installed, 'dist/THIRD-PARTY-NOTICES.txt'), 'utf8')).toMatch(/Google LLC/)
+    expect(readFileSync(join(installed, 'dist/THIRD-PARTY-NOTICES.txt'), 'utf8')).toMatch(
+      /Google LLC[^]*MessagePack Community/,
+    )
 
     // Each of these ends by itself only if the entry keeps nothing open.
     const exportsOf = (code) =>
@@ -115,13 +117,15 @@ for (const [name, source] of Object.entries(sources)) {
       ).trim()
     for (const load of [(entry) => `import('${entry}')`, (entry) => `Promise.resolve(require('${entry}'))`]) {
       expect(exportsOf(load('station-client'))).toBe(
-        'StationClient,StationError,bridgeFrame,callLeader,eventSource,followSnapshot,polling,presence,sharedLeader,sharedState,storageBus,syncStore,textBus,topics,whileLeader',
+        'StationClient,StationError,StationErrorEvent,StationGapEvent,StationLeaderEvent,StationMessageEvent,StationPendingEvent,StationStatusEvent,bridgeFrame,callLeader,eventSource,followSnapshot,polling,presence,sharedLeader,sharedState,storageBus,syncStore,textBus,topics,whileLeader',
       )
       expect(exportsOf(load('station-client/server'))).toBe('StationError,createStation')
     }
-    expect(exportsOf("import('station-client/element')")).toBe('StationClientElement')
+    expect(exportsOf("import('station-client/element')")).toBe(
+      'StationClientChangeEvent,StationClientElement,StationController',
+    )
     expect(exportsOf("import('station-client/components')")).toBe(
-      ['Client', 'Form', 'Inspector', 'Sync', 'Text'].map((name) => `Station${name}Element`).join(),
+      'StationAnswerEvent,StationClientChangeEvent,StationClientElement,StationController,StationFormElement,StationInspectorElement,StationSyncElement,StationTextElement',
     )
     expect(ADAPTERS.filter((name) => existsSync(join(app, 'node_modules', name)))).toEqual([])
 

@@ -15,7 +15,7 @@ import {
   type Status,
   type Transport,
 } from 'station-client'
-import 'station-client/element'
+import { StationClientElement, StationController } from 'station-client/element'
 import 'station-client/components'
 import { createStation } from 'station-client/server'
 
@@ -86,3 +86,12 @@ followSnapshot(client, {
   apply: ({ tea }) => tea satisfies number,
 })
 document.createElement('station-form').state satisfies string
+
+element.onmessage = ({ from }) => from satisfies string
+class Badge extends StationClientElement<string> {
+  readonly station = new StationController<string>(this, { onMessage: (message) => message.length })
+  override render() {
+    return [this.station.message?.length, super.render()]
+  }
+}
+new (Badge.define('status-badge'))().station.online satisfies boolean

@@ -67,7 +67,11 @@ export class ReliableSimulation {
     for (const [action, who, choice] of steps)
       await ReliableSimulation.actions[action].call(this, tabFor(world, who), choice)
     world.station = 'open'
-    for (const tab of world.present) (tab.wake(), tab.held.clear(), (tab.doomed = false))
+    for (const tab of world.present) {
+      tab.wake()
+      tab.held.clear()
+      tab.doomed = false
+    }
     world.open()
     await world.advance(60_000)
     // What a tab stored and closed on while a debugger held the leader is found by the next one.
@@ -125,8 +129,8 @@ export class ReliableSimulation {
     for (const tab of world.tabs) {
       const pushes = tab.messages.map(({ pushed }) => pushed).filter((pushed) => pushed !== undefined)
       // A newcomer whose hello a debugger dropped can have had a push without learning of which session.
-      const isBriefed = !this.#debugged || this.founders.includes(tab)
-      if (oneSession && isBriefed) expect(tab.gaps, 'no gap without cause').to.equal(0)
+      const knowsSession = !this.#debugged || this.founders.includes(tab)
+      if (oneSession && knowsSession) expect(tab.gaps, 'no gap without cause').to.equal(0)
       if (tab.gaps) continue
       const first = this.founders.includes(tab) ? 0 : pushes[0]
       const count = present.includes(tab) ? this.#pushes - first : pushes.length

@@ -20,7 +20,7 @@ export class Simulation {
   #count = 0
   /** For each message that was written, the tabs that could hear the leader say so. */
   #witnesses = new Map()
-  /** Whether a member has crashed or been held up, so that a newcomer may have gone unbriefed. */
+  /** Whether a member has crashed or been held up, so that a newcomer may never have had a snapshot. */
   #troubled = false
   #debugged = false
   #hasDebugger
@@ -155,7 +155,10 @@ export class Simulation {
 
   /** Ends every hang and delay, sees to it that someone may lead, and lets time pass. */
   #recover(ms) {
-    for (const tab of this.world.present) (tab.wake(), tab.held.clear())
+    for (const tab of this.world.present) {
+      tab.wake()
+      tab.held.clear()
+    }
     this.world.open()
     return this.world.advance(ms)
   }
