@@ -1,12 +1,13 @@
 import { defineConfig, type UserConfig } from 'vite'
 import manifest from './package.json' with { type: 'json' }
 import { lazyLitPolicy } from './scripts/lazy-lit-policy.mjs'
+import { lazyTextCodecs } from './scripts/lazy-text-codecs.mjs'
 import { banners } from './scripts/notices.mjs'
 
 const shared = { target: 'es2022', sourcemap: true, emptyOutDir: false, minify: false }
 
 /**
- * The engine imports none of these, and its ES module has @msgpack/msgpack bundled in. So a worker can load it by URL,
+ * The engine imports none of these, and has @msgpack/msgpack bundled in. So a worker can load it by URL,
  * with no bundler or import map.
  */
 const external = [
@@ -50,7 +51,7 @@ const builds: Record<string, () => UserConfig['build']> = {
   cjs: () => ({
     outDir: 'dist/cjs',
     lib: { entry: engine, formats: ['cjs'] },
-    rolldownOptions: { external: [...external, '@msgpack/msgpack'], output: { chunkFileNames: 'chunks/[name].cjs' } },
+    rolldownOptions: { external, output: { chunkFileNames: 'chunks/[name].cjs' } },
   }),
   iife: () => script('components/script.ts', 'station-client.iife.js'),
   all: () => script('components/all-script.ts', 'station-client.all.iife.js'),
@@ -59,6 +60,6 @@ const builds: Record<string, () => UserConfig['build']> = {
 
 export default defineConfig(({ mode }) => ({
   logLevel: 'warn',
-  plugins: /esm|cjs/.test(mode) ? [] : [lazyLitPolicy],
+  plugins: { esm: [], cjs: [lazyTextCodecs] }[mode] ?? [lazyLitPolicy],
   build: { ...shared, ...builds[mode]?.() },
 }))

@@ -103,6 +103,7 @@ describe('MessagePack', () => {
     expect(keyOfMessage({ b: 1, a: 'é', c: undefined }, 'json', defaults)).to.equal(
       '130,161,97,162,195,169,161,98,1',
     )
+    expect(keyOfMessage('\ud800', 'json', defaults)).to.equal('163,239,191,189')
   })
 
   it('never reads a timestamp as later than it is', () => {

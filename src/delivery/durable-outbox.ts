@@ -6,7 +6,10 @@ import { abortQuietly } from '../util/abort.js'
 import { isLive, type Outbox } from './outbox.js'
 import { readRecords, withHolesFilled, type StoredEntry, type StoredRecord } from './records.js'
 
-/** Storage has failed if it has not answered after two of these. The second lets a page that was paused hear it. */
+/**
+ * Storage has failed if it has not answered after two waits of this length. There are two so that a page which was paused
+ * through the first can still read the answer.
+ */
 export const STORAGE_WAIT_MS = 2000
 /** A watermark is kept this long after its stream's last record, since a slow tab may yet store a relay below it. */
 export const WATERMARK_KEEP_MS = 86_400_000

@@ -73,7 +73,7 @@ export function readRecords(records: unknown[]): StorageContents {
   return contents
 }
 
-/** No stream has a longer run of requests in one outbox. A wider hole is a loss, which the writer reports. */
+/** The most requests in a row that a stream is taken to have had. A wider hole is a loss, which the writer reports. */
 const WIDEST_HOLE = 10_000
 
 /** Requests are not stored, so a stored stream has holes where they were. This fills each hole with tombstones. */

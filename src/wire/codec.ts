@@ -25,7 +25,9 @@ export function encode(message: unknown, codec: Codec, limits: Limits, envelope?
 
 /** Gives messages that the station would read as equal the same key, whatever the order of their fields. */
 export function keyOfMessage(message: unknown, codec: Codec, limits: Limits): string {
-  return packSorted(copyValue(message, limits, codec).copy).join()
+  const { copy } = copyValue(message, limits, codec)
+  // The key is MessagePack whatever the codec, so the copy is prepared for that too.
+  return packSorted(copyValue(copy, limits, 'msgpack').copy).join()
 }
 
 /** Reads text as JSON, or as a string where it is not JSON, and binary as MessagePack. Throws `bad-frame`. */

@@ -1,29 +1,42 @@
+export interface FrameScan {
+  /** Where the bytes of each binary value start. */
+  binaryOffsets: Set<number>
+  /** Whether every string is ASCII. */
+  isAscii: boolean
+}
+
 type Kind = 'scalar' | 'string' | 'binary' | 'extension' | 'array' | 'map'
 
-/** A value's kind, the width of the length that follows its first byte and, if there is none, its fixed length. */
-type Format = [kind: Kind, lengthBytes: 0 | 1 | 2 | 4, fixedLength?: number]
+interface Format {
+  kind: Kind
+  /** The length, as far as the first byte gives it. */
+  length: number
+  /** How many bytes after the first one hold the length. */
+  lengthBytes: number
+}
 
-/** The formats of the first bytes 0xc0 to 0xdf, from the MessagePack specification. 0xc1 is never used. */
-// prettier-ignore
-const FORMATS: (Format | undefined)[] = [
-  ['scalar', 0, 0], undefined, ['scalar', 0, 0], ['scalar', 0, 0], // nil, unused, false, true
-  ['binary', 1], ['binary', 2], ['binary', 4],
-  ['extension', 1], ['extension', 2], ['extension', 4],
-  ['scalar', 0, 4], ['scalar', 0, 8], // floats
-  ['scalar', 0, 1], ['scalar', 0, 2], ['scalar', 0, 4], ['scalar', 0, 8], // unsigned integers
-  ['scalar', 0, 1], ['scalar', 0, 2], ['scalar', 0, 4], ['scalar', 0, 8], // signed integers
-  ['extension', 0, 1], ['extension', 0, 2], ['extension', 0, 4], ['extension', 0, 8], ['extension', 0, 16],
-  ['string', 1], ['string', 2], ['string', 4],
-  ['array', 2], ['array', 4],
-  ['map', 2], ['map', 4],
-]
+const fixed = (kind: Kind, length: number): Format => ({ kind, length, lengthBytes: 0 })
+const prefixed = (kind: Kind, lengthBytes: number): Format => ({ kind, length: 0, lengthBytes })
 
+/** The format that a value's first byte stands for, by the MessagePack specification. */
 function formatOf(first: number): Format | undefined {
-  if (first < 0x80 || first >= 0xe0) return ['scalar', 0, 0]
-  if (first < 0x90) return ['map', 0, first - 0x80]
-  if (first < 0xa0) return ['array', 0, first - 0x90]
-  if (first < 0xc0) return ['string', 0, first - 0xa0]
-  return FORMATS[first - 0xc0]
+  if (first < 0x80) return fixed('scalar', 0)
+  if (first < 0x90) return fixed('map', first - 0x80)
+  if (first < 0xa0) return fixed('array', first - 0x90)
+  if (first < 0xc0) return fixed('string', first - 0xa0)
+  // 0xc1 is never used. Beside it are nil, false and true.
+  if (first < 0xc4) return first === 0xc1 ? undefined : fixed('scalar', 0)
+  // In each of these runs, the width doubles from one byte to the next.
+  if (first < 0xc7) return prefixed('binary', 1 << (first - 0xc4))
+  if (first < 0xca) return prefixed('extension', 1 << (first - 0xc7))
+  if (first < 0xcc) return fixed('scalar', 4 << (first - 0xca))
+  if (first < 0xd0) return fixed('scalar', 1 << (first - 0xcc))
+  if (first < 0xd4) return fixed('scalar', 1 << (first - 0xd0))
+  if (first < 0xd9) return fixed('extension', 1 << (first - 0xd4))
+  if (first < 0xdc) return prefixed('string', 1 << (first - 0xd9))
+  if (first < 0xde) return prefixed('array', 2 << (first - 0xdc))
+  if (first < 0xe0) return prefixed('map', 2 << (first - 0xde))
+  return fixed('scalar', 0)
 }
 
 const FORMAT_BY_FIRST_BYTE = /* @__PURE__ */ Array.from({ length: 256 }, (_, first) => formatOf(first))
@@ -32,10 +45,9 @@ const FORMAT_BY_FIRST_BYTE = /* @__PURE__ */ Array.from({ length: 256 }, (_, fir
  * Walks a frame's headers without building any value. Throws a RangeError unless the frame holds exactly one whole value
  * that nests no deeper than `maxDepth`. The decoder has no limit on depth, and it allocates whatever length an array
  * claims, so a few kilobytes of false lengths would cost it gigabytes.
- *
- * Returns the offset at which the bytes of each binary value start.
  */
-export function scanFrame(bytes: Uint8Array, maxDepth: number): Set<number> {
+export function scanFrame(bytes: Uint8Array, maxDepth: number): FrameScan {
+  let isAscii = true
   const binaryOffsets = new Set<number>()
   /** How many values the innermost open array or map still lacks, and the same for each one around it. */
   let remaining = 1
@@ -45,8 +57,8 @@ export function scanFrame(bytes: Uint8Array, maxDepth: number): Set<number> {
   while (remaining) {
     const format = at < bytes.length ? FORMAT_BY_FIRST_BYTE[bytes[at++] as number] : undefined
     if (!format) throw new RangeError('The frame is cut short, or is not MessagePack.')
-    const [kind, lengthBytes, fixedLength = 0] = format
-    let length = fixedLength
+    const { kind, lengthBytes } = format
+    let { length } = format
     for (const end = at + lengthBytes; at < end; at++) length = length * 256 + (bytes[at] ?? 0)
     remaining--
 
@@ -61,10 +73,12 @@ export function scanFrame(bytes: Uint8Array, maxDepth: number): Set<number> {
       const end = at + length + (kind === 'extension' ? 1 : 0)
       if (end > bytes.length) throw new RangeError('A length is greater than the frame.')
       if (kind === 'binary') binaryOffsets.add(at)
+      if (kind === 'string')
+        for (let index = at; isAscii && index < end; index++) isAscii = (bytes[index] as number) < 0x80
       at = end
     }
     while (!remaining && outer.length) remaining = outer.pop() as number
   }
   if (at !== bytes.length) throw new RangeError('The frame does not end where its value does.')
-  return binaryOffsets
+  return { binaryOffsets, isAscii }
 }

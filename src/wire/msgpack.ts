@@ -8,6 +8,7 @@ const ENCODER_OPTIONS = { ignoreUndefined: true, maxDepth: Infinity }
 
 let encoder: Encoder | undefined
 let decoder: Decoder | undefined
+let utf8: TextDecoder | undefined
 
 /** Encodes a tree that `copyValue` has passed. */
 export function pack(value: unknown): Uint8Array {
@@ -32,26 +33,33 @@ const extensionCodec = {
   },
 }
 
-const utf8 = /* @__PURE__ */ new TextDecoder('utf-8', { ignoreBOM: true })
+/** Decodes exactly one value, no deeper than `maxDepth`, or throws. Nothing in the result shares memory with `bytes`. */
+export function unpack(bytes: Uint8Array, maxDepth = Infinity): unknown {
+  const { binaryOffsets, isAscii } = scanFrame(bytes, maxDepth)
+  if (!isAscii || binaryOffsets.size) return unpackExactly(bytes, binaryOffsets)
+  const reused = decoder ?? new Decoder({ extensionCodec })
+  decoder = bytes.length > REUSED_UP_TO_BYTES ? undefined : reused
+  return reused.decode(bytes)
+}
+
+function decodeText(bytes: Uint8Array): string {
+  utf8 ??= new TextDecoder('utf-8', { ignoreBOM: true })
+  return utf8.decode(bytes)
+}
 
 const keyDecoder = {
   canBeCached: (): boolean => true,
   decode: (bytes: Uint8Array, start: number, length: number): string =>
-    utf8.decode(bytes.subarray(start, start + length)),
+    decodeText(bytes.subarray(start, start + length)),
 }
 
 /**
- * Decodes exactly one value, no deeper than `maxDepth`, or throws. Nothing in the result shares memory with `bytes`.
- *
  * Left to itself, the library would change some data without a word: it drops a U+FEFF from the start of a long string,
  * and reads invalid UTF-8 as other characters, taking bytes from the next value. It also returns binary values as views
  * of the whole frame. So here it gives strings as views too, and each view is then decoded as text or copied.
  */
-export function unpack(bytes: Uint8Array, maxDepth = Infinity): unknown {
-  const binaryOffsets = scanFrame(bytes, maxDepth)
-  const reused = decoder ?? new Decoder({ extensionCodec, keyDecoder, rawStrings: true })
-  decoder = bytes.length > REUSED_UP_TO_BYTES ? undefined : reused
-  const root = [reused.decode(bytes)]
+function unpackExactly(bytes: Uint8Array, binaryOffsets: Set<number>): unknown {
+  const root = [new Decoder({ extensionCodec, keyDecoder, rawStrings: true }).decode(bytes)]
   // This is a loop rather than a recursion, because a frame may be deeper than the call stack.
   const containers: object[] = [root]
   while (containers.length) {
@@ -63,7 +71,7 @@ export function unpack(bytes: Uint8Array, maxDepth = Infinity): unknown {
       } else if (value.buffer === bytes.buffer) {
         const view = value as Uint8Array
         const isBinary = binaryOffsets.has(view.byteOffset - bytes.byteOffset)
-        container[key] = isBinary ? new Uint8Array(view) : utf8.decode(view)
+        container[key] = isBinary ? new Uint8Array(view) : decodeText(view)
       }
     }
   }
