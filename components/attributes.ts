@@ -1,8 +1,9 @@
+// Lit converters, which turn an attribute's text into a property's value.
 import { cleanUrl } from '../src/util/text.js'
 
 type Converter = (text: string | null) => unknown
 
-/** Builders and templates leave attributes empty, which means that they are not set. */
+/** Site builders and templates write an empty attribute for a value that is not set, so that counts as absent. */
 const unlessEmpty =
   (convert: (text: string) => unknown): Converter =>
   (text) =>
@@ -12,16 +13,16 @@ const split = (text: string): string[] => text.split(/[\s,]+/).filter(Boolean)
 
 export const toNumber = unlessEmpty(Number)
 export const toKeyword = unlessEmpty((text) => text.toLowerCase())
-/** An editor may curl the quotes, which makes them part of the value. */
+/** An editor may turn an attribute's quotes into curly ones, which HTML takes as part of the value. This strips them. */
 export const toName = unlessEmpty(cleanUrl)
 export const toNames = unlessEmpty(split)
 export const toNumbers = unlessEmpty((text) => split(text).map(Number))
 
-/** As in HTML, it is on when present. But builders and templates write out a `false`. */
+/** As in HTML, a flag is on when present. The exceptions are `false` and `0`, which builders and templates write for off. */
 export const toFlag: Converter = (text) =>
   text === null || /^\s*(false|0)\s*$/i.test(text) ? undefined : true
 
-/** Reads JSON, and anything else as a string. */
+/** Parses the text as JSON. Text that is not JSON is kept as a string. */
 export const toMessage = unlessEmpty((text) => {
   try {
     return JSON.parse(text)

@@ -1,5 +1,7 @@
-/** Makes an element. Strings among its children are text, and never markup. */
-export function make<Name extends keyof HTMLElementTagNameMap>(
+// Small DOM helpers for the no-code elements.
+
+/** Creates an element. Strings among its children become text, and are never parsed as markup. */
+export function createElement<Name extends keyof HTMLElementTagNameMap>(
   name: Name,
   attributes: Record<string, string> = {},
   ...children: (Node | string)[]
@@ -10,15 +12,15 @@ export function make<Name extends keyof HTMLElementTagNameMap>(
   return element
 }
 
-/** Leaves equal text alone, so that a selection in it stays and a screen reader does not repeat it. */
+/** Sets a node's text only if it differs, so that a selection in it stays and a screen reader does not repeat it. */
 export function setText(node: Node, text: string): void {
   if (node.textContent !== text) node.textContent = text
 }
 
-/** Whether a node is an element that matches `selector`, or holds one. */
-export const holds = (node: Node, selector: string): boolean =>
+/** Whether a node is an element that matches `selector`, or has a descendant that does. */
+export const containsMatch = (node: Node, selector: string): boolean =>
   node instanceof Element && (node.matches(selector) || !!node.querySelector(selector))
 
-/** Whether a mutation has added or removed such a node. */
-export const moves = ({ addedNodes, removedNodes }: MutationRecord, selector: string): boolean =>
-  [...addedNodes, ...removedNodes].some((node) => holds(node, selector))
+/** Whether a mutation has added or removed an element that matches `selector`, at any depth. */
+export const addsOrRemoves = ({ addedNodes, removedNodes }: MutationRecord, selector: string): boolean =>
+  [...addedNodes, ...removedNodes].some((node) => containsMatch(node, selector))

@@ -11,27 +11,32 @@ import { abortable } from '../src/util/abort.js'
 import { encode } from '../src/wire/codec.js'
 import { snapshot } from '../src/wire/frames.js'
 
-/** How the element is set up at some moment. `url` is empty while it has none. */
+/** The element's settings at some moment, which say where a call is meant to go. `url` is empty while it has none. */
 export type Target = Settings & { url: string }
 
-/** Whether a call made at `then` was meant for another group. One made before there was any address is not. */
-export const hasMoved = ({ url, group }: Target, now: Target): boolean =>
-  !!((url && url !== now.url) || ((url || group) && group !== now.group))
-
-interface Call<T> {
-  target: Target
-  /** Makes the call, or gives it up if there is no client for it. */
-  run: (client?: StationClient<T>) => void
-  /** Ends the call at `clear()`. One without this goes on waiting. */
-  cleared?: () => void
+/**
+ * Whether a call that was made under `original` was meant for another group than the `current` one. A call that was made
+ * before the element had a `url` suits any `url`. If the element had no `group` either, the call suits any group.
+ */
+export function isForAnotherGroup(original: Target, current: Target): boolean {
+  if (original.url) return original.url !== current.url || original.group !== current.group
+  return !!original.group && original.group !== current.group
 }
 
-/** Stands in for the engine while an element is detached, and makes its calls in order once there is one. */
+interface QueuedCall<T> {
+  target: Target
+  /** Makes the call on `client`. With no client, it gives the call up. */
+  run: (client?: StationClient<T>) => void
+  /** Settles the call when `clear()` drops it. A call without this function is not dropped, and goes on waiting. */
+  onClear?: () => void
+}
+
+/** Queues the calls that are made on an element while it has no engine, and makes them in order once it has one. */
 export class EarlyCalls<T> {
-  readonly #calls = new Set<Call<T>>()
+  readonly #calls = new Set<QueuedCall<T>>()
   readonly #target: () => Target
   readonly #report: Report
-  #bytes = 0
+  #queuedBytes = 0
 
   constructor(target: () => Target, report: Report) {
     this.#target = target
@@ -39,14 +44,17 @@ export class EarlyCalls<T> {
   }
 
   relay(message: T, options?: RelayOptions): void {
-    const valid = readOptions(options, ['local', 'tag'])
+    const validOptions = readOptions(options, ['local', 'tag'])
     const settings = this.#target()
     const { copy, bytes } = snapshot(message, settings)
-    if (settings.url && !valid.local) encode(copy, settings.codec, settings)
-    if (this.#calls.size >= settings.maxQueueMessages || this.#bytes + bytes > settings.maxQueueBytes)
-      return this.#report(queueFullError(message))
-    this.#bytes += bytes
-    this.#keep(
+    // This throws now, to the caller, if the codec cannot send the message.
+    if (settings.url && !validOptions.local) encode(copy, settings.codec, settings)
+    if (this.#calls.size >= settings.maxQueueMessages || this.#queuedBytes + bytes > settings.maxQueueBytes) {
+      this.#report(queueFullError(message))
+      return
+    }
+    this.#queuedBytes += bytes
+    this.#enqueue(
       (client) => {
         if (!client)
           throw new StationError(
@@ -54,18 +62,19 @@ export class EarlyCalls<T> {
             'The element left its group before it could send this message.',
             copy,
           )
-        client.relay(copy as T, valid)
+        client.relay(copy as T, validOptions)
       },
+      // `clear()` drops a relay, which has no promise to settle.
       () => {},
     )
   }
 
-  /** An element may never be attached, so a request waits only for the script that is running now. */
+  /** The element may never be attached, so a request waits only until the next task, and then resolves to `false`. */
   async transact<R>(message: T, options?: TransactOptions): Promise<R | false> {
     const { copy } = snapshot(message, this.#target())
     return abortable(readOptions(options, ['signal', 'ttlMs']).signal, ({ resolve, reject }) => {
       const timer = setTimeout(() => resolve(false))
-      return this.#keep(
+      return this.#enqueue(
         (client) => {
           clearTimeout(timer)
           if (client) client.transact<R>(copy as T, options).then(resolve, reject)
@@ -81,42 +90,51 @@ export class EarlyCalls<T> {
   }
 
   async flush(options?: WaitOptions): Promise<void> {
-    if ([...this.#calls].some(({ cleared }) => cleared)) return this.#wait('flush', options)
+    // The calls that `clear()` would drop are the relays and requests, and the flushes that wait for those.
+    const hasUnsent = [...this.#calls].some(({ onClear }) => onClear)
+    if (hasUnsent) return this.#wait('flush', options)
   }
 
   async #wait(method: 'whenOnline' | 'flush', options?: WaitOptions): Promise<void> {
     return abortable(readOptions(options, ['signal']).signal, ({ resolve, reject }) =>
-      this.#keep(
-        (client) => (client ? void client[method](options).then(resolve, reject) : reject(closedError())),
+      this.#enqueue(
+        (client) => {
+          if (client) client[method](options).then(resolve, reject)
+          else reject(closedError())
+        },
         method === 'flush' ? () => reject(relayInDoubtError()) : undefined,
       ),
     )
   }
 
-  /** Drops the relays and requests. That is the caller's wish, and so no error. */
+  /** Drops the queued relays and requests. The caller has asked for that, so no error is reported. */
   clear(): void {
-    this.#bytes = 0
-    for (const call of this.#calls) if (call.cleared && this.#calls.delete(call)) call.cleared()
+    this.#queuedBytes = 0
+    for (const call of this.#calls) {
+      if (!call.onClear) continue
+      this.#calls.delete(call)
+      call.onClear()
+    }
   }
 
-  /** Hands the calls to `client`, but for those that were made for another group. Without one, all are given up. */
+  /** Makes the queued calls on `client`, and gives up those meant for another group. With no client, it gives up all. */
   release(client?: StationClient<T>): void {
-    const now = this.#target()
+    const current = this.#target()
     const calls = [...this.#calls]
     this.#calls.clear()
-    this.#bytes = 0
+    this.#queuedBytes = 0
     for (const { target, run } of calls) {
       try {
-        run(hasMoved(target, now) ? undefined : client)
+        run(isForAnotherGroup(target, current) ? undefined : client)
       } catch (error) {
         this.#report(error as StationError)
       }
     }
   }
 
-  /** Returns what forgets the call again. */
-  #keep(run: Call<T>['run'], cleared?: () => void): () => void {
-    const call = { target: this.#target(), run, cleared }
+  /** Queues a call, and returns a function that removes it from the queue. */
+  #enqueue(run: QueuedCall<T>['run'], onClear?: () => void): () => void {
+    const call = { target: this.#target(), run, onClear }
     this.#calls.add(call)
     return () => this.#calls.delete(call)
   }

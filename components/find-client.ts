@@ -1,58 +1,77 @@
+// Finds the `<station-client>` that another element should use, and watches the page for one that comes later.
 import { StationError } from '../src/errors.js'
 import { groupKeyOf } from '../src/features/follow-group.js'
 import { clientSelector } from './client-tags.js'
-import { holds, moves } from './dom.js'
+import { addsOrRemoves, containsMatch } from './dom.js'
 import type { StationClientElement } from './station-client-element.js'
 
-/** An element's own tree and those around it, innermost first, each with the node that leads out to it. */
-function* treesOf(element: Element): Generator<[root: ParentNode & Node, inside: Element]> {
-  for (let inside: Element | undefined = element; inside;) {
-    const root = inside.getRootNode() as ParentNode & Node
-    yield [root, inside]
-    inside = (root as Partial<ShadowRoot>).host
-  }
+/** A document or a shadow tree that an element is in, directly or through shadow hosts. */
+interface Tree {
+  root: ParentNode & Node
+  /** The element itself in its own tree. In an outer tree, the shadow host that contains the element. */
+  start: Element
 }
 
-/** The client that `id` names, or the nearest one around `part`, or the page's only one. Otherwise it says why not. */
-export function findClient(part: Element, id?: string): StationClientElement | StationError {
+/** An element's own tree and the trees around it, innermost first. */
+function treesOf(element: Element): Tree[] {
+  const trees: Tree[] = []
+  let start: Element | undefined = element
+  while (start) {
+    const root = start.getRootNode() as ParentNode & Node
+    trees.push({ root, start })
+    start = (root as Partial<ShadowRoot>).host
+  }
+  return trees
+}
+
+/**
+ * Returns the client with this `id`. With no `id`, it returns the nearest client around `element`, or else the page's
+ * only one. If there is no such client, it returns an error that says why.
+ */
+export function findClient(element: Element, id?: string): StationClientElement | StationError {
   const selector = clientSelector()
-  const trees = [...treesOf(part)]
-  const missing = (why: string): StationError => new StationError('bad-option', `<${part.localName}> ${why}`)
-  const nearest =
-    !id && trees.map(([, inside]) => inside.closest<StationClientElement>(selector)).find(Boolean)
-  if (nearest) return nearest
-  const clients = trees.flatMap(([root]) => [...root.querySelectorAll<StationClientElement>(selector)])
+  const trees = treesOf(element)
+  const notFound = (reason: string): StationError =>
+    new StationError('bad-option', `<${element.localName}> ${reason}`)
+  if (!id) {
+    const nearest = trees.map(({ start }) => start.closest<StationClientElement>(selector)).find(Boolean)
+    if (nearest) return nearest
+  }
+  const clients = trees.flatMap(({ root }) => [...root.querySelectorAll<StationClientElement>(selector)])
   if (id)
     return (
       clients.find((client) => client.id === id) ??
-      missing(`found no <station-client id="${id}">. Correct its for attribute.`)
+      notFound(`found no <station-client id="${id}">. Correct its for attribute.`)
     )
 
-  // A list template repeats one embed, and those copies count as one.
+  // A site builder's list template repeats one embed many times, so clients of the same group count as one.
   const groups = new Set(clients.flatMap(({ client }) => (client ? groupKeyOf(client) : [])))
   if (groups.size > 1)
-    return missing(`found several <station-client> elements. Put it inside one, or name one with for.`)
-  return clients[0] ?? missing(`found no <station-client>. Add one to the page.`)
+    return notFound(`found several <station-client> elements. Put it inside one, or name one with for.`)
+  return clients[0] ?? notFound(`found no <station-client>. Add one to the page.`)
 }
 
-const seekers = new Set<() => void>()
+/** The callbacks of all the elements that are waiting for a client. They share one observer. */
+const callbacks = new Set<() => void>()
 let observer: MutationObserver | undefined
 
-/** Calls `look` when a client may have come, until `signal` aborts. All who wait share one observer. */
-export function awaitClient(part: Element, signal: AbortSignal, look: () => void): void {
+/** Whether a mutation may have added a client, removed one, or changed the `id` of one. */
+function affectsClients(record: MutationRecord): boolean {
+  const selector = clientSelector()
+  return record.attributeName ? containsMatch(record.target, selector) : addsOrRemoves(record, selector)
+}
+
+/** Calls `callback` whenever the clients that `element` can find may have changed, until `signal` aborts. */
+export function awaitClient(element: Element, signal: AbortSignal, callback: () => void): void {
   observer ??= new MutationObserver((records) => {
-    if (
-      records.some((record) =>
-        record.attributeName ? holds(record.target, clientSelector()) : moves(record, clientSelector()),
-      )
-    )
-      for (const seeker of [...seekers]) seeker()
+    if (!records.some(affectsClients)) return
+    for (const notify of [...callbacks]) notify()
   })
-  for (const [root] of treesOf(part))
+  for (const { root } of treesOf(element))
     observer.observe(root, { childList: true, subtree: true, attributeFilter: ['id'] })
-  seekers.add(look)
+  callbacks.add(callback)
   signal.addEventListener('abort', () => {
-    seekers.delete(look)
-    if (!seekers.size) observer?.disconnect()
+    callbacks.delete(callback)
+    if (!callbacks.size) observer?.disconnect()
   })
 }

@@ -1,8 +1,9 @@
+// Recognises form fields that hold a password, a card number or a one-time code, so that they are never shared.
 import type { Field } from './sync/fields.js'
 
-const AUTOCOMPLETE = /(^|\s)(cc-\S+|one-time-code|(current|new)-password)(\s|$)/i
-/** Many forms say what a field is only in its name or its label. */
-const WORDS = /* @__PURE__ */ new RegExp(
+const SECRET_AUTOCOMPLETE = /(^|\s)(cc-\S+|one-time-code|(current|new)-password)(\s|$)/i
+/** Many forms say what a field is for only in its name or its label. This is matched against the result of `toWords`. */
+const SECRET_WORDS = /* @__PURE__ */ new RegExp(
   [
     'passw(or)?d|passphrase|passcode|credit ?card|^((user ?)?pass|card)$',
     String.raw`\b(pwd?|pin|secret|csc|mfa|2 fa|two factor|one time (code|pin))\b`,
@@ -11,17 +12,21 @@ const WORDS = /* @__PURE__ */ new RegExp(
     String.raw`\b(security|verification|recovery|backup|digit|sms|auth(entication|enticator)?) ?code\b`,
   ].join('|'),
 )
-const TYPED = /^(text|textarea|tel|number|search)$/
-/** The common issuers' first digits and lengths. */
-const CARD = /\b(?:(?:4\d|5[1-5]|2[2-7]|6\d|35)\d\d(?:[ -]?\d{4}){3}|3[47](?:[ -]?\d){13})\b/g
-/** The same, typed past the eight digits that only name the issuer, and not yet to its end. */
-const CARD_START = /\b(?:4\d|5[1-5]|2[2-7]|6\d|3[457])(?:[ -]?\d){7,13}[ -]?$/
-/** A code is often typed into a row of boxes of one character, and a card's number into four of four. */
-const FEWEST_BOXES = 4
-const MOST_BOXES = 8
+/** The types of field in which a user might type a secret. */
+const TEXT_TYPES = /^(text|textarea|tel|number|search)$/
+/** A whole card number, by the first digits and the lengths that the common issuers use. */
+const CARD_NUMBER = /\b(?:(?:4\d|5[1-5]|2[2-7]|6\d|35)\d\d(?:[ -]?\d{4}){3}|3[47](?:[ -]?\d){13})\b/g
+/** An unfinished card number at the end of the text. It goes past the first eight digits, which only name the issuer. */
+const PARTIAL_CARD_NUMBER = /\b(?:4\d|5[1-5]|2[2-7]|6\d|3[457])(?:[ -]?\d){7,13}[ -]?$/
+/** A number that starts with this many digits of a card number, and has no more digits than it, counts as an edit of it. */
+const CARD_PREFIX_LENGTH = 6
+/** A one-time code is often typed into a row of boxes, with one character in each. */
+const CODE_BOXES = { maxLength: 1, minCount: 4, maxCount: 8 }
+/** A card number is often typed into four boxes, with four digits in each. */
+const CARD_BOXES = { maxLength: 4, minCount: 4, maxCount: 4 }
 
-/** `CVVCode2` and `cvv_code[2]` both become `cvv code 2`. */
-const wordsOf = (text: string): string =>
+/** Splits a name into lower-case words. `CVVCode2` and `cvv_code[2]` both become `cvv code 2`. */
+const toWords = (text: string): string =>
   text
     .replace(/([a-z])(?=[A-Z])|([A-Z])(?=[A-Z][a-z])/g, '$& ')
     .replace(/\d+/g, ' $& ')
@@ -29,89 +34,109 @@ const wordsOf = (text: string): string =>
     .trim()
     .toLowerCase()
 
-/** A label's own words, without those of a field in it. */
-function wordsIn(node: Node): string {
+/** The text of a label, without the contents of any `<select>` or `<textarea>` inside it. */
+function labelText(node: Node): string {
   if (node.nodeType === Node.TEXT_NODE) return node.nodeValue ?? ''
-  return /^(SELECT|TEXTAREA)$/.test(node.nodeName) ? '' : Array.from(node.childNodes, wordsIn).join(' ')
+  return /^(SELECT|TEXTAREA)$/.test(node.nodeName) ? '' : Array.from(node.childNodes, labelText).join(' ')
 }
 
-function namesOf(field: Field): string[] {
-  const of = (...names: string[]): string[] => names.map((name) => field.getAttribute(name) ?? '')
-  // A message's label may well mention passwords.
-  if (field.localName === 'textarea') return of('name', 'id')
+/** The texts that may say what a field is for. */
+function descriptionsOf(field: Field): string[] {
+  const attribute = (name: string): string => field.getAttribute(name) ?? ''
+  // A textarea is for a message, whose label or placeholder may well mention passwords without asking for one.
+  if (field.localName === 'textarea') return ['name', 'id'].map(attribute)
   const root = field.getRootNode() as Partial<Document>
-  const named = of('aria-labelledby')
-    .join()
+  const ariaLabels = attribute('aria-labelledby')
     .split(' ')
-    .flatMap((id) => (id && root.getElementById?.(id)) || [])
+    .filter(Boolean)
+    .flatMap((id) => root.getElementById?.(id) ?? [])
   return [
-    ...of('name', 'id', 'placeholder', 'aria-label'),
-    ...[...(field.labels ?? []), ...named].map(wordsIn),
+    ...['name', 'id', 'placeholder', 'aria-label'].map(attribute),
+    ...[...(field.labels ?? []), ...ariaLabels].map(labelText),
   ]
 }
 
-/** Whether a field is one of a row of such boxes, of which often only the first says what it is for, or none. */
-function isBox(field: Field): boolean {
+/**
+ * Whether a field is one of a row of boxes for a code or a card number. The row's shape has to tell, because often only
+ * the first box has a label, or none has.
+ */
+function isInRowOfBoxes(field: Field): boolean {
   const { maxLength } = field as HTMLInputElement
-  if (maxLength !== 1 && maxLength !== 4) return false
-  const fields = [...(field.getRootNode() as ParentNode).querySelectorAll('input')].filter(({ type }) =>
-    TYPED.test(type),
+  const shape = [CODE_BOXES, CARD_BOXES].find((boxes) => boxes.maxLength === maxLength)
+  if (!shape) return false
+  const inputs = [...(field.getRootNode() as ParentNode).querySelectorAll('input')].filter(({ type }) =>
+    TEXT_TYPES.test(type),
   )
-  const isAlike = (index: number): boolean => fields[index]?.maxLength === maxLength
-  let first = fields.indexOf(field as HTMLInputElement)
+  const hasSameLength = (index: number): boolean => inputs[index]?.maxLength === maxLength
+  let first = inputs.indexOf(field as HTMLInputElement)
   let last = first
-  while (isAlike(first - 1)) first--
-  while (isAlike(last + 1)) last++
+  while (hasSameLength(first - 1)) first--
+  while (hasSameLength(last + 1)) last++
   const count = last - first + 1
-  return maxLength === 1 ? count >= FEWEST_BOXES && count <= MOST_BOXES : count === FEWEST_BOXES
+  return count >= shape.minCount && count <= shape.maxCount
 }
 
-/** A text field can be made to show dots, to keep password managers away. */
+/** Whether a text field is styled to show dots. Pages use that for a password, to keep password managers away. */
 const isMasked = (field: Field): boolean =>
   /disc|circle|square/.test(getComputedStyle(field).getPropertyValue('-webkit-text-security'))
 
-/** A choice holds no secret, though it may be called "Pay by credit card". */
-const mayGuess = (field: Field): boolean =>
-  TYPED.test(field.type) && !field.hasAttribute('data-station-public')
+/**
+ * Whether to guess from a field's label, look and value. Only text fields qualify, because a checkbox or a select holds
+ * no secret even if its label is "Pay by credit card". A page turns the guessing off with `data-station-public`.
+ */
+const allowsGuessing = (field: Field): boolean =>
+  TEXT_TYPES.test(field.type) && !field.hasAttribute('data-station-public')
 
-/** A password that is shown as text is still one. */
-const marked = /* @__PURE__ */ new WeakSet<Node>()
+/** Fields that stay secret for good. A password is still a password after a "show" button has changed its `type`. */
+const knownSecrets = /* @__PURE__ */ new WeakSet<Node>()
 
-/** Marks a field for good if this value of its attribute, past or present, says that it is a secret. */
-export function mark(field: Node, attribute: string | null, value: string | null): void {
-  if (
-    attribute === 'type'
-      ? /^password$/i.test(value ?? '')
-      : attribute === 'autocomplete' && AUTOCOMPLETE.test(value ?? '')
-  )
-    marked.add(field)
+/** Marks a field as secret for good, if this past or present value of one of its attributes says that it is one. */
+export function markIfSecret(field: Node, attribute: string | null, value: string | null): void {
+  const isPassword = attribute === 'type' && /^password$/i.test(value ?? '')
+  const hasSecretAutocomplete = attribute === 'autocomplete' && SECRET_AUTOCOMPLETE.test(value ?? '')
+  if (isPassword || hasSecretAutocomplete) knownSecrets.add(field)
 }
 
-/** Whether a field is for a password, a card or a one-time code, by what its markup says. */
+/** Whether a field's markup says that it is for a password, a card or a one-time code. Its value is not looked at. */
 export function isSecret(field: Field): boolean {
-  for (const name of ['type', 'autocomplete']) mark(field, name, field.getAttribute(name))
-  if (marked.has(field) || field.closest('[data-station-private]')) return true
-  if (!mayGuess(field)) return false
-  if (isMasked(field)) marked.add(field)
-  return marked.has(field) || isBox(field) || namesOf(field).some((text) => WORDS.test(wordsOf(text)))
+  for (const name of ['type', 'autocomplete']) markIfSecret(field, name, field.getAttribute(name))
+  if (knownSecrets.has(field) || field.closest('[data-station-private]')) return true
+  if (!allowsGuessing(field)) return false
+  if (isMasked(field)) {
+    knownSecrets.add(field)
+    return true
+  }
+  return isInRowOfBoxes(field) || descriptionsOf(field).some((text) => SECRET_WORDS.test(toWords(text)))
 }
 
-function hasCheckDigit(digits: string): boolean {
-  const worth = (digit: string, place: number): number => (place % 2 ? (+digit * 2) % 9 || +digit : +digit)
-  return [...digits].reverse().reduce((sum, digit, place) => sum + worth(digit, place), 0) % 10 === 0
+/** Whether the last digit is the check digit that the Luhn algorithm gives, as it is in every card number. */
+function passesLuhnCheck(digits: string): boolean {
+  let sum = 0
+  for (const [indexFromEnd, digit] of [...digits].reverse().entries()) {
+    const weighted = Number(digit) * (indexFromEnd % 2 === 1 ? 2 : 1)
+    sum += weighted > 9 ? weighted - 9 : weighted
+  }
+  return sum % 10 === 0
 }
 
 const digitsOf = (text: string): string => text.replace(/\D/g, '')
-const lastCards = /* @__PURE__ */ new WeakMap<Field, string>()
+/** The last valid card number that was seen in each field. */
+const lastCardNumbers = /* @__PURE__ */ new WeakMap<Field, string>()
 
-/** Whether a field has a card's number in it, or most of one that is being corrected. */
-export function holdsCard(field: Field): boolean {
-  if (!mayGuess(field)) return false
-  const found = field.value.match(CARD)?.map(digitsOf).find(hasCheckDigit)
-  if (found) lastCards.set(field, found)
-  const [card, digits] = [lastCards.get(field), digitsOf(field.value)]
-  return !!found || (!!card && digits.length <= card.length && digits.startsWith(card.slice(0, 6)))
+/** Whether a field's value has a card number in it, or most of one that the user is correcting. */
+export function hasCardNumber(field: Field): boolean {
+  if (!allowsGuessing(field)) return false
+  const found = field.value.match(CARD_NUMBER)?.map(digitsOf).find(passesLuhnCheck)
+  if (found) {
+    lastCardNumbers.set(field, found)
+    return true
+  }
+  const previous = lastCardNumbers.get(field)
+  if (!previous) return false
+  const digits = digitsOf(field.value)
+  return digits.length <= previous.length && digits.startsWith(previous.slice(0, CARD_PREFIX_LENGTH))
 }
 
-/** Whether a field ends in what may yet become a card's number. */
-export const beginsCard = (field: Field): boolean => mayGuess(field) && CARD_START.test(field.value)
+/** Whether a field's value ends in digits that may yet become a card number. */
+export const endsInPartialCardNumber = (field: Field): boolean =>
+  allowsGuessing(field) && PARTIAL_CARD_NUMBER.test(field.value)

@@ -4,19 +4,20 @@ import { readOptions, type SubscribeOptions } from '../src/options.js'
 import { releasable } from '../src/util/abort.js'
 import { encode } from '../src/wire/codec.js'
 import { snapshot } from '../src/wire/frames.js'
-import { hasMoved, type Target } from './early-calls.js'
+import { isForAnotherGroup, type Target } from './early-calls.js'
 
-interface Standing<T> {
+interface Subscription<T> {
   target: Target
   message: T
+  /** The message to send when the subscription ends. */
   unsubscribe: unknown
-  /** Releases it in the present engine. */
+  /** Ends the subscription in the current engine. */
   release?: () => void
 }
 
-/** An element's subscriptions, which outlast its engines for as long as it stays with one address and group. */
+/** Keeps an element's subscriptions, and renews them in each new engine for as long as `url` and `group` stay the same. */
 export class StandingCalls<T> {
-  readonly #calls = new Set<Standing<T>>()
+  readonly #subscriptions = new Set<Subscription<T>>()
   readonly #target: () => Target
   readonly #report: Report
 
@@ -28,42 +29,50 @@ export class StandingCalls<T> {
   subscribe(client: StationClient<T> | undefined, message: T, options?: SubscribeOptions): () => void {
     const { unsubscribe, signal } = readOptions(options, ['unsubscribe', 'signal'])
     const target = this.#target()
-    const take = (value: unknown): unknown => {
+    // This throws now, to the caller, if the codec cannot send the value.
+    const checkedCopy = (value: unknown): unknown => {
       const { copy } = snapshot(value, target)
       encode(copy, target.codec, target)
       return copy
     }
-    const call: Standing<T> = {
+    const subscription: Subscription<T> = {
       target,
-      message: take(message) as T,
-      unsubscribe: unsubscribe === undefined ? undefined : take(unsubscribe),
+      message: checkedCopy(message) as T,
+      unsubscribe: unsubscribe === undefined ? undefined : checkedCopy(unsubscribe),
     }
     if (signal?.aborted) return () => {}
-    this.#calls.add(call)
-    if (client) this.#hold(call, client)
+    this.#subscriptions.add(subscription)
+    if (client) this.#subscribeIn(subscription, client)
     return releasable(signal, () => {
-      this.#calls.delete(call)
-      call.release?.()
+      this.#subscriptions.delete(subscription)
+      subscription.release?.()
     })
   }
 
-  /** Has a new engine hold them. One user's subscription must not be sent as another's, so those end. */
+  /**
+   * Renews the subscriptions in a new engine. Those that were made for another group end with an error instead, because
+   * one user's subscription must not be sent as another's.
+   */
   moveTo(client: StationClient<T>): void {
-    const now = this.#target()
-    for (const call of [...this.#calls]) {
+    const current = this.#target()
+    for (const subscription of [...this.#subscriptions]) {
       try {
-        if (hasMoved(call.target, now))
-          throw new StationError('closed', 'The element changed its group. Subscribe again.', call.message)
-        call.target = now
-        this.#hold(call, client)
+        if (isForAnotherGroup(subscription.target, current))
+          throw new StationError(
+            'closed',
+            'The element changed its group. Subscribe again.',
+            subscription.message,
+          )
+        subscription.target = current
+        this.#subscribeIn(subscription, client)
       } catch (error) {
-        this.#calls.delete(call)
+        this.#subscriptions.delete(subscription)
         this.#report(error as StationError)
       }
     }
   }
 
-  #hold(call: Standing<T>, client: StationClient<T>): void {
-    call.release = client.subscribe(call.message, { unsubscribe: call.unsubscribe })
+  #subscribeIn(subscription: Subscription<T>, client: StationClient<T>): void {
+    subscription.release = client.subscribe(subscription.message, { unsubscribe: subscription.unsubscribe })
   }
 }

@@ -1,5 +1,6 @@
 import { storageBus } from '../src/features/index.js'
 import { defaults } from '../src/options.js'
 
-// This is a module of its own so that it runs before the element is defined, and the page's tags join.
+// Makes `localStorage` the default bus in a browser that has no `BroadcastChannel`. This is a module of its own so that
+// it runs before the element is defined, which is when the tags that are in the page already join their groups.
 if (typeof BroadcastChannel !== 'function') defaults.bus = storageBus

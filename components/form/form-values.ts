@@ -1,7 +1,8 @@
+// Turns a form's fields into the message that `<station-form>` sends.
 import { StationError } from '../../src/errors.js'
-import { holdsCard, isSecret } from '../secrets.js'
+import { hasCardNumber, isSecret } from '../secrets.js'
 
-// A field named `elements` hides the form's own property.
+// The getter comes from the prototype, because a field named `elements` hides the form's own property.
 const fieldsIn = (form: HTMLFormElement): HTMLInputElement[] => [
   ...(Reflect.get(HTMLFormElement.prototype, 'elements', form) as Iterable<HTMLInputElement>),
 ]
@@ -9,7 +10,7 @@ const fieldsIn = (form: HTMLFormElement): HTMLInputElement[] => [
 /** Throws `bad-message` if a form has a secret filled in, since a relay may reach everyone in the room. */
 export function refuseSecrets(form: HTMLFormElement): void {
   const secret = fieldsIn(form).find(
-    (field) => field.name && field.value && (isSecret(field) || holdsCard(field)),
+    (field) => field.name && field.value && (isSecret(field) || hasCardNumber(field)),
   )
   if (secret)
     throw new StationError(
@@ -19,8 +20,8 @@ export function refuseSecrets(form: HTMLFormElement): void {
 }
 
 /**
- * What a form would submit, as an object. A name that several fields can fill always gives a list, however many are
- * ticked. Throws `bad-message` for a chosen file.
+ * What a form would submit, as an object. A name that can have several values always gives a list, even if only one
+ * box is ticked, so that the message keeps its shape. Throws `bad-message` if a file has been chosen.
  */
 export function formValues(
   form: HTMLFormElement,
@@ -32,15 +33,19 @@ export function formValues(
     return named.length > 1 || named[0]?.type === 'select-multiple' || name.endsWith('[]')
   }
   const data = new FormData(form, submitter)
-  const entries = [...new Set(data.keys())].flatMap((name): [string, string | string[]][] => {
-    const all = data.getAll(name)
-    if (all.some((value) => typeof value !== 'string' && value.name))
+  const entries: [name: string, value: string | string[]][] = []
+  for (const name of new Set(data.keys())) {
+    const values = data.getAll(name)
+    // An empty file input gives a file with no name.
+    if (values.some((value) => typeof value !== 'string' && value.name))
       throw new StationError(
         'bad-message',
         `The field "${name}" has a file, which this form cannot send. Remove it.`,
       )
-    const texts = all.filter((value) => typeof value === 'string')
-    return texts.length ? [[name, texts.length > 1 || isList(name) ? texts : (texts[0] as string)]] : []
-  })
+    const texts = values.filter((value) => typeof value === 'string')
+    const [firstText] = texts
+    if (firstText === undefined) continue
+    entries.push([name, texts.length > 1 || isList(name) ? texts : firstText])
+  }
   return Object.fromEntries(entries)
 }

@@ -9,22 +9,26 @@ import { cleanUrl } from '../../src/util/text.js'
 import { duration, type Rule } from '../../src/util/validate.js'
 import { toFlag, toKeyword, toName, toNumber } from '../attributes.js'
 import { ViewController } from '../controllers/view-controller.js'
-import { make } from '../dom.js'
+import { createElement } from '../dom.js'
 import { StationAnswerEvent } from '../events.js'
 import { textOf, valueAt } from '../show-value.js'
 import type { EventHandler } from '../station-element.js'
 import { StationPart } from '../station-part.js'
 import { formValues, refuseSecrets } from './form-values.js'
 import { relayForm } from './relay-form.js'
-import { onFormless, onSubmit } from './submissions.js'
+import { onSubmit, onSubmitWithoutForm } from './submissions.js'
 
 export type FormState = 'idle' | 'pending' | 'answer' | 'sent' | 'queued' | 'offline' | 'error'
 
-const TIMEOUT_MS = 10_000
-/** An equal submission within this time is the second half of a double click. */
-const DOUBLE_MS = 500
+/** Starts a submission's time limit, and calls `onTimeout` if the submission is still unfinished when that runs out. */
+type StartTimer = (onTimeout: () => void) => void
 
-const WORDS: Record<FormState, string> = {
+const DEFAULT_TIMEOUT_MS = 10_000
+/** An equal submission within this time is the second half of a double click. */
+const DOUBLE_CLICK_MS = 500
+
+/** What the status line says in each state, unless the page fills the slot of that name. */
+const STATUS_TEXTS: Record<FormState, string> = {
   idle: '',
   pending: 'Sending…',
   answer: '',
@@ -34,31 +38,31 @@ const WORDS: Record<FormState, string> = {
   error: '',
 }
 
-const mode: Rule = [(value) => value === 'request' || value === 'relay', '"request" or "relay"']
-const late = (): StationError =>
+const modeRule: Rule = [(value) => value === 'request' || value === 'relay', '"request" or "relay"']
+const timeoutError = (): StationError =>
   new StationError('interrupted', 'No answer came in time. The form may have arrived all the same.')
 
 /**
- * Sends the form inside it to the station, and shows how that goes.
+ * Sends the form inside it to the station, and shows the progress and the result in a status line.
  *
  * @example
  * <station-form topic="order" path="text"><form>…</form></station-form>
  *
  * @tagname station-form
  * @slot - The form.
- * @slot pending - Shown while it is on its way.
+ * @slot pending - Shown while a submission is on its way.
  * @slot answer - Shown before the answer to a request.
  * @slot sent - Shown once a relay has left.
  * @slot queued - Shown while a relay waits for the connection.
- * @slot offline - Shown if nothing was sent, for want of a connection.
+ * @slot offline - Shown if nothing was sent because there is no connection.
  * @slot again - Added to the status when a submission is ignored as a repeat.
- * @slot error - Shown in place of an error's own sentence.
+ * @slot error - Shown in place of an error's own message.
  * @csspart status - The line under the form. It also has the present state as a part.
  * @csspart value - The answer's text.
  * @cssprop --station-form-gap - The space above the status line. `0.5em` by default.
  * @cssprop --station-form-error-color - The colour of the `error` and `offline` states. The text's by default.
  * @fires {StationAnswerEvent} answer - The station has answered. `detail` is the response.
- * @fires {StationErrorEvent} error - Something went wrong. Cancel it to keep it out of the console.
+ * @fires {StationErrorEvent} error - Something went wrong. Cancel the event to keep it out of the console.
  */
 export class StationFormElement extends StationPart {
   static override readonly defaultTag: string = 'station-form'
@@ -98,7 +102,7 @@ export class StationFormElement extends StationPart {
   declare topic?: string
   /** The field of the answer to show. Without it, all of it is shown. */
   declare path?: string
-  /** How long to wait. 10 s by default. */
+  /** How long a request waits for its answer, or a relay before it is shown as queued. 10 s by default. */
   declare timeoutMs?: number
   /** Lets the same values be sent again, as by a "+1" button. Otherwise the form must change first. */
   declare repeat?: boolean
@@ -106,22 +110,23 @@ export class StationFormElement extends StationPart {
   declare resetAfter?: boolean
 
   #state: FormState = 'idle'
-  /** What was last sent, and when that was done. */
-  #last?: { text: string; at: number }
-  readonly #sendings = new AbortScopes()
-  readonly #status = make('div', { part: 'status idle', role: 'status' })
-  readonly #again = make('slot', { name: 'again' }, ' This was submitted already.')
-  readonly #view = new ViewController(this, make('slot'), this.#status)
+  /** The values that were last sent, as JSON, and when. It is used to recognise a repeat. */
+  #lastSubmission?: { json: string; time: number }
+  /** Each scope is one submission. */
+  readonly #submissions = new AbortScopes()
+  readonly #status = createElement('div', { part: 'status idle', role: 'status' })
+  readonly #repeatNotice = createElement('slot', { name: 'again' }, ' This was submitted already.')
+  readonly #view = new ViewController(this, createElement('slot'), this.#status)
 
   constructor() {
     super()
-    // These need no client, so that a form is never submitted to its page for want of one.
+    // These listen even while there is no client. Otherwise the browser would submit the form itself and leave the page.
     onSubmit(this, (event) => this.#submit(event))
-    onFormless(this, (error) => this.#fail(error))
-    this.addEventListener('reset', () => (this.#last = undefined), true)
+    onSubmitWithoutForm(this, (error) => this.#fail(error))
+    this.addEventListener('reset', () => this.#forgetLastSubmission(), true)
   }
 
-  /** How the last submission stands. An output, which is reflected: setting it does nothing. */
+  /** The state of the last submission. It is reflected to the attribute, and setting either does nothing. */
   get state(): FormState {
     return this.#state
   }
@@ -137,13 +142,13 @@ export class StationFormElement extends StationPart {
 
   /** @ignore */
   override attributeChangedCallback(name: string, old: string | null, value: string | null): void {
-    if (name === 'state') this.#reflect()
+    if (name === 'state') this.#reflectState()
     else super.attributeChangedCallback(name, old, value)
   }
 
   /** @ignore */
   override connectedCallback(): void {
-    this.#reflect()
+    this.#reflectState()
     super.connectedCallback()
   }
 
@@ -154,107 +159,127 @@ export class StationFormElement extends StationPart {
 
   /** @ignore */
   protected override use(signal: AbortSignal): void {
-    // One user's answer must not be shown to the next. What is on its way ends in an error, and says so.
-    this.followGroup(signal, (_engine, _stay, isOther) => {
-      if (!isOther || this.#state === 'pending' || this.#state === 'queued') return
-      this.#last = undefined
+    // A new group may mean a new user, who must not see the previous user's answer. A submission that is still on its
+    // way is left alone, because it will end in an error that the status line should show.
+    this.followGroup(signal, (_engine, _groupSignal, hasGroupChanged) => {
+      if (!hasGroupChanged || this.#state === 'pending' || this.#state === 'queued') return
+      this.#forgetLastSubmission()
       this.#show('idle')
     })
   }
 
   #submit(event: SubmitEvent): void {
-    // The page's own check has refused it.
+    // One of the page's own listeners has cancelled the submission, as a validation script does.
     if (event.defaultPrevented) return
     event.preventDefault()
     if (this.#state === 'pending') return
     try {
       const form = event.target as HTMLFormElement
-      const textNow = (): string =>
+      const currentJson = (): string =>
         JSON.stringify(formValues(form, event.submitter?.isConnected ? event.submitter : null))
       const values = formValues(form, event.submitter)
-      const text = JSON.stringify(values)
+      const json = JSON.stringify(values)
       if (this.mode === 'relay') refuseSecrets(form)
-      const age = text === this.#last?.text ? runtime.now() - this.#last.at : undefined
-      if (age !== undefined && age <= DOUBLE_MS) return
-      if (age !== undefined && !this.repeat) return this.#status.append(this.#again)
-      void this.#send(values, text, this.#sendings.next(), () => {
-        if (!this.resetAfter || textNow() !== text) return
+      if (json === this.#lastSubmission?.json) {
+        if (runtime.now() - this.#lastSubmission.time <= DOUBLE_CLICK_MS) return
+        if (!this.repeat) {
+          this.#status.append(this.#repeatNotice)
+          return
+        }
+      }
+      const resetIfUnchanged = (): void => {
+        if (!this.resetAfter || currentJson() !== json) return
+        // The method comes from the prototype, because a field named `reset` hides the form's own.
         HTMLFormElement.prototype.reset.call(form)
-        // Or the second half of a double click would send the empty form.
-        this.#last = { text: textNow(), at: runtime.now() }
-      })
+        // The empty form counts as sent. Otherwise the second half of a double click would send it.
+        this.#lastSubmission = { json: currentJson(), time: runtime.now() }
+      }
+      void this.#send(values, json, this.#submissions.next(), resetIfUnchanged)
     } catch (error) {
       this.#fail(error as StationError)
     }
   }
 
-  async #send(values: unknown, text: string, signal: AbortSignal, done: () => void): Promise<void> {
+  async #send(values: unknown, json: string, signal: AbortSignal, onSuccess: () => void): Promise<void> {
     const engine = this.station?.client
-    // A client whose address was refused goes on without a station.
-    if (!engine || engine.status === 'closed' || (engine.status === 'local' && cleanUrl(this.station?.url)))
-      return this.#show('offline')
+    // A client whose `url` is invalid runs as `local`, with no station. Its relays must not be shown as sent.
+    const hasInvalidUrl = engine?.status === 'local' && !!cleanUrl(this.station?.url)
+    if (!engine || engine.status === 'closed' || hasInvalidUrl) {
+      this.#show('offline')
+      return
+    }
     const timer = childOf(signal)
-    this.#last = { text, at: runtime.now() }
+    this.#lastSubmission = { json, time: runtime.now() }
     this.#show('pending')
     try {
       const given = { mode: this.mode, timeoutMs: this.timeoutMs }
-      const { mode: chosen, timeoutMs = TIMEOUT_MS } = checkOptions(given, { mode, timeoutMs: duration })
-      const limit = (then: () => void): void => runtime.after(timeoutMs, timer.signal, then)
-      if (chosen === 'relay') await this.#relay(engine, values, signal, limit)
-      else await this.#request(engine, values, limit)
-      if (this.#state !== 'offline') callListener(done)
+      const { mode, timeoutMs = DEFAULT_TIMEOUT_MS } = checkOptions(given, {
+        mode: modeRule,
+        timeoutMs: duration,
+      })
+      const startTimer: StartTimer = (onTimeout) => runtime.after(timeoutMs, timer.signal, onTimeout)
+      if (mode === 'relay') await this.#relay(engine, values, signal, startTimer)
+      else await this.#request(engine, values, startTimer)
+      if (this.#state !== 'offline') callListener(onSuccess)
     } catch (error) {
-      // A relay that waited has been followed by another, which has the status line now.
+      // The signal aborts when a newer submission follows a queued relay. The status line then belongs to the newer one.
       if (!signal.aborted) this.#fail(error as StationError)
     }
     timer.abort()
   }
 
-  async #relay(
-    engine: Engine,
-    values: unknown,
-    signal: AbortSignal,
-    limit: (then: () => void) => void,
-  ): Promise<void> {
-    const queued = (): unknown => this.#state === 'queued' || this.#show('queued')
-    limit(queued)
-    await relayForm(engine, this.topic, values, signal, queued)
+  async #relay(engine: Engine, values: unknown, signal: AbortSignal, startTimer: StartTimer): Promise<void> {
+    const showQueued = (): void => {
+      if (this.#state !== 'queued') this.#show('queued')
+    }
+    startTimer(showQueued)
+    await relayForm(engine, this.topic, values, signal, showQueued)
     this.#show('sent')
   }
 
-  async #request(engine: Engine, values: unknown, limit: (then: () => void) => void): Promise<void> {
+  async #request(engine: Engine, values: unknown, startTimer: StartTimer): Promise<void> {
     const { topic, path } = this
     const request = new AbortController()
-    limit(() => request.abort(late()))
+    startTimer(() => request.abort(timeoutError()))
     const answer: unknown = await engine.transact(topic ? { topic, data: values } : values, {
       signal: request.signal,
     })
-    // A station may itself answer `false`, but the engine does so only while it has no connection.
+    // `transact` resolves to `false` when there is no connection. While online, `false` is the station's own answer.
     if (answer === false && !engine.online) {
-      this.#last = undefined
-      return this.#show('offline')
+      this.#forgetLastSubmission()
+      this.#show('offline')
+      return
     }
-    const value = valueAt(answer, path) ?? ''
-    this.#show('answer', textOf(value) ? '' : WORDS.sent, make('span', { part: 'value' }, textOf(value)))
+    const answerText = textOf(valueAt(answer, path) ?? '')
+    this.#show(
+      'answer',
+      answerText ? '' : STATUS_TEXTS.sent,
+      createElement('span', { part: 'value' }, answerText),
+    )
     this.dispatchEvent(new StationAnswerEvent(answer))
   }
 
+  /** Lets the same values be sent again. */
+  #forgetLastSubmission(): void {
+    this.#lastSubmission = undefined
+  }
+
   #fail(error: StationError): void {
-    this.#last = undefined
+    this.#forgetLastSubmission()
     this.#show('error', error.message.replace(`${error.code}: `, ''))
     this.report(error)
   }
 
-  #show(state: FormState, words = WORDS[state], ...more: Node[]): void {
+  #show(state: FormState, text = STATUS_TEXTS[state], ...extraNodes: Node[]): void {
     this.#state = state
     this.#status.setAttribute('part', `status ${state}`)
-    this.#status.replaceChildren(make('slot', { name: state }, words), ...more)
-    this.#reflect()
+    this.#status.replaceChildren(createElement('slot', { name: state }, text), ...extraNodes)
+    this.#reflectState()
     // A subclass may draw the state in its `render()`.
     this.requestUpdate()
   }
 
-  #reflect(): void {
+  #reflectState(): void {
     if (this.getAttribute('state') !== this.#state) this.setAttribute('state', this.#state)
   }
 }

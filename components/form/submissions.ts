@@ -1,40 +1,46 @@
+// Intercepts the submissions of the form inside a `<station-form>`.
 import { StationError } from '../../src/errors.js'
 
-/** Whether `host` is the nearest element of its kind around the target of `event`. */
-const isOwn = (host: Element, { target }: Event): boolean =>
-  // A field named `closest` hides a form's own method.
+/** Whether an event belongs to `host`, rather than to another element of the same kind that is nested in it. */
+const belongsTo = (host: Element, { target }: Event): boolean =>
+  // The method comes from the prototype, because a field named `closest` hides the form's own.
   Element.prototype.closest.call(target, host.localName) === host
 
-/** Calls `listener` for each submission in `host`, after the page's own listeners in there. */
+/**
+ * Calls `listener` for each submission in `host`, after the page's own listeners inside `host` have run.
+ *
+ * One of those may stop the event from reaching `host`. The browser would then submit the form itself, and put its
+ * values in the page's address. So this also listens on each node that the event will bubble through, and handles the
+ * event wherever it is stopped.
+ */
 export function onSubmit(host: HTMLElement, listener: (event: SubmitEvent) => void): void {
-  const heard = (event: Event): void => {
-    // If it were missed because the page has stopped it, the browser would put the form's values in the address.
-    if ((event.currentTarget === host || event.cancelBubble) && isOwn(host, event))
-      listener(event as SubmitEvent)
+  const handleAtLastNode = (event: Event): void => {
+    const isLastNode = event.currentTarget === host || event.cancelBubble
+    if (isLastNode && belongsTo(host, event)) listener(event as SubmitEvent)
   }
-  const followUp = (event: Event): void => {
+  const listenAlongPath = (event: Event): void => {
     const path = event.composedPath()
-    for (const step of path.slice(0, path.indexOf(host))) {
-      // Added anew, it comes after all that the page has there now.
-      step.removeEventListener('submit', heard)
-      step.addEventListener('submit', heard)
+    for (const node of path.slice(0, path.indexOf(host))) {
+      // Adding the listener afresh puts it after all those that the page has on this node by now.
+      node.removeEventListener('submit', handleAtLastNode)
+      node.addEventListener('submit', handleAtLastNode)
     }
   }
-  host.addEventListener('submit', followUp, true)
-  host.addEventListener('submit', heard)
+  host.addEventListener('submit', listenAlongPath, true)
+  host.addEventListener('submit', handleAtLastNode)
 }
 
 /**
- * Cancels a click on a submit button in a `host` that has no form, and says why. The HTML parser drops a form that is
- * inside another, as in a page that is all one form, and the button would submit that one.
+ * Cancels a click on a submit button in a `host` that has no form, and passes `onError` the reason. The HTML parser
+ * drops a form that is inside another, as in a page that is all one form, and the button would submit the outer form.
  */
-export function onFormless(host: HTMLElement, fail: (error: StationError) => void): void {
+export function onSubmitWithoutForm(host: HTMLElement, onError: (error: StationError) => void): void {
   host.addEventListener('click', (event) => {
-    if (event.defaultPrevented || host.querySelector('form') || !isOwn(host, event)) return
+    if (event.defaultPrevented || host.querySelector('form') || !belongsTo(host, event)) return
     const button = (event.target as Element).closest<HTMLInputElement>('button, input')
     if (!/^(submit|image)$/.test(button?.type ?? '')) return
     event.preventDefault()
-    const sentence = `<${host.localName}> has no <form> inside it, so nothing was sent. Add one, and keep it out of any other form.`
-    fail(new StationError('bad-option', sentence))
+    const message = `<${host.localName}> has no <form> inside it, so nothing was sent. Add one, and keep it out of any other form.`
+    onError(new StationError('bad-option', message))
   })
 }

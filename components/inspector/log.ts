@@ -1,9 +1,12 @@
-import { make } from '../dom.js'
+import { createElement } from '../dom.js'
 
-/** The last lines of a log, newest first. It draws once a frame at most, and not at all in a hidden tab. */
+/** Formats a time as `HH:MM:SS`, in the local time zone. */
+const formatTime = (time: number): string => new Date(time).toTimeString().slice(0, 'HH:MM:SS'.length)
+
+/** Shows the last lines of a log, newest first. It draws once a frame at most, and not at all in a hidden tab. */
 export class Log {
-  // Not live, or a busy station would drown out the page for a screen reader.
-  readonly element = make('div', {
+  // `aria-live` is off, because a screen reader that read out a busy station's log would drown out the page.
+  readonly element = createElement('div', {
     part: 'log',
     role: 'log',
     'aria-live': 'off',
@@ -11,40 +14,41 @@ export class Log {
     tabindex: '0',
   })
   readonly #limit: () => number
-  #undrawn: [at: number, text: string][] = []
+  #undrawnLines: { time: number; text: string }[] = []
   #isPaused = false
-  #isDue = false
+  #isDrawScheduled = false
 
   constructor(limit: () => number) {
     this.#limit = limit
   }
 
-  /** Returns whether it is now paused. Lines go on being kept meanwhile. */
-  toggle(): boolean {
+  /** Pauses or resumes the drawing, and returns whether it is now paused. Lines are still collected during a pause. */
+  togglePause(): boolean {
     this.#isPaused = !this.#isPaused
     this.#draw()
     return this.#isPaused
   }
 
   add(text: string): void {
-    if (this.#undrawn.push([Date.now(), text]) > this.#limit()) this.#undrawn.shift()
-    if (this.#isDue) return
-    this.#isDue = true
+    this.#undrawnLines.push({ time: Date.now(), text })
+    if (this.#undrawnLines.length > this.#limit()) this.#undrawnLines.shift()
+    if (this.#isDrawScheduled) return
+    this.#isDrawScheduled = true
     requestAnimationFrame(() => {
-      this.#isDue = false
+      this.#isDrawScheduled = false
       this.#draw()
     })
   }
 
   clear(): void {
-    this.#undrawn = []
+    this.#undrawnLines = []
     this.element.replaceChildren()
   }
 
   #draw(): void {
     if (this.#isPaused) return
-    for (const [at, text] of this.#undrawn.splice(0))
-      this.element.prepend(make('p', { part: 'line' }, `${new Date(at).toTimeString().slice(0, 8)} ${text}`))
+    for (const { time, text } of this.#undrawnLines.splice(0))
+      this.element.prepend(createElement('p', { part: 'line' }, `${formatTime(time)} ${text}`))
     for (const line of [...this.element.children].slice(this.#limit())) line.remove()
   }
 }

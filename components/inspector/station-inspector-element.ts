@@ -7,19 +7,22 @@ import { cleanUrl, withoutSecrets } from '../../src/util/text.js'
 import { between } from '../../src/util/validate.js'
 import { toNumber } from '../attributes.js'
 import { ViewController } from '../controllers/view-controller.js'
-import { make, setText } from '../dom.js'
+import { createElement, setText } from '../dom.js'
 import { textOf } from '../show-value.js'
 import { StationPart } from '../station-part.js'
 import { Log } from './log.js'
 import { styles } from './styles.js'
 
-const LIMIT = 100
-const LINE_LENGTH = 200
-/** The engine says who leaves, but not who joins. */
-const LOOK_MS = 1000
+const DEFAULT_LIMIT = 100
+const MAX_LIMIT = 10_000
+const MAX_MESSAGE_LENGTH = 200
+/** The list of members is polled, because the engine reports members that leave but not members that join. */
+const POLL_INTERVAL_MS = 1000
 const FACTS = ['Connection', 'Station', 'Leader', 'Members', 'Queue', 'Mechanism'] as const
+const SHORT_NAME_LENGTH = 4
 
-const shortName = (id: string): string => (id === 'station' ? id : id.slice(-4).toUpperCase())
+/** The end of a member's id, which is enough to tell the members apart. */
+const shortName = (id: string): string => (id === 'station' ? id : id.slice(-SHORT_NAME_LENGTH).toUpperCase())
 
 /**
  * Shows the members, the leader, the connection, the queue and a live log.
@@ -30,19 +33,19 @@ const shortName = (id: string): string => (id === 'station' ? id : id.slice(-4).
  * @tagname station-inspector
  * @csspart panel - The box around it all.
  * @csspart facts - The list of facts.
- * @csspart label - The name of one.
- * @csspart value - The value of one. It also has its name in lower case as a part, such as `leader`.
+ * @csspart label - The name of a fact.
+ * @csspart value - The value of a fact. It also has the fact's name in lower case as a part, such as `leader`.
  * @csspart tools - The row of buttons.
  * @csspart button - Pause and Clear.
  * @csspart log - The log.
- * @csspart line - One of its lines.
+ * @csspart line - A line of the log.
  * @cssprop --station-inspector-background - The panel's background.
  * @cssprop --station-inspector-color - The text's colour.
  * @cssprop --station-inspector-line - The borders' colour.
  * @cssprop --station-inspector-radius - The panel's corners.
  * @cssprop --station-inspector-font - The font, as the `font` shorthand.
  * @cssprop --station-inspector-log-height - The log's height. `10em` by default.
- * @fires {StationErrorEvent} error - It has no client. Cancel it to keep it out of the console.
+ * @fires {StationErrorEvent} error - The element has no client. Cancel the event to keep it out of the console.
  */
 export class StationInspectorElement extends StationPart {
   static override readonly defaultTag: string = 'station-inspector'
@@ -55,13 +58,15 @@ export class StationInspectorElement extends StationPart {
   /** How many lines the log keeps, up to 10,000. 100 by default. */
   declare limit?: number
 
-  readonly #log = new Log(() => this.limit ?? LIMIT)
-  readonly #values = new Map(FACTS.map((fact) => [fact, make('dd', { part: `value ${fact.toLowerCase()}` })]))
-  readonly #view = new ViewController(this, this.#makePanel())
+  readonly #log = new Log(() => this.limit ?? DEFAULT_LIMIT)
+  readonly #valueElements = new Map(
+    FACTS.map((fact) => [fact, createElement('dd', { part: `value ${fact.toLowerCase()}` })]),
+  )
+  readonly #view = new ViewController(this, this.#createPanel())
 
   constructor() {
     super()
-    this.#show()
+    this.#showFacts()
   }
 
   /** Draws the panel. A subclass can put `super.render()` in its template. */
@@ -76,75 +81,80 @@ export class StationInspectorElement extends StationPart {
 
   /** @ignore */
   protected override use(signal: AbortSignal): void {
-    checkOptions({ limit: this.limit }, { limit: between(1, 10_000) })
-    this.followGroup(signal, (engine, stay, isOther) => {
-      if (isOther) this.#log.clear()
-      this.#watch(engine, stay)
+    checkOptions({ limit: this.limit }, { limit: between(1, MAX_LIMIT) })
+    this.followGroup(signal, (engine, groupSignal, hasGroupChanged) => {
+      if (hasGroupChanged) this.#log.clear()
+      this.#watch(engine, groupSignal)
     })
   }
 
-  #makePanel(): HTMLElement {
-    const pause = make('button', { part: 'button', type: 'button' }, 'Pause')
-    const clear = make('button', { part: 'button', type: 'button' }, 'Clear')
-    pause.addEventListener('click', () => setText(pause, this.#log.toggle() ? 'Resume' : 'Pause'))
+  #createPanel(): HTMLElement {
+    const pause = createElement('button', { part: 'button', type: 'button' }, 'Pause')
+    const clear = createElement('button', { part: 'button', type: 'button' }, 'Clear')
+    pause.addEventListener('click', () => setText(pause, this.#log.togglePause() ? 'Resume' : 'Pause'))
     clear.addEventListener('click', () => this.#log.clear())
-    const facts = [...this.#values].flatMap(([fact, value]) => [make('dt', { part: 'label' }, fact), value])
-    return make(
+    const facts = [...this.#valueElements].flatMap(([fact, value]) => [
+      createElement('dt', { part: 'label' }, fact),
+      value,
+    ])
+    return createElement(
       'div',
       { part: 'panel', role: 'group', 'aria-label': 'Station inspector' },
-      make('dl', { part: 'facts' }, ...facts),
-      make('div', { part: 'tools' }, pause, clear),
+      createElement('dl', { part: 'facts' }, ...facts),
+      createElement('div', { part: 'tools' }, pause, clear),
       this.#log.element,
     )
   }
 
   #watch(engine: Engine, signal: AbortSignal): void {
-    // Read in the middle of a turn, it may count a relay that leaves in that turn, and no event would say so.
+    // The queue's length is cached, and not read again for other events. In the middle of a task, `engine.pending` may
+    // count a relay that leaves in that same task, and no `pendingchange` event would follow to correct the figure.
     let pending = 0
-    const show = (): void => this.#show(engine, port, pending)
-    const count = (): void => {
+    const show = (): void => this.#showFacts(engine, port, pending)
+    const refreshPending = (): void => {
       pending = engine.pending
       show()
     }
-    const note = (text: string): void => {
+    const logAndShow = (text: string): void => {
       this.#log.add(text)
       show()
     }
     const port = engine.extend('', {
       signal,
       left: show,
-      led: (id) => note(id ? `leader: ${shortName(id)}` : 'leader: none'),
+      led: (id) => logAndShow(id ? `leader: ${shortName(id)}` : 'leader: none'),
     })
     engine.addEventListener(
       'message',
-      ({ detail, from }) => this.#log.add(`${shortName(from)} › ${textOf(detail, LINE_LENGTH)}`),
+      ({ detail, from }) => this.#log.add(`${shortName(from)} › ${textOf(detail, MAX_MESSAGE_LENGTH)}`),
       { signal },
     )
-    engine.addEventListener('statuschange', ({ detail }) => note(`status: ${detail}`), { signal })
-    engine.addEventListener('error', ({ detail }) => note(detail.message), { signal })
-    engine.addEventListener('gap', () => note('gap: messages may have been missed'), { signal })
-    engine.addEventListener('pendingchange', count, { signal })
-    signal.addEventListener('abort', () => this.#show())
-    const look = (): void => {
-      count()
-      runtime.after(LOOK_MS, signal, look)
+    engine.addEventListener('statuschange', ({ detail }) => logAndShow(`status: ${detail}`), { signal })
+    engine.addEventListener('error', ({ detail }) => logAndShow(detail.message), { signal })
+    engine.addEventListener('gap', () => logAndShow('gap: messages may have been missed'), { signal })
+    engine.addEventListener('pendingchange', refreshPending, { signal })
+    signal.addEventListener('abort', () => this.#showFacts())
+    const poll = (): void => {
+      refreshPending()
+      runtime.after(POLL_INTERVAL_MS, signal, poll)
     }
-    look()
+    poll()
   }
 
-  #show(engine?: Engine, port?: ExtensionPort, pending = 0): void {
-    const name = (id: string): string => shortName(id) + (id === engine?.id ? ' (this one)' : '')
+  /** Fills in the facts. With no engine, they say that there is no client. */
+  #showFacts(engine?: Engine, port?: ExtensionPort, pending = 0): void {
+    const describeMember = (id: string): string => shortName(id) + (id === engine?.id ? ' (this one)' : '')
     const leader = port?.leader()
     const members = engine && port ? [engine.id, ...port.members()] : []
     const facts: Record<(typeof FACTS)[number], string | undefined> = {
       Connection: engine?.status ?? 'no client',
       Station: engine && withoutSecrets(cleanUrl(this.station?.url)),
-      Leader: leader && name(leader),
-      Members: engine && `${members.length}: ${members.map(name).join(', ')}`,
+      Leader: leader && describeMember(leader),
+      Members: engine && `${members.length}: ${members.map(describeMember).join(', ')}`,
       Queue: engine && `${pending} waiting`,
       Mechanism: engine && `${engine.mechanism.bus}, ${engine.mechanism.election}`,
     }
-    for (const [fact, value] of this.#values) setText(value, facts[fact] || 'none')
+    for (const [fact, value] of this.#valueElements) setText(value, facts[fact] || 'none')
   }
 }
 

@@ -1,5 +1,6 @@
 import { css } from 'lit'
 
+/** The styles of `<station-inspector>`. */
 export const styles = css`
   :host(:not([hidden])) {
     display: block;

@@ -3,46 +3,68 @@ import { isEqual } from '../../src/features/is-equal.js'
 import { getOwn, type Fields } from '../../src/features/state/data.js'
 import type { StateView } from '../../src/features/state/shared-state.js'
 import { runtime } from '../../src/util/runtime.js'
-import { moves } from '../dom.js'
-import { beginsCard, holdsCard, mark } from '../secrets.js'
-import { FIELDS, hasFocus, isChanged, read, write, type Field } from './fields.js'
-import { mayShare, Slots, type Slot } from './slots.js'
+import { addsOrRemoves } from '../dom.js'
+import { endsInPartialCardNumber, hasCardNumber, markIfSecret } from '../secrets.js'
+import { FieldRegistry, isShareable, type FieldEntry } from './field-registry.js'
+import { differsFromDefault, FIELD_SELECTOR, hasFocus, readField, writeField, type Field } from './fields.js'
 
-export interface FieldSyncParts {
+export interface FieldSyncDeps {
   root: HTMLElement
   view: StateView
   signal: AbortSignal
-  /** The same object while the group and the name are the same. */
-  home(): object
-  /** The events that tell the page of another tab's change. */
-  events(): string[]
+  /** Identifies the shared state. It returns the same object for as long as the group and the name stay the same. */
+  stateToken(): object
+  /** The types of the events to raise on a field that another tab has changed. */
+  eventTypes(): string[]
   report: Report
 }
 
-/** How often in one task the page is told of one value. A page that answers with new fields would go on for ever. */
-const MOST_TELLS = 3
-/** As a slot's `had`: the field may no longer show the shared value. */
-const DOUBTFUL = Symbol()
+/**
+ * How many times in one task the page is notified of the same value for one key. Without a limit, a page that answers
+ * each event by replacing the field would loop for ever, because each new field is filled in and raises the event again.
+ */
+const MAX_NOTIFICATIONS = 3
+/** A `syncedValue` that equals no shared value, so that the field is written again. */
+const STALE = Symbol()
 
-/** Where each field last had a shared value from. That must not pass for the user's own in another place. */
-const homes = /* @__PURE__ */ new WeakMap<Field, object>()
+/**
+ * The token of the state that each field was last synced with. A value that came from one group or name must not be
+ * taken for the user's own typing, and be shared with another.
+ */
+const lastStateTokens = /* @__PURE__ */ new WeakMap<Field, object>()
 
-/** Keeps the fields in one element in step with a shared state. */
+/** Keeps the form fields inside one element in step with a shared state, in both directions. */
 export class FieldSync {
-  readonly #parts: FieldSyncParts
-  readonly #slots = new Slots()
-  /** The keys that a reset is about to clear. */
-  readonly #resets = new Set<Set<string>>()
-  readonly #told = new Map<string, { value: string; count: number }>()
-  readonly #observer = new MutationObserver((records) => this.#mutated(records))
-  #composing?: { field: Field; before: unknown }
-  /** A field whose text is held back until it is left, since all but a card's last digit give away that one too. */
-  #withheld?: Field
-  /** Fields whose events are this object's own, or are being dealt with. */
-  readonly #busy = new Set<Field>()
+  readonly #deps: FieldSyncDeps
+  readonly #registry = new FieldRegistry()
+  /** For each reset that has been announced and not yet applied, the keys that it will clear. */
+  readonly #pendingResets = new Set<Set<string>>()
+  /** For each key, the last value that the page was notified of in this task, and how many times. */
+  readonly #notifications = new Map<string, { value: string; count: number }>()
+  readonly #observer = new MutationObserver((records) => this.#onMutations(records))
+  /** The field in which an input method is composing. It is neither shared nor written until the composition ends. */
+  #composition?: { field: Field; valueBefore: unknown }
+  /**
+   * A field in which the user may be typing a card number. Its text is not shared until the user leaves it. Waiting for
+   * a valid number would be too late, because the last digit can be computed from the others.
+   */
+  #withheldField?: Field
+  /** Fields to leave alone for the moment: this object is raising their events, or is handling an edit of them. */
+  readonly #busyFields = new Set<Field>()
 
-  constructor(parts: FieldSyncParts) {
-    const { root, signal, view } = parts
+  constructor(deps: FieldSyncDeps) {
+    const { root, signal, view } = deps
+    this.#deps = deps
+    this.#listen()
+    const attributeFilter = ['name', 'type', 'autocomplete', 'hidden', 'data-station-private']
+    this.#observer.observe(root, { childList: true, subtree: true, attributeFilter, attributeOldValue: true })
+    signal.addEventListener('abort', () => this.#observer.disconnect())
+    this.#scan()
+    view.subscribe(() => this.#applyState())
+  }
+
+  #listen(): void {
+    const { root, signal } = this.#deps
     const on = (
       target: EventTarget,
       type: string,
@@ -50,133 +72,159 @@ export class FieldSync {
       capture = true,
     ): void =>
       target.addEventListener(type, (event) => listener(event.target as Field, event), { signal, capture })
-    this.#parts = parts
-    // The page's own listeners may stop the event, or reformat the value, so it is heard before and after them.
+
+    // The page's own listeners may stop the event or reformat the value, so an edit is handled before and after them.
     for (const type of ['input', 'change'])
       for (const capture of [true, false])
-        on(root, type, (field) => this.#edited(field, type === 'input'), capture)
-    on(root, 'compositionstart', (field) => (this.#composing = { field, before: field.value }))
-    for (const type of ['compositionend', 'focusout']) on(root, type, () => this.#composed())
-    const release = (): void => this.#withheld && this.#edited(this.#withheld)
-    on(root, 'focusout', release)
-    runtime.onPage('pagehide', signal, release)
-    // The form may be around this element.
-    on(root.getRootNode(), 'reset', (form, event) => this.#reset(form, event))
-    // A browser restores old values with no event.
-    runtime.onPage('pageshow', signal, () => runtime.after(0, signal, () => this.#doubt(this.#slots.keys())))
+        on(root, type, (field) => this.#onEdit(field, { isTyping: type === 'input' }), capture)
 
-    const attributeFilter = ['name', 'type', 'autocomplete', 'hidden', 'data-station-private']
-    this.#observer.observe(root, { childList: true, subtree: true, attributeFilter, attributeOldValue: true })
-    signal.addEventListener('abort', () => this.#observer.disconnect())
-    this.#scan()
-    view.subscribe(() => this.#show())
+    on(root, 'compositionstart', (field) => {
+      this.#composition = { field, valueBefore: field.value }
+    })
+    for (const type of ['compositionend', 'focusout']) on(root, type, () => this.#endComposition())
+
+    const releaseWithheldField = (): void => {
+      if (this.#withheldField) this.#onEdit(this.#withheldField)
+    }
+    on(root, 'focusout', releaseWithheldField)
+    runtime.onPage('pagehide', signal, releaseWithheldField)
+
+    // The form may be an ancestor of `root`, and then its `reset` event does not pass through `root`.
+    on(root.getRootNode(), 'reset', (form, event) => this.#onReset(form, event))
+    // When the user comes back to a page, the browser restores the fields' old values and raises no event on them.
+    runtime.onPage('pageshow', signal, () =>
+      runtime.after(0, signal, () => this.#rewrite(this.#registry.keys())),
+    )
   }
 
-  #mutated(records: MutationRecord[]): void {
-    for (const { target, attributeName, oldValue } of records) mark(target, attributeName, oldValue)
-    const relevant = records.filter((record) => record.attributeName || moves(record, `${FIELDS}, option`))
+  #onMutations(records: MutationRecord[]): void {
+    for (const { target, attributeName, oldValue } of records) markIfSecret(target, attributeName, oldValue)
+    const relevant = records.filter(
+      (record) => record.attributeName || addsOrRemoves(record, `${FIELD_SELECTOR}, option`),
+    )
     if (!relevant.length) return
     this.#scan()
-    // New options change what is selected.
-    this.#doubt(relevant.flatMap(({ target }) => (target as Element).closest('select') ?? []))
+    // Adding or removing options can change which one is selected.
+    this.#rewrite(relevant.flatMap(({ target }) => (target as Element).closest('select') ?? []))
   }
 
+  /** Registers the fields that are new, and fills them in. */
   #scan(): void {
-    for (const [field, slot] of this.#slots.update(this.#parts.root)) this.#adopt(field, slot)
-    this.#show()
+    for (const [field, entry] of this.#registry.update(this.#deps.root)) this.#adopt(field, entry)
+    this.#applyState()
   }
 
-  #adopt(field: Field, slot: Slot): void {
-    const { view, signal } = this.#parts
-    const home = homes.get(field)
-    if (slot.isFresh) slot.had = getOwn(view.state, slot.key)
-    else if (home && (home !== this.#parts.home() || view.binding.knows(slot.key))) slot.had = DOUBTFUL
-    // It was filled in before the script came, or by the browser. That may be old, so it yields to the group.
-    else if (!field.matches('[readonly], :disabled') && isChanged(field))
-      void view.binding.ready.then(
-        () => signal.aborted || view.binding.knows(slot.key) || this.#edited(field),
-      )
-  }
-
-  #doubt(fields: Iterable<Field>): void {
-    for (const field of fields) {
-      const slot = this.#slots.get(field)
-      if (slot?.had !== undefined && !slot.isFresh) slot.had = DOUBTFUL
+  /** Decides what becomes of the value that a newly registered field has in it already. */
+  #adopt(field: Field, entry: FieldEntry): void {
+    const { view, signal } = this.#deps
+    const lastToken = lastStateTokens.get(field)
+    if (entry.hasReusedKey) {
+      // The removed row's text counts as synced, so that it is not written to the new row.
+      entry.syncedValue = getOwn(view.state, entry.key)
+    } else if (lastToken && (lastToken !== this.#deps.stateToken() || view.binding.knows(entry.key))) {
+      // The value is from an earlier sync. Either it belongs to another state, or this state has its own for the key.
+      entry.syncedValue = STALE
+    } else if (!field.matches('[readonly], :disabled') && differsFromDefault(field)) {
+      // The user filled the field in before the script loaded, or the browser did. That value may be old, so it is
+      // shared only if the group turns out to have none.
+      void view.binding.ready.then(() => {
+        if (!signal.aborted && !view.binding.knows(entry.key)) this.#onEdit(field)
+      })
     }
-    this.#show()
   }
 
-  #edited(field: Field, isUnfinished?: boolean): void {
-    if (this.#busy.has(field) || field === this.#composing?.field) return
-    // A field that was added in this turn, and filled, is not to be given the group's value first.
-    this.#while(field, () => this.#mutated(this.#observer.takeRecords()))
-    const slot = this.#slots.get(field)
-    if (!slot || !mayShare(field) || read(field) === null) return
-    for (const keys of this.#resets) keys.delete(slot.key)
-    homes.set(field, this.#parts.home())
-    slot.isFresh = false
-    const isCard = holdsCard(field)
-    this.#withheld = !isCard && isUnfinished && hasFocus(field) && beginsCard(field) ? field : undefined
-    if (this.#withheld) return
-    // The others have a card's first digits, which are taken back.
-    slot.had = isCard ? undefined : read(field)
-    this.#send({ [slot.key]: slot.had })
+  /** Writes the shared values again to fields that may have changed without an event. */
+  #rewrite(fields: Iterable<Field>): void {
+    for (const field of fields) {
+      const entry = this.#registry.get(field)
+      if (entry?.syncedValue !== undefined && !entry.hasReusedKey) entry.syncedValue = STALE
+    }
+    this.#applyState()
   }
 
-  #composed(): void {
-    const { field, before } = this.#composing ?? {}
-    this.#composing = undefined
-    if (field && field.value !== before) this.#edited(field)
-    else this.#show()
+  /** Shares a field's value with the group, unless it is a secret or may become one. */
+  #onEdit(field: Field, { isTyping = false } = {}): void {
+    if (this.#busyFields.has(field) || field === this.#composition?.field) return
+    // A script may have added the field and filled it in before the observer has run. The field is registered here,
+    // and is busy meanwhile so that the group's value does not overwrite the edit.
+    this.#whileBusy(field, () => this.#onMutations(this.#observer.takeRecords()))
+    const entry = this.#registry.get(field)
+    if (!entry || !isShareable(field) || readField(field) === null) return
+    // An edit that is made after a reset must outlive that reset.
+    for (const keys of this.#pendingResets) keys.delete(entry.key)
+    lastStateTokens.set(field, this.#deps.stateToken())
+    entry.hasReusedKey = false
+    const isCardNumber = hasCardNumber(field)
+    const shouldWithhold = !isCardNumber && isTyping && hasFocus(field) && endsInPartialCardNumber(field)
+    this.#withheldField = shouldWithhold ? field : undefined
+    if (shouldWithhold) return
+    // The other tabs have the first digits of a card number already. Deleting the key takes those back.
+    entry.syncedValue = isCardNumber ? undefined : readField(field)
+    this.#send({ [entry.key]: entry.syncedValue })
   }
 
-  #reset(form: object, event: Event): void {
-    const keys = this.#slots.keysOf(form)
-    this.#resets.add(keys)
-    // The event comes first, and may be cancelled.
-    runtime.after(0, this.#parts.signal, () => {
-      this.#resets.delete(keys)
+  /** Shares what was composed or, if the text is unchanged, applies any change that came during the composition. */
+  #endComposition(): void {
+    const { field, valueBefore } = this.#composition ?? {}
+    this.#composition = undefined
+    if (field && field.value !== valueBefore) this.#onEdit(field)
+    else this.#applyState()
+  }
+
+  /** Deletes a form's keys from the shared state, which brings the defaults back in every tab. */
+  #onReset(form: object, event: Event): void {
+    const keys = this.#registry.keysOf(form)
+    this.#pendingResets.add(keys)
+    // The event comes before the fields are reset, and a later listener may cancel it, so this waits for a task.
+    runtime.after(0, this.#deps.signal, () => {
+      this.#pendingResets.delete(keys)
       if (event.defaultPrevented || !keys.size) return
-      for (const slot of this.#slots.values()) if (keys.has(slot.key)) slot.had = undefined
+      for (const entry of this.#registry.values()) if (keys.has(entry.key)) entry.syncedValue = undefined
       this.#send(Object.fromEntries([...keys].map((key) => [key, undefined])))
     })
   }
 
   #send(values: Fields): void {
     try {
-      this.#parts.view.set(() => values)
+      this.#deps.view.set(() => values)
     } catch (error) {
-      this.#parts.report(error as StationError)
+      this.#deps.report(error as StationError)
     }
   }
 
-  #show(): void {
-    const changed: [Field, Slot][] = []
-    for (const [field, slot] of this.#slots) {
-      const value = getOwn(this.#parts.view.state, slot.key)
-      if (isEqual(value, slot.had) || field === this.#composing?.field || this.#busy.has(field)) continue
-      const before = read(field)
-      slot.had = write(field, value) ? value : DOUBTFUL
-      homes.set(field, this.#parts.home())
-      if (!isEqual(before, read(field)) && read(field) !== null) changed.push([field, slot])
+  /** Writes the shared values to the fields that are out of date, and then notifies the page of those that changed. */
+  #applyState(): void {
+    const changed: { field: Field; key: string }[] = []
+    for (const [field, entry] of this.#registry) {
+      const value = getOwn(this.#deps.view.state, entry.key)
+      if (isEqual(value, entry.syncedValue)) continue
+      if (field === this.#composition?.field || this.#busyFields.has(field)) continue
+      const before = readField(field)
+      const isWritten = writeField(field, value)
+      entry.syncedValue = isWritten ? value : STALE
+      lastStateTokens.set(field, this.#deps.stateToken())
+      const after = readField(field)
+      if (!isEqual(before, after) && after !== null) changed.push({ field, key: entry.key })
     }
-    for (const [field, { key }] of changed) this.#tell(field, key)
+    for (const { field, key } of changed) this.#notifyPage(field, key)
   }
 
-  #tell(field: Field, key: string): void {
-    if (!this.#told.size) runtime.after(0, this.#parts.signal, () => this.#told.clear())
-    const [value, last] = [String(read(field)), this.#told.get(key)]
+  /** Raises the events that a user's edit would, so that the page's scripts see the field's new value. */
+  #notifyPage(field: Field, key: string): void {
+    if (!this.#notifications.size) runtime.after(0, this.#deps.signal, () => this.#notifications.clear())
+    const value = String(readField(field))
+    const last = this.#notifications.get(key)
     const count = last?.value === value ? last.count + 1 : 1
-    this.#told.set(key, { value, count })
-    if (count > MOST_TELLS) return
-    this.#while(field, () => {
-      for (const type of this.#parts.events()) field.dispatchEvent(new Event(type, { bubbles: true }))
+    this.#notifications.set(key, { value, count })
+    if (count > MAX_NOTIFICATIONS) return
+    this.#whileBusy(field, () => {
+      for (const type of this.#deps.eventTypes()) field.dispatchEvent(new Event(type, { bubbles: true }))
     })
   }
 
-  #while(field: Field, work: () => void): void {
-    this.#busy.add(field)
-    work()
-    this.#busy.delete(field)
+  #whileBusy(field: Field, callback: () => void): void {
+    this.#busyFields.add(field)
+    callback()
+    this.#busyFields.delete(field)
   }
 }

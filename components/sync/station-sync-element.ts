@@ -3,7 +3,7 @@ import { StationError } from '../../src/errors.js'
 import { StateView } from '../../src/features/state/shared-state.js'
 import { toFlag, toName } from '../attributes.js'
 import { ViewController } from '../controllers/view-controller.js'
-import { make } from '../dom.js'
+import { createElement } from '../dom.js'
 import type { StationClientElement } from '../station-client-element.js'
 import { StationPart } from '../station-part.js'
 import { FieldSync } from './field-sync.js'
@@ -17,7 +17,7 @@ import { FieldSync } from './field-sync.js'
  *
  * @tagname station-sync
  * @slot - The fields, at any depth.
- * @fires {StationErrorEvent} error - It has no client or no name. Cancel it to keep it out of the console.
+ * @fires {StationErrorEvent} error - The element has no client or no name. Cancel the event to keep it out of the console.
  */
 export class StationSyncElement extends StationPart {
   static override readonly defaultTag: string = 'station-sync'
@@ -42,9 +42,9 @@ export class StationSyncElement extends StationPart {
   /** Raises `change` as well as `input` on a field that another tab has changed. */
   declare raiseChange?: boolean
 
-  /** Stands for one name in one group. */
-  #home: { name?: string } = {}
-  readonly #view = new ViewController(this, make('slot'))
+  /** Identifies the shared state. It is replaced by a new object whenever the name or the group changes. */
+  #stateToken: { name?: string } = {}
+  readonly #view = new ViewController(this, createElement('slot'))
 
   /** Draws the slot for the fields. A subclass can put `super.render()` in its template. */
   protected override render(): unknown {
@@ -61,15 +61,18 @@ export class StationSyncElement extends StationPart {
     if (!this.name)
       throw new StationError('bad-option', '<station-sync> needs a name, such as name="contact".')
     const { name } = this
-    if (name !== this.#home.name) this.#home = { name }
-    this.followGroup(signal, (_engine, _stay, isOther) => isOther && (this.#home = { name }))
+    if (name !== this.#stateToken.name) this.#stateToken = { name }
+    this.followGroup(signal, (_engine, _groupSignal, hasGroupChanged) => {
+      if (hasGroupChanged) this.#stateToken = { name }
+    })
     new FieldSync({
       root: this,
       signal,
-      home: () => this.#home,
+      stateToken: () => this.#stateToken,
       view: new StateView(station, name, {}, { persist: !!this.persist, signal }),
-      // A page that submits on `change`, and comes back with its defaults, would do so for ever.
-      events: () => (this.raiseChange ? ['input', 'change'] : ['input']),
+      // `change` is off by default. A page that submits on `change` would reload with its defaults, be filled in, and
+      // submit again, for ever.
+      eventTypes: () => (this.raiseChange ? ['input', 'change'] : ['input']),
       report: this.report,
     })
   }

@@ -1,10 +1,10 @@
 import { css, type PropertyDeclarations } from 'lit'
 import { toName } from '../attributes.js'
 import { ViewController } from '../controllers/view-controller.js'
-import { make, setText } from '../dom.js'
+import { createElement, setText } from '../dom.js'
 import { textOf, valueAt } from '../show-value.js'
 import { StationPart } from '../station-part.js'
-import { latestOf } from './latest.js'
+import { latestValueOf } from './latest-value.js'
 
 /**
  * Shows a field of the latest message, as text.
@@ -16,7 +16,7 @@ import { latestOf } from './latest.js'
  * @slot - The placeholder, shown while there is no value.
  * @csspart value - The text.
  * @cssprop --station-text-white-space - How the text's line breaks and spaces show. `pre-line` by default.
- * @fires {StationErrorEvent} error - It has no client. Cancel it to keep it out of the console.
+ * @fires {StationErrorEvent} error - The element has no client. Cancel the event to keep it out of the console.
  */
 export class StationTextElement extends StationPart {
   static override readonly defaultTag: string = 'station-text'
@@ -40,8 +40,8 @@ export class StationTextElement extends StationPart {
   /** The field, such as `items[0].name`. Without it, the whole value is shown. */
   declare path?: string
 
-  readonly #placeholder = make('slot')
-  readonly #text = make('span', { part: 'value', hidden: '' })
+  readonly #placeholder = createElement('slot')
+  readonly #text = createElement('span', { part: 'value', hidden: '' })
   readonly #view = new ViewController(this, this.#placeholder, this.#text)
 
   /** Draws the placeholder and the text. A subclass can put `super.render()` in its template. */
@@ -56,12 +56,12 @@ export class StationTextElement extends StationPart {
 
   /** @ignore */
   protected override use(signal: AbortSignal): void {
-    this.followGroup(signal, (engine, stay) => {
-      const latest = latestOf(engine, this.topic, this.path)
-      const look = (): void => this.#show(valueAt(latest.value, this.path))
-      latest.listeners.add(look)
-      stay.addEventListener('abort', () => latest.listeners.delete(look))
-      look()
+    this.followGroup(signal, (engine, groupSignal) => {
+      const latest = latestValueOf(engine, this.topic, this.path)
+      const showLatest = (): void => this.#show(valueAt(latest.value, this.path))
+      latest.listeners.add(showLatest)
+      groupSignal.addEventListener('abort', () => latest.listeners.delete(showLatest))
+      showLatest()
     })
   }
 
@@ -69,7 +69,7 @@ export class StationTextElement extends StationPart {
     const isEmpty = value === undefined || value === null
     setText(this.#text, isEmpty ? '' : textOf(value))
     this.#text.hidden = isEmpty
-    // A slot with a name that no child has shows nothing.
+    // This hides the placeholder by giving its slot a name that no child uses.
     this.#placeholder.name = isEmpty ? '' : 'none'
   }
 }
