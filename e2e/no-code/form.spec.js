@@ -2,6 +2,7 @@ import { violationsIn } from '../support/axe.js'
 import { ALL, expect, hasStatus, messagesOf, sees, test as base, until } from '../support/features.js'
 
 const test = base.extend({
+  /** Opens a tab with a `<station-form>`, whose answers and error codes are recorded in the page's `seen`. */
   openForm: ({ openTabs }, use) =>
     use(async (attributes, { fields = '', slots = '', ...options } = {}) => {
       const before = `<station-form ${attributes}><form><input name="name" aria-label="Name" value="Ann">${fields}<button>Send</button></form>${slots}</station-form>`
@@ -13,15 +14,17 @@ const test = base.extend({
 
 const submit = (tab, times = 1) =>
   tab.evaluate((times) => {
-    while (times--) document.querySelector('button').click()
+    for (let click = 0; click < times; click++) document.querySelector('button').click()
   }, times)
-const isIn = (tab, state) => until(() => tab.getAttribute('station-form', 'state')).toBe(state)
+const hasState = (tab, state) => until(() => tab.getAttribute('station-form', 'state')).toBe(state)
 const isAccessible = async (tab) => expect(await violationsIn(tab, 'station-form')).toEqual([])
 const statusOf = (tab) => tab.locator('station-form').getByRole('status')
-const rename = (tab, value) =>
-  tab.evaluate((value) => void (document.querySelector('input').value = value), value)
+const setName = (tab, value) =>
+  tab.evaluate((value) => {
+    document.querySelector('input').value = value
+  }, value)
 
-test('a request is pending, then shows its answer, and goes once however often it is submitted @main', async ({
+test('a request is pending, then shows its answer, and is sent once however often it is submitted @main', async ({
   openForm,
   server,
 }) => {
@@ -29,22 +32,25 @@ test('a request is pending, then shows its answer, and goes once however often i
   const tab = await openForm('path="echo.elements"', { fields })
   const sent = { name: 'Ann', hold: 'yes', elements: '<b>', box: ['a'] }
   await submit(tab, 2)
-  await isIn(tab, 'pending')
-  await rename(tab, 'Changed while it is pending')
+  await hasState(tab, 'pending')
+  await setName(tab, 'Changed while it is pending')
   await submit(tab)
   await until(() => server.requests).toEqual([sent])
   server.answerHeld()
-  await isIn(tab, 'answer')
+  await hasState(tab, 'answer')
   await sees(tab).toEqual([{ echo: sent }])
   expect(await tab.evaluate(() => document.querySelector('station-form').shadowRoot.textContent)).toMatch(
     /<b>$/,
   )
 
-  for (const name of ['Ann', 'Bob']) await rename(tab, name).then(() => submit(tab))
+  for (const name of ['Ann', 'Bob']) {
+    await setName(tab, name)
+    await submit(tab)
+  }
   await until(() => server.requests).toEqual([sent, { ...sent, name: 'Bob' }])
 })
 
-test('a request shows that it ran out of time, was refused or could not go, and each may be tried again', async ({
+test('a request shows that it timed out, was refused or had no connection, and can be retried each time', async ({
   openForm,
   server,
 }) => {
@@ -60,12 +66,12 @@ test('a request shows that it ran out of time, was refused or could not go, and 
   })
   await submit(tab)
   await expect(statusOf(tab)).toContainText("The station's handler failed")
-  await isIn(tab, 'error')
+  await hasState(tab, 'error')
 
   await server.down()
   await hasStatus(tab, 'offline')
   await submit(tab)
-  await isIn(tab, 'offline')
+  await hasState(tab, 'offline')
   await expect(tab.getByText('Kein Netz')).toBeVisible()
   await isAccessible(tab)
   await server.up()
@@ -86,31 +92,38 @@ test('a relay reaches the tabs at once, waits out an outage, and is sent once', 
   await server.down()
   await hasStatus(tab, 'offline')
   await submit(tab, 2)
-  await isIn(tab, 'queued')
+  await hasState(tab, 'queued')
   await isAccessible(tab)
   await until(() => messagesOf(other)).toEqual([note])
   await server.up()
-  await isIn(tab, 'sent')
+  await hasState(tab, 'sent')
   await isAccessible(tab)
   await submit(tab)
   await tab.evaluate(() => el.relay('last'))
   await until(() => server.messages).toEqual([note, 'last'])
 })
 
-test('with repeat the same values go again, but not for a double click', async ({ openForm, server }) => {
+test('with repeat the same values are sent again, but not for a double click', async ({
+  openForm,
+  server,
+}) => {
   const tab = await openForm('repeat')
-  const submitAt = (ms) =>
-    tab.evaluate((now) => void (Date.now = () => now), start + ms).then(() => submit(tab))
   const start = Date.now()
+  const submitAt = async (ms) => {
+    await tab.evaluate((now) => {
+      Date.now = () => now
+    }, start + ms)
+    await submit(tab)
+  }
   await submitAt(0)
-  await isIn(tab, 'answer')
+  await hasState(tab, 'answer')
   await submitAt(400)
   await tab.evaluate(() => el.transact('mark'))
   await submitAt(600)
   await until(() => server.requests).toEqual([{ name: 'Ann' }, 'mark', { name: 'Ann' }])
 })
 
-test("nothing is sent for a file, a bad attribute, a full queue, or past the page's own check", async ({
+test('nothing is sent for a file, a bad attribute, a full queue, or a submission that the page cancels', async ({
   openForm,
   server,
 }) => {
@@ -122,11 +135,13 @@ test("nothing is sent for a file, a bad attribute, a full queue, or past the pag
     document.forms[0].addEventListener('submit', (event) => event.preventDefault(), { once: true }),
   )
   await submit(tab)
-  await isIn(tab, 'idle')
+  await hasState(tab, 'idle')
   await submit(tab)
-  await tab.evaluate(() => void (document.querySelector('station-form').mode = 'relay'))
+  await tab.evaluate(() => {
+    document.querySelector('station-form').mode = 'relay'
+  })
   await submit(tab)
-  await isIn(tab, 'error')
+  await hasState(tab, 'error')
   await tab
     .getByLabel('Photo')
     .setInputFiles({ name: 'a.png', mimeType: 'image/png', buffer: Buffer.from('x') })
@@ -145,7 +160,7 @@ test('with no client, the form says so and stays on its page', async ({ site, vi
   expect(tab.url()).toBe(address)
 })
 
-test("a submission that the page's listener stops is sent all the same, unless that cancels it", async ({
+test('a submission is still sent if the page stops its propagation, but not if the page cancels it', async ({
   openForm,
   server,
 }) => {
@@ -153,15 +168,15 @@ test("a submission that the page's listener stops is sent all the same, unless t
   const address = tab.url()
   await tab.evaluate(() => document.forms[0].addEventListener('submit', (event) => event.stopPropagation()))
   await submit(tab)
-  await isIn(tab, 'answer')
+  await hasState(tab, 'answer')
   await tab.evaluate(() => document.forms[0].addEventListener('submit', (event) => event.preventDefault()))
-  await rename(tab, 'Bob')
+  await setName(tab, 'Bob')
   await submit(tab)
   await tab.evaluate(() => el.transact('mark'))
   expect([server.requests, tab.url()]).toEqual([[{ name: 'Ann' }, 'mark'], address])
 })
 
-test('inside another form, which makes the parser drop its own, it says so and submits neither', async ({
+test('inside another form, where the parser drops the inner form, it shows an error and submits neither', async ({
   openTabs,
 }) => {
   const before =
@@ -172,7 +187,7 @@ test('inside another form, which makes the parser drop its own, it says so and s
   await sees(tab).toEqual([])
 })
 
-test('a relay is refused with a password in it, and is not called sent where the address is wrong', async ({
+test('a relay with a password in it is refused, and a relay with an invalid url is not shown as sent', async ({
   openForm,
   server,
 }) => {
@@ -184,22 +199,24 @@ test('a relay is refused with a password in it, and is not called sent where the
     el.url = 'example.com/room'
   })
   await submit(tab)
-  await isIn(tab, 'offline')
+  await hasState(tab, 'offline')
   expect(server.messages).toEqual([])
 })
 
-test('reset-after empties the form, a repeat is told that it is one, and the next user sees no answer', async ({
+test('reset-after empties the form, a repeat shows a notice, and the next user sees no answer', async ({
   openForm,
   server,
 }) => {
   const tab = await openForm('reset-after')
-  await rename(tab, 'Bob')
+  await setName(tab, 'Bob')
   await submit(tab)
   await expect(tab.getByLabel('Name')).toHaveValue('Ann')
   await until(() => submit(tab).then(() => statusOf(tab).textContent())).toContain('submitted already')
   expect(server.requests).toEqual([{ name: 'Bob' }])
-  await tab.evaluate(() => void (el.outerHTML = '<station-client group="next"></station-client>'))
-  await isIn(tab, 'idle')
+  await tab.evaluate(() => {
+    el.outerHTML = '<station-client group="next"></station-client>'
+  })
+  await hasState(tab, 'idle')
 })
 
 test('a pending form is accessible, and can be styled by its parts and custom properties', async ({

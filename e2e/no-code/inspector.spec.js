@@ -10,48 +10,44 @@ test('the inspector shows members, leader, connection and queue, and a bounded l
   const [first] = await openTabs(1, { url })
   const [tab] = await openTabs(1, { url, before })
   const [third] = await openTabs(1, { url })
-  const [one, two, three] = (await Promise.all([first, tab, third].map(idOf))).map((id) =>
+  const [firstName, ownName, thirdName] = (await Promise.all([first, tab, third].map(idOf))).map((id) =>
     id.slice(-4).toUpperCase(),
   )
-  const fact = (name) => expect(tab.locator(`dd[part~=${name}]`))
-  const lines = expect(tab.getByRole('log').locator('p'))
+  const expectFact = (name) => expect(tab.locator(`dd[part~=${name}]`))
+  const expectLines = expect(tab.getByRole('log').locator('p'))
   await tab.bringToFront()
   await expect(tab.locator('dd')).toHaveText([
     'online',
     server.url,
-    one,
-    `3: ${two} (this one), ${one}, ${three}`,
+    firstName,
+    `3: ${ownName} (this one), ${firstName}, ${thirdName}`,
     '0 waiting',
     /^broadcast-channel/,
   ])
-  await fact('leader').toHaveCSS('color', 'rgb(0, 128, 0)')
-  await fact('queue').toHaveCSS('color', 'rgb(0, 0, 128)')
+  await expectFact('leader').toHaveCSS('color', 'rgb(0, 128, 0)')
+  await expectFact('queue').toHaveCSS('color', 'rgb(0, 0, 128)')
 
   await third.evaluate(() => {
     for (let count = 0; count < 1000; count++) el.relay(count, { local: true })
     for (const message of ['<img src=x>', Array(1e5).fill('long')]) el.relay(message, { local: true })
   })
-  await lines.toHaveText(
-    [/^.{200,260}$/, `${three} › <img src=x>`, / › 999$/].map((text) =>
-      text.test ? text : new RegExp(text),
-    ),
-  )
+  await expectLines.toHaveText([/^.{200,260}$/, new RegExp(`${thirdName} › <img src=x>`), / › 999$/])
   await tab.getByRole('button', { name: 'Pause' }).click()
   await tab.getByRole('button', { name: 'Clear' }).click()
 
   await first.close()
-  await fact('leader').toHaveText(`${two} (this one)`)
-  await fact('members').toHaveText(/^2: /)
+  await expectFact('leader').toHaveText(`${ownName} (this one)`)
+  await expectFact('members').toHaveText(/^2: /)
   await server.down()
-  await fact('connection').toHaveText('offline')
+  await expectFact('connection').toHaveText('offline')
   await third.evaluate(() => el.relay('waits'))
-  await fact('queue').toHaveText('1 waiting')
-  await lines.toHaveCount(0)
+  await expectFact('queue').toHaveText('1 waiting')
+  await expectLines.toHaveCount(0)
   await tab.getByRole('button', { name: 'Resume' }).click()
   await expect(tab.getByRole('log')).toContainText('› waits')
 })
 
-test('a relay that leaves in the turn that makes it is not shown as waiting', async ({ openTabs }) => {
+test('a relay that is sent in the same task that made it is not shown as waiting', async ({ openTabs }) => {
   const script = `el.addEventListener('statuschange', () => el.online && el.relay('hello'))`
   const before = '<station-inspector></station-inspector>'
   const [tab] = await openTabs(1, { before, script })

@@ -2,7 +2,7 @@ import { violationsIn } from '../support/axe.js'
 import { test } from '../support/demo.js'
 import { expect, hasStatus, until } from '../support/fixtures.js'
 
-/** Firefox gives no keys to a tab in the background. */
+/** These bring the tab to the front first, because Firefox sends no key presses to a tab in the background. */
 const press = (tab, name) =>
   tab.bringToFront().then(() => tab.getByRole('button', { name, exact: true }).press('Enter'))
 const fill = (tab, label, text) => tab.bringToFront().then(() => tab.getByLabel(label).fill(text))
@@ -25,11 +25,12 @@ test("the shop's cart, login and logout follow across tabs and visits", async ({
   await expect(first.getByLabel('Your name')).toBeVisible()
 })
 
-test('the page with no script of its own shares, asks and posts, and axe finds nothing in either scheme', async ({
+test('the no-code page syncs fields, sends a request and a relay, and passes axe in both colour schemes', async ({
   visit,
   demo,
 }) => {
-  const [first, second] = [await visit(`${demo.url}no-code.html`), await visit(`${demo.url}no-code.html`)]
+  const first = await visit(`${demo.url}no-code.html`)
+  const second = await visit(`${demo.url}no-code.html`)
   expect([await first.locator('script').count(), await violationsIn(second)]).toEqual([1, []])
   await fill(first, 'Name', 'Ann')
   await expect(second.getByLabel('Name')).toHaveValue('Ann')
@@ -40,22 +41,24 @@ test('the page with no script of its own shares, asks and posts, and axe finds n
   for (const tab of [first, second]) await expect(tab.locator('station-text span')).toHaveText('Leek soup')
   await second.bringToFront()
   await expect(second.getByRole('log')).toContainText('Leek soup')
-  await second.evaluate(() => void (document.documentElement.style.colorScheme = 'dark'))
+  await second.evaluate(() => {
+    document.documentElement.style.colorScheme = 'dark'
+  })
   expect(await violationsIn(second)).toEqual([])
 })
 
 test('the builder tries a station, and its code works in a page', async ({ visit, demo, server, site }) => {
   const tab = await visit(`${demo.url}builder.html`)
-  const tried = async (url) => {
+  const expectTrial = async (url, result) => {
     await fill(tab, /^Station/, url)
     await press(tab, 'Try the connection')
-    return expect(tab.locator('#trial'))
+    await expect(tab.locator('#trial')).toHaveText(result)
   }
-  await (await tried('example.com/room')).toHaveText(/^bad-url/)
+  await expectTrial('example.com/room', /^bad-url/)
   await server.down()
-  await (await tried(server.url)).toHaveText(/^No connection/)
+  await expectTrial(server.url, /^No connection/)
   await server.up()
-  await (await tried(`${server.url}?a=1&copy=2`)).toHaveText(/^Connected/)
+  await expectTrial(`${server.url}?a=1&copy=2`, /^Connected/)
   await until(server.sockets).toBe(0)
   expect(await violationsIn(tab)).toEqual([])
 
@@ -65,12 +68,12 @@ test('the builder tries a station, and its code works in a page', async ({ visit
   await tab.getByLabel('Acknowledge').check()
   await press(tab, 'Copy')
   await expect(tab.locator('#copied')).toHaveText(/^Copied|It is selected/)
-  for (const form of ['tag', 'script']) {
+  for (const embedKind of ['tag', 'script']) {
     await tab.bringToFront()
-    await tab.getByLabel('My editor removes').setChecked(form === 'script')
+    await tab.getByLabel('My editor removes').setChecked(embedKind === 'script')
     const page = await visit(site.add(`<!doctype html><body>${await tab.locator('#code').textContent()}`))
     await hasStatus(page, 'online')
-    const made = await page.$eval('station-client', ({ url, group, reliable }) => [url, group, reliable])
-    expect(made).toEqual([`${server.url}?a=1&copy=2`, group, true])
+    const settings = await page.$eval('station-client', ({ url, group, reliable }) => [url, group, reliable])
+    expect(settings).toEqual([`${server.url}?a=1&copy=2`, group, true])
   }
 })

@@ -1,13 +1,13 @@
 import { caughtUp, expect, seenIn, sees, test as base, until } from '../support/features.js'
 
-/** Runs in a page. */
+/** A script that defines the helpers which the tests call inside a page. */
 const helpers = `
   window.seen = []
   window.field = (name, index = 0) => document.getElementsByName(name)[index]
   window.edit = (field, change) => Object.assign(field, change).dispatchEvent(new Event('input', { bubbles: true }))`
 
 const test = base.extend({
-  /** Opens tabs whose `<station-sync>` has this markup in it, and is parsed before the client and the script. */
+  /** Opens tabs with a `<station-sync>` around `fields`. It comes before the client and the script in the page. */
   openForms: ({ openTabs }, use) =>
     use((count, fields, { attributes = '', script = '' } = {}) =>
       openTabs(count, {
@@ -19,14 +19,14 @@ const test = base.extend({
 
 const valuesOf = (tab) =>
   tab.evaluate(() => [...new FormData(document.forms[0])].map((pair) => pair.join('=')).join(' '))
-const holds = (tab) => until(() => valuesOf(tab))
+const expectValues = (tab) => until(() => valuesOf(tab))
 const edit = (tab, name, change, index) =>
   tab.evaluate(
     ([name, change, index]) => window.edit(window.field(name, index ?? 0), change),
     [name, change, index],
   )
 
-const TYPED = {
+const VALUES_BY_TYPE = {
   text: 'a <b> text',
   search: 'tea',
   email: 'a@example.com',
@@ -41,19 +41,19 @@ const TYPED = {
   month: '2026-01',
   week: '2026-W02',
 }
-const CHOICES = `<textarea name="area">start</textarea>
+const OTHER_FIELDS = `<textarea name="area">start</textarea>
   <select name="one"><option>a<option>b</select><select name="many" multiple><option selected>a<option>b<option>c</select>
   <input type="radio" name="radio" value="a" checked><input type="radio" name="radio" value="b">
   <input type="checkbox" name="box" value="a" checked><input type="checkbox" name="box" value="b"><input type="checkbox" name="flag">
   <input name="row[]"><input name="row[]"><input name="constructor">`
 
-test('every kind of field follows, a new tab takes them all, and a reset reaches every tab @main', async ({
+test('every kind of field is synced, a new tab gets all the values, and a reset reaches every tab @main', async ({
   openForms,
 }) => {
   const fields =
-    Object.keys(TYPED)
+    Object.keys(VALUES_BY_TYPE)
       .map((type) => `<input type="${type}" name="${type}">`)
-      .join('') + CHOICES
+      .join('') + OTHER_FIELDS
   const [first, second] = await openForms(2, fields)
   const defaults = await valuesOf(first)
   await Promise.all([edit(first, 'box', { checked: false }), edit(second, 'box', { checked: true }, 1)])
@@ -65,30 +65,30 @@ test('every kind of field follows, a new tab takes them all, and a reset reaches
     edit(field('radio', 1), { checked: true })
     edit(field('flag'), { checked: true })
     edit(field('row[]', 1), { value: 'second' })
-  }, TYPED)
-  const typed = Object.entries(TYPED).map((pair) => pair.join('='))
+  }, VALUES_BY_TYPE)
+  const typed = Object.entries(VALUES_BY_TYPE).map((pair) => pair.join('='))
   const edited = `${typed.join(' ')} area= one=b many=b many=c radio=b box=b flag=on row[]= row[]=second constructor=`
   const [late] = await openForms(1, fields)
-  for (const tab of [first, second, late]) await holds(tab).toBe(edited)
+  for (const tab of [first, second, late]) await expectValues(tab).toBe(edited)
   await late.evaluate(() => document.forms[0].reset())
-  for (const tab of [first, second, late]) await holds(tab).toBe(defaults)
+  for (const tab of [first, second, late]) await expectValues(tab).toBe(defaults)
 })
 
 test('fields and options that are added later take their values, and a cancelled reset changes nothing', async ({
   openForms,
 }) => {
   const [first, second] = await openForms(2, '<select name="city"><option>none</select>')
-  const grow = (tab) =>
+  const addOptionAndField = (tab) =>
     tab.evaluate(() => {
       window.field('city').add(new Option('Oslo'))
       window.field('city').insertAdjacentHTML('afterend', '<p><input name="street" value="default"></p>')
     })
-  await grow(first)
+  await addOptionAndField(first)
   await edit(first, 'city', { value: 'Oslo' })
   await edit(first, 'street', { value: 'High' })
   await caughtUp(first, second)
-  await grow(second)
-  await holds(second).toBe('city=Oslo street=High')
+  await addOptionAndField(second)
+  await expectValues(second).toBe('city=Oslo street=High')
 
   await second.evaluate(async () => {
     addEventListener('reset', (event) => event.preventDefault())
@@ -99,7 +99,7 @@ test('fields and options that are added later take their values, and a cancelled
   expect(await valuesOf(first)).toBe('city=Oslo street=High')
 })
 
-test('no secret leaves its field, to a tab or to storage', async ({ openForms }) => {
+test('no secret reaches another tab or storage', async ({ openForms }) => {
   const secrets = [
     'type="password" id="shown"',
     'type="hidden"',
@@ -118,7 +118,7 @@ test('no secret leaves its field, to a tab or to storage', async ({ openForms })
     ...Array(6).fill('maxlength="1"'),
     ...Array(4).fill('maxlength="4"'),
   ]
-  const fields = `${secrets.map((marks, index) => `<input name="f${index}" ${marks}>`).join('')}
+  const fields = `${secrets.map((attributes, index) => `<input name="f${index}" ${attributes}>`).join('')}
     <label>Verification code <input name="labelled"></label><input type="file" name="upload"><input name="unmarked"><input name="parcel">
     <input name="pin" data-station-public><input name="initial" maxlength="1">
     <label>Shipping <input name="shipping"></label><label>Pay by credit card <input type="checkbox" name="pay"></label>`
@@ -160,7 +160,7 @@ test('no secret leaves its field, to a tab or to storage', async ({ openForms })
   expect(await valuesOf(first)).not.toContain('planted')
 })
 
-test("of a card's number that is typed, only the issuer's digits ever leave, and any other number follows whole", async ({
+test("only the issuer's digits of a typed card number are ever shared, and any other number is shared whole", async ({
   openForms,
 }) => {
   const script = "addEventListener('input', ({ target }) => seen.push(target.value))"
@@ -172,25 +172,27 @@ test("of a card's number that is typed, only the issuer's digits ever leave, and
   expect(await valuesOf(other)).toBe('a= phone=415 555 01')
   expect((await seenIn(other)).filter((text) => text.startsWith('4242')).at(-1)).toBe('4242 4242 ')
   await tab.locator('[name=a]').focus()
-  await holds(other).toBe('a= phone=415 555 0100')
+  await expectValues(other).toBe('a= phone=415 555 0100')
 })
 
-test('a number that is held back is saved whole when its page goes', async ({ openForms }) => {
+test('a number that is withheld is saved whole when its page unloads', async ({ openForms }) => {
   const [tab] = await openForms(1, '<input name="phone" autocomplete="off">', { attributes: 'persist' })
   await tab.locator('input').pressSequentially('415 555 0100')
   await tab.reload()
-  await holds(tab).toBe('phone=415 555 0100')
+  await expectValues(tab).toBe('phone=415 555 0100')
 })
 
 test('the caret stays beside its characters @main', async ({ openForms }) => {
   const [first, second] = await openForms(2, '<textarea name="text">hello world</textarea>')
-  await second.evaluate(() => (window.field('text').focus(), window.field('text').setSelectionRange(6, 9)))
+  await second.evaluate(() => {
+    window.field('text').focus()
+    window.field('text').setSelectionRange(6, 9)
+  })
   const selected = () =>
-    second.evaluate(({ value, selectionStart, selectionEnd } = window.field('text')) => [
-      value,
-      selectionStart,
-      selectionEnd,
-    ])
+    second.evaluate(() => {
+      const { value, selectionStart, selectionEnd } = window.field('text')
+      return [value, selectionStart, selectionEnd]
+    })
   for (const [value, start] of [
     ['oh hello world', 9],
     ['oh hello world!', 9],
@@ -201,7 +203,7 @@ test('the caret stays beside its characters @main', async ({ openForms }) => {
   }
 })
 
-test('a composition is neither broken nor shared before it ends @chromium', async ({
+test("an input method's composition is neither interrupted nor shared before it ends @chromium", async ({
   openForms,
   context,
 }) => {
@@ -218,10 +220,10 @@ test('a composition is neither broken nor shared before it ends @chromium', asyn
   await compose('にほ')
   expect(await valuesOf(second)).toBe('text=にほ')
   await session.send('Input.insertText', { text: '日本' })
-  for (const tab of [first, second]) await holds(tab).toBe('text=日本')
+  for (const tab of [first, second]) await expectValues(tab).toBe('text=日本')
 })
 
-test('persist brings typing back, and what was in a field before the script yields to it', async ({
+test('persist restores what was typed, which wins over what a field held before the script loaded', async ({
   openForms,
 }) => {
   const fields = '<input name="a"><input name="b">'
@@ -232,41 +234,54 @@ test('persist brings typing back, and what was in a field before the script yiel
   const restored = `${fields}<script>for (const field of document.forms[0]) field.value = 'restored'</script>`
   const [second] = await openForms(1, restored, { attributes: 'persist' })
   const [third] = await openForms(1, fields)
-  for (const tab of [second, third]) await holds(tab).toBe('a=typed b=restored')
+  for (const tab of [second, third]) await expectValues(tab).toBe('a=typed b=restored')
 })
 
-test("the page hears of another tab's change, and of another group's defaults", async ({ openForms }) => {
+test('a field raises events when another tab changes it, and when a new group restores its default', async ({
+  openForms,
+}) => {
   const script =
     "for (const type of ['input', 'change']) addEventListener(type, ({ target }) => seen.push(`${type} ${target.value}`))"
   const [first, plain] = await openForms(2, '<input name="a" value="default">', { script })
-  const [loud] = await openForms(1, '<input name="a">', { script, attributes: 'raise-change' })
+  const [withRaiseChange] = await openForms(1, '<input name="a">', { script, attributes: 'raise-change' })
   await edit(first, 'a', { value: 'ann' })
-  await sees(loud).toEqual(['input ann', 'change ann'])
+  await sees(withRaiseChange).toEqual(['input ann', 'change ann'])
   await sees(plain).toEqual(['input ann'])
-  await plain.evaluate(() => void (el.group = 'bob'))
+  await plain.evaluate(() => {
+    el.group = 'bob'
+  })
   await sees(plain).toEqual(['input ann', 'input default'])
   await sees(first).toEqual(['input ann'])
 })
 
-test("one user's text stays neither for another client nor under another name", async ({ openForms }) => {
+test("one user's text is cleared when the client's group or the element's name changes", async ({
+  openForms,
+}) => {
   const [tab] = await openForms(1, '<input name="a">')
   const changes = [
-    () => void (el.outerHTML = '<station-client group="bob"></station-client>'),
-    () => void (document.querySelector('station-sync').name = 'other'),
+    () => {
+      el.outerHTML = '<station-client group="bob"></station-client>'
+    },
+    () => {
+      document.querySelector('station-sync').name = 'other'
+    },
   ]
   for (const change of changes) {
     await edit(tab, 'a', { value: 'private' })
     await tab.evaluate(change)
-    await holds(tab).toBe('a=')
+    await expectValues(tab).toBe('a=')
   }
 })
 
-test('a page that answers each change with new fields is not kept busy for ever', async ({ openForms }) => {
+test('a page that answers each change with new fields does not loop for ever', async ({ openForms }) => {
   const [first] = await openForms(1, '<input name="count" value="1">')
-  const script = `addEventListener('input', ({ target }) => (seen.push(0), (target.outerHTML = '<input name="count" value="1">')))`
+  const script = `addEventListener('input', ({ target }) => {
+    seen.push(0)
+    target.outerHTML = '<input name="count" value="1">'
+  })`
   const [second] = await openForms(1, '<input name="count" value="1">', { script })
   await edit(first, 'count', { value: '' })
-  await holds(second).toBe('count=')
+  await expectValues(second).toBe('count=')
   await sees(second).toHaveLength(3)
 })
 
@@ -292,7 +307,7 @@ test("a new row is empty, rebuilt options keep their choice, and each form's rad
   expect(await valuesOf(second)).toBe('row= row= city=b')
 })
 
-test('it works in a shadow root, a reset too', async ({ openTabs }) => {
+test('edits and resets are synced inside a shadow root', async ({ openTabs }) => {
   const script = `${helpers}; window.root = document.querySelector('div').attachShadow({ mode: 'open' })
     root.innerHTML = '<station-sync name="test"><form><input name="a"></form></station-sync>'`
   const [first, second] = await openTabs(2, { before: '<div></div>', script })

@@ -1,6 +1,6 @@
 import { ALL, expect, hasStatus, messagesOf, sees, test, until } from '../support/features.js'
 
-/** What each `<station-text>` shows, which is in its shadow root or among its children. */
+/** What each `<station-text>` shows, which is either its slotted placeholder or the value in its shadow root. */
 const textsOf = (tab) =>
   tab.evaluate(() =>
     Array.from(document.querySelectorAll('station-text'), ({ shadowRoot }) =>
@@ -11,7 +11,7 @@ const textsOf = (tab) =>
   )
 const shows = (tab) => until(() => textsOf(tab))
 
-test('it shows its placeholder, then a field as text, and a new tab shows the same @main', async ({
+test('station-text shows its placeholder, then a field as text, and a new tab shows the same @main', async ({
   openTabs,
   server,
 }) => {
@@ -34,32 +34,37 @@ test('it shows its placeholder, then a field as text, and a new tab shows the sa
   const [second] = await openTabs(1, { before })
   await shows(second).toEqual(all)
 
-  await first.evaluate(() => void StationClient.topics(el).publish('order', { items: [] }))
+  await first.evaluate(() => {
+    StationClient.topics(el).publish('order', { items: [] })
+  })
   for (const tab of [first, second]) await shows(tab).toEqual(['none', ...all.slice(1)])
-  await second.evaluate(() => void (el.group = 'other'))
+  await second.evaluate(() => {
+    el.group = 'other'
+  })
   await shows(second).toEqual(['none', 'no such field', 'none', 'none'])
 })
 
-const publish = (tab) =>
+/** Makes each client in the page publish its own id, which shows which client each `<station-text>` uses. */
+const publishIds = (tab) =>
   tab.evaluate(() =>
     document
       .querySelectorAll('station-client')
       .forEach((client) => StationClient.topics(client).publish('who', client.id)),
   )
-const text = (attributes = '') => `<station-text topic="who" ${attributes}>none</station-text>`
-const NOTING =
-  "<script>window.seen = []; addEventListener('error', (event) => (event.preventDefault(), seen.push(event.detail.message)), true)</script>"
+const textTag = (attributes = '') => `<station-text topic="who" ${attributes}>none</station-text>`
+const RECORD_ERRORS =
+  "<script>window.seen = []; addEventListener('error', (event) => { event.preventDefault(); seen.push(event.detail.message) }, true)</script>"
 
-test('a part takes the client that it names, else the nearest, and says when it has none or several', async ({
+test('an element uses the client that it names, or else the nearest, and reports finding none or several', async ({
   site,
   visit,
 }) => {
   const tab = await visit(
-    site.add(`<meta charset="utf-8">${NOTING}${ALL}${text('for="b"')}<station-client id="a" group="a">${text()}${text('for=“b”')}
-      <station-client id="b" group="b"><p>${text()}</p></station-client></station-client>${text()}${text('for="c"')}
+    site.add(`<meta charset="utf-8">${RECORD_ERRORS}${ALL}${textTag('for="b"')}<station-client id="a" group="a">${textTag()}${textTag('for=“b”')}
+      <station-client id="b" group="b"><p>${textTag()}</p></station-client></station-client>${textTag()}${textTag('for="c"')}
       <station-sync for="a"></station-sync>`),
   )
-  await publish(tab)
+  await publishIds(tab)
   await shows(tab).toEqual(['b', 'a', 'b', 'b', 'none', 'none'])
   await sees(tab).toEqual(
     ['needs a name', 'found several', 'found no <station-client id="c">'].map((words) =>
@@ -68,18 +73,17 @@ test('a part takes the client that it names, else the nearest, and says when it 
   )
 })
 
-test('a part waits for a late client, follows its replacement, and takes copies of one embed for one', async ({
+test('an element waits for a late client, follows its replacement, and counts copies of one embed as one', async ({
   site,
   visit,
 }) => {
-  const tab = await visit(site.add(`${ALL}${ALL}${text()}<div></div>`))
+  const tab = await visit(site.add(`${ALL}${ALL}${textTag()}<div></div>`))
   for (const id of ['first', 'next']) {
-    await tab.evaluate(
-      (html) => (document.querySelector('div').innerHTML = html),
-      `<station-client id="${id}" group="${id}"></station-client>`.repeat(2),
-    )
+    await tab.evaluate((html) => {
+      document.querySelector('div').innerHTML = html
+    }, `<station-client id="${id}" group="${id}"></station-client>`.repeat(2))
     await hasStatus(tab, 'local')
-    await publish(tab)
+    await publishIds(tab)
     await shows(tab).toEqual([id])
   }
 })
