@@ -2,24 +2,25 @@ import { expect } from '@open-wc/testing'
 import { FakeStation } from './support/fake-station.js'
 import { microtasks, range, World } from './support/world.js'
 
-const next = (client) => new Promise((resolve) => client.addEventListener('message', resolve, { once: true }))
+const nextMessage = (client) =>
+  new Promise((resolve) => client.addEventListener('message', resolve, { once: true }))
 
-/** Gives the list of what a loop hears that awaits one message, calls `then`, and listens for the next. */
-function awaitEach(client, then) {
+/** Starts a loop that awaits one message, calls `callback`, and only then listens again. Returns what it receives. */
+function awaitEach(client, callback) {
   const messages = []
   void (async () => {
     for (;;) {
-      const { detail } = await next(client)
+      const { detail } = await nextMessage(client)
       messages.push(detail)
-      then?.(detail)
+      callback?.(detail)
     }
   })()
   return messages
 }
 
 for (const reliable of [false, true])
-  describe(`a burst of pushes that the leader has gathered (${reliable ? 'reliable' : 'plain'})`, () => {
-    let world, tabs, station, held, release, holding
+  describe(`a burst of pushes that the leader has batched (${reliable ? 'reliable' : 'plain'})`, () => {
+    let world, tabs, station, held, release, isHolding
 
     async function settle() {
       await world.settle()
@@ -27,12 +28,12 @@ for (const reliable of [false, true])
       await world.settle()
     }
 
-    /** Has the leader hold these, until `release`. */
+    /** Pushes messages from the station. The leader's inbound batcher holds them until `release()`. */
     async function push(messages) {
-      holding = true
+      isHolding = true
       for (const message of messages) (station ?? world.socket).push(message)
       await settle()
-      holding = false
+      isHolding = false
     }
 
     beforeEach(async () => {
@@ -40,75 +41,90 @@ for (const reliable of [false, true])
       world.options = { reliable }
       station = reliable ? new FakeStation(world) : undefined
       held = []
-      world.inboundBatcher = (signal, take) => ({
-        add: (frame) => (holding ? held.push(frame) : take([frame])),
-        flush: (release = () => held.length && take(held.splice(0))),
-        end: (then) => (release(), then()),
-      })
+      world.inboundBatcher = (signal, onFrames) => {
+        release = () => {
+          if (held.length) onFrames(held.splice(0))
+        }
+        return {
+          add(frame) {
+            if (isHolding) held.push(frame)
+            else onFrames([frame])
+          },
+          flush: release,
+          end(callback) {
+            release()
+            callback()
+          },
+        }
+      }
       tabs = await world.openSettled(3)
     })
 
     it('takes one post, and reaches code that awaits each message in turn', async () => {
-      const heard = tabs.map(({ client }) => awaitEach(client))
+      const received = tabs.map(({ client }) => awaitEach(client))
       await push(range(5))
       world.posts.length = 0
       release()
       await settle()
-      expect([heard, world.posts.length]).to.eql([tabs.map(() => range(5)), 1])
+      expect([received, world.posts.length]).to.eql([tabs.map(() => range(5)), 1])
     })
 
     for (const method of ['relay', 'clear', 'resign'])
       for (const [role, index] of Object.entries({ leader: 0, follower: 1 })) {
         it(`stays in order for a ${role} whose listener calls ${method}()`, async () => {
           const { client } = tabs[index]
-          const late = []
-          client.addEventListener('message', ({ detail }) => detail === 1 && client[method]('got it'))
-          client.addEventListener('message', ({ detail }) => late.push(detail))
+          const seenByLaterListener = []
+          client.addEventListener('message', ({ detail }) => {
+            if (detail === 1) client[method]('got it')
+          })
+          client.addEventListener('message', ({ detail }) => seenByLaterListener.push(detail))
           await push(range(5))
           release()
           await settle()
-          expect(late).to.eql(range(5))
+          expect(seenByLaterListener).to.eql(range(5))
         })
 
         it(`reaches a ${role} that calls ${method}() between two awaits`, async () => {
           const { client } = tabs[index]
-          const heard = awaitEach(client, (message) => message === 1 && client[method]('got it'))
+          const received = awaitEach(client, (message) => {
+            if (message === 1) client[method]('got it')
+          })
           await push(range(5))
           release()
           await settle()
-          expect(heard).to.eql(range(5))
+          expect(received).to.eql(range(5))
         })
       }
 
-    it('goes frame by frame once a tab that cannot pace has been in the group, under later leaders too', async () => {
-      const sizes = async () => {
+    it('is posted frame by frame once a tab of an older release has joined, under later leaders too', async () => {
+      const batchSizes = async () => {
         world.posts.length = 0
         await push(range(3))
         release()
         await settle()
         return world.posts.filter(({ frames }) => frames).map(({ frames }) => frames.length)
       }
-      expect(await sizes()).to.eql([3])
+      expect(await batchSizes()).to.eql([3])
       world.inject({ from: 'older', term: 0, leads: false, abstains: false, hello: true })
       await settle()
-      expect(await sizes()).to.eql([1, 1, 1])
+      expect(await batchSizes()).to.eql([1, 1, 1])
 
       const newcomer = world.open({ lead: 'prefer' })
       await world.advance(1000)
       expect(world.leaders).to.eql([newcomer])
-      expect(await sizes()).to.eql([1, 1, 1])
+      expect(await batchSizes()).to.eql([1, 1, 1])
     })
 
-    it('reaches the awaits of a leader that resigns while it holds it', async () => {
-      const heard = awaitEach(tabs[0].client)
+    it('reaches code that awaits each message in a leader that resigns while it holds the batch', async () => {
+      const received = awaitEach(tabs[0].client)
       await push(range(5))
       tabs[0].client.resign()
       await settle()
-      expect(heard).to.eql(range(5))
+      expect(received).to.eql(range(5))
     })
 
     if (!reliable)
-      it('does not make close() reject a flush() whose relays it writes', async () => {
+      it('does not cause flush() to reject when close() writes the pending relays', async () => {
         const [{ client }, ...others] = tabs
         for (const other of others) other.client.close()
         await push(range(5))
@@ -120,7 +136,7 @@ for (const reliable of [false, true])
         expect(world.written).to.eql(range(200))
       })
 
-    it('comes ahead of the end of its socket', async () => {
+    it('is delivered before the loss of its socket is reported', async () => {
       const orders = tabs.map(() => [])
       for (const [index, { client }] of tabs.entries())
         for (const type of ['message', 'statuschange'])
@@ -135,10 +151,13 @@ for (const reliable of [false, true])
     const endings = {
       closes: ({ client }) => client.close(),
       resigns: ({ client }) => client.resign(),
-      goes: (tab) => (tab.raise('pagehide'), tab.crash()),
+      unloads(tab) {
+        tab.raise('pagehide')
+        tab.crash()
+      },
     }
     for (const [name, end] of Object.entries(endings))
-      it(`reaches the others if the leader ${name} while it holds it`, async () => {
+      it(`reaches the others if the leader ${name} while it holds the batch`, async () => {
         await push(range(5))
         end(tabs[0])
         await settle()

@@ -7,7 +7,9 @@ import { microtasks, range, track, World } from './support/world.js'
 
 describe('the client', () => {
   let world
-  beforeEach(() => (world = new World()))
+  beforeEach(() => {
+    world = new World()
+  })
 
   it('posts a lone relay at once and a burst as one batch, with no timer', async () => {
     const [leader, follower] = await world.openSettled(2)
@@ -21,7 +23,7 @@ describe('the client', () => {
     expect([leader.messages, world.written]).to.eql([range(500), range(500)])
   })
 
-  it('lets the others start on a long burst before it is over', async () => {
+  it('posts a long burst in batches, so that other members can start on it before it ends', async () => {
     const [leader, follower] = await world.openSettled(2)
     world.posts.length = 0
     for (const n of range(2 * BATCH_VALUES + 5)) follower.client.relay(n, { local: true })
@@ -42,7 +44,7 @@ describe('the client', () => {
     expect(leader.messages).to.eql(['hello'])
   })
 
-  it('takes three posts for a request, and has none count it as pending while its response is slow', async () => {
+  it('takes three posts for a request, which no member counts as pending while its response is awaited', async () => {
     const tabs = await world.openSettled(3)
     const { client } = tabs[1]
     world.posts.length = 0
@@ -69,7 +71,7 @@ describe('the client', () => {
     ])
   })
 
-  it("keeps a newcomer's request alive when the leader greets it", async () => {
+  it("keeps a newcomer's request alive when the leader sends a state snapshot", async () => {
     await world.openSettled(1)
     const request = track(world.open().client.transact('early'))
     await world.settle()
@@ -80,12 +82,20 @@ describe('the client', () => {
 
   it("carries the protocol's version in the names of its channel and locks", async () => {
     const names = []
-    const host = {
+    const platform = {
       ...browserPlatform,
-      bus: (name, ...rest) => (names.push(name), browserPlatform.bus(name, ...rest)),
-      locks: { hold: (name, ...rest) => (names.push(name), browserPlatform.locks.hold(name, ...rest)) },
+      bus(name, ...rest) {
+        names.push(name)
+        return browserPlatform.bus(name, ...rest)
+      },
+      locks: {
+        hold(name, ...rest) {
+          names.push(name)
+          return browserPlatform.locks.hold(name, ...rest)
+        },
+      },
     }
-    new StationClient(null, {}, host).close()
+    new StationClient(null, {}, platform).close()
     expect(names.map((name) => name.split('/', 2).join('/'))).to.eql(
       range(3).map(() => `station-client/${PROTOCOL}`),
     )
@@ -93,7 +103,7 @@ describe('the client', () => {
 
   for (const [limit, count, message] of [
     ['10,000 messages', 10_000, 0],
-    // MessagePack puts five bytes before these.
+    // MessagePack adds a header of five bytes, which makes each frame exactly 1 MiB.
     ['32 MiB', 32, new Uint8Array(2 ** 20 - 5)],
   ]) {
     it(`queues ${limit} by default, and no more`, async () => {
@@ -123,15 +133,19 @@ describe('the client', () => {
   })
 
   it('can be closed by its own listeners', async () => {
-    const [leader, follower, heir] = await world.openSettled(3)
+    const [leader, follower, successor] = await world.openSettled(3)
     follower.client.addEventListener('message', () => follower.client.close())
-    heir.client.addEventListener('leaderchange', () => heir.client.close())
-    range(3).forEach((n) => heir.client.relay(n))
+    successor.client.addEventListener('leaderchange', () => successor.client.close())
+    range(3).forEach((n) => successor.client.relay(n))
     await world.settle()
     leader.client.close()
     await world.settle()
     expect(follower.messages).to.eql([0])
-    expect([heir.client.status, world.socket.signal.aborted, world.timerCount]).to.eql(['closed', true, 0])
+    expect([successor.client.status, world.socket.signal.aborted, world.timerCount]).to.eql([
+      'closed',
+      true,
+      0,
+    ])
   })
 
   it('reports unsent messages only when the last member closes', async () => {
@@ -166,7 +180,7 @@ describe('the client', () => {
     expect(waits.map(({ outcome }) => outcome)).to.eql(['enough', 'bad-url'])
   })
 
-  it('takes a number as a group, and keeps a member with a bad group from all others', async () => {
+  it('takes a number as a group, and isolates a member whose group is invalid', async () => {
     const groups = [17, '17', 42, '', { id: 17 }, { id: 42 }]
     const tabs = groups.map((group) => world.open({ group }))
     await world.settle()
@@ -200,7 +214,7 @@ describe('the client', () => {
     expect([unset.errors, world.sockets.length]).to.eql([[], 1])
   })
 
-  it("refuses a call's bad option in the caller", async () => {
+  it('refuses a call that has a bad option, and sends nothing', async () => {
     const [{ client }] = await world.openSettled(1)
     expect(() => client.relay('x', { local: 'yes' })).to.throw(StationError, 'bad-option: local must be')
     const calls = [

@@ -8,8 +8,11 @@ const CONNECT_TIMEOUT_MS = 10_000
 
 describe('the connection', () => {
   let world
-  beforeEach(() => (world = new World()))
+  beforeEach(() => {
+    world = new World()
+  })
 
+  /** The time from each attempt to connect to the next. */
   const waits = () => world.sockets.slice(1).map((socket, index) => socket.at - world.sockets[index].at)
 
   it('backs off from 250 ms to 30 s, and stays offline meanwhile', async () => {
@@ -26,7 +29,7 @@ describe('the connection', () => {
     ])
   })
 
-  it('keeps backing off from a server that accepts and closes, until a socket has lasted', async () => {
+  it('keeps backing off from a server that accepts and closes, until a socket has stayed open for a while', async () => {
     await world.openSettled(1)
     for (const wait of [250, 500, 1000]) {
       world.socket.drop()
@@ -45,7 +48,7 @@ describe('the connection', () => {
     expect(waits()).to.eql([110, 120, 130, 130])
   })
 
-  it('goes on with the backoff under a new leader, even one that joined since the last failure', async () => {
+  it('continues the backoff under a new leader, even one that joined since the last failure', async () => {
     world.station = 'refuse'
     const leader = world.open()
     await world.advance(2000)
@@ -55,7 +58,7 @@ describe('the connection', () => {
     expect(waits()).to.eql([250, 500, 1000, 250, 4000])
   })
 
-  it("starts the backoff over under a new leader if the last one's socket had lasted", async () => {
+  it("starts the backoff over under a new leader if the previous leader's socket was stable", async () => {
     world.station = 'refuse'
     const [leader] = await world.openSettled(2)
     await world.advance(1000)
@@ -83,14 +86,14 @@ describe('the connection', () => {
   for (const code of [1008, 4401]) {
     it(`tells each member once of the final code ${code}, and no leader retries until reconnect()`, async () => {
       const options = { finalCodes: [4401] }
-      const [leader, heir] = await world.openSettled(2, options)
+      const [leader, successor] = await world.openSettled(2, options)
       world.socket.drop(code)
       await world.settle()
       const [latecomer] = await world.openSettled(1, options)
       latecomer.client.relay('kept')
       leader.client.close()
       await world.settle()
-      heir.raise('online')
+      successor.raise('online')
       await world.advance(600_000)
       expect([world.sockets.length, latecomer.client.status]).to.eql([1, 'offline'])
       for (const { errors, lastError } of world.tabs)
@@ -104,7 +107,7 @@ describe('the connection', () => {
     })
   }
 
-  it('does not lose a reconnect() that meets a hung leader', async () => {
+  it('does not lose a reconnect() that is called while the leader hangs', async () => {
     const [leader, follower] = await world.openSettled(2)
     world.socket.drop(1008)
     await world.settle()
@@ -140,7 +143,7 @@ describe('the connection', () => {
     expect(world.written).to.eql(['kept'])
   })
 
-  it('says so when the WebSocket constructor throws, without the query, and tries again', async () => {
+  it('raises bad-url, with no query in its text, when the WebSocket constructor throws, and retries', async () => {
     world.station = 'throw'
     const [tab] = await world.openSettled(1)
     expect([tab.errors, tab.client.status]).to.eql([['bad-url'], 'offline'])

@@ -15,7 +15,7 @@ for (const reliable of [false, true])
 
     const rows = () => [...world.shelves.groups.values()].flat()
 
-    /** A visit that relays these, and ends with no warning. */
+    /** One visit to the site: opens a tab, relays the messages, and crashes the tab. */
     async function visit(...messages) {
       const tab = world.open()
       for (const message of messages) tab.client.relay(message)
@@ -33,7 +33,7 @@ for (const reliable of [false, true])
       expect([tab.errors, tab.gaps, world.shelves.relayCount]).to.eql([[], 0, 0])
     })
 
-    it('stores no request and no local relay, and is not held up by their places', async () => {
+    it('stores no request and no local relay, and is not held up by the holes that they leave in the stream', async () => {
       const tab = world.open()
       void tab.client.transact('first')
       tab.client.relay('a')
@@ -49,7 +49,7 @@ for (const reliable of [false, true])
       expect([next.errors, arrived]).to.eql([[], ['a', 'b', 'now']])
     })
 
-    it('has a new leader send a relay that a member could not store, in its place', async () => {
+    it('keeps a relay that a member could not store in its place in the order, under a new leader', async () => {
       const [leader, member] = [world.open(), world.open({ lead: 'never' })]
       for (const [message, failure] of [['large', 'QuotaExceededError'], ['small']]) {
         await world.settle()
@@ -65,7 +65,7 @@ for (const reliable of [false, true])
       expect(arrived).to.eql(['large', 'small'])
     })
 
-    it('has a page that was frozen for days leave out what was sent, though the mark is forgotten', async () => {
+    it('does not resend from a page that was frozen for days, though the stored watermark has expired', async () => {
       const [frozen] = await world.openSettled(1)
       frozen.client.relay('once')
       await world.settle()
@@ -80,7 +80,7 @@ for (const reliable of [false, true])
       expect([arrived, frozen.client.status]).to.eql([['once'], 'online'])
     })
 
-    it('has a lone page that was frozen send a relay that its sender could not store', async () => {
+    it('sends a relay that its sender could not store, after the only remaining page freezes and resumes', async () => {
       const [leader, follower] = await world.openSettled(2)
       world.shelves.failure = 'QuotaExceededError'
       follower.client.relay('left')
@@ -95,7 +95,7 @@ for (const reliable of [false, true])
       expect(arrived).to.eql(['left'])
     })
 
-    it('has a frozen page send what it relayed in the moment after clear()', async () => {
+    it('sends a relay that was made just after clear(), though its page was then frozen for days', async () => {
       const [tab] = await world.openSettled(1)
       void tab.client.clear()
       tab.client.relay('later')
@@ -118,7 +118,7 @@ for (const reliable of [false, true])
       expect([arrived, leader.client.pending, world.shelves.relayCount]).to.eql([[], 0, 0])
     })
 
-    it('clear() also drops what a new leader has read from storage, and not yet taken in', async () => {
+    it('clear() also drops what a new leader has read from storage, and not yet queued', async () => {
       await visit('secret')
       const leader = world.open()
       leader.held.add('disk')
@@ -131,7 +131,7 @@ for (const reliable of [false, true])
       expect([arrived, leader.client.status]).to.eql([[], 'online'])
     })
 
-    it('clear() rejects if it cannot store the marks of what it has removed', async () => {
+    it('clear() rejects if it cannot store the watermarks of what it has removed', async () => {
       await visit('old')
       const tab = world.open({ lead: 'never' })
       tab.held.add('disk')
@@ -183,7 +183,7 @@ for (const reliable of [false, true])
       expect(arrived).to.eql(range(3))
     })
 
-    it('stores again at flush() what it has failed to store', async () => {
+    it('retries a failed write to storage on flush()', async () => {
       const [tab] = await world.openSettled(1)
       world.shelves.failure = 'UnknownError'
       tab.client.relay('unlucky')
@@ -199,7 +199,7 @@ for (const reliable of [false, true])
       cleared: () => track(world.open({ lead: 'never' }).client.clear()),
     }
     for (const [what, meanwhile] of Object.entries(whileCached))
-      it(`has a page that returns from the cache leave out what was ${what} meanwhile`, async () => {
+      it(`does not send, on return from the back/forward cache, what was ${what} meanwhile`, async () => {
         const [cached] = await world.openSettled(1)
         cached.client.relay('queued')
         cached.raise('pagehide')
@@ -217,7 +217,8 @@ for (const reliable of [false, true])
     it('keeps groups apart', async () => {
       world.options.group = 'ann'
       await visit('for ann')
-      Object.assign(world, { station: 'open' }).options.group = 'bob'
+      world.station = 'open'
+      world.options.group = 'bob'
       await visit('for bob')
       expect([arrived, world.shelves.relayCount]).to.eql([['for bob'], 1])
     })
@@ -266,7 +267,7 @@ for (const reliable of [false, true])
         expect([arrived, online.outcome]).to.eql([['in memory', 'online'], undefined])
       })
 
-    it('reports damaged records, and sends the sound ones', async () => {
+    it('reports damaged records, and sends the intact ones', async () => {
       await visit('a', 'b', 'c', 'd', 'e')
       const [, b, c, d] = rows().filter(([, record]) => record.frame)
       b[1].frame = Uint8Array.of(0xc1)
@@ -278,27 +279,27 @@ for (const reliable of [false, true])
       expect([tab.errors, arrived, world.shelves.relayCount]).to.eql([['storage'], ['a', 'e'], 0])
     })
 
-    it("forgets a finished visit's mark after a day", async () => {
+    it("forgets a finished visit's watermark after a day", async () => {
       world.station = 'open'
       await visit('sent')
-      const marks = () => rows().filter(([[stream]]) => stream).length
+      const watermarkCount = () => rows().filter(([[stream]]) => stream).length
       await visit()
-      expect(marks()).to.equal(1)
+      expect(watermarkCount()).to.equal(1)
       world.now += WATERMARK_KEEP_MS
       await visit()
-      expect(marks()).to.equal(0)
+      expect(watermarkCount()).to.equal(0)
     })
   })
 
 describe('a durable and reliable outbox whose acknowledgement never came', () => {
   for (const restarts of [false, true])
     it(
-      restarts ? 'raises gap if the station has forgotten' : 'is not repeated on the next visit',
+      restarts ? 'raises gap if the station has forgotten the session' : 'is not repeated on the next visit',
       async () => {
         const world = Object.assign(new World(), { options: { durable: true, reliable: true } })
         const station = new FakeStation(world)
         const [first] = await world.openSettled(1)
-        // The session must outlast this.
+        // clear() wipes the storage, but the stored session must survive it.
         void first.client.clear()
         await world.advance(10)
         first.held.add('socket')
@@ -356,7 +357,7 @@ describe('a durable and reliable group', () => {
     expect([station.effects, third.gaps]).to.eql([['pay', 'pay'], 1])
   })
 
-  it('rejects a request that never arrived, and that a newcomer gave up while a debugger held its sender', async () => {
+  it('rejects a lost request that a new leader gave up on while a debugger held its sender', async () => {
     const sender = world.open()
     await world.advance(10)
     station.silence()
@@ -373,7 +374,7 @@ describe('a durable and reliable group', () => {
     expect(request.outcome).to.equal('interrupted')
   })
 
-  it('keeps the session for the next visit when the sender of a relay in doubt leads offline', async () => {
+  it('keeps the session for the next visit when the sender of an unacknowledged relay leads while offline', async () => {
     const follower = world.open()
     await world.advance(10)
     first.held.add('socket')
@@ -426,7 +427,7 @@ describe('a durable and reliable group', () => {
 })
 
 describe('a plain outbox in memory', () => {
-  it('has flush() wait for the socket, and clear() empty it', async () => {
+  it('makes flush() wait for the socket, and is emptied by clear()', async () => {
     const world = Object.assign(new World(), { station: 'refuse' })
     const [leader, follower] = await world.openSettled(2)
     follower.client.relay('dropped')

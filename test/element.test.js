@@ -6,19 +6,21 @@ let groups = 0
 const markup = (attributes = '') => `<station-client group="test-${groups}" ${attributes}></station-client>`
 const outputs = (element) => ['leader', 'online', 'status'].map((name) => element.getAttribute(name))
 
+/** An element that is not in the document. It records the codes of its errors in `codes`. */
 function detached(properties) {
   const element = Object.assign(document.createElement('station-client'), {
     group: `test-${groups}`,
     ...properties,
   })
   element.codes = []
-  element.addEventListener(
-    'error',
-    (event) => (event.preventDefault(), element.codes.push(event.detail.code)),
-  )
+  element.addEventListener('error', (event) => {
+    event.preventDefault()
+    element.codes.push(event.detail.code)
+  })
   return element
 }
 
+/** Attaches an element, and waits until it leads. */
 async function leading(attributes) {
   const element = await fixture(markup(attributes))
   await waitUntil(() => element.leader)
@@ -50,7 +52,7 @@ describe('<station-client>', () => {
     expect(read(element)).to.eql(Array(8).fill(undefined))
   })
 
-  it('tells its mechanism while attached, and hands on the lead', async () => {
+  it('reports its mechanism while attached, and hands over the lead on resign()', async () => {
     const first = await leading()
     const second = await fixture(markup())
     expect([first.mechanism, detached().mechanism]).to.eql([
@@ -62,7 +64,7 @@ describe('<station-client>', () => {
     expect(first.hasAttribute('leader')).to.equal(false)
   })
 
-  it('refuses a bad subscription in the caller while detached too', () => {
+  it('throws for a bad subscription even while detached', () => {
     expect(() => detached().subscribe(new Map())).to.throw('bad-message')
     expect(() => detached().subscribe('join', { unsubscribe() {} })).to.throw('bad-message')
   })
@@ -95,7 +97,10 @@ describe('<station-client>', () => {
     const types = ['message', 'error', 'statuschange', 'leaderchange']
     const [raised, bubbled] = [new Set(), []]
     for (const type of types) {
-      element.addEventListener(type, (event) => (event.preventDefault(), raised.add(type)))
+      element.addEventListener(type, (event) => {
+        event.preventDefault()
+        raised.add(type)
+      })
       element.parentNode.addEventListener(type, () => bubbled.push(type))
     }
     sender.relay('hello')
@@ -110,32 +115,34 @@ describe('<station-client>', () => {
     expect(bubbled).to.eql([])
   })
 
-  it('raises each message once, and ahead of its engine, whether or not that has a listener', async () => {
+  it('raises each message once, before its engine does, whether or not the engine has a listener', async () => {
     const [sender, element] = [await leading(), detached()]
-    const heard = []
+    const received = []
     let engine
-    element.addEventListener('clientchange', ({ detail }) => (engine ??= detail))
+    element.addEventListener('clientchange', ({ detail }) => {
+      engine ??= detail
+    })
     sender.after(element)
-    element.addEventListener('message', ({ detail, tag }) => heard.push(['element', detail, tag]))
+    element.addEventListener('message', ({ detail, tag }) => received.push(['element', detail, tag]))
     sender.relay(1, { tag: 'first' })
-    await waitUntil(() => heard.length)
-    engine.addEventListener('message', ({ detail }) => heard.push(['engine', detail]))
+    await waitUntil(() => received.length)
+    engine.addEventListener('message', ({ detail }) => received.push(['engine', detail]))
     sender.relay(2)
-    await waitUntil(() => heard.length > 2)
-    expect(heard).to.eql([
+    await waitUntil(() => received.length > 2)
+    expect(received).to.eql([
       ['element', 1, 'first'],
       ['element', 2, undefined],
       ['engine', 2],
     ])
   })
 
-  it('has its engine raise messages for a listener that was added in another way', async () => {
+  it('delivers messages to a listener that was added to its engine through EventTarget.prototype', async () => {
     const [sender, element] = [await leading(), await fixture(markup())]
-    const heard = new Promise((resolve) =>
+    const received = new Promise((resolve) =>
       EventTarget.prototype.addEventListener.call(element.client, 'message', resolve),
     )
     sender.relay('hello')
-    expect((await heard).detail).to.equal('hello')
+    expect((await received).detail).to.equal('hello')
   })
 
   it('acts on a new option in the very next call, and on a URL object that was changed', async () => {
@@ -170,10 +177,13 @@ describe('<station-client>', () => {
     expect(() => element.relay([[[]]])).to.throw(/^too-large/)
   })
 
-  it('takes reliable and durable as on when present, unless a template has written out a no', () => {
+  it('takes reliable and durable as on when present, unless the value is "false" or "0"', () => {
     const element = detached()
     for (const name of ['reliable', 'durable']) {
-      const read = (text) => (element.setAttribute(name, text), !!element[name])
+      const read = (text) => {
+        element.setAttribute(name, text)
+        return !!element[name]
+      }
       expect(['', name, 'true', 'false', ' FALSE ', '0'].map(read)).to.eql([
         true,
         true,
@@ -209,16 +219,17 @@ describe('<station-client>', () => {
     await waitUntil(() => element.leader)
   })
 
-  it('tells that nothing is pending once it has left the group in which something was', async () => {
+  it('raises pendingchange with 0 when it leaves a group that had pending messages', async () => {
     const element = detached({ url: '/live', lead: 'never' })
-    ;(await fixture('<div></div>')).append(element)
+    const parent = await fixture('<div></div>')
+    parent.append(element)
     element.relay('waits')
     expect((await oneEvent(element, 'pendingchange')).detail).to.equal(1)
     element.group += '-other'
     expect((await oneEvent(element, 'pendingchange')).detail).to.equal(0)
   })
 
-  it('stays closed until something changes', async () => {
+  it('stays closed until an option changes', async () => {
     const element = await leading()
     element.close()
     element.relay('ignored')
@@ -231,13 +242,13 @@ describe('<station-client>', () => {
   describe('while detached', () => {
     it('joins nothing, and keeps relays for when it is attached', async () => {
       const [listener, element] = [await leading(), detached()]
-      const heard = []
-      listener.addEventListener('message', ({ detail }) => heard.push(detail))
+      const received = []
+      listener.addEventListener('message', ({ detail }) => received.push(detail))
       range(3).forEach((n) => element.relay(n))
       expect(element.client).to.equal(undefined)
       listener.after(element)
-      await waitUntil(() => heard.length === 3)
-      expect(heard).to.eql(range(3))
+      await waitUntil(() => received.length === 3)
+      expect(received).to.eql(range(3))
     })
 
     it('refuses bad values and a full queue as the engine does', () => {
@@ -265,7 +276,8 @@ describe('<station-client>', () => {
       const element = detached()
       element.relay('private')
       element.group += '-other'
-      ;(await fixture('<div></div>')).append(element)
+      const parent = await fixture('<div></div>')
+      parent.append(element)
       expect(element.codes).to.eql(['closed'])
     })
 
@@ -277,7 +289,8 @@ describe('<station-client>', () => {
       const flushed = track(element.flush())
       await microtasks()
       expect(flushed.outcome).to.equal('pending')
-      ;(await fixture('<div></div>')).append(element)
+      const parent = await fixture('<div></div>')
+      parent.append(element)
       await microtasks()
       expect(flushed.outcome).to.equal(undefined)
     })
@@ -294,7 +307,7 @@ describe('<station-client>', () => {
       expect([(await oneEvent(listener, 'message')).detail, element.codes]).to.eql(['kept', []])
     })
 
-    it('settles what waits when it is closed', async () => {
+    it('rejects a waiting whenOnline() when it is closed', async () => {
       const element = detached({ url: '/live' })
       const waiting = track(element.whenOnline())
       element.close()

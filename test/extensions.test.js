@@ -2,20 +2,22 @@ import { expect } from '@open-wc/testing'
 import { presence } from '../src/features/index.ts'
 import { ELECTIONS, World } from './support/world.js'
 
-/** Adds an extension that notes all that it is told in `tab.told`, with the tab's messages in between. */
+/** Adds an extension that records each call of its hooks in `tab.calls`, in order with the tab's messages. */
 function extend(tab, name = 'test', signal) {
-  const told = (tab.told = [])
-  tab.client.addEventListener('message', ({ detail, tag }) => told.push(['message', detail, tag]))
+  const calls = []
+  tab.calls = calls
+  tab.client.addEventListener('message', ({ detail, tag }) => calls.push(['message', detail, tag]))
   return tab.client.extend(name, {
     signal,
-    heard: (...given) => told.push(['heard', ...given]),
-    left: (id) => told.push(['left', id]),
-    led: (id) => told.push(['led', id]),
-    rejoined: () => told.push(['rejoined']),
+    heard: (...args) => calls.push(['heard', ...args]),
+    left: (id) => calls.push(['left', id]),
+    led: (id) => calls.push(['led', id]),
+    rejoined: () => calls.push(['rejoined']),
   })
 }
 
-const only = (kind, { told }) => told.filter(([what]) => what === kind).map(([, ...rest]) => rest)
+/** The arguments of each call of one kind that a tab has recorded. */
+const callsOf = (kind, { calls }) => calls.filter(([name]) => name === kind).map(([, ...args]) => args)
 
 for (const election of ELECTIONS) {
   describe(`an extension (${election})`, () => {
@@ -32,7 +34,7 @@ for (const election of ELECTIONS) {
       port.post('one', ids[1])
       port.post('self', ids[0])
       await world.settle()
-      expect(tabs.map(({ told }) => told)).to.eql([
+      expect(tabs.map(({ calls }) => calls)).to.eql([
         [['heard', 'self', ids[0], ids[0]]],
         [
           ['heard', 'all', ids[0], undefined],
@@ -53,8 +55,8 @@ for (const election of ELECTIONS) {
       client.relay(5, { tag: 'b' })
       client.relay(6)
       await world.settle()
-      expect(tabs[2].told.map(([, value]) => value)).to.eql([1, 2, 3, 4, 5, 6])
-      expect(only('message', tabs[2]).map(([, tag]) => tag)).to.eql([
+      expect(tabs[2].calls.map(([, value]) => value)).to.eql([1, 2, 3, 4, 5, 6])
+      expect(callsOf('message', tabs[2]).map(([, tag]) => tag)).to.eql([
         undefined,
         'a',
         undefined,
@@ -64,27 +66,27 @@ for (const election of ELECTIONS) {
       expect(world.written).to.eql([1, 2, 4, 5, 6])
     })
 
-    it('hears who leaves and who leads', async () => {
+    it('is notified of who leaves and who leads', async () => {
       const port = extend(tabs[2])
       expect([port.leader(), port.members().toSorted()]).to.eql([ids[0], ids.slice(0, 2).toSorted()])
       tabs[0].client.close()
       await world.settle()
-      expect([...new Set(only('left', tabs[2]).flat())]).to.eql([ids[0]])
-      expect(only('led', tabs[2]).at(-1)).to.eql([ids[1]])
+      expect([...new Set(callsOf('left', tabs[2]).flat())]).to.eql([ids[0]])
+      expect(callsOf('led', tabs[2]).at(-1)).to.eql([ids[1]])
       expect(port.members()).to.eql([ids[1]])
     })
 
-    it('is told when its page is back', async () => {
+    it('is notified when its frozen page resumes', async () => {
       extend(tabs[1])
       tabs[1].raise('freeze')
       await world.settle()
-      expect(only('rejoined', tabs[1])).to.have.length(0)
+      expect(callsOf('rejoined', tabs[1])).to.have.length(0)
       tabs[1].raise('resume')
       await world.settle()
-      expect(only('rejoined', tabs[1])).to.have.length(1)
+      expect(callsOf('rejoined', tabs[1])).to.have.length(1)
     })
 
-    it('ends on its signal, and stops nothing by throwing', async () => {
+    it('stops when its signal aborts, and does not affect other extensions by throwing', async () => {
       const stop = new AbortController()
       const logged = []
       const { error } = console
@@ -95,8 +97,10 @@ for (const election of ELECTIONS) {
       stop.abort()
       console.error = (thrown) => logged.push(thrown.name)
       port.post('note')
-      await world.settle().finally(() => (console.error = error))
-      expect([only('heard', tabs[1]).length, tabs[2].told, logged]).to.eql([1, [], ['SyntaxError']])
+      await world.settle().finally(() => {
+        console.error = error
+      })
+      expect([callsOf('heard', tabs[1]).length, tabs[2].calls, logged]).to.eql([1, [], ['SyntaxError']])
     })
 
     it('throws for a note that cannot be copied', () => {
@@ -108,7 +112,11 @@ for (const election of ELECTIONS) {
 describe('a crashed member leaves the list of peers', () => {
   const limits = { locks: 1000, heartbeat: 6500 }
   for (const [election, ms] of Object.entries(limits))
-    for (const [who, lost] of Object.entries({ leader: [0], follower: [1], 'leader and its heir': [0, 1] }))
+    for (const [who, crashed] of Object.entries({
+      leader: [0],
+      follower: [1],
+      'leader and its successor': [0, 1],
+    }))
       it(`within ${ms} ms, as the ${who} (${election})`, async () => {
         const world = new World(election)
         const tabs = await world.openSettled(4)
@@ -116,8 +124,8 @@ describe('a crashed member leaves the list of peers', () => {
         const listed = () => lists[3].peers.map(({ meta }) => meta).toSorted()
         await world.settle()
         expect(listed()).to.eql([0, 1, 2])
-        for (const index of lost) tabs[index].crash()
+        for (const index of crashed) tabs[index].crash()
         await world.advance(ms)
-        expect(listed()).to.eql([0, 1, 2].filter((index) => !lost.includes(index)))
+        expect(listed()).to.eql([0, 1, 2].filter((index) => !crashed.includes(index)))
       })
 })

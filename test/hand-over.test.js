@@ -6,21 +6,23 @@ import { range, track, World } from './support/world.js'
 
 describe('a hand-over', () => {
   let world
-  beforeEach(() => (world = new World()))
+  beforeEach(() => {
+    world = new World()
+  })
 
   it('needs no timer when the leader closes', async () => {
-    const [leader, heir, other] = await world.openSettled(3)
+    const [leader, successor, other] = await world.openSettled(3)
     leader.client.close()
     other.client.relay('between')
     await world.settle()
     expect(world.written).to.eql(['between'])
-    expect(heir.changes).to.eql(['online', 'connecting', 'leader', 'online'])
+    expect(successor.changes).to.eql(['online', 'connecting', 'leader', 'online'])
     expect(other.changes).to.eql(['online', 'connecting', 'online'])
   })
 
-  it('finds a hiding leader with no lock left by the time that its heir is granted the lead', async () => {
-    const [leader, heir] = await world.openSettled(2)
-    const { lock } = heir.lanes
+  it("releases all of an unloading leader's locks before its successor is granted the lead", async () => {
+    const [leader, successor] = await world.openSettled(2)
+    const { lock } = successor.lanes
     const heldAtGrant = []
     lock.push = (task) => {
       heldAtGrant.push(world.locks.heldBy(leader))
@@ -31,34 +33,34 @@ describe('a hand-over', () => {
     expect(heldAtGrant).to.eql([[]])
   })
 
-  it("doubles nothing when the lock, and even the heir's own echo, overtake the leader's last posts", async () => {
-    const [leader, heir] = await world.openSettled(2)
-    heir.held.add('bus')
-    heir.client.relay('once')
+  it("duplicates nothing when the lock, and even the successor's own echo, overtake the leader's last posts", async () => {
+    const [leader, successor] = await world.openSettled(2)
+    successor.held.add('bus')
+    successor.client.relay('once')
     await world.settle()
     leader.client.close()
-    const late = heir.lanes.bus.splice(0)
-    heir.held.clear()
+    const late = successor.lanes.bus.splice(0)
+    successor.held.clear()
     await world.advance(CRASH_GRACE_MS - 1)
-    heir.lanes.bus.push(...late)
+    successor.lanes.bus.push(...late)
     await world.settle()
-    expect([heir.client.leader, world.written]).to.eql([true, ['once']])
+    expect([successor.client.leader, world.written]).to.eql([true, ['once']])
   })
 
-  it('never repeats a request that a crashed leader wrote without saying so', async () => {
-    const [leader, , asker] = await world.openSettled(3)
+  it('never repeats a request that a crashed leader wrote without announcing it', async () => {
+    const [leader, , requester] = await world.openSettled(3)
     world.socket.onWrite = leader.crash
-    const doubtful = track(asker.client.transact('doubtful'))
+    const doubtful = track(requester.client.transact('doubtful'))
     await world.advance(1)
-    const later = track(asker.client.transact('after the crash'))
+    const later = track(requester.client.transact('after the crash'))
     await world.advance(CRASH_GRACE_MS)
     expect([doubtful.outcome, later.outcome]).to.eql(['interrupted', 'pending'])
     expect(world.written.map((frame) => frame[2])).to.eql(['doubtful', 'after the crash'])
   })
 
   it('passes on a request that a closing leader had not read', async () => {
-    const [leader, , asker] = await world.openSettled(3)
-    const request = track(asker.client.transact('unread'))
+    const [leader, , requester] = await world.openSettled(3)
+    const request = track(requester.client.transact('unread'))
     leader.client.close()
     await world.settle()
     world.socket.push(['station-client-response', world.written[0][1], 'answer'])
@@ -66,7 +68,7 @@ describe('a hand-over', () => {
     expect([request.outcome, world.written.length]).to.eql(['answer', 1])
   })
 
-  it('leaves the queue to a member that joined too late to be told of it', async () => {
+  it('leaves the queue to a member that joined too late to get a state snapshot', async () => {
     world.station = 'refuse'
     const [leader] = await world.openSettled(1)
     leader.client.relay('queued')
@@ -78,11 +80,11 @@ describe('a hand-over', () => {
     expect(world.written).to.eql(['queued'])
   })
 
-  it('has followers supply what a new leader never heard', async () => {
+  it('recovers from the followers the entries that the new leader never received', async () => {
     world.station = 'refuse'
-    const [leader, heir, sender] = await world.openSettled(3)
+    const [leader, successor, sender] = await world.openSettled(3)
     sender.client.relay('missed')
-    heir.lanes.bus.length = 0
+    successor.lanes.bus.length = 0
     await world.settle()
     sender.client.relay('heard')
     leader.crash()
@@ -91,22 +93,24 @@ describe('a hand-over', () => {
     expect(world.written).to.eql(['missed', 'heard'])
   })
 
-  it('reports, and goes past, messages that died with all who held them', async () => {
+  it('reports and skips messages that were lost with every member that held them', async () => {
     world.station = 'refuse'
     const [leader] = await world.openSettled(1)
     leader.client.relay('lost')
     await world.settle()
-    const heir = world.open()
+    const successor = world.open()
     leader.client.relay('heard')
     leader.crash()
     world.station = 'open'
     await world.advance(CRASH_GRACE_MS + HOLE_GRACE_MS)
-    expect([world.written, heir.errors]).to.eql([['heard'], ['interrupted']])
+    expect([world.written, successor.errors]).to.eql([['heard'], ['interrupted']])
   })
 
   it('leaves in the outbox what a backed-up socket has no room for', async () => {
     const [leader, sender] = await world.openSettled(2)
-    world.socket.onWrite = () => (world.socket.buffered = SLICE_BYTES + 1)
+    world.socket.onWrite = () => {
+      world.socket.buffered = SLICE_BYTES + 1
+    }
     range(3).forEach((n) => sender.client.relay(n))
     await world.advance(1000)
     expect(world.written).to.eql([0])
@@ -119,15 +123,17 @@ describe('a hand-over', () => {
   })
 
   for (const [what, end, errors] of [
-    ['the leader goes', (leader) => leader.raise('pagehide'), ['interrupted']],
+    ['the leader unloads', (leader) => leader.raise('pagehide'), ['interrupted']],
     ['the leader crashes', (leader) => leader.crash(), ['interrupted']],
     ['the link is cut', () => world.socket.drop(), ['interrupted']],
     ['the leader calls close(), which lets it drain', (leader) => leader.client.close(), []],
   ])
     for (const drains of [false, true])
-      it(`warns only of data that may be lost when ${what} (backlog ${drains ? 'gone' : 'there'})`, async () => {
+      it(`warns only of data that may be lost when ${what} (backlog ${drains ? 'drained' : 'not drained'})`, async () => {
         const [leader, other] = await world.openSettled(2)
-        world.socket.onWrite = () => (world.socket.buffered = SLICE_BYTES + 1)
+        world.socket.onWrite = () => {
+          world.socket.buffered = SLICE_BYTES + 1
+        }
         leader.client.relay('large')
         await world.advance(100)
         if (drains) world.socket.buffered = 0
@@ -137,11 +143,13 @@ describe('a hand-over', () => {
         expect(other.errors).to.eql(drains ? [] : errors)
       })
 
-  it('leaves what a going page has no room for with a member that may not lead', async () => {
+  it('leaves what an unloading leader cannot write with a member that may not lead', async () => {
     const [leader] = await world.openSettled(1)
     await world.openSettled(1, { lead: 'never' })
     await world.advance(5000)
-    world.socket.onWrite = () => (world.socket.buffered = SLICE_BYTES + 1)
+    world.socket.onWrite = () => {
+      world.socket.buffered = SLICE_BYTES + 1
+    }
     range(3).forEach((n) => leader.client.relay(n))
     leader.raise('pagehide')
     await world.settle()
@@ -151,14 +159,16 @@ describe('a hand-over', () => {
 
   it('puts at most one slice of a burst in doubt when the leader crashes', async () => {
     const [leader, sender] = await world.openSettled(2)
-    world.socket.onWrite = () => world.written.length === 500 && leader.crash()
+    world.socket.onWrite = () => {
+      if (world.written.length === 500) leader.crash()
+    }
     range(1000).forEach((n) => sender.client.relay(n))
     await world.advance(CRASH_GRACE_MS)
     expect([...new Set(world.written)]).to.eql(range(1000))
     expect(world.written.length - 1000).to.be.within(1, SLICE_MESSAGES)
   })
 
-  it('has the last member write all that it can before it closes', async () => {
+  it('writes all that it can when the last member closes', async () => {
     const [only] = await world.openSettled(1)
     range(1000).forEach((n) => only.client.relay(n))
     only.client.close()
@@ -198,22 +208,28 @@ describe('a hand-over', () => {
     })
   }
 
-  for (const [when, pass] of [
+  for (const [when, endWait] of [
     ['a time limit', () => world.advance(1)],
-    ['its page goes', (leader) => (leader.raise('pagehide'), world.settle())],
+    [
+      'its page unloads',
+      (leader) => {
+        leader.raise('pagehide')
+        return world.settle()
+      },
+    ],
   ]) {
     it(`waits for a closed leader's socket to drain, but only until ${when}`, async () => {
-      const [leader, heir] = await world.openSettled(2)
+      const [leader, successor] = await world.openSettled(2)
       world.socket.stuck = true
       leader.client.close()
       await world.advance(LINGER_MS - 1)
       expect(world.sockets).to.have.length(1)
-      await pass(leader)
-      expect([heir.client.leader, heir.client.online]).to.eql([true, true])
+      await endWait(leader)
+      expect([successor.client.leader, successor.client.online]).to.eql([true, true])
     })
   }
 
-  it("does not end a newcomer's subscription while its lock is on the way", async () => {
+  it("does not end a newcomer's subscription while the newcomer waits for its own lock", async () => {
     await world.openSettled(1)
     world.locks.late = []
     world.open().client.subscribe('join', { unsubscribe: 'leave' })
@@ -223,22 +239,22 @@ describe('a hand-over', () => {
     expect(world.written).to.eql(['join'])
   })
 
-  it('keeps a member that is back from a freeze before its lock is seen free, and still sees it crash', async () => {
+  it('does not evict a member that resumes before its lock is seen free, but does when it crashes', async () => {
     const [leader, follower] = await world.openSettled(2)
-    const struck = () => world.posts.flatMap(({ gone = [] }) => gone)
+    const evicted = () => world.posts.flatMap(({ gone = [] }) => gone)
     leader.held.add('lock')
     follower.raise('freeze')
     follower.raise('resume')
     await world.settle()
     leader.held.clear()
     await world.settle()
-    expect(struck()).to.eql([])
+    expect(evicted()).to.eql([])
     follower.crash()
     await world.settle()
-    expect(struck()).to.eql([follower.client.id])
+    expect(evicted()).to.eql([follower.client.id])
   })
 
-  it('counts on a member again that the leader struck off before it held its lock', async () => {
+  it('readmits a member that the leader evicted before it held its own lock', async () => {
     world.station = 'refuse'
     const [leader] = await world.openSettled(1)
     world.locks.late = []

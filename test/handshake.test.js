@@ -3,9 +3,11 @@ import { track, World } from './support/world.js'
 
 describe('the handshake', () => {
   let world
-  beforeEach(() => (world = new World()))
+  beforeEach(() => {
+    world = new World()
+  })
 
-  it('runs in the leader alone, afresh for each attempt and each leader, and names no group', async () => {
+  it('runs only in the leader, afresh for each attempt and leader, and does not change the group', async () => {
     let token = 0
     const handshake = async () => ({
       url: `ws://station.invalid/room?token=${++token}`,
@@ -21,12 +23,12 @@ describe('the handshake', () => {
     )
   })
 
-  it("may give nothing, which leaves the client's own address and protocols", async () => {
+  it("may return nothing, which keeps the client's own address and protocols", async () => {
     await world.openSettled(1, { handshake() {}, protocols: ['a', 'b', 'a'] })
     expect([world.socket.url, world.socket.protocols]).to.eql(['ws://station.invalid/room', ['a', 'b']])
   })
 
-  it('waits for what an async ready resolves with', async () => {
+  it('waits for the result of an async `ready`', async () => {
     const tab = world.open({ handshake: () => ({ ready: async (message) => message === 'ack' }) })
     tab.client.relay('queued')
     await world.settle()
@@ -56,7 +58,10 @@ describe('the handshake', () => {
   })) {
     it(`fails one attempt if it ${what}, and the next is made`, async () => {
       const signals = []
-      const handshake = ({ signal }) => (signals.push(signal) > 1 ? {} : fail())
+      const handshake = ({ signal }) => {
+        signals.push(signal)
+        return signals.length > 1 ? {} : fail()
+      }
       const tab = world.open({ handshake, connectTimeoutMs: 500 })
       const request = track(tab.client.transact('early'))
       await world.advance(750)
@@ -66,7 +71,7 @@ describe('the handshake', () => {
     })
   }
 
-  it('opens no socket if it answers after its time, or after close()', async () => {
+  it('opens no socket if it answers after the connect timeout, or after close()', async () => {
     const answers = []
     const handshake = () => new Promise((resolve) => answers.push(resolve))
     const [tab] = await world.openSettled(1, { handshake })
@@ -77,7 +82,7 @@ describe('the handshake', () => {
     expect([answers.length, world.sockets]).to.eql([2, []])
   })
 
-  it('holds all but first back until ready accepts a message', async () => {
+  it('holds back everything except `first` until `ready` accepts a message', async () => {
     const handshake = () => ({ first: ['init'], ready: (message) => message === 'ack' })
     const [, tab] = await world.openSettled(2, { handshake })
     tab.client.relay('queued')
@@ -91,7 +96,7 @@ describe('the handshake', () => {
     expect([tab.messages, tab.client.status]).to.eql([['not yet', 'ack'], 'online'])
   })
 
-  it('fails the attempt if the station is never ready, or ready throws', async () => {
+  it('fails the attempt if the station is never ready, or if `ready` throws', async () => {
     const [tab] = await world.openSettled(1, { handshake: () => ({ ready: ({ type }) => type }) })
     await world.advance(10_250)
     world.socket.push(null)
@@ -100,12 +105,12 @@ describe('the handshake', () => {
     expect([tab.errors, tab.client.status]).to.eql([['bad-option'], 'offline'])
   })
 
-  it('ends a refusal when it is given late, and changes nothing when it is replaced', async () => {
+  it('reconnects when it is first set after a refusal, and not when it is later replaced', async () => {
     const [{ client }] = await world.openSettled(1)
     world.socket.drop(1008)
     await world.settle()
-    for (const word of ['late', 'replaced']) {
-      client.configure({ handshake: () => ({ first: [word] }) })
+    for (const message of ['late', 'replaced']) {
+      client.configure({ handshake: () => ({ first: [message] }) })
       await world.settle()
     }
     expect([client.online, world.written]).to.eql([true, ['late']])

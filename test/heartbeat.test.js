@@ -3,9 +3,13 @@ import { track, World } from './support/world.js'
 
 describe('the heartbeat', () => {
   let world
-  beforeEach(() => (world = new World()))
+  beforeEach(() => {
+    world = new World()
+  })
 
-  const answerPings = () => (world.onWrite = (_, socket) => socket.push('pong'))
+  const answerPings = () => {
+    world.onWrite = (_, socket) => socket.push('pong')
+  }
 
   it('is off by default', async () => {
     await world.openSettled(1)
@@ -13,7 +17,7 @@ describe('the heartbeat', () => {
     expect([world.written, world.sockets.length]).to.eql([[], 1])
   })
 
-  it('pings from the leader alone, at its interval, while any message answers', async () => {
+  it('pings from the leader alone, at its interval, and takes any message as an answer', async () => {
     answerPings()
     await world.openSettled(3, { heartbeat: 1000, ping: { type: 'ping' } })
     await world.advance(3999)
@@ -46,7 +50,7 @@ describe('the heartbeat', () => {
     expect([world.written.length, world.sockets.length]).to.eql([10, 1])
   })
 
-  it('keeps a socket that is still sending what stands before the ping', async () => {
+  it('keeps a socket that is still sending the data that is queued ahead of the ping', async () => {
     await world.openSettled(1, { heartbeat: 1000 })
     for (const buffered of [4e6, 3e6, 2e6, 1e6]) {
       world.socket.buffered = buffered

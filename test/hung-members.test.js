@@ -39,7 +39,7 @@ for (const election of ELECTIONS) {
       }
     }
 
-    it('is replaced within 3 s of its silence while a member is visible, whenever it stops', async () => {
+    it('is replaced within 3 s of its silence while a member is visible, at whatever moment it hangs', async () => {
       for (const phase of range(8)) {
         const [hung] = world.leaders
         world.open().show()
@@ -69,7 +69,7 @@ for (const election of ELECTIONS) {
       expect([other.client.leader, world.written]).to.eql([true, ['needed']])
     })
 
-    it('leaves no gap when it closes in good order and the next in line hangs', async () => {
+    it('is replaced within 3 s when it closes normally and the next in line hangs', async () => {
       next.hang()
       leader.client.close()
       await world.advance(3000)
@@ -89,7 +89,7 @@ for (const election of ELECTIONS) {
     })
 
     if (election === 'locks')
-      it('is replaced within 3 s when the first to claim its place hangs with the turn to claim', async () => {
+      it('is replaced within 3 s when the first claimant hangs while it holds the claim lock', async () => {
         leader.hang()
         next.held.add('lock')
         world.random = () => 0
@@ -115,7 +115,7 @@ for (const election of ELECTIONS) {
 
     for (const first of ['timer', 'bus', 'socket']) {
       it(`steps down on waking, sends nothing stale and repeats no push, if its ${first} runs first`, async () => {
-        const old = world.socket
+        const oldSocket = world.socket
         leader.hang()
         range(3).forEach((n) => other.client.relay(n))
         await world.advance(3000)
@@ -128,14 +128,14 @@ for (const election of ELECTIONS) {
         await world.settle()
         leader.held.clear()
         await world.advance(10_000)
-        expect([old.written, old.signal.aborted, leader.client.leader]).to.eql([[], true, false])
+        expect([oldSocket.written, oldSocket.signal.aborted, leader.client.leader]).to.eql([[], true, false])
         expect(world.written).to.eql([0, 1, 2, 'on waking'])
         for (const tab of world.tabs) expect(tab.messages.filter((m) => m === 'pushed')).to.have.length(1)
         expect([leader.client.online, fences(world).length]).to.eql([true, 1])
       })
     }
 
-    it('writes nothing twice on waking though the news of its successor was dropped', async () => {
+    it('writes nothing twice on waking though the posts of its successor were dropped', async () => {
       leader.pause()
       other.client.relay('meanwhile')
       await world.advance(3000)
@@ -150,7 +150,7 @@ for (const election of ELECTIONS) {
       ])
     })
 
-    it('is given again what was dropped in a short pause, and gets over a dropped echo', async () => {
+    it('recovers the updates, and its own echo, that were dropped during a short pause', async () => {
       await world.advance(1500)
       leader.client.relay('own')
       leader.pause()
@@ -173,7 +173,7 @@ for (const election of ELECTIONS) {
       expect([world.leaders, world.sockets.length, world.written]).to.eql([[leader], 1, ['late']])
     })
 
-    it('is not suspected by a follower that was itself stopped', async () => {
+    it('is not suspected by a follower that was itself hung', async () => {
       other.client.relay('asked')
       other.hang()
       await world.advance(60_000)
@@ -182,7 +182,7 @@ for (const election of ELECTIONS) {
       expect([world.leaders, fences(world)]).to.eql([[leader], []])
     })
 
-    it('is not made out of hidden tabs whose timers fire once a minute', async () => {
+    it('is not suspected merely because the timers of hidden tabs fire once a minute', async () => {
       for (const tab of world.tabs) tab.throttle = 60_000
       other.client.subscribe('held', { unsubscribe: 'gone' })
       for (const n of range(6)) {
@@ -205,7 +205,8 @@ describe('a group with locks', () => {
     expect(world.posts.filter(({ probe }) => probe)).not.to.be.empty
     tabs[1].visible = false
     await world.advance(10_000)
-    world.posts.length = world.echoes = 0
+    world.posts.length = 0
+    world.echoes = 0
     await world.advance(10 * HOUR)
     expect([world.posts, world.echoes, world.timerCount]).to.eql([[], 0, 0])
     expect(tabs.flatMap(({ errors }) => errors)).to.eql([])
@@ -216,7 +217,7 @@ describe('a group with locks', () => {
     const [leader] = await world.openSettled(1)
     world.now += 1500
     leader.client.relay('slow')
-    for (let turn = 0; turn < 10; turn++) {
+    for (let step = 0; step < 10; step++) {
       world.now += 1500
       await world.step()
     }
@@ -226,7 +227,9 @@ describe('a group with locks', () => {
 
 describe('a group without locks', () => {
   let world
-  beforeEach(() => (world = new World('heartbeat')))
+  beforeEach(() => {
+    world = new World('heartbeat')
+  })
 
   it('settles on one leader, with one socket, when ten start at once', async () => {
     const tabs = await world.openSettled(10)
@@ -235,16 +238,16 @@ describe('a group without locks', () => {
   })
 
   it('hands over with no timer when the leader closes', async () => {
-    const [leader, heir] = await world.openSettled(3)
+    const [leader, successor] = await world.openSettled(3)
     leader.raise('pagehide')
     await world.settle()
-    expect([heir.client.leader, heir.client.online, world.sockets.length]).to.eql([true, true, 2])
+    expect([successor.client.leader, successor.client.online, world.sockets.length]).to.eql([true, true, 2])
   })
 
-  it('hands over within 1 s of a close when the heir is dead', async () => {
-    const [leader, heir, other] = await world.openSettled(3)
+  it('hands over within 1 s of a close when the successor is dead', async () => {
+    const [leader, successor, other] = await world.openSettled(3)
     world.random = () => 0.999
-    heir.crash()
+    successor.crash()
     leader.client.close()
     await world.advance(1000)
     expect([other.client.leader, other.client.online]).to.eql([true, true])
@@ -257,15 +260,15 @@ describe('a group without locks', () => {
     expect(world.leaders).to.have.length(1)
   })
 
-  for (const [terms, gap] of [
+  for (const [terms, delayMs] of [
     ['equal', 0],
     ['different', VACANCY_MS],
   ]) {
-    it(`heals two leaders with ${terms} terms, and loses no relay`, async () => {
+    it(`goes back to one leader after a split into two with ${terms} terms, and loses no relay`, async () => {
       world.station = 'refuse'
       const island = (name) => range(2).map(() => world.open({}, undefined, { island: name }))
       const east = island('east')
-      await world.advance(gap)
+      await world.advance(delayMs)
       const west = island('west')
       await world.elect()
       expect(world.leaders).to.have.length(2)
@@ -285,9 +288,9 @@ describe('a group without locks', () => {
   }
 })
 
-describe('a member that can meet no other', () => {
+describe('a member that cannot reach other members', () => {
   for (const traits of [{ locks: 'refused' }, { bus: 'missing' }]) {
-    it(`runs alone, and says so, with ${JSON.stringify(traits)}`, async () => {
+    it(`runs alone, and reports that as its mechanism, with ${JSON.stringify(traits)}`, async () => {
       const world = new World()
       const tabs = range(2).map(() => world.open({}, undefined, traits))
       tabs[0].client.relay('once')

@@ -4,81 +4,93 @@ import { BATCH_FRAMES, inboundBatcher } from '../src/platform/inbound-batcher.ts
 import { encode } from '../src/wire/codec.ts'
 import { range } from './support/world.js'
 
-/** Resolves after the tasks that a gatherer can have on their way. */
-async function tasks() {
-  for (let turn = 0; turn < 4; turn++) {
+/** Resolves once any task that the inbound batcher has scheduled must have run. */
+async function pendingTasks() {
+  for (let round = 0; round < 4; round++) {
     const { port1, port2 } = new MessageChannel()
-    await new Promise((resolve) => ((port1.onmessage = resolve), port2.postMessage(0)))
+    await new Promise((resolve) => {
+      port1.onmessage = resolve
+      port2.postMessage(0)
+    })
     port1.close()
   }
 }
 
-describe("a socket's frames", () => {
-  let life, now, batches, incoming, taken
-  const nextBatch = () => new Promise((resolve) => (taken = resolve))
+describe('the inbound batcher', () => {
+  let lifetime, now, batches, batcher, onBatch
+  const nextBatch = () =>
+    new Promise((resolve) => {
+      onBatch = resolve
+    })
 
   beforeEach(() => {
-    life = new AbortController()
+    lifetime = new AbortController()
     now = 0
     batches = []
-    const take = (frames) => (batches.push(frames), taken?.())
-    incoming = inboundBatcher(life.signal, take, { now: () => now })
+    const onFrames = (frames) => {
+      batches.push(frames)
+      onBatch?.()
+    }
+    batcher = inboundBatcher(lifetime.signal, onFrames, { now: () => now })
   })
-  afterEach(() => life.abort())
+  afterEach(() => lifetime.abort())
 
-  it('are handed on at once while there is time between them', () => {
-    for (const frame of 'abc') (now++, incoming.add(frame))
+  it('passes each frame on at once while there is time between them', () => {
+    for (const frame of 'abc') {
+      now++
+      batcher.add(frame)
+    }
     expect(batches).to.eql([['a'], ['b'], ['c']])
   })
 
-  it('are gathered behind the first of a burst, and follow with no timer', async () => {
-    for (const frame of 'abc') incoming.add(frame)
+  it('passes on the first frame of a burst at once, and the rest as one batch with no timer', async () => {
+    for (const frame of 'abc') batcher.add(frame)
     now++
-    incoming.add('d')
+    batcher.add('d')
     expect(batches).to.eql([['a']])
     await nextBatch()
     expect(batches).to.eql([['a'], ['b', 'c', 'd']])
   })
 
-  it('are not held back past a number, or a size', () => {
-    for (const n of range(BATCH_FRAMES + 2)) incoming.add(`${n}`)
-    incoming.add('x'.repeat(100_000))
+  it('ends a batch at its limit of frames or of bytes', () => {
+    for (const n of range(BATCH_FRAMES + 2)) batcher.add(`${n}`)
+    batcher.add('x'.repeat(100_000))
     expect(batches.map(({ length }) => length)).to.eql([1, BATCH_FRAMES, 2])
   })
 
   for (const codec of ['msgpack', 'json'])
-    it(`end their batch at a response, on either wire (${codec})`, () => {
+    it(`ends a batch at a response, on either wire (${codec})`, () => {
       const response = ['station-client-response', 'a:1', 'x'.repeat(200)]
       const pushed = ['station-client-push', Number.MAX_SAFE_INTEGER, Number.MAX_SAFE_INTEGER, response]
-      for (const value of [1, 2, response, 3, 4, pushed, 5]) incoming.add(encode(value, codec, defaults))
+      for (const value of [1, 2, response, 3, 4, pushed, 5]) batcher.add(encode(value, codec, defaults))
       expect(batches.map(({ length }) => length)).to.eql([1, 2, 3])
     })
 
-  it('are handed on a task ahead of the end, so that listeners have their time', async () => {
+  it('passes held frames on one task before the socket ends, so that listeners have time to run', async () => {
     let isTaskOver = false
-    for (const frame of 'abc') incoming.add(frame)
+    for (const frame of 'abc') batcher.add(frame)
     const ended = new Promise((resolve) => {
-      incoming.end(() => resolve([isTaskOver, ...batches]))
+      batcher.end(() => resolve([isTaskOver, ...batches]))
       // A socket that fails raises `error` and then `close`.
-      incoming.end(() => resolve('second'))
+      batcher.end(() => resolve('second'))
     })
     await nextBatch()
-    for (let turn = 0; turn < 100; turn++) await null
+    for (let round = 0; round < 100; round++) await null
     isTaskOver = true
     expect(await ended).to.eql([true, ['a'], ['b', 'c']])
   })
 
-  it('do not delay the end when none is held', () => {
-    incoming.add('a')
-    incoming.end(() => batches.push('end'))
+  it('does not delay the end of the socket when it holds no frame', () => {
+    batcher.add('a')
+    batcher.end(() => batches.push('end'))
     expect(batches).to.eql([['a'], 'end'])
   })
 
-  it('are not handed on once the connection is given up', async () => {
-    for (const frame of 'ab') incoming.add(frame)
-    life.abort()
-    incoming.flush()
-    await tasks()
+  it('passes nothing on once the connection is abandoned', async () => {
+    for (const frame of 'ab') batcher.add(frame)
+    lifetime.abort()
+    batcher.flush()
+    await pendingTasks()
     expect(batches).to.eql([['a']])
   })
 })

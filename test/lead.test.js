@@ -4,11 +4,13 @@ import { HANDSHAKE_TRIES } from '../src/upstream/connection.ts'
 import { ELECTIONS, track, World } from './support/world.js'
 
 for (const election of ELECTIONS) {
-  describe(`who leads (${election})`, () => {
+  describe(`the lead (${election})`, () => {
     let world
-    beforeEach(() => (world = new World(election)))
+    beforeEach(() => {
+      world = new World(election)
+    })
 
-    it('is another member after resign(), with no timer and no loss, and can be the first again', async () => {
+    it('passes to another member on resign(), with no timer and no loss, and can come back', async () => {
       const [first, second] = await world.openSettled(2)
       first.client.relay('before')
       first.client.resign()
@@ -21,16 +23,16 @@ for (const election of ELECTIONS) {
       expect(world.leaders).to.eql([first])
     })
 
-    it('is each member in turn when each resigns', async () => {
+    it('passes to each member in order when each resigns', async () => {
       const [first, second, third] = await world.openSettled(3)
-      for (const heir of [second, third, first]) {
+      for (const successor of [second, third, first]) {
         world.leaders[0].client.resign()
         await world.settle()
-        expect(world.leaders).to.eql([heir])
+        expect(world.leaders).to.eql([successor])
       }
     })
 
-    it('is not changed by resign() in a follower, or in a leader that is alone', async () => {
+    it('does not move on resign() in a follower, or in a leader that is alone', async () => {
       const [leader] = await world.openSettled(1)
       leader.client.resign()
       const [follower] = await world.openSettled(1)
@@ -39,7 +41,7 @@ for (const election of ELECTIONS) {
       expect([world.leaders, world.sockets.length]).to.eql([[leader], 1])
     })
 
-    it('is never a member that says never, which goes offline rather than wait for ever', async () => {
+    it('never goes to a member with lead: "never", which goes offline rather than wait for ever', async () => {
       const tab = world.open({ lead: 'never' })
       const request = track(tab.client.transact('early'))
       tab.client.relay('kept')
@@ -49,18 +51,18 @@ for (const election of ELECTIONS) {
       expect([world.leaders, tab.client.online, world.written]).to.eql([[leader], true, ['kept']])
     })
 
-    it('is the next that may lead, past one that may not', async () => {
+    it('skips a member that may not lead', async () => {
       const [first] = await world.openSettled(1)
       await world.openSettled(1, { lead: 'never' })
       const [last] = await world.openSettled(1)
-      for (const heir of [last, first, last]) {
+      for (const successor of [last, first, last]) {
         world.leaders[0].client.resign()
         await world.settle()
-        expect(world.leaders).to.eql([heir])
+        expect(world.leaders).to.eql([successor])
       }
     })
 
-    it('is not changed by resign() if no other may lead', async () => {
+    it('does not move on resign() if no other member may lead', async () => {
       const [leader] = await world.openSettled(1)
       await world.openSettled(1, { lead: 'never' })
       leader.client.resign()
@@ -70,9 +72,9 @@ for (const election of ELECTIONS) {
 
     for (const [how, leave] of Object.entries({
       closes: (tab) => tab.client.close(),
-      'is hidden for good': (tab) => tab.raise('pagehide'),
+      unloads: (tab) => tab.raise('pagehide'),
     }))
-      it(`writes its last relay if it ${how} and no other may lead`, async () => {
+      it(`is given up only after the last relay is written, if the leader ${how} and no other may lead`, async () => {
         const [leader] = await world.openSettled(1)
         await world.openSettled(1, { lead: 'never' })
         await world.advance(5000)
@@ -84,24 +86,24 @@ for (const election of ELECTIONS) {
         expect(world.sockets[0].written).to.eql(['last'])
       })
 
-    it('is nobody while the last one closes its socket, for up to a second', async () => {
-      const [leader, heir] = await world.openSettled(3)
+    it('stays vacant for up to a second while the previous leader closes its socket', async () => {
+      const [leader, successor] = await world.openSettled(3)
       world.socket.stuck = true
       leader.client.close()
       await world.advance(LINGER_MS - 1)
       expect(world.sockets.length).to.equal(1)
       await world.advance(1)
-      expect(world.leaders).to.eql([heir])
+      expect(world.leaders).to.eql([successor])
     })
 
-    it('is not a follower whose answer from the leader was dropped by a debugger', async () => {
+    it('is not taken by a follower whose answer from the leader was dropped by a debugger', async () => {
       const [leader, follower] = await world.openSettled(2)
       follower.show()
       follower.client.relay('asks')
       follower.pause()
       await world.advance(5000)
       follower.wake()
-      // The leader is slower to answer than the follower is to hear itself.
+      // The follower reads its own echo before the leader's answer arrives.
       leader.held.add('bus')
       await world.settle()
       leader.held.clear()
@@ -109,12 +111,12 @@ for (const election of ELECTIONS) {
       expect([world.leaders, world.sockets.length]).to.eql([[leader], 1])
     })
 
-    it('is the only one to dial, also when a replaced leader wakes from its backoff', async () => {
-      const [leader, heir] = await world.openSettled(2)
+    it('is needed to connect, so a replaced leader that wakes from its backoff opens no socket', async () => {
+      const [leader, successor] = await world.openSettled(2)
       world.socket.drop()
       await world.settle()
       leader.hang()
-      heir.client.relay('needed')
+      successor.client.relay('needed')
       await world.advance(3000)
       leader.wake()
       leader.held = new Set(['bus', 'lock'])
@@ -124,7 +126,7 @@ for (const election of ELECTIONS) {
       expect(world.sockets.map(({ tab }) => world.tabs.indexOf(tab))).to.eql([0, 1])
     })
 
-    it('is a hung leader again when it wakes, if no other may lead', async () => {
+    it('stays with a hung leader until it wakes, if no other member may lead', async () => {
       const [leader] = await world.openSettled(1)
       const [tab] = await world.openSettled(1, { lead: 'never' })
       leader.hang()
@@ -136,7 +138,7 @@ for (const election of ELECTIONS) {
       expect([tab.client.status, world.written]).to.eql(['online', []])
     })
 
-    it('is replaced for the sake of a member that may not lead', async () => {
+    it('is taken from a hung leader when a member that may not lead needs the station', async () => {
       const [leader, idle] = await world.openSettled(2)
       const [tab] = await world.openSettled(1, { lead: 'never' })
       leader.hang()
@@ -146,7 +148,7 @@ for (const election of ELECTIONS) {
       expect(tab.changes).not.to.include('offline')
     })
 
-    it('is the first that prefers to, which passes the queue and is not ousted by the second', async () => {
+    it('goes to the first member with lead: "prefer", ahead of those who wait, and not on to a second', async () => {
       await world.openSettled(3)
       const [eager] = await world.openSettled(1, { lead: 'prefer' })
       await world.openSettled(1, { lead: 'prefer' })
@@ -154,7 +156,7 @@ for (const election of ELECTIONS) {
       expect([world.leaders, world.sockets.length]).to.eql([[eager], 2])
     })
 
-    it('is not one that prefers to, once it has resigned', async () => {
+    it('does not return to a member with lead: "prefer" that has resigned', async () => {
       const [eager] = await world.openSettled(1, { lead: 'prefer' })
       const [other] = await world.openSettled(1)
       eager.client.resign()
@@ -163,7 +165,7 @@ for (const election of ELECTIONS) {
       expect(world.leaders).to.eql([other])
     })
 
-    it('follows a change of the option', async () => {
+    it('follows changes to the lead option', async () => {
       const [first, second, third] = await world.openSettled(3)
       for (const [tab, lead, expected] of [
         [first, 'never', second],
@@ -177,7 +179,7 @@ for (const election of ELECTIONS) {
       }
     })
 
-    it('is not a member whose page forbids the socket, which says why and keeps requests waiting', async () => {
+    it('leaves a member whose page forbids the socket, which reports why and keeps its requests waiting', async () => {
       const blocked = world.open({}, undefined, { station: 'throw' })
       const able = world.open()
       const request = track(blocked.client.transact('early'))
@@ -186,7 +188,7 @@ for (const election of ELECTIONS) {
       expect([blocked.client.online, world.written.length]).to.eql([true, 1])
     })
 
-    it('is at once a newcomer, where the only member was forbidden', async () => {
+    it('goes at once to a newcomer if the page of the only member forbids the socket', async () => {
       world.open({}, undefined, { station: 'throw' })
       await world.advance(100_000)
       const able = world.open()
@@ -194,21 +196,22 @@ for (const election of ELECTIONS) {
       expect([world.leaders, able.client.online]).to.eql([[able], true])
     })
 
-    it('is that newcomer, though its request for the lock is slower than its first post', async () => {
+    it('goes to such a newcomer even if its first post overtakes its request for the lock', async () => {
       world.open({}, undefined, { station: 'throw' })
       await world.advance(100_000)
-      const slow = (world.locks.late = [])
+      const delayedRequests = []
+      world.locks.late = delayedRequests
       const able = world.open()
       world.locks.late = undefined
       await world.settle()
-      slow.forEach((request) => request())
+      delayedRequests.forEach((request) => request())
       await world.settle()
       expect([world.leaders, able.client.online]).to.eql([[able], true])
       await world.advance(10_000)
       expect([world.leaders, world.sockets.length]).to.eql([[able], 1])
     })
 
-    it('does not go round and round when all are forbidden', async () => {
+    it('is not passed around in a tight loop when every page forbids the socket', async () => {
       world.station = 'throw'
       const tabs = await world.openSettled(3)
       await world.advance(60_000)
@@ -216,7 +219,7 @@ for (const election of ELECTIONS) {
       expect(tabs.map(({ client }) => client.status)).to.eql(['offline', 'offline', 'offline'])
     })
 
-    it('is not a member whose handshake keeps failing', async () => {
+    it('leaves a member whose handshake keeps failing', async () => {
       const broken = world.open({ handshake: () => Promise.reject(new Error('Not here.')) })
       const able = world.open()
       await world.advance(5000)

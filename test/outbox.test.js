@@ -5,12 +5,12 @@ import { UNSENT } from '../src/protocol/messages.ts'
 import { range } from './support/world.js'
 
 describe('the outbox', () => {
-  it('comes to the same state whatever the order and repetition of its news', () => {
+  it('comes to the same state whatever the order and repetition of its updates', () => {
     const source = new Outbox('sender')
     const entries = range(6).map((n) => source.append('x'.repeat(n + 1), 0))
-    const news = [...entries, tombstoneOf(entries[3], UNSENT)].map((entry) => ({ entries: [entry] }))
-    news.push({ marks: [['sender', 1]] }, { marks: [['sender', 2]] })
-    const twice = [...news, ...news]
+    const updates = [...entries, tombstoneOf(entries[3], UNSENT)].map((entry) => ({ entries: [entry] }))
+    updates.push({ marks: [['sender', 1]] }, { marks: [['sender', 2]] })
+    const twice = [...updates, ...updates]
     const property = fc.property(fc.shuffledSubarray(twice, { minLength: twice.length }), (shuffled) => {
       const outbox = new Outbox('other')
       for (const each of shuffled) outbox.merge(each)
@@ -20,7 +20,7 @@ describe('the outbox', () => {
     fc.assert(property, { seed: 2 })
   })
 
-  it("keeps a bounded number of marks, and learns a forgotten one from its stream's next entry", () => {
+  it("keeps a bounded number of watermarks, and learns a forgotten one from its stream's next entry", () => {
     const [sender, outbox] = [new Outbox('sender'), new Outbox('other')]
     sender.append('old', 0)
     for (const each of [sender, outbox]) {
@@ -32,7 +32,7 @@ describe('the outbox', () => {
     expect(outbox.watermarkOf('sender')).to.equal(1)
   })
 
-  it('takes a message for written from the moment that the writer notes it', () => {
+  it('counts a message as written as soon as the writer records it', () => {
     const outbox = new Outbox('sender')
     const [first, second] = [outbox.append('first', 1), outbox.append('second', 1)]
     outbox.written = first

@@ -2,14 +2,14 @@ import { expect } from '@open-wc/testing'
 import { textBus } from '../src/features/index.ts'
 import { microtasks, track, World } from './support/world.js'
 
-describe("a transport of the user's", () => {
+describe('a custom transport', () => {
   let world, attempts
   beforeEach(() => {
     world = new World()
     attempts = []
   })
 
-  /** Opens a tab whose transport does `begin`, and writes with `send`. */
+  /** Opens a tab whose transport calls `begin` for each attempt to connect, and `send` for each frame. */
   const open = (begin, send = () => {}) =>
     world.open({
       codec: 'json',
@@ -24,7 +24,9 @@ describe("a transport of the user's", () => {
     const sent = []
     const tab = open(
       ({ received }) => received('"first"'),
-      (frame) => void sent.push(frame),
+      (frame) => {
+        sent.push(frame)
+      },
     )
     tab.client.relay('up')
     await world.settle()
@@ -32,18 +34,21 @@ describe("a transport of the user's", () => {
   })
 
   for (const [how, refuse] of Object.entries({ 'returns false': () => false, throws: () => JSON.parse('{') }))
-    it(`has a message kept for the next attempt if send ${how}`, async () => {
+    it(`gets a message again on the next attempt if send ${how}`, async () => {
       const sent = []
       const tab = open(
         ({ opened }) => opened(),
-        (frame) => (attempts.length > 1 ? void sent.push(frame) : refuse()),
+        (frame) => {
+          if (attempts.length <= 1) return refuse()
+          sent.push(frame)
+        },
       )
       tab.client.relay('kept')
       await world.advance(5000)
       expect([sent, attempts.map(({ signal }) => signal.aborted)]).to.eql([['"kept"'], [true, false]])
     })
 
-  it('is not heard after its attempt has ended', async () => {
+  it('is ignored after its attempt has ended', async () => {
     const tab = open(({ opened }) => opened())
     await world.settle()
     attempts[0].ended()
@@ -54,7 +59,7 @@ describe("a transport of the user's", () => {
     expect([tab.client.status, tab.messages, attempts.length]).to.eql(['online', [], 2])
   })
 
-  it('raises bad-frame for what is no frame', async () => {
+  it('raises bad-frame for a value that is not a frame', async () => {
     const tab = open(({ received }) => received({ not: 'text' }))
     await world.settle()
     expect([tab.errors, tab.messages]).to.eql([['bad-frame'], []])
@@ -69,12 +74,15 @@ describe("a transport of the user's", () => {
     })
 })
 
-describe("a bus of the user's", () => {
-  /** An emitter that calls its listeners within each post. */
+describe('a custom bus', () => {
+  /** An emitter that calls its listeners synchronously, within each post. */
   function emitterBus() {
     const listeners = new Set()
     const send = (text) => [...listeners].forEach((listener) => listener(text))
-    const listen = (listener) => (listeners.add(listener), () => listeners.delete(listener))
+    const listen = (listener) => {
+      listeners.add(listener)
+      return () => listeners.delete(listener)
+    }
     return { listeners, send, listen }
   }
 
@@ -93,7 +101,7 @@ describe("a bus of the user's", () => {
     expect(listeners.size).to.equal(0)
   })
 
-  it('leaves its member alone, online and told, if it cannot be opened', async () => {
+  it('raises an error if it cannot be opened, and its member goes online alone', async () => {
     const world = new World()
     const tab = world.open({ bus: { name: 'broken', open: () => JSON.parse('{') } })
     await world.advance(1000)

@@ -6,24 +6,26 @@ import { range, track, World } from './support/world.js'
 describe('a reliable group', () => {
   let world, station, leader, next, follower
 
-  async function start(rules, options) {
+  async function start(limits, options) {
     world = Object.assign(new World(), { options: { reliable: true, ...options } })
-    station = new FakeStation(world, rules)
+    station = new FakeStation(world, limits)
     ;[leader, next, follower] = await world.openSettled(3)
   }
 
-  const hold = (tab) => track(tab.client.transact({ hold: true }).then((answer) => answer && 'answered'))
+  /** Makes a request that the station does not answer until `answerHeld()`. */
+  const heldRequest = (tab) =>
+    track(tab.client.transact({ hold: true }).then((answer) => (answer ? 'answered' : answer)))
   const gaps = () => world.tabs.map((tab) => tab.gaps)
 
   beforeEach(() => start())
 
-  it('is a group of its own beside a plain or a durable one', async () => {
+  it('is separate from a plain or a durable group at the same address', async () => {
     const others = [world.open({ reliable: false }), world.open({ durable: true })]
     await world.settle()
     expect(world.leaders).to.eql([leader, ...others])
   })
 
-  it('keeps a relay until it is acknowledged, and sends it again after a silent link', async () => {
+  it('keeps a relay until it is acknowledged, and sends it again after the link has gone silent', async () => {
     const counts = []
     follower.client.addEventListener('pendingchange', ({ detail }) => counts.push(detail))
     station.silence()
@@ -47,7 +49,7 @@ describe('a reliable group', () => {
   })
 
   it('answers a request through a crash and an outage, and runs it once', async () => {
-    const request = hold(follower)
+    const request = heldRequest(follower)
     await world.settle()
     world.station = 'refuse'
     leader.crash()
@@ -60,19 +62,19 @@ describe('a reliable group', () => {
     expect([request.outcome, station.effects.length]).to.eql(['answered', 1])
   })
 
-  it('resolves false for a request that no socket has had', async () => {
+  it('resolves false for a request that was never written to a socket', async () => {
     world.station = 'refuse'
     leader.client.close()
-    const request = hold(follower)
+    const request = heldRequest(follower)
     await world.advance(2000)
     world.station = 'open'
     await world.advance(31_000)
     expect([request.outcome, station.effects]).to.eql([false, []])
   })
 
-  it('gives a request up once the outage has outlasted what the station keeps', async () => {
+  it('gives a request up once the outage has outlasted the history that the station keeps', async () => {
     await start({ historyMs: 20_000 })
-    const request = hold(follower)
+    const request = heldRequest(follower)
     await world.settle()
     world.station = 'refuse'
     station.cut()
@@ -83,16 +85,16 @@ describe('a reliable group', () => {
   })
 
   it('gives a request up at once when the station refuses the group', async () => {
-    const request = hold(follower)
+    const request = heldRequest(follower)
     await world.settle()
     world.socket.drop(1008)
     await world.settle()
     expect(request.outcome).to.equal('interrupted')
   })
 
-  it('after a restart raises gap in every member, sends relays again, and never a request', async () => {
+  it('after a restart raises gap in every member, and resends relays but never a request', async () => {
     station.silence()
-    const request = hold(follower)
+    const request = heldRequest(follower)
     follower.client.relay('in doubt')
     await world.settle()
     station.restart()
@@ -104,12 +106,12 @@ describe('a reliable group', () => {
   })
 
   const bounds = { size: { maxHistoryBytes: 1000 }, age: { historyMs: 5000 } }
-  for (const [bound, rules] of Object.entries(bounds)) {
+  for (const [bound, limits] of Object.entries(bounds)) {
     it(`raises gap when the history is past its ${bound}, and still repeats no relay`, async () => {
-      await start(rules)
+      await start(limits)
       leader.held.add('socket')
       follower.client.relay('once')
-      const request = hold(follower)
+      const request = heldRequest(follower)
       await world.settle()
       world.station = 'refuse'
       leader.crash()
@@ -142,7 +144,7 @@ describe('a reliable group', () => {
     'held in a debugger': [(tab) => tab.pause(), (tab) => tab.wake()],
   }
   for (const [how, [stop, wake]] of Object.entries(stops)) {
-    const miss = async (count) => {
+    const missPushes = async (count) => {
       stop(follower)
       await world.settle()
       for (const n of range(count)) station.push(n)
@@ -153,22 +155,25 @@ describe('a reliable group', () => {
       await world.settle()
     }
 
-    it(`gives a member that was ${how} the pushes that it missed, and the others none twice`, async () => {
-      await miss(3)
+    it(`gives a member that was ${how} the pushes that it missed, and gives the others no duplicate`, async () => {
+      await missPushes(3)
       expect(world.tabs.map(({ messages }) => messages)).to.eql([range(4), range(4), range(4)])
       expect(gaps()).to.eql([0, 0, 0])
     })
 
     it(`raises gap in a member that was ${how} for too long, and in no other`, async () => {
       await start({ maxHistoryBytes: 1000 })
-      await miss(20)
+      await missPushes(20)
       expect([gaps(), next.messages]).to.eql([[0, 0, 1], range(21)])
     })
   }
 
-  it('goes back for a member that finds itself behind before the handshake is ready', async () => {
+  it('rewinds for a member that finds itself behind before the handshake is ready', async () => {
     await start({}, { handshake: () => ({ ready: (message) => message === 'ready' }) })
-    const greet = async () => (station.push('ready'), world.settle())
+    const greet = async () => {
+      station.push('ready')
+      return world.settle()
+    }
     await greet()
     follower.raise('freeze')
     await world.settle()
@@ -182,8 +187,8 @@ describe('a reliable group', () => {
   })
 
   it('keeps the session when a newcomer replaces a hung leader', async () => {
-    next.throttle = follower.throttle = 60_000
-    // The timers that they have already set are not slowed.
+    for (const tab of [next, follower]) tab.throttle = 60_000
+    // Let the timers that the followers have already set run out, because those are not throttled.
     await world.advance(3000)
     leader.hang()
     station.push('meanwhile')
@@ -192,9 +197,9 @@ describe('a reliable group', () => {
     expect([world.leaders, station.sessions, follower.messages]).to.eql([[newcomer], 1, ['meanwhile']])
   })
 
-  it('has such a newcomer wait for the others, if its socket opens before they have read its claim', async () => {
+  it('makes such a newcomer wait for the others, if its socket opens before they have read its claim', async () => {
     leader.hang()
-    next.throttle = follower.throttle = 60_000
+    for (const tab of [next, follower]) tab.throttle = 60_000
     for (const { held } of [next, follower]) held.add('bus')
     const newcomer = world.open({}, undefined, { visible: true })
     await world.advance(PATIENCE_MS)
@@ -204,7 +209,7 @@ describe('a reliable group', () => {
     expect([newcomer.client.online, station.sessions, gaps()]).to.eql([true, 1, [0, 0, 0, 0]])
   })
 
-  it('gives no gap to a newcomer that reads a push and a welcome ahead of its briefing', async () => {
+  it('gives no gap to a newcomer that reads a push and a welcome before its state snapshot', async () => {
     leader.held.add('bus')
     const newcomer = world.open()
     station.push('first')
@@ -230,7 +235,7 @@ describe('a reliable group', () => {
     expect([request.outcome, follower.client.pending, world.sockets.length]).to.eql(['too-large', 0, 1])
   })
 
-  it('has flush() wait for the relays ahead of one that is too large, alike in leader and follower', async () => {
+  it('makes flush() wait for the relays ahead of one that is too large, alike in leader and follower', async () => {
     await start({ maxMessageBytes: 200 })
     leader.held.add('socket')
     const flushes = [leader, follower].map(({ client }) => {
@@ -262,7 +267,7 @@ describe('a reliable group', () => {
     expect(follower.lastError.message).to.contain('5 messages a second')
   })
 
-  it('greets, and then sends the handshake, the subscriptions and the queue', async () => {
+  it('sends its hello, and then the handshake, the subscriptions and the queue', async () => {
     const handshake = () => ({ first: ['login'], ready: (message) => message === 'welcome' })
     const tab = world.open({ group: 'other', handshake })
     tab.client.relay('queued')
@@ -275,18 +280,24 @@ describe('a reliable group', () => {
   })
 })
 
-describe('a reliable client and a station that does not speak it', () => {
+describe('a reliable client and a station that has no reliable wire', () => {
   const refusals = {
     'stays silent': (world) => world.advance(10_000),
-    'sends other frames': (world) => (world.socket.push('Hello'), world.advance(10_000)),
-    'sends half a welcome': (world) => (
-      world.socket.push(['station-client-welcome', 'S']),
-      world.advance(10_000)
-    ),
-    'closes as on a bad frame': (world) => (world.socket.drop(1007), world.settle()),
+    'sends other frames': (world) => {
+      world.socket.push('Hello')
+      return world.advance(10_000)
+    },
+    'sends half a welcome': (world) => {
+      world.socket.push(['station-client-welcome', 'S'])
+      return world.advance(10_000)
+    },
+    'closes as on a bad frame': (world) => {
+      world.socket.drop(1007)
+      return world.settle()
+    },
   }
   for (const [how, refuse] of Object.entries(refusals))
-    it(`gives incompatible if it ${how}, and keeps its queue`, async () => {
+    it(`raises incompatible, and keeps its queue, if the station ${how}`, async () => {
       const world = new World()
       const [leader, follower] = await world.openSettled(2, { reliable: true })
       follower.client.relay('kept')

@@ -50,14 +50,14 @@ for (const election of ELECTIONS) {
       expect(world.written).to.eql(['join', ...range(100), 'leave'])
     })
 
-    it('is told from one that only looks alike as text', async () => {
+    it('is distinct from one that only looks the same as text', async () => {
       const messages = [1, '1', null, NaN, new Date(0), new Date(0).toJSON()]
       for (const message of messages) one.client.subscribe(message)
       await world.settle()
       expect(world.written).to.eql(messages)
     })
 
-    it('goes after first and before the queue, on each connection of each leader', async () => {
+    it('is sent after the `first` of the handshake and before the queue, on each connection of each leader', async () => {
       const handshake = () => ({ first: ['hello'] })
       for (const tab of world.tabs) tab.client.configure({ handshake })
       await world.settle()
@@ -99,7 +99,7 @@ for (const election of ELECTIONS) {
       ['the back/forward cache', (tab) => tab.raise('pagehide'), (tab) => tab.raise('pageshow')],
       ['a long hang', (tab) => tab.hang(), (tab) => tab.wake()],
     ]) {
-      it(`stands after its holder returns from ${what}`, async () => {
+      it(`is still active after its holder returns from ${what}`, async () => {
         join(other)
         await world.settle()
         away(other)
@@ -110,7 +110,7 @@ for (const election of ELECTIONS) {
       })
     }
 
-    it('is refused in the caller if it, or its unsubscribe, cannot be sent', async () => {
+    it('throws in the caller if it, or its unsubscribe, cannot be sent', async () => {
       expect(() => one.client.subscribe(new Map())).to.throw(StationError, 'bad-message')
       expect(() => join(one, { unsubscribe: { ids: new Set() } })).to.throw(StationError, 'message.ids')
       expect(() => join(one, { once: true })).to.throw(StationError, 'bad-option')

@@ -3,12 +3,12 @@ import { Alarm, SLACK_MS } from '../src/util/timer.ts'
 import { range } from './support/world.js'
 
 describe('an alarm', () => {
-  let now, timers, rung, life, alarm
+  let now, timers, rung, lifetime, alarm
   const set = (name, ms = 100) => alarm.set(ms, 0, () => rung.push([name, now]))
   function advance(ms) {
-    while (ms--) {
+    for (let elapsed = 0; elapsed < ms; elapsed++) {
       now++
-      for (const { at, signal, then } of [...timers]) if (at === now && !signal.aborted) then()
+      for (const { at, signal, callback } of [...timers]) if (at === now && !signal.aborted) callback()
     }
   }
 
@@ -16,13 +16,16 @@ describe('an alarm', () => {
     now = 1000
     timers = []
     rung = []
-    life = new AbortController()
-    const after = (ms, signal, then) => timers.push({ at: now + ms, signal, then })
-    alarm = new Alarm({ now: () => now, after }, life.signal)
+    lifetime = new AbortController()
+    const after = (ms, signal, callback) => timers.push({ at: now + ms, signal, callback })
+    alarm = new Alarm({ now: () => now, after }, lifetime.signal)
   })
 
   it('rings once, for what was set last, and never more than its slack too early', () => {
-    for (const n of range(200)) (advance(1), set(n))
+    for (const n of range(200)) {
+      advance(1)
+      set(n)
+    }
     advance(500)
     expect(rung.map(([name]) => name)).to.eql([199])
     expect(rung[0][1]).to.be.within(1300 - SLACK_MS, 1300)
@@ -41,12 +44,12 @@ describe('an alarm', () => {
     ])
   })
 
-  it('is silent once it is cleared, or its life is over', () => {
+  it('is silent once it is cleared, or its signal has aborted', () => {
     set('cleared')
     alarm.clear()
     advance(200)
     set('ended')
-    life.abort()
+    lifetime.abort()
     advance(200)
     expect(rung).to.eql([])
   })

@@ -43,7 +43,7 @@ describe('a URL', () => {
     expect(() => read('ws://intranet/live', 'https://site.example/', 'null')).to.throw('is not secure')
   })
 
-  it('is read in a page that has a variable named origin', () => {
+  it('is resolved in a page that has a variable named origin', () => {
     const own = Object.getOwnPropertyDescriptor(window, 'origin')
     window.origin = { x: 0, y: 0 }
     try {

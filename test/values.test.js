@@ -30,15 +30,15 @@ describe('a value for other members', () => {
     const shared = { bytes: Uint8Array.of(1), file: new File(['text'], 'a.txt'), pattern: /a/g }
     const value = { one: shared, two: new Map([['key', shared]]) }
     value.self = value
-    const taken = copy(value)
+    const copied = copy(value)
     shared.bytes[0] = 2
-    expect([taken.self === taken, taken.one === taken.two.get('key')]).to.eql([true, true])
-    expect([taken.one.bytes[0], taken.one.file.name, taken.one.pattern]).to.eql([1, 'a.txt', /a/g])
+    expect([copied.self === copied, copied.one === copied.two.get('key')]).to.eql([true, true])
+    expect([copied.one.bytes[0], copied.one.file.name, copied.one.pattern]).to.eql([1, 'a.txt', /a/g])
   })
 
   it('keeps a __proto__ key as a key', () => {
-    const taken = copy(JSON.parse('{"__proto__":{"admin":true}}'))
-    expect([taken.admin, Object.keys(taken)]).to.eql([undefined, ['__proto__']])
+    const copied = copy(JSON.parse('{"__proto__":{"admin":true}}'))
+    expect([copied.admin, Object.keys(copied)]).to.eql([undefined, ['__proto__']])
   })
 
   for (const [library, wrap] of Object.entries({ Vue: reactive, MobX: observable, Valtio: proxy })) {
@@ -69,13 +69,13 @@ describe('a value for other members', () => {
       Promise.resolve(),
       new URL('ws://a'),
       getter,
-      // It clones within a page, and cannot be read in another process.
+      // A module can be cloned within a page, but a tab in another process cannot read it.
       new WebAssembly.Module(Uint8Array.of(0, 97, 115, 109, 1, 0, 0, 0)),
     ])
       expect(() => copy({ list: [0, bad] })).to.throw(/^bad-message: message\.list\[1\] is /)
   })
 
-  it('is refused if it is undefined or imitates a frame, but not where it only holds such a thing', () => {
+  it('is refused if it is undefined or imitates a frame, but not if it only contains such a value', () => {
     for (const bad of [undefined, ['station-client-request', '1', 2], reactive(['station-client-future'])])
       expect(() => copy(bad)).to.throw(/^bad-message/)
     expect(copy([['station-client-request']])).to.eql([['station-client-request']])
@@ -111,6 +111,12 @@ describe('a value for the station', () => {
     x = 1
   }
 
+  function verbFor(result) {
+    if (result === REFUSED) return 'refused'
+    return result === SAME ? 'carried' : 'converted'
+  }
+
+  // Each row has a name, a value, and what becomes of the value in MessagePack and in JSON.
   // prettier-ignore
   const table = [
     ['plain data', [null, true, -1.5, 2 ** 53 - 1, 'é😀', { a: [] }], SAME, SAME],
@@ -136,7 +142,7 @@ describe('a value for the station', () => {
   for (const [name, value, ...results] of table) {
     for (const [index, codec] of ['msgpack', 'json'].entries()) {
       const result = results[index]
-      it(`${name} is ${result === REFUSED ? 'refused' : result === SAME ? 'carried' : 'converted'} by ${codec}`, () => {
+      it(`${name} is ${verbFor(result)} by ${codec}`, () => {
         const send = () => decode(encode(copy({ value }), codec, defaults)).value
         if (result === REFUSED) expect(send).to.throw(/^bad-message: message\.value/)
         else expect(send()).to.eql(result === SAME ? value : result)

@@ -2,9 +2,10 @@ import { expect, idOf, leads, SCRIPT, seenIn, test, until } from '../support/fea
 
 test.use({ embed: SCRIPT })
 
+/** Collects the debug log's lines in `seen`. */
 const before = `<script>window.seen = []; console.info = (_, line) => seen.push(line)</script>`
 
-test('debug logs elections, connections and traffic, and no token, wherever one is @main', async ({
+test('debug logs elections, connections and traffic, and never a token, wherever the token was given @main', async ({
   openTabs,
   server,
 }) => {
@@ -15,7 +16,10 @@ test('debug logs elections, connections and traffic, and no token, wherever one 
     script: `el.handshake = () => ({ first: [{ token: 'SECRET' }] })`,
   })
   const [leaderId, id] = [await idOf(leader), await idOf(follower)]
-  await follower.evaluate(() => (el.relay({ token: 'SECRET' }), el.transact('SECRET')))
+  await follower.evaluate(() => {
+    el.relay({ token: 'SECRET' })
+    return el.transact('SECRET')
+  })
   const earlier = await seenIn(leader)
   await leader.close()
   await leads(follower)
@@ -41,6 +45,9 @@ test('nothing is logged until debug is turned on, which needs no new engine', as
   const [tab] = await openTabs(1, { before })
   await tab.evaluate(() => el.transact('quiet'))
   expect(await seenIn(tab)).toEqual([])
-  await tab.evaluate(() => (el.toggleAttribute('debug'), el.transact('loud')))
+  await tab.evaluate(() => {
+    el.toggleAttribute('debug')
+    return el.transact('loud')
+  })
   expect([(await seenIn(tab)).length > 0, server.admitted]).toEqual([true, 1])
 })

@@ -2,8 +2,8 @@ import { spawnSync } from 'node:child_process'
 import { root, toolPath } from '../../scripts/run.mjs'
 import { expect, test } from '../support/fixtures.js'
 
-/** A process ends by itself only if nothing was opened. */
-function node(...args) {
+/** Runs Node and returns what it printed. The process exits by itself only if it left no socket or channel open. */
+function runNode(...args) {
   const { status, stdout, stderr } = spawnSync(process.execPath, args, {
     cwd: root,
     encoding: 'utf8',
@@ -12,7 +12,7 @@ function node(...args) {
   expect([status, stderr], stdout).toEqual([0, ''])
   return stdout.trim()
 }
-const runModule = (code) => node('--input-type=module', '-e', code)
+const runModule = (code) => runNode('--input-type=module', '-e', code)
 
 test('each adapter imports in plain Node, and opens nothing', () => {
   const names = ['jotai', 'mobx', 'pinia', 'redux', 'valtio', 'vue', 'zustand']
@@ -40,5 +40,5 @@ test('the React hooks render on a server, and open nothing', () => {
 
 test("the adapters' and the tags' types fit the real libraries", () => {
   const flags = '--ignoreConfig --noEmit --strict --skipLibCheck --module nodenext --jsx react-jsx'.split(' ')
-  expect(node(toolPath('typescript', 'tsc'), ...flags, 'e2e/support/consumer.tsx')).toBe('')
+  expect(runNode(toolPath('typescript', 'tsc'), ...flags, 'e2e/support/consumer.tsx')).toBe('')
 })

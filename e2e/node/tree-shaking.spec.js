@@ -1,8 +1,8 @@
 import { appBundle } from '../../scripts/app-bundle.mjs'
 import { expect, test } from '../support/fixtures.js'
 
-/** Words that only one feature's code has. */
-const marks = {
+/** For each feature, a string that appears in its code and in no other feature's. */
+const fingerprints = {
   presence: 'No peer is called',
   topics: 'Topics was stopped',
   whileLeader: 'The leader has no method',
@@ -17,12 +17,12 @@ const marks = {
   followSnapshot: 'an announcement was ignored',
 }
 
-const standsOn = { followSnapshot: ['topics'] }
+const dependencies = { followSnapshot: ['topics'] }
 
 /** What an app's bundle holds if it imports these names. */
 const bundleOf = (names) => appBundle(`export { ${names.join()} } from 'station-client'`)
 
-const featuresIn = (bundle) => Object.keys(marks).filter((name) => bundle.includes(marks[name]))
+const featuresIn = (bundle) => Object.keys(fingerprints).filter((name) => bundle.includes(fingerprints[name]))
 
 test('a bundle of the engine alone has no feature in it, nor the library that the text buses use', async () => {
   const bundle = await bundleOf(['StationClient'])
@@ -30,7 +30,7 @@ test('a bundle of the engine alone has no feature in it, nor the library that th
   expect(await bundleOf(['textBus'])).toContain('Cannot stringify')
 })
 
-for (const name of Object.keys(marks))
-  test(`a bundle with ${name} has no other feature in it than those that it stands on`, async () => {
-    expect(featuresIn(await bundleOf(['StationClient', name]))).toEqual([...(standsOn[name] ?? []), name])
+for (const name of Object.keys(fingerprints))
+  test(`a bundle with ${name} contains no other feature except those that it depends on`, async () => {
+    expect(featuresIn(await bundleOf(['StationClient', name]))).toEqual([...(dependencies[name] ?? []), name])
   })

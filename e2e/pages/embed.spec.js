@@ -3,7 +3,8 @@ import { expect, hasStatus, messagesOf, PROBE, range, SCRIPT, test, until } from
 
 const tag = (server, attributes = '') => `<station-client url="${server.url}" ${attributes}></station-client>`
 
-async function works(tab, server) {
+/** Checks that the element goes online, and that a relay reaches the station over the only socket. */
+async function expectWorks(tab, server) {
   await hasStatus(tab, 'online')
   await tab.evaluate(() => document.querySelector('station-client').relay('works'))
   await until(() => server.messages).toEqual(['works'])
@@ -11,11 +12,11 @@ async function works(tab, server) {
 }
 
 test('the script works when loaded after the tag, and twice', async ({ visit, site, server }) => {
-  await works(await visit(site.add(tag(server) + SCRIPT + SCRIPT)), server)
+  await expectWorks(await visit(site.add(tag(server) + SCRIPT + SCRIPT)), server)
 })
 
 test('the module build works alone', async ({ visit, site, server }) => {
-  await works(
+  await expectWorks(
     await visit(
       site.add(`${tag(server)}<script type="module" src="${await serveElementModule(site)}"></script>`),
     ),
@@ -25,17 +26,17 @@ test('the module build works alone', async ({ visit, site, server }) => {
 
 test('the script works beside the module build', async ({ visit, site, server }) => {
   const module = `<script type="module" src="${await serveElementModule(site)}"></script>`
-  await works(await visit(site.add(SCRIPT + tag(server) + module)), server)
+  await expectWorks(await visit(site.add(SCRIPT + tag(server) + module)), server)
 })
 
-test('properties set before the script loads take effect, and outputs set then do not', async ({
+test('properties set before the script loads take effect, except for the read-only ones', async ({
   visit,
   site,
   server,
 }) => {
   const early = `<script>Object.assign(document.querySelector('station-client'), { url: '${server.url}', codec: 'json', online: 'no' })</script>`
   const tab = await visit(site.add(`<station-client></station-client>${early}${SCRIPT}${PROBE}`))
-  await works(tab, server)
+  await expectWorks(tab, server)
   expect(await tab.evaluate(() => [el.online, el.codec])).toEqual([true, 'json'])
   expect(await tab.evaluate(() => refusal(() => el.relay(NaN)))).toMatchObject({ code: 'bad-message' })
 })
@@ -47,7 +48,7 @@ test('data-url on the script creates the element, and a saved copy of that page 
 }) => {
   const script = SCRIPT.replace('>', ` data-url="${server.url}" data-codec="json" data-id="live">`)
   const tab = await visit(site.add(`<!doctype html><head>${script}</head><body>Text`))
-  await works(tab, server)
+  await expectWorks(tab, server)
   await expect(tab.locator('station-client#live')).toHaveAttribute('codec', 'json')
 
   const inBody = await visit(site.add(`<body>${script}`))
@@ -117,7 +118,7 @@ test('a move keeps the socket, and a removal frees it and the lock', async ({ op
     el.remove()
     document.body.appendChild(document.createElement('div')).append(el)
   })
-  await works(tab, server)
+  await expectWorks(tab, server)
   await tab.evaluate(() => el.remove())
   await until(server.sockets).toBe(0)
   await until(() => tab.evaluate(() => navigator.locks.query())).toEqual({ held: [], pending: [] })
@@ -170,7 +171,7 @@ test("a widget's own freeze or pagehide event does not stop the client", async (
   await tab.evaluate(() => {
     for (const type of ['freeze', 'pagehide']) document.body.dispatchEvent(new CustomEvent(type))
   })
-  await works(tab, server)
+  await expectWorks(tab, server)
 })
 
 test('calls made before the element is attached are made once it is', async ({ visit, site, server }) => {
@@ -221,7 +222,7 @@ test('the script needs nothing of a strict CSP, in a page of any character set',
   const tab = await visit(
     site.add(`${SCRIPT}<station-client url="&ldquo;${server.url}&rdquo;"></station-client>`, { headers }),
   )
-  await works(tab, server)
+  await expectWorks(tab, server)
   await expect(tab.locator('station-client')).toHaveCSS('display', 'contents')
 })
 
@@ -230,11 +231,11 @@ test("the module build needs only Lit's policy name under Trusted Types", async 
     'content-security-policy': `default-src 'none'; script-src 'self'; connect-src ws://127.0.0.1:*; require-trusted-types-for 'script'; trusted-types lit-html`,
   }
   const module = `<script type="module" src="${await serveElementModule(site)}"></script>`
-  await works(await visit(site.add(module + tag(server), { headers })), server)
+  await expectWorks(await visit(site.add(module + tag(server), { headers })), server)
 })
 
 test('the script works in a page that was saved as UTF-16', async ({ visit, site, server }) => {
-  await works(await visit(site.add(Buffer.from(`\ufeff${SCRIPT}${tag(server)}`, 'utf16le'))), server)
+  await expectWorks(await visit(site.add(Buffer.from(`\ufeff${SCRIPT}${tag(server)}`, 'utf16le'))), server)
 })
 
 test('on plain HTTP, with no Web Locks and no randomUUID, tabs have one leader all the same', async ({
@@ -244,7 +245,7 @@ test('on plain HTTP, with no Web Locks and no randomUUID, tabs have one leader a
 }) => {
   const address = site.add(SCRIPT + tag(server) + PROBE).replace('127.0.0.1', 'plain.test')
   const tabs = [await visit(address), await visit(address)]
-  await works(tabs[1], server)
+  await expectWorks(tabs[1], server)
   await until(() => messagesOf(tabs[0])).toEqual(['works'])
   expect(await tabs[0].evaluate(() => ['locks' in navigator, 'randomUUID' in crypto, el.mechanism])).toEqual([
     false,
@@ -253,7 +254,7 @@ test('on plain HTTP, with no Web Locks and no randomUUID, tabs have one leader a
   ])
 })
 
-test('in a sandboxed frame, where locks are refused, it runs alone and says so', async ({
+test('in a sandboxed frame, where locks are refused, the element runs alone and reports that as its mechanism', async ({
   visit,
   site,
   server,
@@ -262,14 +263,14 @@ test('in a sandboxed frame, where locks are refused, it runs alone and says so',
     site.add(`<iframe sandbox="allow-scripts" src="${site.add(SCRIPT + tag(server))}"></iframe>`),
   )
   const [, frame] = tab.frames()
-  await works(frame, server)
+  await expectWorks(frame, server)
   expect(await frame.evaluate(() => document.querySelector('station-client').mechanism)).toEqual({
     bus: 'none',
     election: 'alone',
   })
 })
 
-test('a third-party frame has a group of its own, and hears the site through the station', async ({
+test('a third-party frame has a group of its own, and reaches the site through the station', async ({
   visit,
   site,
   server,

@@ -35,7 +35,7 @@ const test = base.extend({
   },
 })
 
-async function allHear(tabs, server, price) {
+async function expectAllReceive(tabs, server, price) {
   server.quote(price)
   const prices = async (tab) => (await messagesOf(tab)).map(({ payload }) => payload?.data.price)
   for (const tab of tabs)
@@ -51,20 +51,20 @@ test('one graphql-ws subscription serves three tabs, and survives a closed and a
 }) => {
   const tabs = [await open('online'), await open('online'), await open('online')]
   await subscribed(server, 1)
-  await allHear(tabs, server, 101)
+  await expectAllReceive(tabs, server, 101)
   expect(server.sockets()).toBe(1)
 
   await tabs[0].close()
   await leads(tabs[1])
   await subscribed(server, 2)
-  await allHear(tabs.slice(1), server, 102)
+  await expectAllReceive(tabs.slice(1), server, 102)
 
   const wake = await pause(tabs[1])
   await tabs[2].evaluate(() => el.reconnect())
   await subscribed(server, 3)
   await wake()
   await until(server.sockets).toBe(1)
-  await allHear(tabs.slice(1), server, 103)
+  await expectAllReceive(tabs.slice(1), server, 103)
   expect(await errorCodesOf(tabs[2])).toEqual([])
 })
 

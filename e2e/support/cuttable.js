@@ -1,5 +1,5 @@
-// Firefox cancels one script in a page whose process is about to end. It does so as a function or a turn of a
-// loop begins, no `catch` runs, and later scripts are left alone. This builds an engine that can be cut that way.
+// Firefox cancels one script in a page whose process is about to end. It does so at the start of a function or of a
+// loop's iteration. No `catch` runs, and later scripts are left alone. This builds an engine that can be cut that way.
 import { join } from 'node:path'
 import ts from 'typescript'
 import { build } from 'vite'
@@ -7,9 +7,10 @@ import { root } from '../../scripts/run.mjs'
 
 const CUT = Symbol('cut')
 
-const canWait = (fn) => fn.asteriskToken || ts.getCombinedModifierFlags(fn) & ts.ModifierFlags.Async
+const isAsyncOrGenerator = (fn) =>
+  Boolean(fn.asteriskToken || ts.getCombinedModifierFlags(fn) & ts.ModifierFlags.Async)
 
-/** The bundle's text, in which each function and each turn of a loop first reports to the knife. */
+/** Rewrites the bundle so that each function, each iteration of a loop and each `catch` first calls the cutter. */
 function instrument(code) {
   const edits = []
   const wrap = (node, before, after, visitInside) => {
@@ -20,13 +21,14 @@ function instrument(code) {
   const visit = (node) => {
     const inside = () => ts.forEachChild(node, visit)
     const { parent } = node
-    if (ts.isFunctionLike(parent) && parent.body === node && !canWait(parent)) {
+    if (ts.isFunctionLike(parent) && parent.body === node && !isAsyncOrGenerator(parent)) {
       const [open, close] = ts.isBlock(node) ? ['', ''] : ['return (', ')']
-      const end = `${close} } catch (thrown) { knife.unwind(thrown) } finally { knife.leave() } }`
-      wrap(node, `{ try { knife.enter(); ${open}`, end, inside)
+      const end = `${close} } catch (thrown) { cutter.unwind(thrown) } finally { cutter.leave() } }`
+      wrap(node, `{ try { cutter.enter(); ${open}`, end, inside)
     } else if (ts.isIterationStatement(parent, false) && parent.statement === node)
-      wrap(node, '{ knife.point(); ', ' }', inside)
-    else if (ts.isCatchClause(parent) && parent.block === node) wrap(node, '{ knife.pass(); ', ' }', inside)
+      wrap(node, '{ cutter.checkpoint(); ', ' }', inside)
+    else if (ts.isCatchClause(parent) && parent.block === node)
+      wrap(node, '{ cutter.rethrowIfCut(); ', ' }', inside)
     else inside()
   }
   ts.forEachChild(ts.createSourceFile('engine.js', code, ts.ScriptTarget.Latest, true), visit)
@@ -36,45 +38,51 @@ function instrument(code) {
   )
 }
 
-class Knife {
+/** Cuts a script short at a chosen checkpoint, by throwing `CUT` up to the script's outermost function. */
+class ScriptCutter {
   /** Whether the cut that was asked for has been made. */
-  fell = false
-  #points = Infinity
+  hasCut = false
+  #checkpointsLeft = Infinity
   #depth = 0
-  #unwinding = false
+  #isUnwinding = false
 
-  /** Has the cut fall once so many places for it have been passed. */
-  cutAfter(points) {
-    this.fell = false
-    this.#points = points
+  /** Schedules the cut for when this many checkpoints have been passed. */
+  cutAfter(checkpoints) {
+    this.hasCut = false
+    this.#checkpointsLeft = checkpoints
   }
 
-  point() {
-    if (this.#points--) return
-    this.fell = this.#unwinding = true
+  checkpoint() {
+    const isDue = this.#checkpointsLeft === 0
+    this.#checkpointsLeft--
+    if (!isDue) return
+    this.hasCut = true
+    this.#isUnwinding = true
     throw CUT
   }
 
   enter() {
     this.#depth++
-    this.point()
+    this.checkpoint()
   }
 
   leave() {
     this.#depth--
   }
 
-  pass() {
-    if (this.#unwinding) throw CUT
+  /** Keeps the engine's own `catch` blocks from stopping a cut. */
+  rethrowIfCut() {
+    if (this.#isUnwinding) throw CUT
   }
 
+  /** Swallows a cut in the script's outermost function, and rethrows in every other case. */
   unwind(thrown) {
     if (thrown !== CUT || this.#depth > 1) throw thrown
-    this.#unwinding = false
+    this.#isUnwinding = false
   }
 
-  /** Runs what the browser calls as scripts of their own. */
-  apart(run) {
+  /** Runs code that the browser would run as a separate script, such as abort listeners. A cut in it ends there. */
+  runAsOwnScript(run) {
     const depth = this.#depth
     this.#depth = 0
     run()
@@ -83,8 +91,8 @@ class Knife {
 }
 
 /**
- * Returns a `StationClient` of its own, and the `knife` that cuts it. A cut does not unwind an `async` function
- * or a promise's executor as Firefox's would, so call no method that returns a promise while one is due.
+ * Returns an instrumented `StationClient` and the `cutter` that cuts it. A cut does not unwind an `async` function
+ * or a promise's executor as Firefox's would, so call no method that returns a promise while a cut is due.
  */
 export async function cuttableEngine() {
   const lib = { entry: join(root, 'src/client.ts'), formats: ['cjs'] }
@@ -93,13 +101,13 @@ export async function cuttableEngine() {
     logLevel: 'warn',
     build: { lib, target: 'es2022', minify: false, write: false },
   })
-  const knife = new Knife()
-  const engine = { knife }
+  const cutter = new ScriptCutter()
+  const engine = { cutter }
   class Controller extends AbortController {
     abort(reason) {
-      knife.apart(() => super.abort(reason))
+      cutter.runAsOwnScript(() => super.abort(reason))
     }
   }
-  new Function('exports', 'knife', 'AbortController', instrument(output[0].code))(engine, knife, Controller)
+  new Function('exports', 'cutter', 'AbortController', instrument(output[0].code))(engine, cutter, Controller)
   return engine
 }

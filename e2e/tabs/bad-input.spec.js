@@ -1,7 +1,7 @@
 import { encode } from '@msgpack/msgpack'
 import { errorCodesOf, expect, hasStatus, messagesOf, range, test, until } from '../support/fixtures.js'
 
-test('a bad URL gives bad-url without its query, local relays go on, and a good URL mends it', async ({
+test('a bad URL gives bad-url without its query, local relays go on, and a good URL fixes it', async ({
   openTabs,
   server,
 }) => {
@@ -86,7 +86,7 @@ for (const [role, index] of [
 
       await server.up()
       await until(() => server.messages).toEqual([0, 1, 2])
-      // The push follows the leader's word that it wrote those three.
+      // This push arrives after the leader's watermark for those three, so by then the queue has room.
       server.push('room again')
       await until(() => messagesOf(tabs[index])).toEqual(['room again'])
       await tabs[index].evaluate(() => el.relay(4))
@@ -100,11 +100,11 @@ test('a message or response over the limit gives too-large, and the next one arr
   server,
 }) => {
   const tabs = await openTabs(2, { attributes: 'max-message-bytes="200"' })
-  const asked = tabs[1].evaluate(() => refusal(() => el.transact({ hold: true })))
+  const request = tabs[1].evaluate(() => refusal(() => el.transact({ hold: true })))
   await until(() => server.requests.length).toBe(1)
   server.requests[0].answer = 'x'.repeat(200)
   server.answerHeld()
-  expect(await asked).toMatchObject({ code: 'too-large' })
+  expect(await request).toMatchObject({ code: 'too-large' })
 
   server.push('x'.repeat(200))
   server.push('small')

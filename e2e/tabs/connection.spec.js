@@ -10,11 +10,19 @@ import {
   until,
 } from '../support/fixtures.js'
 
-/** Notes each long timer that the page sets, and with `rush` lets it fire at once. */
-const timers = (rush) => `<script>
+/**
+ * A script that records the delay of each long timer in `waits`. Such a timer fires at once if `skipWaitIf`, an
+ * expression that the page evaluates, is true.
+ */
+const recordLongTimers = (skipWaitIf) => `<script>
   window.waits = []
-  const set = setTimeout
-  window.setTimeout = (then, ms) => ms >= 50_000 ? (waits.push(ms), set(then, ${rush} ? 0 : ms)) : set(then, ms)
+  const realSetTimeout = setTimeout
+  window.setTimeout = (callback, ms) => {
+    const isLong = ms >= 50_000
+    if (!isLong) return realSetTimeout(callback, ms)
+    waits.push(ms)
+    return realSetTimeout(callback, ${skipWaitIf} ? 0 : ms)
+  }
 </script>`
 const SLOW_RETRIES = 'retry-min-ms="100000" retry-max-ms="2000000000"'
 const waitsOf = (tab) => tab.evaluate(() => window.waits)
@@ -25,13 +33,18 @@ test('the backoff from a server that accepts and closes grows, and goes on under
 }) => {
   server.closeWith = 1011
   const attributes = SLOW_RETRIES
-  const [first] = await openTabs(1, { attributes, before: timers('waits.length < 4'), status: 'offline' })
+  const [first] = await openTabs(1, {
+    attributes,
+    before: recordLongTimers('waits.length < 4'),
+    status: 'offline',
+  })
   await until(() => waitsOf(first)).toHaveLength(4)
   const waits = await waitsOf(first)
-  const [second] = await openTabs(1, { attributes, before: timers(false), status: 'offline' })
+  const [second] = await openTabs(1, { attributes, before: recordLongTimers(false), status: 'offline' })
   await first.close()
   await until(() => waitsOf(second)).toHaveLength(1)
 
+  // Jitter makes each wait a random share, from half to all, of a delay that doubles with each failure.
   const shares = [...waits, ...(await waitsOf(second))].map((ms, failures) => ms / (100_000 * 2 ** failures))
   expect(shares.filter((share) => share >= 0.5 && share <= 1)).toHaveLength(5)
   expect([new Set(shares).size, server.upgrades.length]).toEqual([5, 5])
@@ -45,7 +58,10 @@ test('the heartbeat abandons a link that has died with no close frame', async ({
   expect([server.requests, server.admitted]).toEqual([['beat', 'beat', 'beat'], 1])
 
   server.stopReading()
-  await tab.evaluate(() => (track('lost', el.transact('lost')), el.relay('behind it', { local: true })))
+  await tab.evaluate(() => {
+    track('lost', el.transact('lost'))
+    el.relay('behind it', { local: true })
+  })
   await until(() => messagesOf(leader)).toEqual(['behind it'])
   await beat(leader)
   await beat(leader)
@@ -53,7 +69,7 @@ test('the heartbeat abandons a link that has died with no close frame', async ({
   expect(await tab.evaluate(() => el.whenOnline().then(() => el.transact('next')))).toEqual({ echo: 'next' })
   expect([server.admitted, server.sockets(), await errorCodesOf(tab)]).toEqual([2, 2, ['interrupted']])
 
-  // The old socket's late answers and its close are not heard.
+  // The old socket's late answers and its close must be ignored.
   await tab.evaluate(() => (changes.length = 0))
   server.resumeReading()
   await until(server.sockets).toBe(1)
@@ -78,8 +94,11 @@ test('navigator.onLine is a hint: offline slows retries, online retries at once,
   openTabs,
   server,
 }) => {
-  const lie = `<script>Object.defineProperty(navigator, 'onLine', { value: false })</script>`
-  const [tab] = await openTabs(1, { attributes: SLOW_RETRIES, before: lie + timers(false) })
+  const pretendOffline = `<script>Object.defineProperty(navigator, 'onLine', { value: false })</script>`
+  const [tab] = await openTabs(1, {
+    attributes: SLOW_RETRIES,
+    before: pretendOffline + recordLongTimers(false),
+  })
   await tab.evaluate(() => dispatchEvent(new Event('offline')))
   expect(await tab.evaluate(() => el.transact('works'))).toEqual({ echo: 'works' })
   server.cut()
@@ -96,12 +115,12 @@ for (const code of [1008, 4403]) {
   }) => {
     server.closeWith = code
     const attributes = 'final-codes="4401, 4403" retry-min-ms="1" retry-max-ms="1"'
-    const [leader, heir, other] = await openTabs(3, { attributes, status: 'offline' })
+    const [leader, successor, other] = await openTabs(3, { attributes, status: 'offline' })
     await other.evaluate(() => el.relay('kept'))
     await leader.close()
-    await leads(heir)
-    await hasStatus(heir, 'offline')
-    for (const tab of [heir, other])
+    await leads(successor)
+    await hasStatus(successor, 'offline')
+    for (const tab of [successor, other])
       expect(await tab.evaluate(() => errors)).toMatchObject([{ code: 'refused', data: { code } }])
     expect(server.upgrades).toHaveLength(1)
 

@@ -9,7 +9,7 @@ for (const call of ['print()', "open('')"]) {
     server,
   }) => {
     const [leader] = await openTabs(1)
-    // The tab has used locks before, so the next request is filed at once.
+    // The tab has used locks before, so the browser queues its next request at once.
     const [tab] = await openTabs(1, { attributes: 'lead="never"' })
     await locksSettle(tab)
     await tab.evaluate(`window.late = new StationClient('${server.url}'); void ${call}`)

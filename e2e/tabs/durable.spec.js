@@ -1,15 +1,23 @@
 import { crash, errorCodesOf, expect, range, test, until } from '../support/fixtures.js'
 
-/** Goes ahead of the embed. `stored()` gives the records that hold a relay, as any script of the site could read them. */
+/**
+ * A script to put before the embed, which opens IndexedDB as any script of the site could. `inStore()` runs a function
+ * on the outbox's object store, and `stored()` counts the records that hold a relay.
+ */
 const READER = `<script>
   window.inStore = (use, version) => new Promise((resolve, reject) => {
     const opening = indexedDB.open('station-client', version)
-    opening.onupgradeneeded = ({ oldVersion }) => oldVersion || opening.result.createObjectStore('outbox')
+    opening.onupgradeneeded = ({ oldVersion }) => {
+      if (!oldVersion) opening.result.createObjectStore('outbox')
+    }
     opening.onerror = () => reject(opening.error)
     opening.onsuccess = () => {
       const transaction = opening.result.transaction('outbox', 'readwrite')
       const request = use(transaction.objectStore('outbox'))
-      transaction.oncomplete = () => (opening.result.close(), resolve(request?.result))
+      transaction.oncomplete = () => {
+        opening.result.close()
+        resolve(request?.result)
+      }
     }
   })
   window.stored = async () => (await inStore((store) => store.getAll())).filter((record) => record?.frame).length
@@ -17,13 +25,16 @@ const READER = `<script>
 
 const storedIn = (tab) => tab.evaluate(() => window.stored())
 const relayAndFlush = (tab, messages) =>
-  tab.evaluate((messages) => (messages.forEach((message) => el.relay(message)), el.flush()), messages)
+  tab.evaluate((messages) => {
+    for (const message of messages) el.relay(message)
+    return el.flush()
+  }, messages)
 
 for (const attributes of ['durable', 'durable reliable'])
   test.describe(attributes, () => {
     test.skip(
       ({ serverKind }) => serverKind === 'minimal' && attributes !== 'durable',
-      'It has no reliable wire.',
+      'The minimal server has only the plain wire.',
     )
     const online = { attributes, before: READER }
     const offline = { ...online, status: 'offline' }
@@ -63,7 +74,10 @@ test('a relay that nobody waits for is stored by the time that its page has gone
 }) => {
   await server.down()
   const [tab] = await openTabs(1, { ...durable, status: 'offline' })
-  await tab.evaluate(() => (el.relay('last'), location.reload()))
+  await tab.evaluate(() => {
+    el.relay('last')
+    location.reload()
+  })
   await server.up()
   await until(() => server.messages).toEqual(['last'])
 })
@@ -74,16 +88,27 @@ test('clear() empties every tab and the storage, also from a detached element', 
 }) => {
   await server.down()
   const [leader, follower] = await openTabs(2, { ...durable, status: 'offline' })
-  await leader.evaluate(() => el.addEventListener('pendingchange', ({ detail }) => (window.count = detail)))
+  await leader.evaluate(() =>
+    el.addEventListener('pendingchange', ({ detail }) => {
+      window.count = detail
+    }),
+  )
   for (const detach of [false, true]) {
     await relayAndFlush(leader, ['private'])
     await until(() => leader.evaluate(() => window.count)).toBe(1)
-    await follower.evaluate(async (detach) => (detach && (await el.remove()), el.clear()), detach)
+    await follower.evaluate(async (detach) => {
+      // The element leaves its group a microtask after it is removed.
+      if (detach) await el.remove()
+      return el.clear()
+    }, detach)
     expect(await storedIn(follower)).toBe(0)
     await until(() => leader.evaluate(() => window.count)).toBe(0)
   }
   await server.up()
-  await leader.evaluate(() => (el.relay('after'), el.reconnect()))
+  await leader.evaluate(() => {
+    el.relay('after')
+    el.reconnect()
+  })
   await until(() => server.messages).toEqual(['after'])
 })
 
@@ -132,9 +157,11 @@ for (const [how, { before = '', prepare }] of Object.entries(failures))
     await server.down()
     const [tab] = await openTabs(1, { ...durable, before: READER + before, status: 'offline' })
     await prepare?.(tab)
-    expect(await tab.evaluate(() => (el.relay('kept'), refusal(() => el.flush())))).toMatchObject({
-      code: 'storage',
+    const refused = await tab.evaluate(() => {
+      el.relay('kept')
+      return refusal(() => el.flush())
     })
+    expect(refused).toMatchObject({ code: 'storage' })
     expect(new Set(await errorCodesOf(tab))).toEqual(new Set(['storage']))
     await server.up()
     await tab.evaluate(() => el.reconnect())

@@ -14,7 +14,7 @@ import {
 import { departures, NO_RETRY, stopAndDrain, trafficFlows } from '../support/traffic.js'
 
 for (const [how, depart] of Object.entries(departures)) {
-  test(`at 200 relays a second, none is lost, doubled or out of order when the leader ${how} @main`, async ({
+  test(`at 200 relays a second, none is lost, duplicated or out of order when the leader ${how} @main`, async ({
     openTabs,
     server,
     site,
@@ -22,13 +22,13 @@ for (const [how, depart] of Object.entries(departures)) {
     // The first hand-over is to a third tab, and the second to the sender itself.
     const [first, second, sender, witness] = await openTabs(4, { attributes: NO_RETRY })
     await sender.evaluate(() => startCounting())
-    for (const [leader, heir] of [
+    for (const [leader, successor] of [
       [first, second],
       [second, sender],
     ]) {
       await trafficFlows(server)
       await depart(leader, site)
-      await leads(heir)
+      await leads(successor)
     }
     await trafficFlows(server)
 
@@ -40,13 +40,15 @@ for (const [how, depart] of Object.entries(departures)) {
   })
 }
 
-test("a closing leader's heir needs no timer, though the first attempt to say goodbye is cut short", async ({
+test("a closing leader's successor needs no timer, though the first attempt to post its leave message is cut short", async ({
   openTabs,
   browserName,
 }) => {
-  const [leader, heir] = await openTabs(2)
-  await heir.evaluate(() => void (window.setTimeout = () => 0))
-  // Firefox does this by itself.
+  const [leader, successor] = await openTabs(2)
+  await successor.evaluate(() => {
+    window.setTimeout = () => 0
+  })
+  // Firefox cuts a closing tab's script short by itself. In other browsers, the first post of `bye` is made to throw.
   if (browserName !== 'firefox')
     await leader.evaluate(() => {
       const post = BroadcastChannel.prototype.postMessage
@@ -58,17 +60,17 @@ test("a closing leader's heir needs no timer, though the first attempt to say go
       }
     })
   await leader.close()
-  await leads(heir)
-  expect(await heir.evaluate(() => el.transact('led'))).toEqual({ echo: 'led' })
-  expect(await errorCodesOf(heir)).toEqual([])
+  await leads(successor)
+  expect(await successor.evaluate(() => el.transact('led'))).toEqual({ echo: 'led' })
+  expect(await errorCodesOf(successor)).toEqual([])
 })
 
 test('when the leader crashes, only what it was writing is in doubt @chromium', async ({
   openTabs,
   server,
 }) => {
-  const [leader, heir, sender] = await openTabs(3)
-  // The leader stops for good at the worst moment: it has written 150, and not yet said so.
+  const [leader, successor, sender] = await openTabs(3)
+  // The leader stops for good at the worst moment: it has written relay 150, and not yet posted the watermark.
   const session = await leader.context().newCDPSession(leader)
   await session.send('Debugger.enable')
   await leader.evaluate(() => {
@@ -77,9 +79,14 @@ test('when the leader crashes, only what it was writing is in doubt @chromium', 
     window.unconfirmed = 0
     WebSocket.prototype.send = function (frame) {
       send.call(this, frame)
-      if (!window.unconfirmed++) queueMicrotask(() => (window.unconfirmed = 0))
+      if (!window.unconfirmed)
+        queueMicrotask(() => {
+          window.unconfirmed = 0
+        })
+      window.unconfirmed++
+      writes++
       // eslint-disable-next-line no-debugger
-      if (writes++ === 150) debugger
+      if (writes === 151) debugger
     }
   })
   const paused = new Promise((resolve) => session.once('Debugger.paused', resolve))
@@ -87,7 +94,7 @@ test('when the leader crashes, only what it was writing is in doubt @chromium', 
   await paused
   const { value: inDoubt } = (await session.send('Runtime.evaluate', { expression: 'unconfirmed' })).result
   await until(() => server.messages.length).toBe(151)
-  await until(async () => (await messagesOf(heir)).length).toBeGreaterThan(250)
+  await until(async () => (await messagesOf(successor)).length).toBeGreaterThan(250)
   await crash(leader)
   await trafficFlows(server)
 
@@ -126,12 +133,12 @@ test('the queue lives on in a tab that opened after its sender had gone', async 
   expect(await messagesOf(latecomer)).toEqual([])
 })
 
-test('a next-in-line that was stopped reads what the leader wrote before it writes', async ({
+test('a successor that was paused catches up on what the leader wrote before it writes anything', async ({
   openTabs,
   server,
 }) => {
-  const [leader, heir, sender] = await openTabs(3)
-  const wake = await pause(heir)
+  const [leader, successor, sender] = await openTabs(3)
+  const wake = await pause(successor)
   await sender.evaluate(() => startCounting())
   await trafficFlows(server)
   await leader.close()
@@ -167,7 +174,7 @@ test('a page with a lock of its own stays in the back/forward cache while others
   test.skip(election !== 'locks', 'A page on plain HTTP can hold no lock.')
   const [tab] = await openTabs(1)
   await tab.evaluate(
-    () => new Promise((held) => navigator.locks.request('own', () => new Promise(() => held()))),
+    () => new Promise((onHeld) => navigator.locks.request('own', () => new Promise(() => onHeld()))),
   )
   await visitCacheWhile(tab, site, async () => leads(...(await openTabs(1))))
   await until(() => server.messages).toEqual([{ persisted: true }])
@@ -182,7 +189,9 @@ test('a leader that is left and returned to rejoins, whether or not the browser 
   await until(() => server.messages).toEqual(['shown', 'shown'])
   await tab.goto(site.add('<p>Elsewhere'))
   await leads(other)
-  await tab.evaluate(() => void history.back())
+  await tab.evaluate(() => {
+    history.back()
+  })
   await until(() => [server.messages, server.sockets()]).toEqual([['shown', 'shown', 'shown'], 1])
   expect(await messagesOf(other)).toEqual(['shown'])
 })
@@ -210,8 +219,9 @@ for (const [what, end] of Object.entries({
         el.relay('next')
       })
     })
-    // The news of the backlog is on its way by now, and a crash must not catch it there.
-    await leader.evaluate(() => el.relay('behind the news', { local: true }))
+    // The leader has posted its update about the backlog, which a crash could still lose. Once the follower has this
+    // later relay, it has that update too.
+    await leader.evaluate(() => el.relay('behind the update', { local: true }))
     await until(() => follower.evaluate(() => heard.length)).toBe(3)
     await end({ leader, server, site })
     await until(async () => new Set(await errorCodesOf(follower))).toEqual(new Set(['interrupted']))

@@ -12,18 +12,21 @@ test('each attempt and each leader has a fresh token, and retries go on when fet
   server,
 }) => {
   const handshake = `async () => {
-    const token = (window.tokens = (window.tokens ?? 0) + 1)
+    window.tokens = (window.tokens ?? 0) + 1
+    const token = window.tokens
     if (token === 1) throw new Error('No answer from /login?password=secret')
     return { url: url + '?token=' + token, protocols: ['token.' + token], first: [{ token }] }
   }`
-  const [leader, heir] = await openTabs(2, withHandshake(server, handshake))
+  const [leader, successor] = await openTabs(2, withHandshake(server, handshake))
   expect(await leader.evaluate(() => errors)).toMatchObject([
     { code: 'bad-option', text: expect.stringContaining('(No answer from /login)') },
   ])
   await until(() => server.messages).toHaveLength(1)
   server.cut()
   await until(() => server.messages).toHaveLength(2)
-  await heir.evaluate(() => void (window.tokens = 100))
+  await successor.evaluate(() => {
+    window.tokens = 100
+  })
   await leader.evaluate(() => el.close())
 
   const tokens = [2, 3, 101]
@@ -33,23 +36,25 @@ test('each attempt and each leader has a fresh token, and retries go on when fet
   )
 })
 
-test('first, the subscriptions and the queue go out in that order, under each leader @main', async ({
+test("the handshake's `first`, the subscriptions and the queue go out in that order, under each leader @main", async ({
   openTabs,
   server,
 }) => {
   await server.down()
   const page = withHandshake(server, `() => ({ first: ['hello'] })`, { status: 'offline' })
-  const [leader, heir, holder] = await openTabs(3, page)
+  const [leader, successor, holder] = await openTabs(3, page)
   await holder.evaluate(() => el.relay('queued'))
-  for (const tab of [heir, holder])
-    await tab.evaluate(() => void el.subscribe('join', { unsubscribe: 'leave' }))
+  for (const tab of [successor, holder])
+    await tab.evaluate(() => {
+      el.subscribe('join', { unsubscribe: 'leave' })
+    })
   await server.up()
   await holder.evaluate(() => el.reconnect())
   await until(() => server.messages).toEqual(['hello', 'join', 'queued'])
 
   server.messages.length = 0
   await leader.evaluate(() => el.close())
-  await leads(heir)
+  await leads(successor)
   await holder.evaluate(() => el.relay('later'))
   await until(() => server.messages).toEqual(['hello', 'join', 'later'])
 })
@@ -57,7 +62,10 @@ test('first, the subscriptions and the queue go out in that order, under each le
 test('unsubscribe is sent when the last holder has gone, even by crashing', async ({ openTabs, server }) => {
   const [leader, first, last] = await openTabs(3)
   for (const tab of [first, last])
-    await tab.evaluate(() => (el.subscribe('join', { unsubscribe: 'leave' }), el.transact('held')))
+    await tab.evaluate(() => {
+      el.subscribe('join', { unsubscribe: 'leave' })
+      return el.transact('held')
+    })
   await first.close()
   await leader.evaluate(() => el.relay('one is left'))
   await until(() => server.messages).toEqual(['join', 'one is left'])
@@ -65,15 +73,20 @@ test('unsubscribe is sent when the last holder has gone, even by crashing', asyn
   await until(() => server.messages).toEqual(['join', 'one is left', 'leave'])
 })
 
-test('a handshake that comes after a refused attempt ends the refusal', async ({ openTabs, server }) => {
+test('setting a handshake after a refused attempt makes the client connect again', async ({
+  openTabs,
+  server,
+}) => {
   server.closeWith = 1008
   const [tab] = await openTabs(1, { status: 'offline' })
   server.closeWith = undefined
-  await tab.evaluate(() => void (el.handshake = () => ({ first: ['hello'] })))
+  await tab.evaluate(() => {
+    el.handshake = () => ({ first: ['hello'] })
+  })
   await until(() => server.messages).toEqual(['hello'])
 })
 
-test("when one tab changes user, nothing of the last user's is sent as the next", async ({
+test("when one tab changes user, none of the previous user's messages is sent as the new user", async ({
   openTabs,
   server,
 }) => {

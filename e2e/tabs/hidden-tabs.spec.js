@@ -5,8 +5,13 @@ import { expect, freeze, hasStatus, hide, leads, pause, test, until } from '../s
 const METERS = `<script>
   window.posts = 0
   const post = BroadcastChannel.prototype.postMessage
-  BroadcastChannel.prototype.postMessage = function (data) { posts++; post.call(this, data) }
-  setInterval(() => (window.lastBeat = Date.now()), 100)
+  BroadcastChannel.prototype.postMessage = function (data) {
+    posts++
+    post.call(this, data)
+  }
+  setInterval(() => {
+    window.lastTick = Date.now()
+  }, 100)
 </script>`
 
 async function openHidden(openTabs, count) {
@@ -18,7 +23,7 @@ async function openHidden(openTabs, count) {
   return tabs
 }
 
-const each = (tabs, read) => Promise.all(tabs.map((tab) => tab.evaluate(read)))
+const evaluateInEach = (tabs, read) => Promise.all(tabs.map((tab) => tab.evaluate(read)))
 
 test('tabs with one wake-up a minute keep their leader and socket, and with locks post nothing @chromium', async ({
   openTabs,
@@ -28,25 +33,30 @@ test('tabs with one wake-up a minute keep their leader and socket, and with lock
   const tabs = await openHidden(openTabs, 3)
   await until(server.sockets).toBe(1)
   const { admitted } = server
-  const silentFor = (ms) =>
+  const timersStalledFor = (ms) =>
     expect
-      .poll(async () => Math.min(...(await each(tabs, () => Date.now() - window.lastBeat))), {
+      .poll(async () => Math.min(...(await evaluateInEach(tabs, () => Date.now() - window.lastTick))), {
         timeout: 45_000,
       })
       .toBeGreaterThan(ms)
 
-  await silentFor(1500)
-  await each(tabs, () => void (window.posts = changes.length = 0))
-  await silentFor(6000)
-  if (election === 'locks') expect(await each(tabs, () => window.posts)).toEqual([0, 0, 0])
-  expect(await each(tabs, () => el.transact('asked'))).toEqual(Array(3).fill({ echo: 'asked' }))
-  expect(await each(tabs, () => [document.hidden, changes, errors])).toEqual(Array(3).fill([true, [], []]))
+  await timersStalledFor(1500)
+  await evaluateInEach(tabs, () => {
+    changes.length = 0
+    window.posts = 0
+  })
+  await timersStalledFor(6000)
+  if (election === 'locks') expect(await evaluateInEach(tabs, () => window.posts)).toEqual([0, 0, 0])
+  expect(await evaluateInEach(tabs, () => el.transact('asked'))).toEqual(Array(3).fill({ echo: 'asked' }))
+  expect(await evaluateInEach(tabs, () => [document.hidden, changes, errors])).toEqual(
+    Array(3).fill([true, [], []]),
+  )
   expect(server.admitted).toBe(admitted)
 })
 
 test('a hidden tab replaces a hung leader when it needs one @chromium', async ({ openTabs, server }) => {
   const tabs = await openHidden(openTabs, 2)
-  const index = (await each(tabs, () => el.leader)).indexOf(true)
+  const index = (await evaluateInEach(tabs, () => el.leader)).indexOf(true)
   await pause(tabs[index])
   await tabs[1 - index].evaluate(() => el.relay('needed'))
   await until(() => server.messages).toEqual(['needed'])

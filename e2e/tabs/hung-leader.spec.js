@@ -17,7 +17,7 @@ const leadersAmong = async (tabs) =>
   (await Promise.all(tabs.map((tab) => tab.evaluate(() => el.leader)))).filter(Boolean).length
 const follows = (tab) => until(() => tab.evaluate(() => [el.leader, el.status])).toEqual([false, 'online'])
 
-test('a hung leader is replaced once, no relay is lost, and awake it sends and repeats nothing @main', async ({
+test('a hung leader is replaced once, no relay is lost, and on waking it sends and repeats nothing @main', async ({
   openTabs,
   server,
 }) => {
@@ -26,7 +26,7 @@ test('a hung leader is replaced once, no relay is lost, and awake it sends and r
   const wake = await pause(leader)
   await sender.evaluate(() => startCounting())
   await trafficFlows(server)
-  // Both sockets get this, and our station also gives the old one all that the new one has sent.
+  // Both sockets get this push. Our station also forwards to the old socket all that the new one has sent.
   server.push('pushed')
   await until(() => messagesOf(sender)).toEqual(['pushed'])
 
@@ -38,12 +38,14 @@ test('a hung leader is replaced once, no relay is lost, and awake it sends and r
   server.push('end')
   for (const tab of [leader, ...others]) {
     await until(async () => (await messagesOf(tab)).at(-1)).toBe('end')
-    const heard = await messagesOf(tab)
-    const counted = heard.filter((message) => message === +message)
+    const received = await messagesOf(tab)
+    const counted = received.filter((message) => typeof message === 'number')
     const codes = new Set(await errorCodesOf(tab))
-    // Chromium drops the posts that come while a debugger holds a tab. That tab must say so.
+    // Chromium drops the posts that come while a debugger holds a tab. That tab must raise `interrupted`.
     const missed = tab === leader && codes.delete('interrupted')
-    expect(heard.filter((message) => message !== +message)).toEqual(missed ? ['end'] : ['pushed', 'end'])
+    expect(received.filter((message) => typeof message !== 'number')).toEqual(
+      missed ? ['end'] : ['pushed', 'end'],
+    )
     expect(counted).toEqual(tab === sender ? [] : range(sent).slice(missed ? counted[0] : 0))
     expect([...codes]).toEqual([])
   }
@@ -81,15 +83,21 @@ test('a leader that is stuck in alert() is replaced, and what it had just relaye
 }) => {
   const [leader, follower] = await openTabs(2)
   const shown = leader.waitForEvent('dialog')
-  await leader.evaluate(() => void setTimeout(() => (el.relay('before'), alert('Stuck'), el.relay('after'))))
+  await leader.evaluate(() => {
+    setTimeout(() => {
+      el.relay('before')
+      alert('Stuck')
+      el.relay('after')
+    })
+  })
   const dialog = await shown
-  // There is no order between two senders, unless one has heard the other.
+  // There is no order between two senders, unless one has received the other's message.
   await until(() => messagesOf(follower)).toEqual(['before'])
   await follower.evaluate(() => el.relay('meanwhile'))
   await until(() => server.messages).toContain('meanwhile')
   await dialog.dismiss()
   await until(() => server.messages).toContain('after')
-  // A leader that stops between writing and saying so leaves that one message in doubt.
+  // A leader that stops between a write and its watermark leaves that one message in doubt.
   expect([...new Set(server.messages)]).toEqual(['before', 'meanwhile', 'after'])
   expect(server.messages.slice(-2)).toEqual(['meanwhile', 'after'])
 })
@@ -150,7 +158,7 @@ test('a request is not sent again when its leader stops in the very act of writi
   expect(server.requests).toEqual(['once', 'last'])
 })
 
-test('a follower that a debugger held through its response is not left waiting @chromium', async ({
+test('a follower that a debugger held while its response arrived is not left waiting @chromium', async ({
   openTabs,
   server,
 }) => {
@@ -166,19 +174,27 @@ test('a follower that a debugger held through its response is not left waiting @
   expect([await errorCodesOf(follower), server.admitted]).toEqual([['interrupted'], 1])
 })
 
-test('two leaders who could not hear each other become one @main', async ({ server, openTabs }) => {
+test('two leaders that could not reach each other become one @main', async ({ server, openTabs }) => {
   // These pages have no locks, and their channel carries nothing to another page while `apart` is set.
   const apart = `<script>
     delete Navigator.prototype.locks
     window.apart = true
     const { set } = Object.getOwnPropertyDescriptor(BroadcastChannel.prototype, 'onmessage')
     Object.defineProperty(BroadcastChannel.prototype, 'onmessage', {
-      set(hear) { set.call(this, (event) => (apart && event.data.from !== window.el?.client.id) || hear(event)) },
+      set(listener) {
+        set.call(this, (event) => {
+          const isBlocked = apart && event.data.from !== window.el?.client.id
+          if (!isBlocked) listener(event)
+        })
+      },
     })
   </script>`
   const tabs = await openTabs(2, { before: apart })
   expect([await leadersAmong(tabs), server.sockets()]).toEqual([2, 2])
-  for (const tab of tabs) await tab.evaluate(() => void (window.apart = false))
+  for (const tab of tabs)
+    await tab.evaluate(() => {
+      window.apart = false
+    })
   await until(server.sockets).toBe(1)
   for (const [n, tab] of tabs.entries()) {
     await tab.evaluate((n) => el.relay(n), n)
@@ -187,7 +203,7 @@ test('two leaders who could not hear each other become one @main', async ({ serv
   expect(await leadersAmong(tabs)).toBe(1)
 })
 
-test('without locks, four tabs hand over to one heir at a time @main', async ({ openTabs, server }) => {
+test('without locks, four tabs hand over to one successor at a time @main', async ({ openTabs, server }) => {
   const tabs = await openTabs(4, {
     attributes: NO_RETRY,
     before: '<script>delete Navigator.prototype.locks</script>',

@@ -1,4 +1,4 @@
-// What becomes of a page's messages when those who seem able to keep them are gone, or going.
+// What becomes of a closing page's unsent messages when the members that should take them over have gone, or are going.
 import {
   crash,
   errorCodesOf,
@@ -16,17 +16,23 @@ function relayAtPagehide(tab) {
   return tab.evaluate(() => addEventListener('pagehide', () => el.relay('farewell')))
 }
 
-/** Counts the members that the page, as leader, strikes off. */
-const COUNT_STRUCK = `<script>
-  window.struck = 0
+/** Counts the members that the page, as leader, evicts. */
+const COUNT_EVICTIONS = `<script>
+  window.evicted = 0
   const post = BroadcastChannel.prototype.postMessage
-  BroadcastChannel.prototype.postMessage = function (data) { struck += data.gone?.length ?? 0; post.call(this, data) }
+  BroadcastChannel.prototype.postMessage = function (data) {
+    evicted += data.gone?.length ?? 0
+    post.call(this, data)
+  }
 </script>`
 
-/** The locks would not show this: a member that dies as it joins is looked for only a second later. */
-const isAlone = (tab) => until(() => tab.evaluate(() => window.struck)).toBeGreaterThan(0)
+/**
+ * Waits until the leader has evicted the other member. Querying the locks would not do, because the leader checks on a
+ * member that dies as it joins only a second later.
+ */
+const waitForEviction = (tab) => until(() => tab.evaluate(() => window.evicted)).toBeGreaterThan(0)
 
-const silentEnds = {
+const silentExits = {
   async 'a follower has crashed'({ openTabs }) {
     const [follower] = await openTabs(1)
     await crash(follower)
@@ -37,20 +43,22 @@ const silentEnds = {
     const owner = await visit(site.add('<p>Owner'))
     await owner.evaluate(
       (script) =>
-        new Promise((resolve) => (new Worker(script, { type: 'module' }).onmessage = () => resolve())),
+        new Promise((resolve) => {
+          new Worker(script, { type: 'module' }).onmessage = () => resolve()
+        }),
       site.add(code, { path: '/member.js' }),
     )
     await owner.close()
   },
 }
 
-for (const [what, endSilently] of Object.entries(silentEnds)) {
+for (const [what, exitSilently] of Object.entries(silentExits)) {
   test.describe(`after ${what}`, () => {
     let tab
     test.beforeEach(async ({ openTabs, visit, site, server }) => {
-      ;[tab] = await openTabs(1, { before: COUNT_STRUCK })
-      await endSilently({ openTabs, visit, site, server })
-      await isAlone(tab)
+      ;[tab] = await openTabs(1, { before: COUNT_EVICTIONS })
+      await exitSilently({ openTabs, visit, site, server })
+      await waitForEviction(tab)
     })
 
     test('the last tab writes all its burst when it calls close()', async ({ server }) => {
@@ -86,7 +94,7 @@ for (const role of ['leader', 'follower']) {
     await tab.evaluate(async (role) => {
       const twin = document.body.appendChild(el.cloneNode())
       await twin.whenOnline()
-      // As after an idle spell, the leader's lease has run out.
+      // Move the clock on, so that the leader's lease has run out as it would after an idle spell.
       const { now } = Date
       Date.now = () => now() + 5000
       const [sender, other] = role === 'leader' ? [el, twin] : [twin, el]
@@ -119,9 +127,9 @@ test('a page back from the cache is told if the tab that it left its queue to ha
   site,
 }) => {
   await server.down()
-  const [tab, heir] = await openTabs(2, { status: 'offline' })
+  const [tab, successor] = await openTabs(2, { status: 'offline' })
   await tab.evaluate(() => el.relay('queued'))
-  await visitCacheWhile(tab, site, () => heir.close().then(server.up))
+  await visitCacheWhile(tab, site, () => successor.close().then(server.up))
   await until(() => server.messages).toEqual([{ persisted: true }])
   expect(await errorCodesOf(tab)).toEqual(['interrupted'])
 })
@@ -140,9 +148,9 @@ test("after close(), the next leader's socket does not overtake a large message"
 })
 
 test('a leader that closes on a dead link still hands over', async ({ openTabs, server }) => {
-  const [leader, heir] = await openTabs(2)
+  const [leader, successor] = await openTabs(2)
   server.stopReading()
   await leader.evaluate(() => el.close())
   await until(() => server.admitted).toBe(2)
-  await hasStatus(heir, 'online')
+  await hasStatus(successor, 'online')
 })

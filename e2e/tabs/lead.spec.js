@@ -36,13 +36,14 @@ test("a leader whose page's CSP forbids the socket says why, and hands over @mai
   expect(server.messages).toEqual(['kept'])
 })
 
-test('a follower that has waited hours for the lock raises no error, and takes its turn @chromium', async ({
+test('a follower that has waited hours for the lock raises no error, and takes over when the leader closes @chromium', async ({
   openTabs,
   context,
 }) => {
   await context.clock.install()
   const [leader, follower] = await openTabs(2)
-  // A jump while the leader owes an answer would use up the wait for it. So the page jumps as one comes in.
+  // If the clock jumped while the follower was waiting for the leader to answer a probe, that wait would time out.
+  // So the clock jumps just after an answer has come in.
   await follower.evaluate(async () => {
     await el.transact('first')
     await globalThis.__pwClock.controller.fastForward(10 * 3_600_000)

@@ -7,17 +7,23 @@ const test = base.extend({
   ownBrowser: [({}, use) => use(), { scope: 'worker', auto: true }],
 })
 
-/** Runs before the script, and keeps what the page has open. */
+/** Runs in the page before the embed, and tracks the timers, listeners, channels and sockets that are open. */
 function countWhatIsOpen() {
   const open = { timers: new Set(), listeners: new Set(), channels: new Set(), sockets: new Set() }
   window.stillOpen = () => Object.fromEntries(Object.entries(open).map(([kind, set]) => [kind, set.size]))
-  const { setTimeout: set, clearTimeout: clear } = window
-  window.setTimeout = (then, ms) => {
-    const timer = set(() => (open.timers.delete(timer), then()), ms)
+  const { setTimeout: realSetTimeout, clearTimeout: realClearTimeout } = window
+  window.setTimeout = (callback, ms) => {
+    const timer = realSetTimeout(() => {
+      open.timers.delete(timer)
+      callback()
+    }, ms)
     open.timers.add(timer)
     return timer
   }
-  window.clearTimeout = (timer) => (open.timers.delete(timer), clear(timer))
+  window.clearTimeout = (timer) => {
+    open.timers.delete(timer)
+    realClearTimeout(timer)
+  }
 
   for (const target of [window, document]) {
     const add = target.addEventListener
@@ -32,22 +38,25 @@ function countWhatIsOpen() {
 
   for (const [name, set] of Object.entries({ BroadcastChannel: open.channels, WebSocket: open.sockets })) {
     window[name] = class extends window[name] {
-      constructor(...given) {
-        set.add(super(...given))
+      constructor(...args) {
+        super(...args)
+        set.add(this)
       }
-      close(...given) {
+      close(...args) {
         set.delete(this)
-        super.close(...given)
+        super.close(...args)
       }
     }
   }
 }
 
-/** Removes each element at another point in its life: at once, while it joins, or when it leads. */
+/** Attaches and removes 1,000 elements. Each is removed either at once, while it joins, or once it is online. */
 async function cycle(url) {
   window.counting = true
   window.removed = []
-  const { signal } = (window.lasting = new AbortController())
+  // This signal outlives the elements, so a listener that is left on it would keep an engine from being collected.
+  window.lasting = new AbortController()
+  const { signal } = window.lasting
   for (let n = 0; n < 1000; n++) {
     const element = Object.assign(document.createElement('station-client'), { url, heartbeat: 60_000 })
     element.addEventListener('error', (event) => event.preventDefault())
@@ -55,9 +64,10 @@ async function cycle(url) {
     window.removed.push(new WeakRef(element.client))
     element.client.subscribe('join', { signal })
     element.transact('asked', { signal }).catch(() => {})
-    if (n % 100 === 0) await element.whenOnline()
-    if (n % 100 === 0) window.whileOnline = window.stillOpen()
-    else if (n % 3) await new Promise((turn) => setTimeout(turn))
+    if (n % 100 === 0) {
+      await element.whenOnline()
+      window.whileOnline = window.stillOpen()
+    } else if (n % 3) await new Promise((resolve) => setTimeout(resolve))
     element.remove()
   }
   window.counting = false
@@ -112,7 +122,10 @@ test('an element that is mounted twice in a row, as by StrictMode, makes one soc
         Object.assign(document.createElement('station-client'), { url }),
       )
       const release = element.subscribe('join', { unsubscribe: 'leave' })
-      return () => (release(), element.remove())
+      return () => {
+        release()
+        element.remove()
+      }
     }
     mount()()
     window.unmount = mount()

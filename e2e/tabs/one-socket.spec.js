@@ -15,9 +15,12 @@ for (const codec of ['msgpack', 'json']) {
     expect(await count(tabs, 'station-client[online]')).toBe(5)
 
     const sender = tabs[2]
-    const from = await sender.evaluate(() => (el.relay({ text: 'hello' }), el.client.id))
+    const from = await sender.evaluate(() => {
+      el.relay({ text: 'hello' })
+      return el.client.id
+    })
     await until(() => server.messages).toEqual([{ text: 'hello' }])
-    // Whatever was going to arrive twice has done so before this push.
+    // Any duplicate would arrive before this push.
     server.push('end')
     const end = { message: 'end', from: 'station' }
     for (const tab of tabs)
@@ -62,13 +65,17 @@ test('a local relay reaches the other tabs and not the station @main', async ({ 
   ])
 })
 
-test('a message is its value at the call, whatever sender and listeners do to it', async ({
+test('a message keeps the value that it had at the call, whatever its sender and listeners do to it later', async ({
   openTabs,
   server,
 }) => {
   await server.down()
   const [leader, follower] = await openTabs(2, { status: 'offline' })
-  await leader.evaluate(() => el.addEventListener('message', ({ detail }) => (detail.seen = true)))
+  await leader.evaluate(() =>
+    el.addEventListener('message', ({ detail }) => {
+      detail.seen = true
+    }),
+  )
   await follower.evaluate(() => {
     const message = { n: 0 }
     for (; message.n < 3; message.n++) el.relay(message)
@@ -156,7 +163,9 @@ test('code that awaits one message after another misses none of a burst of pushe
   for (const tab of tabs) await until(() => tab.evaluate(() => window.awaited)).toEqual(range(300))
 })
 
-test('such code also gets the last words of a station that then closes', async ({ openTabs }) => {
+test('code that awaits each message also gets the pushes that come just before the station closes', async ({
+  openTabs,
+}) => {
   const station = new WebSocketServer({ host: '127.0.0.1', port: 0 })
   station.on('connection', (socket) => {
     for (const n of range(300)) socket.send(JSON.stringify(n))
@@ -165,7 +174,7 @@ test('such code also gets the last words of a station that then closes', async (
   await once(station, 'listening')
   try {
     const url = `ws://127.0.0.1:${station.address().port}/`
-    // The address comes last, so that no frame is ahead of the loop.
+    // The URL is set last, so that no frame arrives before the loop is listening.
     const [tab] = await openTabs(1, {
       url: '',
       script: `${AWAIT_EACH}; el.url = '${url}'`,

@@ -3,7 +3,7 @@ import { test as base, until } from '../support/fixtures.js'
 import { departures } from '../support/traffic.js'
 
 // Firefox may cancel such a listener when the page's process is about to end, and no library can prevent that.
-// These tests are of a listener that runs. One that does not is in e2e/node/cut-short.spec.js.
+// These tests turn that cancelling off. e2e/node/cut-short.spec.js covers a script that is cancelled.
 const test = base.extend({
   launchOptions: [
     ({ launchOptions }, use) =>
@@ -33,7 +33,7 @@ for (const [who, tabCount, index] of [
       )
       const tab = (await openTabs(tabCount))[index]
       await tab.evaluate(() =>
-        addEventListener('pagehide', () => ['so long', 'farewell'].forEach((word) => el.relay(word))),
+        addEventListener('pagehide', () => ['so long', 'farewell'].forEach((message) => el.relay(message))),
       )
       await departures[how](tab, site)
       await until(() => server.messages).toEqual(['so long', 'farewell'])

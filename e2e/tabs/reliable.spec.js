@@ -33,7 +33,10 @@ test.describe('with our station', () => {
       server,
     }) => {
       const [leader, , follower] = await openTabs(3, RELIABLE)
-      await follower.evaluate(() => (track('held', el.transact({ hold: true })), startCounting()))
+      await follower.evaluate(() => {
+        track('held', el.transact({ hold: true }))
+        startCounting()
+      })
       await trafficFlows(server)
       let pushed = 0
       const pusher = setInterval(() => server.push(pushed++), 5)

@@ -14,7 +14,7 @@ import {
 } from '../support/fixtures.js'
 
 const settles = (tab, name) => until(() => outcomeOf(tab, name))
-const ask = (tab, name, message = name, options) =>
+const startRequest = (tab, name, message = name, options) =>
   tab.evaluate(
     ([name, message, options]) => track(name, el.transact(message, options)),
     [name, message, options],
@@ -39,7 +39,7 @@ for (const [role, index] of [
 
     async function inFlight(openTabs, server, options) {
       const tabs = await openTabs(3)
-      await ask(tabs[index], 'held', { hold: true }, options)
+      await startRequest(tabs[index], 'held', { hold: true }, options)
       await until(() => server.requests).toEqual([{ hold: true }])
       return tabs
     }
@@ -50,8 +50,8 @@ for (const [role, index] of [
         server,
       }) => {
         const tabs = await openTabs(2, { attributes: `codec="${codec}"` })
-        await ask(tabs[index], 'slow', { hold: true })
-        await ask(tabs[index], 'quick')
+        await startRequest(tabs[index], 'slow', { hold: true })
+        await startRequest(tabs[index], 'quick')
         await settles(tabs[index], 'quick').toEqual({ value: { echo: 'quick' } })
         server.answerHeld()
         await settles(tabs[index], 'slow').toEqual({ value: { echo: { hold: true } } })
@@ -60,8 +60,9 @@ for (const [role, index] of [
       })
     }
 
+    /** Runs in the page. Gives the request's result, or 'late' if it has not settled by the time that a timer fires. */
     const atOnce = () =>
-      Promise.race([el.transact('never'), new Promise((late) => setTimeout(late, 0, 'late'))])
+      Promise.race([el.transact('never'), new Promise((resolve) => setTimeout(resolve, 0, 'late'))])
 
     test('resolves false at once without a URL', async ({ openTabs }) => {
       const tabs = await openTabs(2, { url: '', status: 'local' })
@@ -88,7 +89,7 @@ for (const [role, index] of [
 
     test('made while connecting is sent when the attempt succeeds', async ({ openTabs, server }) => {
       const tab = await connecting(openTabs, server)
-      await ask(tab, 'early')
+      await startRequest(tab, 'early')
       expect(await outcomeOf(tab, 'early')).toBe('pending')
       server.unstall({ admit: true })
       await settles(tab, 'early').toEqual({ value: { echo: 'early' } })
@@ -99,7 +100,7 @@ for (const [role, index] of [
       server,
     }) => {
       const tab = await connecting(openTabs, server)
-      await ask(tab, 'early')
+      await startRequest(tab, 'early')
       server.unstall({ admit: false })
       await settles(tab, 'early').toEqual({ value: false })
       await roundTrip(tab)
@@ -166,7 +167,7 @@ for (const [role, index] of [
 
     test('whose response is false rejects, since false means that nothing was sent', async ({ openTabs }) => {
       const tab = (await openTabs(2))[index]
-      await ask(tab, 'false', { answer: false })
+      await startRequest(tab, 'false', { answer: false })
       await settles(tab, 'false').toEqual({ error: 'bad-frame' })
     })
 
@@ -180,11 +181,11 @@ for (const [role, index] of [
         openTabs,
         server,
       }) => {
-        const [leader, heir, other] = await inFlight(openTabs, server)
-        await ask(other, 'held', { hold: 2 })
+        const [leader, successor, other] = await inFlight(openTabs, server)
+        await startRequest(other, 'held', { hold: 2 })
         await until(() => server.requests.length).toBe(2)
         await lose(leader)
-        for (const tab of [heir, other]) await settles(tab, 'held').toEqual({ error: 'interrupted' })
+        for (const tab of [successor, other]) await settles(tab, 'held').toEqual({ error: 'interrupted' })
         await roundTrip(other)
         expect(server.requests).toEqual([{ hold: true }, { hold: 2 }, 'last'])
       })
@@ -195,7 +196,7 @@ for (const [role, index] of [
       server.stall()
       await leader.close()
       await hasStatus(tab, 'connecting')
-      await ask(tab, 'between')
+      await startRequest(tab, 'between')
       await until(server.stalledCount).toBe(1)
       server.unstall({ admit: true })
       await settles(tab, 'between').toEqual({ value: { echo: 'between' } })
@@ -206,7 +207,7 @@ for (const [role, index] of [
       server,
     }) => {
       const [leader, tab] = await openTabs(2)
-      // To the leader, the pause has then lasted five seconds.
+      // Move the leader's clock on, so that the pause below seems to it to have lasted five seconds.
       await leader.evaluate(() => {
         const now = Date.now
         Date.now = () => now() + 5000
@@ -240,12 +241,12 @@ test('the code that awaits a response runs before the next push, in the middle o
     url: `ws://127.0.0.1:${server.address().port}`,
     attributes: 'codec="json"',
   })
-  for (const asker of tabs) {
+  for (const requester of tabs) {
     for (const tab of tabs) await tab.evaluate(() => (heard.length = 0))
-    await asker.evaluate(() => el.transact('state').then((message) => heard.push({ message })))
+    await requester.evaluate(() => el.transact('state').then((message) => heard.push({ message })))
     for (const tab of tabs)
       await until(() => messagesOf(tab)).toEqual(
-        burst('answered').filter((n) => n !== 'answered' || tab === asker),
+        burst('answered').filter((n) => n !== 'answered' || tab === requester),
       )
   }
   for (const socket of server.clients) socket.terminate()

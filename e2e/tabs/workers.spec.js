@@ -1,6 +1,6 @@
 import { expect, hasStatus, leads, messagesOf, test, until } from '../support/fixtures.js'
 
-const engine = (url) => `
+const workerSource = (url) => `
   import { StationClient } from '/dist/index.js'
   const station = new StationClient(${JSON.stringify(url)})
   station.addEventListener('message', async ({ detail }) => {
@@ -9,24 +9,24 @@ const engine = (url) => `
   station.whenOnline().then(() => station.relay('joined'))`
 
 for (const kind of ['Worker', 'SharedWorker']) {
-  const host = (site, server) =>
+  const pageWithWorker = (site, server) =>
     site.add(
-      `<script>window.worker = new ${kind}('${site.add(engine(server.url), { path: '/member.js' })}', { type: 'module' })</script>`,
+      `<script>window.worker = new ${kind}('${site.add(workerSource(server.url), { path: '/member.js' })}', { type: 'module' })</script>`,
     )
 
-  const report = (leader) => ['joined', 'ask', { leader, answer: { echo: 'from a worker' } }]
+  const expectedMessages = (leader) => ['joined', 'ask', { leader, answer: { echo: 'from a worker' } }]
 
-  test(`a ${kind} follows a tab: it hears, relays and asks over the tab's socket @main`, async ({
+  test(`a ${kind} follows a tab: it receives, relays and makes requests over the tab's socket @main`, async ({
     openTabs,
     visit,
     site,
     server,
   }) => {
     const [tab] = await openTabs(1)
-    await visit(host(site, server))
+    await visit(pageWithWorker(site, server))
     await until(() => messagesOf(tab)).toEqual(['joined'])
     await tab.evaluate(() => el.relay('ask'))
-    await until(() => server.messages).toEqual(report(false))
+    await until(() => server.messages).toEqual(expectedMessages(false))
     expect(server.admitted).toBe(1)
   })
 
@@ -36,20 +36,21 @@ for (const kind of ['Worker', 'SharedWorker']) {
     site,
     server,
   }) => {
-    const owner = await visit(host(site, server))
+    const owner = await visit(pageWithWorker(site, server))
     await until(() => server.messages).toEqual(['joined'])
     const [tab] = await openTabs(1)
     await tab.evaluate(() => el.relay('ask'))
-    await until(() => server.messages).toEqual(report(true))
+    await until(() => server.messages).toEqual(expectedMessages(true))
     expect(server.admitted).toBe(1)
 
-    // A worker that ends between a write and its mark has that written again. This comes behind the mark.
+    // If the worker ended between a write and its watermark, the next leader would write that message again.
+    // This push reaches the tab after the watermark.
     server.push('seen')
     await until(() => messagesOf(tab)).toContain('seen')
     await owner.close()
     await leads(tab)
     await hasStatus(tab, 'online')
     await tab.evaluate(() => el.relay('after'))
-    await until(() => server.messages).toEqual([...report(true), 'after'])
+    await until(() => server.messages).toEqual([...expectedMessages(true), 'after'])
   })
 }

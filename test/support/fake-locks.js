@@ -1,6 +1,6 @@
 /** Web Locks for a fake browser. Grants and steals reach a tab through its `lock` lane. */
 export class FakeLocks {
-  /** While this is an array, requests to hold a lock wait in it. */
+  /** A test sets this to an array to delay `hold()`. Each request waits in it, as a function for the test to call. */
   late
   /** The name of every lock that was stolen. */
   steals = []
@@ -18,15 +18,19 @@ export class FakeLocks {
 
   forTab(tab) {
     return {
-      hold: (name, signal, held, steal) =>
+      hold: (name, signal, onGranted, steal) =>
         new Promise((_, reject) => {
           if (tab.locks === 'refused') return reject(new Error('SecurityError'))
-          const request = () => this.#enqueue(name, { tab, signal, held, reject }, steal)
+          const request = () => this.#enqueue(name, { tab, signal, onGranted, reject }, steal)
           if (this.late) this.late.push(request)
           else request()
         }),
-      whenFree: (name, signal, then) => {
-        const leave = this.#enqueue(name, { tab, signal, held: () => (then(), leave()) })
+      whenFree: (name, signal, callback) => {
+        const onGranted = () => {
+          callback()
+          leave()
+        }
+        const leave = this.#enqueue(name, { tab, signal, onGranted })
       },
     }
   }
@@ -35,26 +39,29 @@ export class FakeLocks {
     for (const name of this.#queues.keys()) this.#dequeue(name, (request) => request.tab === tab)
   }
 
-  /** Returns what gives the place up. */
+  /** Queues a request. Returns a function that withdraws it, or releases the lock if it has been granted. */
   #enqueue(name, request, steal) {
     const leave = () => this.#dequeue(name, (other) => other === request)
     if (request.signal.aborted || request.tab.dead) return leave
     const queue = this.#queues.get(name) ?? []
-    const robbed = steal && queue.shift()
+    const formerHolder = steal ? queue.shift() : undefined
     if (steal) this.steals.push(name)
-    if (robbed) robbed.tab.lanes.lock.push(() => robbed.reject(new Error('AbortError')))
+    if (formerHolder) formerHolder.tab.lanes.lock.push(() => formerHolder.reject(new Error('AbortError')))
     this.#queues.set(name, steal ? [request, ...queue] : [...queue, request])
     request.signal.addEventListener('abort', leave)
     this.#dequeue(name, () => false)
     return leave
   }
 
+  /** Removes the requests that match, and grants the lock to the first of the rest. */
   #dequeue(name, matches) {
     const queue = this.#queues.get(name).filter((request) => !matches(request))
     this.#queues.set(name, queue)
     const [first] = queue
     if (!first || first.granted) return
     first.granted = true
-    first.tab.lanes.lock.push(() => first.signal.aborted || first.held())
+    first.tab.lanes.lock.push(() => {
+      if (!first.signal.aborted) first.onGranted()
+    })
   }
 }

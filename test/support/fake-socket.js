@@ -1,10 +1,13 @@
 import { encode } from '@msgpack/msgpack'
 
-/** A tab's socket to the world's station. What it raises reaches the tab through its `socket` lane. */
+/** A tab's socket to the world's station. Its events reach the tab through its `socket` lane. */
 export function openFakeSocket(world, tab, { url, protocols, signal, listener }) {
-  const fate = tab.station ?? world.station
-  if (fate === 'throw') throw new Error('Blocked: ws://station.invalid/room?token=secret')
-  const later = (task) => tab.lanes.socket.push(() => signal.aborted || task())
+  const outcome = tab.station ?? world.station
+  if (outcome === 'throw') throw new Error('Blocked: ws://station.invalid/room?token=secret')
+  const later = (task) =>
+    tab.lanes.socket.push(() => {
+      if (!signal.aborted) task()
+    })
   const socket = {
     at: world.now,
     tab,
@@ -18,11 +21,22 @@ export function openFakeSocket(world, tab, { url, protocols, signal, listener })
     get live() {
       return socket.open && !signal.aborted && !tab.dead
     },
-    accept: () => ((socket.open = true), later(listener.opened)),
+    accept() {
+      socket.open = true
+      later(listener.opened)
+    },
     push: (message) => later(() => listener.received(encode(message))),
-    drop: (code) => ((socket.open = false), later(() => listener.ended(code))),
+    drop(code) {
+      socket.open = false
+      later(() => listener.ended(code))
+    },
     backlog: () => socket.buffered,
-    closed: new Promise((resolve) => signal.addEventListener('abort', () => socket.stuck || resolve())),
+    /** Never resolves if a test has set `stuck`, which stands for a socket that cannot finish closing. */
+    closed: new Promise((resolve) => {
+      signal.addEventListener('abort', () => {
+        if (!socket.stuck) resolve()
+      })
+    }),
     send(frame) {
       if (!socket.live) return false
       const value = world.read(frame)
@@ -34,7 +48,7 @@ export function openFakeSocket(world, tab, { url, protocols, signal, listener })
     },
   }
   world.sockets.push(socket)
-  if (fate === 'open') socket.accept()
-  if (fate === 'refuse') socket.drop()
+  if (outcome === 'open') socket.accept()
+  if (outcome === 'refuse') socket.drop()
   return socket
 }

@@ -2,24 +2,28 @@ import { runtime } from '../../src/util/runtime.ts'
 import { World } from './world.js'
 
 /**
- * Gives each test of a suite a fresh world, whose clock the features use, and whose station passes each message on
- * to its other sockets. `renew` is for a test that needs many.
+ * Gives each test of a suite a fresh world, and passes it to `onWorld`. The features run on that world's clock, and its
+ * station forwards each message to its other sockets. Returns `renew`, for a test that needs more than one world.
  */
-export function useWorld(given) {
-  let world, undo
-  const end = () => {
+export function useWorld(onWorld) {
+  let world, restoreClock
+  const tearDown = () => {
     for (const { client } of world?.tabs ?? []) client.close()
-    undo?.()
+    restoreClock?.()
     localStorage.clear()
   }
   const renew = (election) => {
-    end()
+    tearDown()
     world = new World(election)
-    undo = world.lendClock(runtime)
-    world.onWrite = (value, from) => world.sockets.forEach((to) => to !== from && to.live && to.push(value))
-    given(world)
+    restoreClock = world.lendClock(runtime)
+    world.onWrite = (value, from) => {
+      world.sockets.forEach((to) => {
+        if (to !== from && to.live) to.push(value)
+      })
+    }
+    onWorld(world)
   }
   beforeEach(() => renew())
-  afterEach(end)
+  afterEach(tearDown)
   return renew
 }

@@ -1,7 +1,7 @@
 import { decode } from '@msgpack/msgpack'
 import { StationClient } from '../../src/client.ts'
 import { FakeLocks } from './fake-locks.js'
-import { FakeShelves } from './fake-shelf.js'
+import { FakeStorage } from './fake-storage.js'
 import { openFakeSocket } from './fake-socket.js'
 
 export const range = (count) => Array.from({ length: count }, (_, index) => index)
@@ -9,27 +9,29 @@ export const ELECTIONS = ['locks', 'heartbeat']
 
 /** Lets every pending microtask run. */
 export async function microtasks() {
-  for (let turn = 0; turn < 10; turn++) await null
+  for (let round = 0; round < 10; round++) await null
 }
 
 /**
  * A fake browser and station, on a clock that only `advance` moves. Each tab has separate lanes for its timers,
- * the bus, the lock, its socket and its storage. A lane keeps its order, and a test can hold one back to force a race.
+ * the bus, the lock, its socket and its storage. A lane is a queue of tasks that run in order. To force a race, a test
+ * holds a lane back by adding its name to `tab.held`.
  */
 export class World {
   now = 1_000_000
   tabs = []
   locks = new FakeLocks()
-  shelves = new FakeShelves()
+  /** The storage behind every tab's durable outbox. */
+  shelves = new FakeStorage()
   /** The options that every tab has. */
   options
-  /** Lanes that belong to no tab, such as the way to a station. */
+  /** Lanes that belong to no tab, such as the network link to a station. */
   network = []
   /** Every socket ever opened. */
   sockets = []
   /** What the station has received. */
   written = []
-  /** Every post but echoes. */
+  /** Every envelope that was posted, except echoes, which are the posts that also come back to their sender. */
   posts = []
   echoes = 0
   /** What becomes of an attempt to connect: `open`, `refuse`, `stall` or `throw`. */
@@ -37,10 +39,11 @@ export class World {
   /** What `navigator.onLine` says. */
   onLine = true
   random = () => 0
+  /** How the station decodes a frame. */
   read = decode
-  /** Stands in for what gathers a socket's frames. Without one, none are. */
+  /** A test may supply an inbound batcher. Without one, each frame from a socket is passed on by itself. */
   inboundBatcher
-  openSocket = (tab, wish) => openFakeSocket(this, tab, wish)
+  openSocket = (tab, request) => openFakeSocket(this, tab, request)
   #timers = new Set()
   #uids = 0
 
@@ -56,6 +59,7 @@ export class World {
     return this.sockets.at(-1)
   }
 
+  /** The tabs that have neither crashed nor closed their client. */
   get present() {
     return this.tabs.filter((tab) => !tab.dead && tab.client.status !== 'closed')
   }
@@ -65,10 +69,13 @@ export class World {
   }
 
   /**
-   * Opens a tab with one client, and notes what that raises. A test may give it these traits, now or later:
-   * `visible`, `throttle` (its timers fire only at multiples of this), `island` (it hears only tabs on the same),
-   * `station` (its own fate in place of the world's), `locks: 'refused'` and `bus: 'missing'`. `Client` stands in for
-   * the engine's class.
+   * Opens a tab with one client, and records the client's events. A test may give the tab these traits, now or later:
+   * - `visible`: its page is in view.
+   * - `throttle`: its timers fire only at multiples of this many milliseconds.
+   * - `island`: it receives posts only from tabs with the same value.
+   * - `station`: what becomes of its attempts to connect, in place of the world's `station`.
+   * - `locks: 'refused'` and `bus: 'missing'`: its page cannot use Web Locks, or has no BroadcastChannel.
+   * - `Client`: a class to use in place of `StationClient`.
    */
   open(options, url = 'ws://station.invalid/room', traits = {}) {
     const tab = {
@@ -81,7 +88,9 @@ export class World {
     Object.assign(tab, { messages: [], errors: [], changes: [], gaps: 0 })
     if (this.options) options = { ...this.options, ...options }
     this.tabs.push(tab)
-    const client = (tab.client = new (tab.Client ?? StationClient)(url, options, this.#platformFor(tab)))
+    const Client = tab.Client ?? StationClient
+    const client = new Client(url, options, this.#platformFor(tab))
+    tab.client = client
     client.addEventListener('message', ({ detail }) => tab.messages.push(detail))
     client.addEventListener('gap', () => tab.gaps++)
     client.addEventListener('error', (event) => {
@@ -92,11 +101,23 @@ export class World {
     client.addEventListener('statuschange', ({ detail }) => tab.changes.push(detail))
     client.addEventListener('leaderchange', ({ detail }) => tab.changes.push(detail ? 'leader' : 'follower'))
     tab.raise = (type) => tab.page.dispatchEvent(new Event(type))
-    tab.show = () => ((tab.visible = true), tab.raise('visibilitychange'))
-    tab.hang = () => (tab.hung = true)
-    // As Chromium does in a debugger, this also drops the posts that come meanwhile.
-    tab.pause = () => ((tab.hung = tab.deaf = true), (tab.lanes.bus.length = 0))
-    tab.wake = () => (tab.hung = tab.deaf = false)
+    tab.show = () => {
+      tab.visible = true
+      tab.raise('visibilitychange')
+    }
+    tab.hang = () => {
+      tab.hung = true
+    }
+    // Hangs the tab and also drops the posts that come meanwhile, as Chromium does while a debugger holds a tab.
+    tab.pause = () => {
+      tab.hung = true
+      tab.deaf = true
+      tab.lanes.bus.length = 0
+    }
+    tab.wake = () => {
+      tab.hung = false
+      tab.deaf = false
+    }
     tab.crash = () => {
       tab.dead = true
       this.locks.dropAllOf(tab)
@@ -128,17 +149,19 @@ export class World {
     if (!ready.length) return false
     const [lane, tasks] = ready[choice % ready.length]
     tasks.shift()()
-    // The station's promises run in longer chains.
-    for (let round = lane === 'network' ? 6 : 1; round--;) await microtasks()
+    // The station's promise chains are longer than a tab's, so they need more microtasks to finish.
+    const rounds = lane === 'network' ? 6 : 1
+    for (let round = 0; round < rounds; round++) await microtasks()
     return true
   }
 
   /** Runs all that is ready, with no time passing. */
   async settle() {
     for (let steps = 0; await this.step(this.choose?.() ?? steps); steps++)
-      if (steps > 50_000) throw new Error('The tabs never fall silent.')
+      if (steps > 50_000) throw new Error('The world did not settle: its tabs keep making new tasks.')
   }
 
+  /** Moves the clock forward, and runs each timer and all that follows from it on the way. */
   async advance(ms) {
     const end = this.now + ms
     for (;;) {
@@ -149,23 +172,27 @@ export class World {
       for (const timer of this.#timers) {
         if (timer.at > next) continue
         this.#timers.delete(timer)
-        timer.tab.lanes.timer.push(() => timer.signal.aborted || timer.then())
+        timer.tab.lanes.timer.push(() => {
+          if (!timer.signal.aborted) timer.callback()
+        })
       }
     }
     this.now = end
   }
 
-  /** Has the features, which take their clock from `runtime`, run on this world's. Returns what undoes that. */
+  /** Makes the features, which take their clock from `runtime`, use this world's. Returns a function that undoes it. */
   lendClock(runtime) {
     const before = { ...runtime }
     const lanes = { timer: [] }
     const { now, after, uid, random } = this.#platformFor({ lanes, page: new EventTarget() })
     this.network.push(lanes.timer)
     Object.assign(runtime, { now, after, uid, random })
-    return () => ['now', 'after', 'uid', 'random'].forEach((name) => (runtime[name] = before[name]))
+    return () => {
+      for (const name of ['now', 'after', 'uid', 'random']) runtime[name] = before[name]
+    }
   }
 
-  /** Posts as a stranger on every channel. */
+  /** Posts on every channel, as a script that is not a member could. */
   inject(data) {
     for (const tab of this.tabs)
       for (const channel of tab.channels) tab.lanes.bus.push(() => channel.receive(structuredClone(data)))
@@ -180,9 +207,9 @@ export class World {
       visible: () => !!tab.visible,
       seemsOffline: () => !this.onLine,
       onPage: (type, signal, listener) => tab.page.addEventListener(type, listener, { signal }),
-      after: (ms, signal, then) => {
+      after: (ms, signal, callback) => {
         const { throttle = 1 } = tab
-        const timer = { at: Math.ceil((this.now + ms) / throttle) * throttle, then, tab, signal }
+        const timer = { at: Math.ceil((this.now + ms) / throttle) * throttle, callback, tab, signal }
         if (!signal.aborted) this.#timers.add(timer)
         signal.addEventListener('abort', () => this.#timers.delete(timer))
       },
@@ -208,19 +235,25 @@ export class World {
           if (dead || deaf || channel === except || channel.name !== own.name || island !== tab.island)
             continue
           const copy = structuredClone(data)
-          lanes.bus.push(() => channels.has(channel) && channel.receive(copy))
+          lanes.bus.push(() => {
+            if (channels.has(channel)) channel.receive(copy)
+          })
         }
     }
     return { post: (data) => send(data, own), echo: (data) => send(data) }
   }
 }
 
-/** An object whose `outcome` follows a promise. */
+/** Returns an object whose `outcome` is 'pending', and later the promise's value or its error's code. */
 export function track(promise) {
   const tracked = { outcome: 'pending' }
   promise.then(
-    (value) => (tracked.outcome = value),
-    (error) => (tracked.outcome = error.code ?? error),
+    (value) => {
+      tracked.outcome = value
+    },
+    (error) => {
+      tracked.outcome = error.code ?? error
+    },
   )
   return tracked
 }
