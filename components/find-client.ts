@@ -1,7 +1,7 @@
 // Finds the `<station-client>` that another element should use, and watches the page for one that comes later.
 import { StationError } from '../src/errors.js'
 import { groupKeyOf } from '../src/features/follow-group.js'
-import { clientSelector } from './client-tags.js'
+import { clientSelector, notifyWaiting, waitingForClient } from './client-tags.js'
 import { addsOrRemoves, containsMatch } from './dom.js'
 import type { StationClientElement } from './station-client-element.js'
 
@@ -51,8 +51,7 @@ export function findClient(element: Element, id?: string): StationClientElement 
   return clients[0] ?? notFound(`found no <station-client>. Add one to the page.`)
 }
 
-/** The callbacks of all the elements that are waiting for a client. They share one observer. */
-const callbacks = new Set<() => void>()
+/** All the elements that are waiting for a client share one observer. */
 let observer: MutationObserver | undefined
 
 /** Whether a mutation may have added a client, removed one, or changed the `id` of one. */
@@ -64,14 +63,13 @@ function affectsClients(record: MutationRecord): boolean {
 /** Calls `callback` whenever the clients that `element` can find may have changed, until `signal` aborts. */
 export function awaitClient(element: Element, signal: AbortSignal, callback: () => void): void {
   observer ??= new MutationObserver((records) => {
-    if (!records.some(affectsClients)) return
-    for (const notify of [...callbacks]) notify()
+    if (records.some(affectsClients)) notifyWaiting()
   })
   for (const { root } of treesOf(element))
     observer.observe(root, { childList: true, subtree: true, attributeFilter: ['id'] })
-  callbacks.add(callback)
+  waitingForClient.add(callback)
   signal.addEventListener('abort', () => {
-    callbacks.delete(callback)
-    if (!callbacks.size) observer?.disconnect()
+    waitingForClient.delete(callback)
+    if (!waitingForClient.size) observer?.disconnect()
   })
 }

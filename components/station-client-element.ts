@@ -1,4 +1,4 @@
-import { css, type LitElement, type PropertyDeclarations } from 'lit'
+import { css, type LitElement, type PropertyDeclarations, type PropertyValues } from 'lit'
 import { StationClient, type Mechanism } from '../src/client.js'
 import {
   OWNER,
@@ -27,7 +27,6 @@ import { toFlag, toKeyword, toMessage, toNames, toNumber, toNumbers } from './at
 import { addClientTag } from './client-tags.js'
 import { EngineController } from './controllers/engine-controller.js'
 import { DETACHED, OUTPUTS, OutputsController } from './controllers/outputs-controller.js'
-import { ViewController } from './controllers/view-controller.js'
 import type { EarlyCalls } from './early-calls.js'
 import type { StationClientChangeEvent } from './events.js'
 import { StationElement, type EventHandler } from './station-element.js'
@@ -157,11 +156,10 @@ export class StationClientElement<T = unknown> extends StationElement {
   /** Logs elections, connections and traffic to the console. */
   declare debug?: boolean
 
-  readonly #outputs: OutputsController = new OutputsController(this, () => this.#engine.client ?? DETACHED)
-  readonly #view: ViewController = new ViewController(
+  readonly #outputs: OutputsController = new OutputsController(
     this,
-    document.createElement('slot'),
-    this.#outputs.statusSlot,
+    () => this.#engine.client ?? DETACHED,
+    () => this.redrawSubclass(),
   )
   readonly #engine: EngineController<T> = new EngineController<T>(this, this.#outputs)
 
@@ -311,9 +309,15 @@ export class StationClientElement<T = unknown> extends StationElement {
   }
 
   /** @ignore */
+  override connectedCallback(): void {
+    super.connectedCallback()
+    this.#engine.sync()
+  }
+
+  /** @ignore */
   override requestUpdate(...change: Parameters<LitElement['requestUpdate']>): void {
     // Lit's constructor calls this before there are any private fields.
-    if (change.length && #engine in this) this.#engine.propertyChanged()
+    if (#engine in this) this.#engine.propertyChanged()
     super.requestUpdate(...change)
   }
 
@@ -324,9 +328,14 @@ export class StationClientElement<T = unknown> extends StationElement {
     else super.attributeChangedCallback(name, old, value)
   }
 
-  /** Draws the default slot and the slot of the present status. A subclass can put `super.render()` in its template. */
-  protected override render(): unknown {
-    return this.#view.nodes
+  /** @ignore */
+  protected override updated(_changed?: PropertyValues): void {
+    this.#engine.sync()
+  }
+
+  /** @ignore */
+  protected override createOwnNodes(): Node[] {
+    return [document.createElement('slot'), this.#outputs.createStatusSlot()]
   }
 
   get #engineOrQueue(): StationClient<T> | EarlyCalls<T> {

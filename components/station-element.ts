@@ -1,4 +1,5 @@
 import { LitElement } from 'lit'
+import { ViewController } from './controllers/view-controller.js'
 
 /** The type of an `on…` property. */
 export type EventHandler<Of extends Event> = ((event: Of) => void) | null
@@ -8,6 +9,7 @@ export abstract class StationElement extends LitElement {
   /** The tag that `define()` uses by default. */
   static readonly defaultTag: string
 
+  readonly #view = new ViewController(this)
   readonly #handlers = new Map<string, (event: Event) => void>()
   readonly #callHandler = (event: Event): void => this.#handlers.get(event.type)?.call(this, event)
 
@@ -45,6 +47,34 @@ export abstract class StationElement extends LitElement {
     super.connectedCallback()
     // Lit holds back the properties that were set before the element was defined, until its first update.
     this.performUpdate()
+  }
+
+  /** @ignore */
+  protected override createRenderRoot(): HTMLElement | DocumentFragment {
+    const root = super.createRenderRoot()
+    this.#view.mount(root, this.createOwnNodes())
+    return root
+  }
+
+  /** Draws the element's own slots and parts. A subclass can put `super.render()` in its template. */
+  protected override render(): unknown {
+    return this.#view.nodes
+  }
+
+  /**
+   * Returns what `render()` draws. It is called once.
+   * @ignore
+   */
+  protected createOwnNodes(): Node[] {
+    return []
+  }
+
+  /**
+   * Has a subclass's `render()` run again, after a change of state. The element's own nodes are changed in place.
+   * @ignore
+   */
+  protected redrawSubclass(): void {
+    if (this.render !== StationElement.prototype.render) this.requestUpdate()
   }
 
   /** @ignore */

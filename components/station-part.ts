@@ -48,9 +48,8 @@ export abstract class StationPart extends StationElement {
   }
 
   /** @ignore */
-  protected override updated(changed?: PropertyValues): void {
-    // An update that only draws a new state needs no search.
-    if (changed?.size !== 0) this.#finder.search()
+  protected override updated(_changed?: PropertyValues): void {
+    this.#finder.search()
   }
 
   /**

@@ -58,7 +58,99 @@ describe('a subclass of <station-client>', () => {
   })
 })
 
+describe("a subclass's own lifecycle", () => {
+  it('keeps the slots when it changes to a template without super.render()', async () => {
+    const tag = newName()
+    class Switching extends StationClientElement {
+      render() {
+        return this.status === 'closed' && this.hasUpdated ? html`<p>closed</p>` : super.render()
+      }
+    }
+    Switching.define(tag)
+    const [first] = await pair(tag)
+    first.close()
+    await first.updateComplete
+    expect([shown(first), slotsOf(first)]).to.eql(['closed', ['', 'closed']])
+  })
+
+  it('has no slots if it draws in the light DOM', async () => {
+    const tag = newName()
+    class Light extends StationClientElement {
+      createRenderRoot() {
+        return this
+      }
+    }
+    Light.define(tag)
+    const [first] = await pair(tag)
+    expect(first.children.length).to.equal(0)
+  })
+
+  it('is not updated by its own relays', async () => {
+    const tag = newName()
+    let updates = 0
+    class Reporting extends StationClientElement {
+      render() {
+        return html`<p>${this.status}</p>`
+      }
+      updated() {
+        super.updated()
+        updates++
+      }
+    }
+    Reporting.define(tag)
+    const element = Object.assign(document.createElement(tag), {
+      transport: () => ({ send() {} }),
+      url: '/' + tag,
+    })
+    ;(await fixture('<div></div>')).append(element)
+    await waitUntil(() => element.leader && !element.isUpdatePending)
+    const before = updates
+    element.relay('waits')
+    await oneEvent(element, 'pendingchange')
+    await element.updateComplete
+    expect([element.pending, updates]).to.eql([1, before])
+  })
+
+  it('gets its first engine after firstUpdated()', async () => {
+    const tag = newName()
+    const engines = []
+    class Late extends StationClientElement {
+      firstUpdated() {
+        this.addEventListener('clientchange', ({ detail }) => engines.push(detail))
+        this.group = tag
+      }
+    }
+    Late.define(tag)
+    const element = await fixture(`<${tag}></${tag}>`)
+    expect(engines).to.eql([element.client])
+  })
+
+  it('has a property applied by a bare requestUpdate()', async () => {
+    const tag = newName()
+    let user = 'first'
+    class Computed extends StationClientElement {
+      get group() {
+        return tag + user
+      }
+    }
+    Computed.define(tag)
+    const element = await fixture(`<${tag}></${tag}>`)
+    const { client } = element
+    user = 'second'
+    element.requestUpdate()
+    await element.updateComplete
+    expect(client.status).to.equal('closed')
+  })
+})
+
 describe('define()', () => {
+  it('lets an element that is already waiting find the new tag', async () => {
+    const tag = newName()
+    const client = await fixture(`<${tag} group="${tag}"><station-text></station-text></${tag}>`)
+    StationClientElement.define(tag)
+    expect(client.firstElementChild.station).to.equal(client)
+  })
+
   it('gives the element a second tag, by which other elements find it', async () => {
     const tag = newName()
     const Defined = StationClientElement.define(tag)
@@ -193,6 +285,16 @@ describe('StationController', () => {
     await oneEvent(station, 'message')
     expect([received, station.status]).to.eql([['attached'], 'local'])
     station.close()
+  })
+
+  it("keeps a given client's last message when its host is moved", async () => {
+    const [first, second] = await pair()
+    const host = first.appendChild(document.createElement(defineHost({ station: second })))
+    first.relay('kept')
+    await oneEvent(second, 'message')
+    second.append(host)
+    await host.updateComplete
+    expect(shown(host)).to.equal('local kept')
   })
 
   it('throws for a bad option', () => {

@@ -36,8 +36,7 @@ export class EngineController<T> implements ReactiveController {
   readonly #report: Report
   /** The `url` and options that `client` has. */
   #applied: Record<string, unknown> = {}
-  /** `unready` lasts until Lit's first update has restored the properties that were set before the definition. */
-  #properties: 'unready' | 'changed' | 'applied' = 'unready'
+  #havePropertiesChanged = true
 
   constructor(host: EngineHost, listener: EngineListener) {
     // Bad options are reported by the engine, once there is one.
@@ -51,7 +50,7 @@ export class EngineController<T> implements ReactiveController {
   }
 
   get current(): StationClient<T> | undefined {
-    this.#sync()
+    this.sync()
     return this.client
   }
 
@@ -62,16 +61,7 @@ export class EngineController<T> implements ReactiveController {
   }
 
   propertyChanged(): void {
-    if (this.#properties === 'applied') this.#properties = 'changed'
-  }
-
-  hostConnected(): void {
-    this.#sync()
-  }
-
-  hostUpdated(): void {
-    if (this.#properties === 'unready') this.#properties = 'changed'
-    this.#sync()
+    this.#havePropertiesChanged = true
   }
 
   hostDisconnected(): void {
@@ -81,12 +71,14 @@ export class EngineController<T> implements ReactiveController {
     })
   }
 
-  #sync(): void {
-    const { url, isConnected } = this.#host
-    if (this.#properties === 'unready' || !(isConnected || this.client)) return
-    if (this.client && this.#properties === 'applied') return
+  /** Makes, replaces or configures the engine, to match the host's properties. */
+  sync(): void {
+    const { url, isConnected, hasUpdated } = this.#host
+    // Until its first update, Lit has not restored the properties that were set before the element was defined.
+    if (!hasUpdated || !(isConnected || this.client)) return
+    if (this.client && !this.#havePropertiesChanged) return
     // A URL object can change without being set, so it is compared every time.
-    this.#properties = url && typeof url === 'object' ? 'changed' : 'applied'
+    this.#havePropertiesChanged = !!url && typeof url === 'object'
     const { options } = this
     const before = this.#applied
     const now: Record<string, unknown> = { ...options, url: String(url ?? '') }

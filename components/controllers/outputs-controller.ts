@@ -13,15 +13,16 @@ export const DETACHED: ClientState = { leader: false, online: false, status: 'cl
  * once rather than in Lit's next update, so that a listener never finds the attributes behind the properties.
  */
 export class OutputsController implements ReactiveController {
-  /** Named after the status, so that it shows the children that are meant for that status. */
-  readonly statusSlot = document.createElement('slot')
   readonly #host: ReactiveElement
   readonly #state: () => ClientState
   readonly #customStates: CustomStateSet | undefined
   readonly #emitStateChanges: () => void
   readonly #emitPendingChange: () => void
+  readonly #redraw: () => void
+  #statusSlot?: HTMLSlotElement
 
-  constructor(host: ReactiveElement, state: () => ClientState) {
+  constructor(host: ReactiveElement, state: () => ClientState, redraw: () => void) {
+    this.#redraw = redraw
     this.#host = host
     this.#state = state
     this.#customStates = host.attachInternals?.().states
@@ -34,22 +35,29 @@ export class OutputsController implements ReactiveController {
     this.reflect()
   }
 
+  /** The slot is named after the status, so that it shows the children that are meant for that status. */
+  createStatusSlot(): HTMLSlotElement {
+    this.#statusSlot = document.createElement('slot')
+    this.reflect()
+    return this.#statusSlot
+  }
+
   stateChanged(): void {
     this.reflect()
+    this.#redraw()
     this.#emitStateChanges()
     this.pendingChanged()
   }
 
+  /** This draws nothing. A subclass that relays in `updated()` would otherwise update for ever. */
   pendingChanged(): void {
     this.#emitPendingChange()
-    // A subclass may draw the state in its `render()`.
-    this.#host.requestUpdate()
   }
 
   reflect(): void {
     const host = this.#host
     const state = this.#state()
-    this.statusSlot.name = state.status
+    if (this.#statusSlot) this.#statusSlot.name = state.status
     for (const name of OUTPUTS) {
       const value = state[name] === true ? '' : state[name]
       if (value === false) host.removeAttribute(name)

@@ -38,6 +38,8 @@ export class StationController<T = unknown> implements ReactiveController {
   readonly #finder?: ClientFinder
   readonly #listening = new AbortScopes()
   #station?: Source<T>
+  /** The engine that `message` came from. */
+  #engine?: StationClient<T>
 
   /** @throws {StationError} `bad-option`. */
   constructor(host: ReactiveControllerHost & HTMLElement, options?: StationControllerOptions<T>) {
@@ -112,8 +114,10 @@ export class StationController<T = unknown> implements ReactiveController {
     const signal = this.#listening.next()
     const redraw = (): void => this.#host.requestUpdate()
     // Another engine may be another user's, so the last one's message must not stay on show.
-    const forgetMessage = (): void => {
-      this.message = undefined
+    const followEngine = (): void => {
+      const engine = station && 'client' in station ? station.client : station
+      if (engine !== this.#engine) this.message = undefined
+      this.#engine = engine
       redraw()
     }
     const onMessage = (event: Event): void => {
@@ -126,9 +130,9 @@ export class StationController<T = unknown> implements ReactiveController {
     const target: EventTarget | undefined = station
     for (const type of ['statuschange', 'leaderchange', 'pendingchange'])
       target?.addEventListener(type, redraw, { signal })
-    target?.addEventListener('clientchange', forgetMessage, { signal })
+    target?.addEventListener('clientchange', followEngine, { signal })
     target?.addEventListener('message', onMessage, { signal })
-    forgetMessage()
+    followEngine()
   }
 }
 

@@ -8,7 +8,6 @@ import { runtime } from '../../src/util/runtime.js'
 import { cleanUrl } from '../../src/util/text.js'
 import { duration, type Rule } from '../../src/util/validate.js'
 import { toFlag, toKeyword, toName, toNumber } from '../attributes.js'
-import { ViewController } from '../controllers/view-controller.js'
 import { createElement } from '../dom.js'
 import { StationAnswerEvent } from '../events.js'
 import { textOf, valueAt } from '../show-value.js'
@@ -116,7 +115,6 @@ export class StationFormElement extends StationPart {
   readonly #submissions = new AbortScopes()
   readonly #status = createElement('div', { part: 'status idle', role: 'status' })
   readonly #repeatNotice = createElement('slot', { name: 'again' }, ' This was submitted already.')
-  readonly #view = new ViewController(this, createElement('slot'), this.#status)
 
   constructor() {
     super()
@@ -152,9 +150,9 @@ export class StationFormElement extends StationPart {
     super.connectedCallback()
   }
 
-  /** Draws the slot for the form, and the status line. A subclass can put `super.render()` in its template. */
-  protected override render(): unknown {
-    return this.#view.nodes
+  /** @ignore */
+  protected override createOwnNodes(): Node[] {
+    return [createElement('slot'), this.#status]
   }
 
   /** @ignore */
@@ -275,8 +273,7 @@ export class StationFormElement extends StationPart {
     this.#status.setAttribute('part', `status ${state}`)
     this.#status.replaceChildren(createElement('slot', { name: state }, text), ...extraNodes)
     this.#reflectState()
-    // A subclass may draw the state in its `render()`.
-    this.requestUpdate()
+    this.redrawSubclass()
   }
 
   #reflectState(): void {

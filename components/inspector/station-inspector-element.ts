@@ -6,7 +6,6 @@ import { runtime } from '../../src/util/runtime.js'
 import { cleanUrl, withoutSecrets } from '../../src/util/text.js'
 import { between } from '../../src/util/validate.js'
 import { toNumber } from '../attributes.js'
-import { ViewController } from '../controllers/view-controller.js'
 import { createElement, setText } from '../dom.js'
 import { textOf } from '../show-value.js'
 import { StationPart } from '../station-part.js'
@@ -62,16 +61,15 @@ export class StationInspectorElement extends StationPart {
   readonly #valueElements = new Map(
     FACTS.map((fact) => [fact, createElement('dd', { part: `value ${fact.toLowerCase()}` })]),
   )
-  readonly #view = new ViewController(this, this.#createPanel())
 
   constructor() {
     super()
     this.#showFacts()
   }
 
-  /** Draws the panel. A subclass can put `super.render()` in its template. */
-  protected override render(): unknown {
-    return this.#view.nodes
+  /** @ignore */
+  protected override createOwnNodes(): Node[] {
+    return [this.#createPanel()]
   }
 
   /** @ignore */

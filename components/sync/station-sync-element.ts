@@ -2,7 +2,6 @@ import { css, type PropertyDeclarations } from 'lit'
 import { StationError } from '../../src/errors.js'
 import { StateView } from '../../src/features/state/shared-state.js'
 import { toFlag, toName } from '../attributes.js'
-import { ViewController } from '../controllers/view-controller.js'
 import { createElement } from '../dom.js'
 import type { StationClientElement } from '../station-client-element.js'
 import { StationPart } from '../station-part.js'
@@ -44,11 +43,10 @@ export class StationSyncElement extends StationPart {
 
   /** Identifies the shared state. It is replaced by a new object whenever the name or the group changes. */
   #stateToken: { name?: string } = {}
-  readonly #view = new ViewController(this, createElement('slot'))
 
-  /** Draws the slot for the fields. A subclass can put `super.render()` in its template. */
-  protected override render(): unknown {
-    return this.#view.nodes
+  /** @ignore */
+  protected override createOwnNodes(): Node[] {
+    return [createElement('slot')]
   }
 
   /** @ignore */

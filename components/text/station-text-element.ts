@@ -1,6 +1,5 @@
 import { css, type PropertyDeclarations } from 'lit'
 import { toName } from '../attributes.js'
-import { ViewController } from '../controllers/view-controller.js'
 import { createElement, setText } from '../dom.js'
 import { textOf, valueAt } from '../show-value.js'
 import { StationPart } from '../station-part.js'
@@ -42,11 +41,10 @@ export class StationTextElement extends StationPart {
 
   readonly #placeholder = createElement('slot')
   readonly #text = createElement('span', { part: 'value', hidden: '' })
-  readonly #view = new ViewController(this, this.#placeholder, this.#text)
 
-  /** Draws the placeholder and the text. A subclass can put `super.render()` in its template. */
-  protected override render(): unknown {
-    return this.#view.nodes
+  /** @ignore */
+  protected override createOwnNodes(): Node[] {
+    return [this.#placeholder, this.#text]
   }
 
   /** @ignore */
