@@ -329,6 +329,7 @@ export class StationClientElement<T = unknown> extends StationElement {
   }
 
   /** @ignore */
+  // eslint-disable-next-line @typescript-eslint/no-unused-vars -- A subclass may pass this to `super.updated()`.
   protected override updated(_changed?: PropertyValues): void {
     this.#engine.sync()
   }

@@ -48,6 +48,7 @@ export abstract class StationPart extends StationElement {
   }
 
   /** @ignore */
+  // eslint-disable-next-line @typescript-eslint/no-unused-vars -- A subclass may pass this to `super.updated()`.
   protected override updated(_changed?: PropertyValues): void {
     this.#finder.search()
   }

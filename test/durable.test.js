@@ -13,7 +13,7 @@ for (const reliable of [false, true])
       arrived = reliable ? new FakeStation(world).effects : world.written
     })
 
-    const rows = () => [...world.shelves.groups.values()].flat()
+    const rows = () => [...world.storage.groups.values()].flat()
 
     /** One visit to the site: opens a tab, relays the messages, and crashes the tab. */
     async function visit(...messages) {
@@ -30,7 +30,7 @@ for (const reliable of [false, true])
       const tab = await visit('now')
       await visit()
       expect(arrived).to.eql([...range(12).flatMap((n) => [`${n}a`, `${n}b`]), 'now'])
-      expect([tab.errors, tab.gaps, world.shelves.relayCount]).to.eql([[], 0, 0])
+      expect([tab.errors, tab.gaps, world.storage.relayCount]).to.eql([[], 0, 0])
     })
 
     it('stores no request and no local relay, and is not held up by the holes that they leave in the stream', async () => {
@@ -53,7 +53,7 @@ for (const reliable of [false, true])
       const [leader, member] = [world.open(), world.open({ lead: 'never' })]
       for (const [message, failure] of [['large', 'QuotaExceededError'], ['small']]) {
         await world.settle()
-        world.shelves.failure = failure
+        world.storage.failure = failure
         member.client.relay(message)
       }
       await world.settle()
@@ -82,12 +82,12 @@ for (const reliable of [false, true])
 
     it('sends a relay that its sender could not store, after the only remaining page freezes and resumes', async () => {
       const [leader, follower] = await world.openSettled(2)
-      world.shelves.failure = 'QuotaExceededError'
+      world.storage.failure = 'QuotaExceededError'
       follower.client.relay('left')
       await world.settle()
       follower.client.close()
       await world.settle()
-      world.shelves.failure = undefined
+      world.storage.failure = undefined
       leader.raise('freeze')
       world.station = 'open'
       leader.raise('resume')
@@ -115,7 +115,7 @@ for (const reliable of [false, true])
       await world.settle()
       world.station = 'open'
       await world.advance(31_000)
-      expect([arrived, leader.client.pending, world.shelves.relayCount]).to.eql([[], 0, 0])
+      expect([arrived, leader.client.pending, world.storage.relayCount]).to.eql([[], 0, 0])
     })
 
     it('clear() also drops what a new leader has read from storage, and not yet queued', async () => {
@@ -137,7 +137,7 @@ for (const reliable of [false, true])
       tab.held.add('disk')
       const cleared = track(tab.client.clear())
       await world.settle()
-      world.shelves.failure = 'QuotaExceededError'
+      world.storage.failure = 'QuotaExceededError'
       tab.held.clear()
       await world.settle()
       expect(cleared.outcome).to.equal('storage')
@@ -159,7 +159,7 @@ for (const reliable of [false, true])
       expect(flushed.outcome).to.equal('pending')
       follower.held.clear()
       await world.settle()
-      expect([flushed.outcome, world.shelves.relayCount]).to.eql([undefined, 1])
+      expect([flushed.outcome, world.storage.relayCount]).to.eql([undefined, 1])
     })
 
     it('raises no error when the last member closes with relays stored', async () => {
@@ -167,7 +167,7 @@ for (const reliable of [false, true])
       tab.client.relay('kept')
       tab.client.close()
       await world.settle()
-      expect([tab.errors, world.shelves.relayCount, world.timerCount]).to.eql([[], 1, 0])
+      expect([tab.errors, world.storage.relayCount, world.timerCount]).to.eql([[], 1, 0])
     })
 
     it('keeps the order of relays between which the clock was set back', async () => {
@@ -185,13 +185,13 @@ for (const reliable of [false, true])
 
     it('retries a failed write to storage on flush()', async () => {
       const [tab] = await world.openSettled(1)
-      world.shelves.failure = 'UnknownError'
+      world.storage.failure = 'UnknownError'
       tab.client.relay('unlucky')
       await world.settle()
-      world.shelves.failure = undefined
+      world.storage.failure = undefined
       const flushed = track(tab.client.flush())
       await world.settle()
-      expect([tab.errors, flushed.outcome, world.shelves.relayCount]).to.eql([['storage'], undefined, 1])
+      expect([tab.errors, flushed.outcome, world.storage.relayCount]).to.eql([['storage'], undefined, 1])
     })
 
     const whileCached = {
@@ -220,7 +220,7 @@ for (const reliable of [false, true])
       world.station = 'open'
       world.options.group = 'bob'
       await visit('for bob')
-      expect([arrived, world.shelves.relayCount]).to.eql([['for bob'], 1])
+      expect([arrived, world.storage.relayCount]).to.eql([['for bob'], 1])
     })
 
     it("clear() drops every member's relays and the stored ones, and none that comes after it", async () => {
@@ -233,7 +233,7 @@ for (const reliable of [false, true])
       follower.client.relay('later')
       await world.settle()
       expect([flushed.outcome, cleared.outcome]).to.eql(['interrupted', undefined])
-      expect([leader.client.pending, world.shelves.relayCount]).to.eql([1, 1])
+      expect([leader.client.pending, world.storage.relayCount]).to.eql([1, 1])
       world.station = 'open'
       await world.advance(31_000)
       expect([arrived, leader.errors]).to.eql([['later'], []])
@@ -247,12 +247,12 @@ for (const reliable of [false, true])
         if (closed) client.close()
         const cleared = track(client.clear())
         await visit()
-        expect([cleared.outcome, arrived, world.shelves.relayCount]).to.eql([undefined, [], 0])
+        expect([cleared.outcome, arrived, world.storage.relayCount]).to.eql([undefined, [], 0])
       })
 
     for (const failure of ['SecurityError', 'QuotaExceededError', 'silent'])
       it(`reports storage that fails with ${failure}, and goes on in memory`, async () => {
-        world.shelves.failure = failure
+        world.storage.failure = failure
         const [tab] = await world.openSettled(1)
         tab.client.relay('in memory')
         const [offline, cleared] = [track(tab.client.flush()), track(world.open({ group: 2 }).client.clear())]
@@ -276,7 +276,7 @@ for (const reliable of [false, true])
       world.station = 'open'
       const tab = world.open()
       await world.advance(SUPPLY_MS)
-      expect([tab.errors, arrived, world.shelves.relayCount]).to.eql([['storage'], ['a', 'e'], 0])
+      expect([tab.errors, arrived, world.storage.relayCount]).to.eql([['storage'], ['a', 'e'], 0])
     })
 
     it("forgets a finished visit's watermark after a day", async () => {
@@ -309,7 +309,7 @@ describe('a durable and reliable outbox whose acknowledgement never came', () =>
         if (restarts) station.restart()
         const [second] = await world.openSettled(1)
         expect([station.effects.length, second.gaps]).to.eql(restarts ? [2, 1] : [1, 0])
-        expect(world.shelves.relayCount).to.equal(0)
+        expect(world.storage.relayCount).to.equal(0)
       },
     )
 })
@@ -345,11 +345,11 @@ describe('a durable and reliable group', () => {
 
   it('raises gap on the visit after one that could not read storage', async () => {
     await crashUnacknowledged()
-    world.shelves.failure = 'UnknownError'
+    world.storage.failure = 'UnknownError'
     const second = world.open()
     second.held.add('socket')
     await world.advance(10)
-    world.shelves.failure = undefined
+    world.storage.failure = undefined
     second.held.clear()
     await world.advance(10)
     second.crash()
@@ -442,7 +442,7 @@ describe('a plain outbox in memory', () => {
     expect([follower.client.pending, ...waits.map(({ outcome }) => outcome)]).to.eql([1, 'pending', 'enough'])
     world.station = 'open'
     await world.advance(1000)
-    expect([world.written, waits[0].outcome, world.shelves.groups.size]).to.eql([['kept'], undefined, 0])
+    expect([world.written, waits[0].outcome, world.storage.groups.size]).to.eql([['kept'], undefined, 0])
   })
 
   it('is emptied by the clear() of a member that has only just joined', async () => {

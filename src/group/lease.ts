@@ -17,7 +17,7 @@ export interface LeaseDeps {
 
 /**
  * A leader's proof that it still leads. A leader that was paused and replaced wakes with no notice of either, and its
- * timers, its socket and old posts may all run before it reads the news. So a leader acts only while the last echo that
+ * timers, its socket and old posts may all run before it reads the announcement. So a leader acts only while the last echo that
  * it read back is recent. The other members hear that echo too, and they replace no leader whose last one is as recent.
  */
 export class Lease {

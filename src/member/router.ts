@@ -155,7 +155,7 @@ export class Router {
     const { requests, dispatcher, session } = this.#member
     const { from, faults = [], marks, link } = update
     let { frames = [] } = update
-    // A later post, or news of the socket, stays behind the scheduled frames. Whatever a listener brings about goes
+    // A later post, or a change of status, stays behind the scheduled frames. Whatever a listener brings about goes
     // ahead of them, as it would if they were still unread in the socket.
     if (update.gathered) frames = this.#scheduler.schedule(frames)
     else if (from || update.frames || link) this.#scheduler.flush()

@@ -93,7 +93,7 @@ export class ReliableSimulation {
 
     expect([world.leaders.length, world.sockets.filter(({ live }) => live).length]).to.eql([1, 1])
     for (const { client } of present) expect([client.status, client.pending]).to.eql(['online', 0])
-    if (world.options.durable) expect(world.shelves.relayCount, 'storage is emptied').to.equal(0)
+    if (world.options.durable) expect(world.storage.relayCount, 'storage is emptied').to.equal(0)
 
     for (const { n, keepers, flushed } of this.#relays) {
       const isSafe = flushed.outcome === undefined || present.some((tab) => keepers.has(tab))

@@ -22,7 +22,7 @@ export class World {
   tabs = []
   locks = new FakeLocks()
   /** The storage behind every tab's durable outbox. */
-  shelves = new FakeStorage()
+  storage = new FakeStorage()
   /** The options that every tab has. */
   options
   /** Lanes that belong to no tab, such as the network link to a station. */
@@ -218,7 +218,7 @@ export class World {
       transport: (url, protocols, signal, listener) =>
         this.openSocket(tab, { url, protocols, signal, listener }),
       inboundBatcher: this.inboundBatcher,
-      outboxStorage: (group) => this.shelves.open(tab, group),
+      outboxStorage: (group) => this.storage.open(tab, group),
     }
   }
 
