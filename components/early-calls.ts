@@ -1,5 +1,12 @@
 import type { StationClient } from '../src/client.js'
-import { closedError, queueFullError, relayInDoubtError, StationError, type Report } from '../src/errors.js'
+import {
+  closedError,
+  errorOf,
+  queueFullError,
+  relayInDoubtError,
+  type Report,
+  type StationError,
+} from '../src/errors.js'
 import {
   readOptions,
   type RelayOptions,
@@ -57,10 +64,11 @@ export class EarlyCalls<T> {
     this.#enqueue(
       (client) => {
         if (!client)
-          throw new StationError(
+          throw errorOf(
             'closed',
+            'group-changed',
             'The element left its group before it could send this message.',
-            copy,
+            { data: copy },
           )
         client.relay(copy as T, validOptions)
       },

@@ -1,5 +1,5 @@
 // Finds the `<station-client>` that another element should use, and watches the page for one that comes later.
-import { StationError } from '../src/errors.js'
+import { errorOf, type StationError } from '../src/errors.js'
 import { groupKeyOf } from '../src/features/follow-group.js'
 import { clientSelector, notifyWaiting, waitingForClient } from './client-tags.js'
 import { addsOrRemoves, containsMatch } from './dom.js'
@@ -32,7 +32,7 @@ export function findClient(element: Element, id?: string): StationClientElement 
   const selector = clientSelector()
   const trees = treesOf(element)
   const notFound = (reason: string): StationError =>
-    new StationError('bad-option', `<${element.localName}> ${reason}`)
+    errorOf('bad-option', 'no-client', `<${element.localName}> ${reason}`)
   if (!id) {
     const nearest = trees.map(({ start }) => start.closest<StationClientElement>(selector)).find(Boolean)
     if (nearest) return nearest

@@ -1,5 +1,5 @@
 import type { StationClient } from '../src/client.js'
-import { StationError, type Report } from '../src/errors.js'
+import { errorOf, type Report, type StationError } from '../src/errors.js'
 import { readOptions, type SubscribeOptions } from '../src/options.js'
 import { releasable } from '../src/util/abort.js'
 import { encode } from '../src/wire/codec.js'
@@ -58,11 +58,9 @@ export class StandingCalls<T> {
     for (const subscription of [...this.#subscriptions]) {
       try {
         if (isForAnotherGroup(subscription.target, current))
-          throw new StationError(
-            'closed',
-            'The element changed its group. Subscribe again.',
-            subscription.message,
-          )
+          throw errorOf('closed', 'group-changed', 'The element changed its group. Subscribe again.', {
+            data: subscription.message,
+          })
         subscription.target = current
         this.#subscribeIn(subscription, client)
       } catch (error) {

@@ -1,4 +1,4 @@
-import { closedError, StationError, unsentAtCloseError, type Report } from './errors.js'
+import { closedError, errorOf, unsentAtCloseError, type Report } from './errors.js'
 import { errorReporter, OWNER, type ListenerMethod, type StationEventMap } from './events.js'
 import type { Extension, Remote, RemoteUpdate } from './extensions.js'
 import type { Mechanism } from './group/group.js'
@@ -192,7 +192,7 @@ export class StationClient<T = unknown> extends EventTarget {
     const isOnline = (): boolean => {
       if (this.#dispatcher.isClosed) throw closedError()
       if (this.status === 'local')
-        throw new StationError('bad-url', 'There is no station to wait for. Give a valid url.')
+        throw errorOf('bad-url', 'no-station', 'There is no station to wait for. Give a valid url.')
       return this.online
     }
     return this.#dispatcher.waits.until(signal, isOnline, () => this.#backend.probeLeader())

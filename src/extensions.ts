@@ -3,7 +3,7 @@ import type { Note, Status } from './protocol/messages.js'
 
 // Features that carry a client's traffic (the bridge, the HTTP transports and the shared worker) need these.
 export { PROTOCOL, type Note, type WorkerRequest } from './protocol/messages.js'
-export { isProtocolFrame, NOTE, REASON } from './wire/frames.js'
+export { isProtocolFrame, NOTE, POST_FAILURE, REASON } from './wire/frames.js'
 
 /** What a feature is told. Notes pass between the extensions of one name, and raise no `message` event. */
 export interface Extension {

@@ -1,5 +1,5 @@
 export { StationClient, type ExtensionPort, type Mechanism } from './client.js'
-export { StationError, type StationErrorCode } from './errors.js'
+export { StationError, type StationErrorCode, type StationErrorReason } from './errors.js'
 export {
   StationErrorEvent,
   StationGapEvent,

@@ -1,4 +1,4 @@
-import { StationError, type Report } from './errors.js'
+import { errorOf, type Report } from './errors.js'
 import type { Bus } from './platform/bus.js'
 import type { Transport } from './platform/transport.js'
 import { copyValue, type Codec } from './util/clone.js'
@@ -206,12 +206,12 @@ export function readOptions<O extends object>(
     if (value == null) continue
     const rule = names.includes(name) ? known[name] : undefined
     if (!rule) {
-      report(new StationError('bad-option', `${name} is not an option. Use { ${names.join(', ')} }.`))
+      report(errorOf('bad-option', 'unknown', `${name} is not an option. Use { ${names.join(', ')} }.`))
       continue
     }
     const [accepts, expected] = rule
     if (accepts(value)) valid[name] = value
-    else report(new StationError('bad-option', `${name} must be ${expected}.`))
+    else report(errorOf('bad-option', 'invalid', `${name} must be ${expected}.`))
   }
   return valid as O
 }
@@ -230,7 +230,9 @@ export function readSettings(given: StationOptions | undefined, report: Report):
   } catch (error) {
     // The heartbeat is turned off. The default ping might get no answer from this server, and so end a good socket.
     settings.heartbeat = 0
-    report(new StationError('bad-option', `ping cannot be sent (${(error as Error).message})`))
+    report(
+      errorOf('bad-option', 'ping', `ping cannot be sent (${(error as Error).message})`, { cause: error }),
+    )
   }
   return settings
 }

@@ -1,6 +1,6 @@
 import type { ReactiveController, ReactiveControllerHost } from 'lit'
 import type { StationClient } from '../../src/client.js'
-import { StationError } from '../../src/errors.js'
+import { errorOf } from '../../src/errors.js'
 import { errorReporter, type StationMessageEvent, type Status } from '../../src/events.js'
 import { readOptions, type RelayOptions, type TransactOptions } from '../../src/options.js'
 import { AbortScopes } from '../../src/util/abort.js'
@@ -85,10 +85,11 @@ export class StationController<T = unknown> implements ReactiveController {
    */
   relay(message: T, options?: RelayOptions): void {
     if (!this.#station)
-      throw new StationError(
+      throw errorOf(
         'closed',
+        'no-client',
         `<${this.#host.localName}> has no <station-client> to send through. Put both in the page first.`,
-        message,
+        { data: message },
       )
     this.#station.relay(message, options)
   }

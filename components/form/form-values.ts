@@ -1,5 +1,5 @@
 // Turns a form's fields into the message that `<station-form>` sends.
-import { StationError } from '../../src/errors.js'
+import { errorOf } from '../../src/errors.js'
 import { hasCardNumber, isSecret } from '../secrets.js'
 
 // The getter comes from the prototype, because a field named `elements` hides the form's own property.
@@ -13,8 +13,9 @@ export function refuseSecrets(form: HTMLFormElement): void {
     (field) => field.name && field.value && (isSecret(field) || hasCardNumber(field)),
   )
   if (secret)
-    throw new StationError(
+    throw errorOf(
       'bad-message',
+      'private-field',
       `The field "${secret.name}" is private, and others would see this form. Nothing was sent.`,
     )
 }
@@ -38,8 +39,9 @@ export function formValues(
     const values = data.getAll(name)
     // An empty file input gives a file with no name.
     if (values.some((value) => typeof value !== 'string' && value.name))
-      throw new StationError(
+      throw errorOf(
         'bad-message',
+        'file',
         `The field "${name}" has a file, which this form cannot send. Remove it.`,
       )
     const texts = values.filter((value) => typeof value === 'string')

@@ -1,5 +1,5 @@
 import { css, type PropertyDeclarations } from 'lit'
-import { StationError } from '../../src/errors.js'
+import { errorOf, type StationError } from '../../src/errors.js'
 import { callListener } from '../../src/features/call-listener.js'
 import { checkOptions } from '../../src/features/checks.js'
 import type { Engine } from '../../src/features/follow.js'
@@ -39,7 +39,7 @@ const STATUS_TEXTS: Record<FormState, string> = {
 
 const modeRule: Rule = [(value) => value === 'request' || value === 'relay', '"request" or "relay"']
 const timeoutError = (): StationError =>
-  new StationError('interrupted', 'No answer came in time. The form may have arrived all the same.')
+  errorOf('interrupted', 'timeout', 'No answer came in time. The form may have arrived all the same.')
 
 /**
  * Sends the form inside it to the station, and shows the progress and the result in a status line.

@@ -1,5 +1,5 @@
 // Intercepts the submissions of the form inside a `<station-form>`.
-import { StationError } from '../../src/errors.js'
+import { errorOf, type StationError } from '../../src/errors.js'
 
 /** Whether an event belongs to `host`, rather than to another element of the same kind that is nested in it. */
 const belongsTo = (host: Element, { target }: Event): boolean =>
@@ -41,6 +41,6 @@ export function onSubmitWithoutForm(host: HTMLElement, onError: (error: StationE
     if (!/^(submit|image)$/.test(button?.type ?? '')) return
     event.preventDefault()
     const message = `<${host.localName}> has no <form> inside it, so nothing was sent. Add one, and keep it out of any other form.`
-    onError(new StationError('bad-option', message))
+    onError(errorOf('bad-option', 'no-form', message))
   })
 }

@@ -1,5 +1,5 @@
 import { css, type PropertyDeclarations } from 'lit'
-import { StationError } from '../../src/errors.js'
+import { errorOf } from '../../src/errors.js'
 import { StateView } from '../../src/features/state/shared-state.js'
 import { toFlag, toName } from '../attributes.js'
 import { createElement } from '../dom.js'
@@ -57,7 +57,7 @@ export class StationSyncElement extends StationPart {
   /** @ignore */
   protected override use(signal: AbortSignal, station: StationClientElement): void {
     if (!this.name)
-      throw new StationError('bad-option', '<station-sync> needs a name, such as name="contact".')
+      throw errorOf('bad-option', 'missing', '<station-sync> needs a name, such as name="contact".')
     const { name } = this
     if (name !== this.#stateToken.name) this.#stateToken = { name }
     this.followGroup(signal, (_engine, _groupSignal, hasGroupChanged) => {

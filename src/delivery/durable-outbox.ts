@@ -1,4 +1,4 @@
-import { StationError, type Report } from '../errors.js'
+import { errorOf, type ReasonsByCode, type Report, type StationError } from '../errors.js'
 import type { OutboxStorage, RecordKey, StorageChanges } from '../platform/outbox-storage.js'
 import type { Platform } from '../platform/platform.js'
 import type { Entry, Watermark } from '../protocol/messages.js'
@@ -150,7 +150,7 @@ export class DurableOutbox {
     // The holes' tombstones are stored too. Their sender may only be paused, and if it came to lead and wrote its
     // requests, the station would take them for duplicates and never answer.
     void this.#change({ removeUpTo, puts: holes.map((hole) => this.#putEntry(hole)) })
-    if (isDamaged) report(storageError('damaged'))
+    if (isDamaged) report(storageError('damaged', 'damaged'))
 
     // The newest streams go last, because an outbox keeps the watermarks that it was given last.
     const streams = [...watermarks.values(), ...relays]
@@ -218,25 +218,30 @@ export class DurableOutbox {
     const { platform, report } = this.#deps
     const wait = new AbortController()
     return new Promise((resolve) => {
-      const finish = (cause?: string): void => {
-        const error = cause && !wait.signal.aborted ? storageError(cause) : undefined
+      const finish = (failure?: StationError): void => {
+        const error = wait.signal.aborted ? undefined : failure
         abortQuietly(wait)
         resolve(error)
         if (error) report(error)
       }
       platform.after(STORAGE_WAIT_MS, wait.signal, () =>
-        platform.after(STORAGE_WAIT_MS, wait.signal, () => finish('silent')),
+        platform.after(STORAGE_WAIT_MS, wait.signal, () => finish(storageError('timeout', 'silent'))),
       )
       this.#storage(changes).then(
         (records) => {
           onDone?.(records)
           finish()
         },
-        (error?: Error) => finish(error?.name ?? 'aborted'),
+        (error?: Error) => finish(storageError('unavailable', error?.name ?? 'aborted', error)),
       )
     })
   }
 }
 
-const storageError = (cause: string): StationError =>
-  new StationError('storage', `IndexedDB failed (${cause}), so unsent messages may be lost. Keep a tab open.`)
+const storageError = (reason: ReasonsByCode['storage'], detail: string, cause?: unknown): StationError =>
+  errorOf(
+    'storage',
+    reason,
+    `IndexedDB failed (${detail}), so unsent messages may be lost. Keep a tab open.`,
+    { cause },
+  )

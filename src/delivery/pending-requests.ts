@@ -1,4 +1,4 @@
-import { closedError, interruptedError, StationError } from '../errors.js'
+import { closedError, errorOf, interruptedError, type StationError } from '../errors.js'
 import type { Entry } from '../protocol/messages.js'
 import { abortable, abortQuietly, type Settlers } from '../util/abort.js'
 import type { Clock } from '../util/timer.js'
@@ -40,7 +40,11 @@ export class PendingRequests {
     // A caller may safely repeat a request that gave `false`, so a response must never look like that.
     else if (message === false)
       request.reject(
-        new StationError('bad-frame', 'The response is false, which means "not sent". Wrap it in an object.'),
+        errorOf(
+          'bad-frame',
+          'false-response',
+          'The response is false, which means "not sent". Wrap it in an object.',
+        ),
       )
     else request.resolve(message)
   }

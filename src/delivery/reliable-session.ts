@@ -1,4 +1,4 @@
-import { StationError } from '../errors.js'
+import { errorOf } from '../errors.js'
 import { areWatermarks } from '../protocol/fields.js'
 import type { SessionCursor, Watermark } from '../protocol/messages.js'
 import { isCount } from '../util/validate.js'
@@ -59,7 +59,7 @@ export class ReliableSession {
     const [kind, after, cursor, value] = isReserved(frame) ? frame : []
     const isKnownKind = kind === PUSH || (kind === ACK && areWatermarks(value))
     if (!isKnownKind || !isCount(after) || !isCount(cursor))
-      throw new StationError('bad-frame', 'A frame is not of the reliable wire. Check the station.')
+      throw errorOf('bad-frame', 'malformed', 'A frame is not of the reliable wire. Check the station.')
 
     const { position } = this
     const isNew = cursor > position.cursor

@@ -1,5 +1,5 @@
 // Helpers with which features check their arguments, and read what other members send.
-import { StationError } from '../errors.js'
+import { errorOf, type StationError } from '../errors.js'
 import { readOptions } from '../options.js'
 import { copyValue } from '../util/clone.js'
 import { abortSignal, type Rule } from '../util/validate.js'
@@ -16,7 +16,7 @@ export const checkOptionsWithSignal = <O extends object>(
 
 /** Throws `bad-option` unless an argument meets its rule. */
 export function checkArgument(name: string, value: unknown, [accepts, expected]: Rule): void {
-  if (value == null || !accepts(value)) throw new StationError('bad-option', `${name} must be ${expected}.`)
+  if (value == null || !accepts(value)) throw errorOf('bad-option', 'invalid', `${name} must be ${expected}.`)
 }
 
 /** The rule for a name, such as that of a topic or a method. */
@@ -43,4 +43,4 @@ export const fieldsOf = <Note>(note: unknown): Partial<Note> =>
 
 /** The error for using a feature that has ended. `subject` starts the sentence, as in `Presence`. */
 export const stoppedError = (subject: string): StationError =>
-  new StationError('closed', `${subject} was stopped, or its client left the group.`)
+  errorOf('closed', 'stopped', `${subject} was stopped, or its client left the group.`)

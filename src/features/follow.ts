@@ -1,7 +1,7 @@
 // Features accept an engine or an element, and an element replaces its engine when its group changes. These helpers
 // keep a feature attached to whichever engine is current.
 import type { StationClient } from '../client.js'
-import { StationError } from '../errors.js'
+import { errorOf, type StationError } from '../errors.js'
 import { errorReporter } from '../events.js'
 import { childOf } from '../util/abort.js'
 import { allowManyListeners } from '../util/many-listeners.js'
@@ -30,11 +30,12 @@ function checkStation(station: Station): void {
   const hasTag = (station as Partial<Element> | null)?.localName === 'station-client'
   const isStation = hasTag || (station instanceof EventTarget && (isEngine(station) || 'client' in station))
   if (!isStation)
-    throw new StationError('bad-option', 'station must be a StationClient or a <station-client> element.')
+    throw errorOf('bad-option', 'invalid', 'station must be a StationClient or a <station-client> element.')
   const client = engineOf(station)
   if (client && !('extend' in client))
-    throw new StationError(
+    throw errorOf(
       'incompatible',
+      'earlier-release',
       'The element was defined by a release that does not support features. Load only one station-client script.',
     )
 }

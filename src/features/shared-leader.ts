@@ -1,5 +1,5 @@
 import { StationClient, type ExtensionPort } from '../client.js'
-import { StationError } from '../errors.js'
+import { errorOf } from '../errors.js'
 import { PROTOCOL, type WorkerRequest } from '../extensions.js'
 import { defaults, readOptions, type Settings, type StationOptions } from '../options.js'
 import { AbortScopes } from '../util/abort.js'
@@ -106,8 +106,9 @@ export function sharedLeader(
   const missingOptions = new Map<string, string>()
   checkArgument('setUp', setUp, callable)
   if (!('onconnect' in globalThis))
-    throw new StationError(
+    throw errorOf(
       'bad-option',
+      'wrong-context',
       'sharedLeader runs in a SharedWorker. Name its script as the worker option.',
     )
 

@@ -1,5 +1,5 @@
 import { parse, stringify } from 'devalue'
-import { StationError } from '../errors.js'
+import { errorOf } from '../errors.js'
 import { serializeError, deserializeError } from './serialized-error.js'
 
 /**
@@ -13,9 +13,11 @@ export function toText(value: unknown, name: string, destination: string): strin
     return stringify(value, { Error: (item) => item instanceof Error && serializeError(item) })
   } catch (error) {
     const { path = '' } = error as { path?: string }
-    throw new StationError(
+    throw errorOf(
       'bad-message',
+      'unsupported',
       `${name}${path} cannot be written as text for ${destination}. Convert it first.`,
+      { cause: error },
     )
   }
 }

@@ -81,8 +81,8 @@ export class Dispatcher {
     if (!this.isClosed) this.#deps.client.dispatchEvent(new StationGapEvent())
   }
 
-  emitFault([code, sentence]: Fault): void {
-    if (!this.isClosed) this.#deps.report(new StationError(code, sentence))
+  emitFault([code, sentence, reason]: Fault): void {
+    if (!this.isClosed) this.#deps.report(new StationError(code, sentence, undefined, { reason }))
   }
 
   /** Settles waits, tells the extensions who has left and who leads, and raises the events for whatever has changed. */

@@ -1,4 +1,4 @@
-import { StationError, type Report } from '../errors.js'
+import { errorOf, type Report } from '../errors.js'
 import type { Settings } from '../options.js'
 import { PROTOCOL, type WorkerRequest } from '../protocol/messages.js'
 import { AbortScopes } from '../util/abort.js'
@@ -48,7 +48,7 @@ export class SharedWorkerLink {
         this.isAwaited = false
         onWaitOver()
       }
-      if (problem) report(new StationError('bad-option', `worker ${problem}, so the tabs lead.`))
+      if (problem) report(errorOf('bad-option', 'worker', `worker ${problem}, so the tabs lead.`))
     }
     const onLoadFailure = (): void => onAnswer('did not load')
     try {

@@ -25,7 +25,11 @@ export const STALE_REQUEST_MS = 100
 /** How long other members get to supply the earlier messages of a stream. */
 export const HOLE_GRACE_MS = 1000
 
-const LOST_WITH_TABS: Fault = ['interrupted', 'Queued messages were lost with the tabs that held them.']
+const LOST_WITH_TABS: Fault = [
+  'interrupted',
+  'Queued messages were lost with the tabs that held them.',
+  'queue-lost',
+]
 
 export interface WriterDeps {
   outbox: Outbox

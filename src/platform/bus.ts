@@ -1,4 +1,4 @@
-import { StationError, type Report } from '../errors.js'
+import { errorOf, type Report } from '../errors.js'
 import { unlessAborted } from '../util/abort.js'
 
 /** Stands in for BroadcastChannel. */
@@ -45,8 +45,10 @@ export const broadcastBus: OpenBus = (name, signal, receive) => {
 export const guardedBus =
   (bus: Bus, report: Report): OpenBus =>
   (name, signal, receive) => {
-    const reportFailure = (): void =>
-      report(new StationError('interrupted', 'The bus threw, so other members may miss messages.'))
+    const reportFailure = (cause: unknown): void =>
+      report(
+        errorOf('interrupted', 'bus-failed', 'The bus threw, so other members may miss messages.', { cause }),
+      )
     try {
       // An event emitter may call back during a post, in the middle of one of the engine's steps, so receiving is deferred.
       const send = bus.open(name, signal, (post) =>
@@ -55,13 +57,13 @@ export const guardedBus =
       const post = (data: unknown): void => {
         try {
           send(data)
-        } catch {
-          reportFailure()
+        } catch (error) {
+          reportFailure(error)
         }
       }
       return { post, echo: post }
     } catch (error) {
-      reportFailure()
+      reportFailure(error)
       throw error
     }
   }

@@ -1,4 +1,4 @@
-import type { StationErrorCode } from '../errors.js'
+import type { StationErrorCode, StationErrorReason } from '../errors.js'
 import type { Frame } from '../wire/codec.js'
 
 /*
@@ -58,8 +58,8 @@ export interface SessionCursor {
   keepMs: number
 }
 
-/** A `StationError` in a form that can be posted. */
-export type Fault = [code: StationErrorCode, sentence: string]
+/** A `StationError` in a form that can be posted. Earlier releases post no reason. */
+export type Fault = [code: StationErrorCode, sentence: string, reason?: StationErrorReason]
 
 /** A feature's own message, for the extensions of one name in every member, or only in the member `to`. */
 export type Note = [name: string, note: unknown, to?: string]

@@ -1,7 +1,7 @@
 #!/usr/bin/env node
 // The `station-client serve` command.
 import { parseArgs } from 'node:util'
-import { StationError } from '../errors.js'
+import { errorOf } from '../errors.js'
 import { createStation, DEFAULT_HOST, DEFAULT_PORT } from './create-station.js'
 import { loadHooks } from './load-hooks.js'
 import { LIMITS } from './options.js'
@@ -55,9 +55,10 @@ async function main(): Promise<void> {
     },
   })
   if (values.help) return console.log(USAGE)
-  if (positionals.join(' ') !== 'serve') throw new StationError('bad-option', 'The only command is "serve".')
+  if (positionals.join(' ') !== 'serve')
+    throw errorOf('bad-option', 'unknown', 'The only command is "serve".')
   if (!/^\d+$/.test(values.port) || Number(values.port) > MAX_PORT)
-    throw new StationError('bad-option', `--port must be a whole number from 0 to ${MAX_PORT}.`)
+    throw errorOf('bad-option', 'invalid', `--port must be a whole number from 0 to ${MAX_PORT}.`)
 
   const limits: Record<string, number> = {}
   for (const name of Object.keys(LIMITS)) {

@@ -2,7 +2,7 @@ import { createHash, randomBytes } from 'node:crypto'
 import { once } from 'node:events'
 import { createServer, type IncomingMessage, type ServerResponse } from 'node:http'
 import type { AddressInfo } from 'node:net'
-import { StationError } from '../errors.js'
+import { errorOf } from '../errors.js'
 import { HTTP_STATUS } from './http-status.js'
 import { checkOptions, resolveLimits, type StationServerOptions } from './options.js'
 import { isLoopback } from './origins.js'
@@ -126,8 +126,9 @@ export function createStation<T = unknown, User = unknown>(
   return {
     async listen({ port = DEFAULT_PORT, host = DEFAULT_HOST } = {}) {
       if (!isLoopback(host) && origins.length === 0)
-        throw new StationError(
+        throw errorOf(
           'bad-option',
+          'missing',
           'Beyond loopback the station must know which pages to admit. Give --origin or the origins option.',
         )
       server.listen(port, host)

@@ -1,5 +1,5 @@
 // The entry point of `station-client/server`.
-export { StationError, type StationErrorCode } from '../errors.js'
+export { StationError, type StationErrorCode, type StationErrorReason } from '../errors.js'
 export { createStation, type StationServer, type StationServer as Station } from './create-station.js'
 export type { StationLimits, StationServerOptions } from './options.js'
 export type { Authorize, Handler, HandlerContext, MessageContext, MessageHook } from './rooms/hooks.js'

@@ -1,6 +1,6 @@
 import { resolve } from 'node:path'
 import { pathToFileURL } from 'node:url'
-import { StationError } from '../errors.js'
+import { errorOf } from '../errors.js'
 import type { StationServerOptions } from './options.js'
 
 type Hooks = Pick<StationServerOptions, 'handler' | 'authorize' | 'onMessage'>
@@ -8,7 +8,9 @@ type Module = Omit<Hooks, 'handler'> & { default?: Module }
 
 function importModule(flag: string, file: string): Promise<Module> {
   return import(pathToFileURL(resolve(file)).href).catch((error: unknown) => {
-    throw new StationError('bad-option', `${flag} ${file} could not be loaded: ${String(error)}`)
+    throw errorOf('bad-option', 'module', `${flag} ${file} could not be loaded: ${String(error)}`, {
+      cause: error,
+    })
   }) as Promise<Module>
 }
 
@@ -30,15 +32,16 @@ export async function loadHooks(
   if (files.hooks !== undefined) {
     Object.assign(hooks, hooksOf(await importModule('--hooks', files.hooks)))
     if (!hooks.authorize && !hooks.onMessage)
-      throw new StationError('bad-option', `--hooks ${files.hooks} must export authorize or onMessage.`)
+      throw errorOf('bad-option', 'module', `--hooks ${files.hooks} must export authorize or onMessage.`)
   }
   if (files.handler !== undefined) {
     const module = await importModule('--handler', files.handler)
     // In an ES module that was compiled to CommonJS, the default export is nested one level deeper.
     const handler: unknown = module.default?.default ?? module.default
     if (typeof handler !== 'function')
-      throw new StationError(
+      throw errorOf(
         'bad-option',
+        'module',
         `--handler ${files.handler} must have a function as its default export.`,
       )
     hooks.handler = handler as Hooks['handler']

@@ -1,7 +1,7 @@
 // The options of `createStation()`, with their defaults and validation.
 import type { Server as HttpServer } from 'node:http'
 import type { Server as HttpsServer } from 'node:https'
-import { StationError } from '../errors.js'
+import { errorOf } from '../errors.js'
 import { callable, flag, LONGEST_MS, type Rule } from '../util/validate.js'
 import type { Authorize, Handler, MessageHook } from './rooms/hooks.js'
 
@@ -116,13 +116,14 @@ export function checkOptions(options: object): void {
   for (const [name, value] of Object.entries(options)) {
     const rule = optionRules.get(name)
     if (!rule)
-      throw new StationError(
+      throw errorOf(
         'bad-option',
+        'unknown',
         `${name} is not an option. Use { ${[...optionRules.keys()].join(', ')} }.`,
       )
     const [accepts, expected] = rule
     if (value !== undefined && (value === null || !accepts(value)))
-      throw new StationError('bad-option', `${name} must be ${expected}.`)
+      throw errorOf('bad-option', 'invalid', `${name} must be ${expected}.`)
   }
 }
 

@@ -1,5 +1,5 @@
 // Decides which sites' pages may connect to the station.
-import { StationError } from '../errors.js'
+import { errorOf } from '../errors.js'
 
 /** Takes a host name or an IP address, with or without brackets. */
 export function isLoopback(host: string): boolean {
@@ -15,8 +15,9 @@ function normaliseOrigin(origin: unknown): string {
   if (origin === '*' || origin === 'null') return origin
   const url = typeof origin === 'string' && !origin.includes('*') ? parseUrl(origin) : undefined
   if (!url?.host || url.pathname.length > 1 || url.search)
-    throw new StationError(
+    throw errorOf(
       'bad-option',
+      'invalid',
       'An origin is a scheme and a host with no path, such as https://example.com.',
     )
   return `${url.protocol}//${url.host}`

@@ -1,24 +1,28 @@
 import type { Fault } from '../protocol/messages.js'
-import { REASON } from '../wire/frames.js'
+import { POST_FAILURE, REASON } from '../wire/frames.js'
 
 export const TOO_LARGE: Fault = [
   'too-large',
   'The station refused a large message. Match maxMessageBytes to its limit.',
+  'station',
 ]
 
 export const INCOMPATIBLE: Fault = [
   'incompatible',
   'The server does not speak the reliable wire. Use a station that does, or remove the reliable option.',
+  'no-welcome',
 ]
 
 export const UNANSWERED_PING: Fault = [
   'interrupted',
   'The station did not answer a ping, so the last relays may be lost. Check the link and the ping option.',
+  'ping-unanswered',
 ]
 
 export const FORBIDDEN: Fault = [
   'bad-url',
   "A page may not open this connection. Check the address, and connect-src in the page's CSP.",
+  'blocked',
 ]
 
 // Close codes, from RFC 6455.
@@ -31,12 +35,15 @@ const isServersOwnCode = (code: number): boolean => String(code).startsWith('4')
 
 /** The fault that a close stands for, if any. `isGreeting` says that the station has had a hello and not answered it. */
 export function closeFault(code: number, reason: string, isGreeting: boolean): Fault | undefined {
-  if (reason.startsWith(REASON)) return ['interrupted', reason.slice(REASON.length)]
+  if (reason.startsWith(REASON)) {
+    const sentence = reason.slice(REASON.length)
+    return ['interrupted', sentence, sentence.startsWith(POST_FAILURE) ? 'post-failed' : 'station']
+  }
   // Such a code says that the server did not understand the hello, or belongs to a protocol of the server's own.
   const isMisunderstood =
     [PROTOCOL_ERROR, UNSUPPORTED_DATA, INVALID_PAYLOAD].includes(code) || isServersOwnCode(code)
   if (isGreeting && isMisunderstood) return INCOMPATIBLE
   if (code === INVALID_PAYLOAD)
-    return ['bad-frame', 'The station could not read a frame. Check the codec option.']
+    return ['bad-frame', 'The station could not read a frame. Check the codec option.', 'station']
   return code === MESSAGE_TOO_BIG ? TOO_LARGE : undefined
 }

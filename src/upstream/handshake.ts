@@ -28,4 +28,5 @@ export function planAttempt(url: string, settings: Settings, result?: HandshakeR
 export const handshakeFault = (cause: unknown): Fault => [
   'bad-option',
   `handshake failed (${describeError(cause)}). Retries go on.`,
+  'handshake',
 ]

@@ -1,4 +1,4 @@
-import { StationError } from '../errors.js'
+import { errorOf, StationError } from '../errors.js'
 
 /** How messages are written to the station. */
 export type Codec = 'msgpack' | 'json'
@@ -15,7 +15,11 @@ export interface Copy {
 }
 
 export const tooLargeError = (what: string, limit: keyof Limits): StationError =>
-  new StationError('too-large', `${what} is over ${limit}. Send less, or raise that option.`)
+  errorOf(
+    'too-large',
+    limit === 'maxDepth' ? 'depth' : 'bytes',
+    `${what} is over ${limit}. Send less, or raise that option.`,
+  )
 
 /** Structured clone takes these, but they cannot leave their process, and would spoil the whole post. */
 const PROCESS_BOUND = /^(Shared|WebAssembly|Video|Audio|Encoded)/
@@ -57,10 +61,12 @@ export function copyValue(root: unknown, limits: Limits, codec?: Codec): Copy {
       'message',
     )
 
-  const refuse = (what: string): never => {
-    throw new StationError(
+  const refuse = (what: string, cause?: unknown): never => {
+    throw errorOf(
       'bad-message',
+      'unsupported',
       `${where()} is ${what}, which ${codec ?? 'a message'} cannot carry. Convert it first.`,
+      { cause },
     )
   }
 
@@ -139,6 +145,6 @@ export function copyValue(root: unknown, limits: Limits, codec?: Codec): Copy {
   } catch (error) {
     // A getter threw, or structured clone refused an object such as a DOM node. `path` still leads to it.
     if (error instanceof StationError) throw error
-    return refuse(`uncopyable (${String(error)})`)
+    return refuse(`uncopyable (${String(error)})`, error)
   }
 }

@@ -1,4 +1,4 @@
-import { StationError } from '../errors.js'
+import { errorOf } from '../errors.js'
 import { copyValue, tooLargeError, type Codec, type Limits } from '../util/clone.js'
 import { sizeOf } from '../util/text.js'
 import { pack, packSorted, unpack } from './msgpack.js'
@@ -34,11 +34,13 @@ export function keyOfMessage(message: unknown, codec: Codec, limits: Limits): st
 export function decode(frame: Frame, maxDepth?: number): unknown {
   try {
     return typeof frame === 'string' ? JSON.parse(frame) : unpack(frame, maxDepth)
-  } catch {
+  } catch (cause) {
     if (frame && typeof frame === 'string') return frame
-    throw new StationError(
+    throw errorOf(
       'bad-frame',
+      'unreadable',
       'A frame is empty or damaged. Send one JSON or MessagePack value in each.',
+      { cause },
     )
   }
 }

@@ -1,4 +1,4 @@
-import { StationError } from '../errors.js'
+import { errorOf, type StationError } from '../errors.js'
 import { copyValue, tooLargeError, type Codec, type Copy, type Limits } from '../util/clone.js'
 import { sizeOf } from '../util/text.js'
 import { decode, encode, type Frame } from './codec.js'
@@ -22,6 +22,8 @@ export const ACK = `${PREFIX}ack`
 export const PING = `${PREFIX}ping`
 /** If the reason in a close frame starts with this, the rest is a sentence for the page. */
 export const REASON = 'station-client: '
+/** How that sentence starts when it comes from an HTTP transport, and not from the station. */
+export const POST_FAILURE = 'A POST to the station'
 
 /** Whether a value has the form that the wire keeps for its own frames. */
 export function isReserved(value: unknown): value is [string, ...unknown[]] {
@@ -32,8 +34,9 @@ export function isReserved(value: unknown): value is [string, ...unknown[]] {
 export function failureIn(value: unknown): StationError | undefined {
   const [kind, sentence, code] = isReserved(value) ? value : []
   if (kind === FAILURE)
-    return new StationError(
+    return errorOf(
       code === 'interrupted' || code === 'too-large' ? code : 'refused',
+      'station',
       typeof sentence === 'string' ? sentence : FAILURE,
     )
 }
@@ -41,8 +44,9 @@ export function failureIn(value: unknown): StationError | undefined {
 /** Throws `bad-message` for what cannot stand as a whole message. */
 export function checkMessage(message: unknown): void {
   if (message === undefined || isReserved(message))
-    throw new StationError(
+    throw errorOf(
       'bad-message',
+      'reserved',
       `message is undefined, or an array that starts with "${PREFIX}". Wrap it in an object.`,
     )
 }
@@ -67,7 +71,11 @@ export function unwrap(value: unknown, expected: string): { id?: string; message
   if (!isReserved(value)) return { message: value }
   const [kind, id, message] = value
   if (kind === expected && typeof id === 'string') return { id, message: message ?? null }
-  throw new StationError('bad-frame', `A "${PREFIX}" frame is malformed. Send ["${expected}", id, message].`)
+  throw errorOf(
+    'bad-frame',
+    'malformed',
+    `A "${PREFIX}" frame is malformed. Send ["${expected}", id, message].`,
+  )
 }
 
 function isDeeper(value: unknown, levels: number): boolean {

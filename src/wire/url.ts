@@ -1,4 +1,4 @@
-import { StationError } from '../errors.js'
+import { errorOf, type StationError } from '../errors.js'
 import { withoutSecrets } from '../util/text.js'
 
 /**
@@ -15,8 +15,8 @@ export function resolveUrl(
   base: string | undefined = globalThis.document?.baseURI ?? globalThis.location?.href,
   origin: string | undefined = globalThis.location?.origin,
 ): string {
-  const refuse = (why: string): StationError =>
-    new StationError('bad-url', `"${withoutSecrets(text)}" ${why}`)
+  const refuse = (reason: 'invalid' | 'insecure', why: string): StationError =>
+    errorOf('bad-url', reason, `"${withoutSecrets(text)}" ${why}`)
 
   let url: URL | undefined
   try {
@@ -25,13 +25,13 @@ export function resolveUrl(
     // Refused below.
   }
   if (!url || MISTAKE.test(text) || !/^(ws|http)s?:$/.test(url.protocol))
-    throw refuse('is not a WebSocket address. Use wss://host/path, or /path on this site.')
+    throw refuse('invalid', 'is not a WebSocket address. Use wss://host/path, or /path on this site.')
 
   url.protocol = url.protocol.replace('http', 'ws')
   // A `<base>` may name another scheme than the page's own. A sandboxed page has no origin to go by.
   const page = origin?.startsWith('http') ? origin : base
   if (url.protocol === 'ws:' && page?.startsWith('https:') && !LOOPBACK.test(url.hostname))
-    throw refuse('is not secure, and this page is. Use wss://.')
+    throw refuse('insecure', 'is not secure, and this page is. Use wss://.')
 
   // A WebSocket takes no fragment, and an empty query is no query.
   url.hash = ''

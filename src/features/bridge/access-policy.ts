@@ -1,4 +1,4 @@
-import { StationError } from '../../errors.js'
+import { errorOf, type StationError } from '../../errors.js'
 import { NOTE } from '../../extensions.js'
 import { setRecent } from '../../util/lru.js'
 import { flag, type Rule } from '../../util/validate.js'
@@ -29,8 +29,9 @@ export interface Allow {
 }
 
 export const deniedError = (action: string, option: keyof Allow): StationError =>
-  new StationError(
+  errorOf(
     'refused',
+    'not-allowed',
     `The host does not let this frame ${action}. To permit it, set allow.${option} in the host's bridgeFrame options.`,
   )
 

@@ -1,4 +1,4 @@
-import { StationError } from '../../errors.js'
+import { errorOf } from '../../errors.js'
 import { childOf } from '../../util/abort.js'
 import { runtime } from '../../util/runtime.js'
 import { anything, text, type Rule } from '../../util/validate.js'
@@ -109,16 +109,18 @@ export function bridgeFrame(
   const target: BridgeTarget = { window: otherWindow as Window, origin: parseOrigin(origin) as string, name }
   const isGuest = role ? role === 'guest' : [parent, top, opener].includes(otherWindow)
   if (isGuest && allow)
-    throw new StationError(
+    throw errorOf(
       'bad-option',
+      'wrong-context',
       'allow is for the host, and this window is the guest. Remove allow, or set role to "host".',
     )
   const policy = new AccessPolicy(allow)
 
   const lifetime = follow(station, signal, (engine, engineSignal) => {
     if (guests.has(engine) || (isGuest && [...hostedBridges.values()].includes(engine)))
-      throw new StationError(
+      throw errorOf(
         'bad-option',
+        'wrong-context',
         'This client has a bridge already. A guest has one host, and no guests.',
       )
     if (!isGuest) {
@@ -126,7 +128,7 @@ export function bridgeFrame(
       return
     }
     if (engine.status !== 'local')
-      throw new StationError('bad-option', "A guest uses its host's connection. Remove its url.")
+      throw errorOf('bad-option', 'wrong-context', "A guest uses its host's connection. Remove its url.")
     guests.add(engine)
     new Guest(engine, target, engineSignal)
   })

@@ -1,4 +1,11 @@
-import { closedError, interruptedError, queueFullError, StationError, type Report } from '../../errors.js'
+import {
+  closedError,
+  errorOf,
+  interruptedError,
+  queueFullError,
+  type Report,
+  type StationError,
+} from '../../errors.js'
 import { emit, errorReporter } from '../../events.js'
 import type { Note, Remote, RemoteUpdate } from '../../extensions.js'
 import { defaults, type RelayOptions, type SubscribeOptions, type WaitOptions } from '../../options.js'
@@ -41,15 +48,17 @@ interface HostConnection {
 }
 
 const unconfirmedRelayError = (message: unknown): StationError =>
-  new StationError(
+  errorOf(
     'interrupted',
+    'host-lost',
     'The host went away before it confirmed this message, so the message may be lost. Send it again if that is safe.',
-    message,
+    { data: message },
   )
 
 const bridgeWasDownError = (): StationError =>
-  new StationError(
+  errorOf(
     'interrupted',
+    'bridge-down',
     'The bridge was down, so messages may have been missed. Ask for the present state.',
   )
 
@@ -88,7 +97,7 @@ export class Guest implements Remote {
     // The port stays open after this `bye`, because the page's own `pagehide` listeners may still relay.
     runtime.onPage('pagehide', signal, () => this.#connection?.send({ bye: true }))
     signal.addEventListener('abort', () => {
-      this.#cancelPending('The bridge ended')
+      this.#cancelPending('stopped', 'The bridge ended')
       engine.close()
     })
     const onPageShow = ({ persisted }: PageTransitionEvent): void => {
@@ -213,11 +222,11 @@ export class Guest implements Remote {
    * Settles every pending request. A relay that was sent raises no error, as it arrives whether or not it is
    * answered.
    */
-  #cancelPending(cause: string): void {
+  #cancelPending(reason: 'group-changed' | 'stopped', cause: string): void {
     const text = `${cause}, so this pending message, request or subscription was cancelled.`
     for (const { request, sent, resolve, reject } of this.#pending.values()) {
       if (request.kind === 'note' || (request.kind === 'relay' && sent)) resolve(undefined)
-      else reject(new StationError('closed', text, request.message))
+      else reject(errorOf('closed', reason, text, { data: request.message }))
     }
   }
 
@@ -234,7 +243,7 @@ export class Guest implements Remote {
     const hasGroupChanged = this.#groupHash !== undefined && !isReconnection
     if (hasGroupChanged) {
       // Another group usually means another user, and what was queued for one user must not be sent as the next.
-      this.#cancelPending('The host changed its group')
+      this.#cancelPending('group-changed', 'The host changed its group')
       emit(this.#engine, HOST_LEFT, null)
       emit(this.#engine, HOST_JOINED, null)
     }

@@ -1,4 +1,4 @@
-import { StationError } from '../../errors.js'
+import { errorOf } from '../../errors.js'
 import type { WaitOptions } from '../../options.js'
 import { childOf } from '../../util/abort.js'
 import { runtime } from '../../util/runtime.js'
@@ -51,7 +51,7 @@ export async function callLeader(
   const abortAsClosed = (): void => call.abort(stoppedError('The call'))
   runtime.after(waitMs, waitTimer.signal, () => {
     const text = `No leader offered "${name}" in time, so it did not run. Call whileLeader in each member that may lead.`
-    call.abort(new StationError('refused', text))
+    call.abort(errorOf('refused', 'no-method', text))
   })
 
   try {

@@ -1,5 +1,5 @@
 import type { ExtensionPort } from '../../client.js'
-import { StationError } from '../../errors.js'
+import { errorOf, type StationError } from '../../errors.js'
 import { abortable, type Settlers } from '../../util/abort.js'
 import { runtime } from '../../util/runtime.js'
 import { deserializeError } from '../serialized-error.js'
@@ -23,8 +23,9 @@ interface PendingCall extends Settlers<unknown> {
 }
 
 const leaderLostError = (): StationError =>
-  new StationError(
+  errorOf(
     'interrupted',
+    'leader-lost',
     'The leader was lost during the call, which may have run. Call again if that is safe.',
   )
 

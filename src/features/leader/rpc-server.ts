@@ -1,5 +1,5 @@
 import type { ExtensionPort } from '../../client.js'
-import { interruptedError, StationError } from '../../errors.js'
+import { errorOf, interruptedError, type StationError } from '../../errors.js'
 import { serializeError } from '../serialized-error.js'
 import { fieldsOf } from '../checks.js'
 import type { Engine } from '../follow.js'
@@ -100,7 +100,7 @@ export class RpcServer {
     const hasAnyMethod = services.some(({ methods = {} }) => Object.keys(methods).length > 0)
     if (haveAllStarted && hasAnyMethod) {
       const text = `The leader has no method "${name}". Return it from whileLeader.`
-      this.#replyWithError(from, id, new StationError('refused', text))
+      this.#replyWithError(from, id, errorOf('refused', 'no-method', text))
     }
   }
 

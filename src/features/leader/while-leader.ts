@@ -1,4 +1,4 @@
-import { StationError } from '../../errors.js'
+import { errorOf } from '../../errors.js'
 import { errorReporter } from '../../events.js'
 import { childOf } from '../../util/abort.js'
 import { describeError } from '../../util/text.js'
@@ -52,7 +52,12 @@ export function whileLeader(
       const fail = (error: unknown): void => {
         // Work that the signal cuts short, such as a fetch, throws the signal's reason. That is not a failure.
         if (signal.aborted && error === signal.reason) return
-        report(new StationError('bad-option', `whileLeader's work failed (${describeError(error)}).`, error))
+        report(
+          errorOf('bad-option', 'callback', `whileLeader's work failed (${describeError(error)}).`, {
+            data: error,
+            cause: error,
+          }),
+        )
       }
       let result: unknown
       try {

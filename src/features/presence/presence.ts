@@ -1,4 +1,4 @@
-import { StationError } from '../../errors.js'
+import { errorOf } from '../../errors.js'
 import { emit, StationMessageEvent, type ListenerMethod } from '../../events.js'
 import type { WaitOptions } from '../../options.js'
 import { childOf } from '../../util/abort.js'
@@ -161,7 +161,7 @@ class PresenceView<Meta> extends EventTarget {
     const peer = this.#findPeer(target)
     if (attached.membership.aborted) throw stoppedError('Presence')
     if (!peer)
-      throw new StationError('refused', `No peer is called "${target}". It may have left. Use waitFor().`)
+      throw errorOf('refused', 'no-peer', `No peer is called "${target}". It may have left. Use waitFor().`)
     return attached.roster.send(peer.id, copy, timeoutMs, signal)
   }
 

@@ -1,5 +1,5 @@
 import type { ExtensionPort } from '../../client.js'
-import { StationError } from '../../errors.js'
+import { errorOf } from '../../errors.js'
 import { abortable, AbortScopes, type Settlers } from '../../util/abort.js'
 import { runtime } from '../../util/runtime.js'
 import { fieldsOf, stoppedError } from '../checks.js'
@@ -127,7 +127,7 @@ export class Roster {
         signal: waiting.signal,
       })
       runtime.after(timeoutMs, waiting.signal, () =>
-        settlers.reject(new StationError('interrupted', unconfirmed)),
+        settlers.reject(errorOf('interrupted', 'timeout', unconfirmed)),
       )
       return () => {
         this.#pendingSends.delete(id)
@@ -177,7 +177,8 @@ export class Roster {
 
   #removePeer(id: string): void {
     for (const { to, reject } of this.#pendingSends.values())
-      if (to === id) reject(new StationError('interrupted', 'The peer left before it confirmed the message.'))
+      if (to === id)
+        reject(errorOf('interrupted', 'peer-left', 'The peer left before it confirmed the message.'))
     this.#unconfirmedPeers.delete(id)
     const wasListed = this.profiles.delete(id)
     if (wasListed) this.#notify()

@@ -1,5 +1,5 @@
 import type { ExtensionPort } from '../../client.js'
-import { StationError, type Report } from '../../errors.js'
+import { errorOf, type Report, type ReasonsByCode, type StationErrorCode } from '../../errors.js'
 import { errorReporter } from '../../events.js'
 import { defaults } from '../../options.js'
 import { AbortScopes, childOf } from '../../util/abort.js'
@@ -88,9 +88,15 @@ export class SnapshotCoordinator {
     consumer.onChange()
   }
 
-  report(code: StationError['code'], problem: string, cause: unknown, cure?: string): void {
+  report<Code extends StationErrorCode>(
+    code: Code,
+    reason: ReasonsByCode[Code],
+    problem: string,
+    cause: unknown,
+    cure?: string,
+  ): void {
     const sentence = `followSnapshot of "${this.#topic}": ${problem} (${describeError(cause)}).`
-    this.#report(new StationError(code, cure ? `${sentence} ${cure}` : sentence, cause))
+    this.#report(errorOf(code, reason, cure ? `${sentence} ${cure}` : sentence, { data: cause, cause }))
   }
 
   /** The oldest consumer, whose `fetch` and options are used. Without one, this member does not follow the topic. */
@@ -130,7 +136,13 @@ export class SnapshotCoordinator {
     const revision = isFiniteNumber(data) ? data : revisionIn(data)
     if (revision !== undefined) this.#want(revision)
     else if (this.#consumer)
-      this.report('bad-message', 'an announcement was ignored', 'it has no revision', 'Send a number.')
+      this.report(
+        'bad-message',
+        'no-revision',
+        'an announcement was ignored',
+        'it has no revision',
+        'Send a number.',
+      )
     this.#update()
   }
 
@@ -199,7 +211,7 @@ export class SnapshotCoordinator {
   }
 
   #reportFetchFailure(cause: unknown): void {
-    this.report('interrupted', 'fetch failed', cause, 'Retries go on.')
+    this.report('interrupted', 'fetch-failed', 'fetch failed', cause, 'Retries go on.')
   }
 
   async #fetchWithRetries(consumer: SnapshotConsumer, signal: AbortSignal, failures: number): Promise<void> {

@@ -71,7 +71,7 @@ export function followSnapshot<Snapshot>(station: Station, options: SnapshotOpti
           signal: membership,
         })
       } catch (error) {
-        if (!membership.aborted) coordinator.report('bad-option', 'apply failed', error)
+        if (!membership.aborted) coordinator.report('bad-option', 'callback', 'apply failed', error)
       }
     }
     const consumer: SnapshotConsumer = {

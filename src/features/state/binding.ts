@@ -1,4 +1,4 @@
-import { StationError } from '../../errors.js'
+import { errorOf, type ReasonsByCode, type StationError, type StationErrorCode } from '../../errors.js'
 import { runtime } from '../../util/runtime.js'
 import { describeError } from '../../util/text.js'
 import { callable, flag } from '../../util/validate.js'
@@ -111,6 +111,7 @@ export class Binding {
     if (leaderOnly && !this.#attached?.engine.leader) {
       this.report(
         'refused',
+        'leader-only',
         'is written by the leader only, so a change was undone. Use callLeader().',
         values,
       )
@@ -141,16 +142,23 @@ export class Binding {
   }
 
   /** Reports an error. `problem` completes a sentence that starts with the state's name, and `values` is its `data`. */
-  report(code: StationError['code'], problem: string, values?: Values): void {
+  report<Code extends StationErrorCode>(
+    code: Code,
+    reason: ReasonsByCode[Code],
+    problem: string,
+    values?: Values,
+  ): void {
     const data: Fields | undefined = values && Object.fromEntries(values)
-    this.reportThrown(new StationError(code, `The state "${this.#name}" ${problem}`, data))
+    this.reportThrown(errorOf(code, reason, `The state "${this.#name}" ${problem}`, { data }))
   }
 
   /** Reports a StationError as it is. Anything else came from the user's code, and is wrapped in `bad-option`. */
   reportThrown(thrown: unknown): void {
     const sentence = `A function that was given for the state "${this.#name}" failed (${describeError(thrown)}).`
     const isStationError = (thrown as Error | null)?.name === 'StationError'
-    const error = isStationError ? (thrown as StationError) : new StationError('bad-option', sentence, thrown)
+    const error = isStationError
+      ? (thrown as StationError)
+      : errorOf('bad-option', 'callback', sentence, { data: thrown, cause: thrown })
     if (this.#attached) this.#attached.replica.report(error)
     else console.error(error)
   }

@@ -1,4 +1,4 @@
-import { StationError, type Report } from '../../errors.js'
+import { errorOf, StationError, type Report } from '../../errors.js'
 import { runtime } from '../../util/runtime.js'
 import { describeError } from '../../util/text.js'
 import { fieldsOf } from '../checks.js'
@@ -125,8 +125,9 @@ export class SavedState {
     if (text === null) return { writes: [], serialized: [] }
     const { version, cells } = parseItem(text)
     if (typeof version === 'number' && version > FORMAT_VERSION)
-      throw new StationError(
+      throw errorOf(
         'incompatible',
+        'later-release',
         `A later release saved the state "${this.#name}". It is left alone, and nothing is saved. Reload the page.`,
       )
     const { writes, isIntact } = deserializeWrites(version === FORMAT_VERSION ? cells : undefined)
@@ -138,7 +139,7 @@ export class SavedState {
     localStorage.setItem(backupKey, text)
     storeItem(key, serialized)
     const sentence = `The saved state "${this.#name}" was damaged. What could be read is in use, and a copy of it all is in localStorage, under this error's data.key.`
-    this.#report(new StationError('storage', sentence, { key: backupKey }))
+    this.#report(errorOf('storage', 'damaged', sentence, { data: { key: backupKey } }))
     return { writes, serialized }
   }
 
@@ -148,7 +149,8 @@ export class SavedState {
       return action()
     } catch (cause) {
       const sentence = `The state "${this.#name}" is not saved (${describeError(cause)}). It lasts while a tab is open.`
-      const error = cause instanceof StationError ? cause : new StationError('storage', sentence)
+      const error =
+        cause instanceof StationError ? cause : errorOf('storage', 'unavailable', sentence, { cause })
       if (error.message === this.#lastFailure) return
       this.#lastFailure = error.message
       this.#report(error)

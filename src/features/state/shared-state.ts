@@ -143,6 +143,7 @@ export class StateView {
     if (this.#pendingChanges.length > 0)
       this.binding.report(
         'closed',
+        'group-changed',
         'left its group before it had caught up, so a change was undone.',
         this.#optimisticValues,
       )

@@ -96,6 +96,7 @@ class StoreView {
     if (changes.size > 0 && !this.#isNewToGroup)
       this.binding.report(
         'closed',
+        'group-changed',
         'left its group as its store changed, so no other member has that change.',
         changes,
       )

@@ -1,5 +1,5 @@
 import { patternRule } from './pattern.js'
-import { StationError } from '../../errors.js'
+import { errorOf, type StationError } from '../../errors.js'
 import { runtime } from '../../util/runtime.js'
 import { between, callable, duration, flag } from '../../util/validate.js'
 import { checkArgument, checkOptions, checkOptionsWithSignal, copyOf, nonEmptyString } from '../checks.js'
@@ -15,7 +15,7 @@ const MAX_HISTORY_LENGTH = 1_000_000
 const retainedStoreOf = /* @__PURE__ */ perEngine((engine, signal) => new RetainedStore(engine, signal))
 
 const noGroupError = (): StationError =>
-  new StationError('closed', 'Topics was stopped, or its client is in no group. Attach the element first.')
+  errorOf('closed', 'stopped', 'Topics was stopped, or its client is in no group. Attach the element first.')
 
 /**
  * Publishes and subscribes by topic, among the members and with the station.

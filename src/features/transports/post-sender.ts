@@ -1,5 +1,5 @@
-import { StationError } from '../../errors.js'
-import { isProtocolFrame, REASON } from '../../extensions.js'
+import { errorOf } from '../../errors.js'
+import { isProtocolFrame, POST_FAILURE, REASON } from '../../extensions.js'
 import type { Attempt, Frame, TransportConnection } from '../../options.js'
 import { runtime } from '../../util/runtime.js'
 import { sizeOf } from '../../util/text.js'
@@ -30,7 +30,7 @@ interface Loss {
 
 function describeLoss({ count, cause }: Loss): string {
   const messages = count > 1 ? `${count} messages` : 'a message'
-  return `A POST to the station ${cause}, so ${messages} may be lost. If the server accepts no POSTs, relay with the local option.`
+  return `${POST_FAILURE} ${cause}, so ${messages} may be lost. If the server accepts no POSTs, relay with the local option.`
 }
 
 interface AttemptRecord {
@@ -101,7 +101,7 @@ export function createPostSender(
     if (inFlight > 0) return
     if (signal.aborted) {
       // The next attempt reports this loss, but there may never be one, so log it as well.
-      if (loss) console.error(new StationError('interrupted', describeLoss(loss)))
+      if (loss) console.error(errorOf('interrupted', 'post-failed', describeLoss(loss)))
       lifetime.abort()
     } else if (loss) {
       ended(loss.closeCode, REASON + describeLoss(loss))

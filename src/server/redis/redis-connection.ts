@@ -1,5 +1,5 @@
 import { isIP } from 'node:net'
-import { StationError } from '../../errors.js'
+import { errorOf } from '../../errors.js'
 import { PREFIX, SCRIPT } from './script.js'
 
 /** Redis counts as unreachable once it has answered no pending command for this many ticks, of about a second each. */
@@ -80,8 +80,9 @@ export class RedisConnection {
         return this.#connect()
       },
       () => {
-        throw new StationError(
+        throw errorOf(
           'bad-option',
+          'redis-package',
           'The redis option needs the redis package. Run: npm install redis',
         )
       },

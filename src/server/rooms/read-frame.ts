@@ -1,5 +1,5 @@
 // Decodes and validates the frames that clients send. docs/wire.md specifies them.
-import { StationError } from '../../errors.js'
+import { errorOf, type StationError } from '../../errors.js'
 import type { Limits } from '../../util/clone.js'
 import { decode, type Frame } from '../../wire/codec.js'
 import {
@@ -48,8 +48,9 @@ export type Incoming =
 function readHello([, version, token, cursor]: unknown[]): Hello {
   const isToken = token === null || typeof token === 'string'
   if (version !== VERSION || !isToken || !Number.isSafeInteger(cursor) || (cursor as number) < 0)
-    throw new StationError(
+    throw errorOf(
       'bad-frame',
+      'malformed',
       `A hello is malformed. Send ["${HELLO}", ${VERSION}, session, cursor].`,
     )
   return { kind: 'hello', token, cursor: cursor as number }
@@ -58,8 +59,9 @@ function readHello([, version, token, cursor]: unknown[]): Hello {
 function readSequenced(id: string, isRequest: boolean, message: unknown, error?: StationError): Sequenced {
   const [, stream, seq] = SEQUENCED_ID.exec(id) ?? []
   if (!stream || !seq)
-    throw new StationError(
+    throw errorOf(
       'bad-frame',
+      'malformed',
       'An id is malformed. After a hello, send ids of the form "stream:number".',
     )
   // The room's other clients would mistake a relay in the reserved form for one of the station's own frames.

@@ -1,4 +1,4 @@
-import { StationError } from '../../errors.js'
+import { errorOf } from '../../errors.js'
 import { encode } from '../../wire/codec.js'
 import { checkMessage } from '../../wire/frames.js'
 import type { Store, StoreListener } from '../store/store.js'
@@ -108,14 +108,15 @@ export class Rooms {
 
   publish(room: string, message: unknown): void {
     if (typeof room !== 'string' || !room.startsWith('/'))
-      throw new StationError('bad-option', 'A room is the path of a URL. Start it with a slash.')
+      throw errorOf('bad-option', 'invalid', 'A room is the path of a URL. Start it with a slash.')
     checkMessage(message)
     const frame = encode(message, 'msgpack', this.#services.limits)
     if (this.store.isFull)
-      throw new StationError(
+      throw errorOf(
         'queue-full',
+        'redis',
         'Too many messages are waiting to be written to Redis. Publish this one again later.',
-        message,
+        { data: message },
       )
     this.store.append(room, { frame })
   }
