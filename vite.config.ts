@@ -23,7 +23,8 @@ const ADAPTERS = ['jotai', 'mobx', 'pinia', 'react', 'redux', 'valtio', 'vue', '
 
 /** A script that holds all that it needs. */
 const script = (entry: string, file: string): UserConfig['build'] => ({
-  rolldownOptions: { output: { strict: true }, checks: { pluginTimings: false } },
+  // The directive goes inside the wrapper. At the top, it would also govern whatever a site joins on after this script.
+  rolldownOptions: { output: { strict: false, intro: '"use strict";' }, checks: { pluginTimings: false } },
   minify: 'terser',
   // A script is read in its page's character set, even UTF-16, unless it starts with a byte-order mark.
   terserOptions: {

@@ -22,6 +22,9 @@ export const toNumbers = unlessEmpty((text) => split(text).map(Number))
 export const toFlag: Converter = (text) =>
   text === null || /^\s*(false|0)\s*$/i.test(text) ? undefined : true
 
+/** A flag that is on by default, and so must give `false` where `toFlag` gives nothing. */
+export const toDefaultOnFlag: Converter = (text) => (text === null ? undefined : !!toFlag(text))
+
 /** Parses the text as JSON. Text that is not JSON is kept as a string. */
 export const toMessage = unlessEmpty((text) => {
   try {

@@ -1,6 +1,7 @@
 import { css, type LitElement, type PropertyDeclarations, type PropertyValues } from 'lit'
 import { StationClient, type Mechanism } from '../src/client.js'
 import {
+  awaitsPushes,
   OWNER,
   type ListenerMethod,
   type StationEventMap,
@@ -23,7 +24,7 @@ import type {
   WaitOptions,
 } from '../src/options.js'
 import { cleanUrl } from '../src/util/text.js'
-import { toFlag, toKeyword, toMessage, toNames, toNumber, toNumbers } from './attributes.js'
+import { toDefaultOnFlag, toFlag, toKeyword, toMessage, toNames, toNumber, toNumbers } from './attributes.js'
 import { addClientTag } from './client-tags.js'
 import { EngineController } from './controllers/engine-controller.js'
 import { DETACHED, OUTPUTS, OutputsController } from './controllers/outputs-controller.js'
@@ -52,7 +53,7 @@ type Events<T> = StationEventMap<T> & { clientchange: StationClientChangeEvent<T
  * @fires {StationLeaderEvent} leaderchange - `leader` has changed.
  * @fires {StationPendingEvent} pendingchange - `pending` has changed.
  * @fires {StationClientChangeEvent} clientchange - `client` is another engine, or none.
- * @fires {StationGapEvent} gap - With `reliable`: the station could not resume, so messages may have been missed.
+ * @fires {StationGapEvent} gap - Pushes may have been missed. `reason` says why.
  * @fires {StationErrorEvent} error - Something went wrong. Cancel it to keep it out of the console.
  * @cssstate leader - This element holds the group's socket.
  * @cssstate online - The group's socket is open.
@@ -77,6 +78,7 @@ export class StationClientElement<T = unknown> extends StationElement {
     codec: { converter: toKeyword },
     reliable: { converter: toFlag },
     durable: { converter: toFlag },
+    resume: { converter: toDefaultOnFlag },
     maxMessageBytes: { attribute: 'max-message-bytes', converter: toNumber },
     maxDepth: { attribute: 'max-depth', converter: toNumber },
     maxQueueMessages: { attribute: 'max-queue-messages', converter: toNumber },
@@ -107,8 +109,6 @@ export class StationClientElement<T = unknown> extends StationElement {
   }
 
   /** @ignore */
-  declare addEventListener: ListenerMethod<Events<T>, AddEventListenerOptions>
-  /** @ignore */
   declare removeEventListener: ListenerMethod<Events<T>, EventListenerOptions>
 
   /** The station's address. Without one, the element only talks to the other members. */
@@ -121,6 +121,8 @@ export class StationClientElement<T = unknown> extends StationElement {
   declare reliable?: boolean
   /** Keeps unsent relays in IndexedDB, so that they outlive the last tab. */
   declare durable?: boolean
+  /** Whether the page goes on where its tab's last page stopped, or else gets `gap`. On unless it is `false`. */
+  declare resume?: boolean
   /** The largest message, in either direction. 16 MiB by default. */
   declare maxMessageBytes?: number
   /** How deep a message may nest. 100 by default. */
@@ -306,6 +308,20 @@ export class StationClientElement<T = unknown> extends StationElement {
   close(): void {
     this.#engine.current?.close()
     this.#engine.early.release()
+  }
+
+  /** @ignore */
+  override addEventListener<K extends keyof Events<T>>(
+    type: K,
+    listener: (event: Events<T>[K]) => void,
+    options?: boolean | AddEventListenerOptions,
+  ): void
+  /** @ignore */
+  override addEventListener(...call: Parameters<EventTarget['addEventListener']>): void
+  /** @ignore */
+  override addEventListener(...call: Parameters<EventTarget['addEventListener']>): void {
+    if (awaitsPushes(call[0]) && #engine in this) this.#engine.onListener()
+    EventTarget.prototype.addEventListener.apply(this, call)
   }
 
   /** @ignore */

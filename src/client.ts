@@ -1,5 +1,5 @@
 import { closedError, errorOf, unsentAtCloseError, type Report } from './errors.js'
-import { errorReporter, OWNER, type ListenerMethod, type StationEventMap } from './events.js'
+import { awaitsPushes, errorReporter, OWNER, type ListenerMethod, type StationEventMap } from './events.js'
 import type { Extension, Remote, RemoteUpdate } from './extensions.js'
 import type { Mechanism } from './group/group.js'
 import type { Backend } from './member/backend.js'
@@ -88,12 +88,19 @@ export class StationClient<T = unknown> extends EventTarget {
     this.#makeTwin = () => {
       // The twin of a client whose `group` was refused must be refused too, or it would join the default group.
       const inherited = identity.isGroupRefused ? options : this.#settings
-      return new StationClient(identity.url ?? url, { ...inherited, lead: 'never', debug: false }, platform)
+      // A twin serves another window, so this tab's bookmark is not its own.
+      return new StationClient(
+        identity.url ?? url,
+        { ...inherited, lead: 'never', debug: false },
+        { ...platform, tab: undefined },
+      )
     }
     this.#dispatcher = new Dispatcher({
       client: this,
       hasStation: !!identity.url,
       leaderId: () => this.#backend.leaderId,
+      platform,
+      settings: () => this.#settings,
       lifetime: this.#lifetime.signal,
       report: this.#report,
     })
@@ -116,7 +123,16 @@ export class StationClient<T = unknown> extends EventTarget {
   override addEventListener(...call: Parameters<EventTarget['addEventListener']>): void
   override addEventListener(...call: Parameters<EventTarget['addEventListener']>): void {
     if (call[0] === 'message') this[OWNER] = undefined
+    if (awaitsPushes(call[0])) this.onListener()
     super.addEventListener(...call)
+  }
+
+  /**
+   * Says that the page listens for pushes, here or on the element.
+   * @internal
+   */
+  onListener(): void {
+    this.#backend.onListener()
   }
 
   /** Whether this member holds the group's socket. */
@@ -126,11 +142,11 @@ export class StationClient<T = unknown> extends EventTarget {
 
   /** Whether the group's socket is open, whoever holds it. */
   get online(): boolean {
-    return this.#dispatcher.status === 'online'
+    return this.status === 'online'
   }
 
   get status(): Status {
-    return this.#dispatcher.status
+    return this.#dispatcher.shownStatus
   }
 
   /** How many of the group's messages wait to be written or, with `reliable`, to be acknowledged. */
@@ -226,10 +242,19 @@ export class StationClient<T = unknown> extends EventTarget {
 
   /** Leaves the group and frees all that this member holds. What it had queued stays with the others. */
   close(): void {
+    this.leave('closed')
+  }
+
+  /**
+   * As `close()`. If the client's element was `removed`, the next one in this page goes on where it stopped.
+   * @internal
+   */
+  leave(ending: 'closed' | 'removed'): void {
     const dispatcher = this.#dispatcher
     if (dispatcher.isClosed) return
-    dispatcher.status = 'closed'
-    const unsent = this.#backend.close()
+    dispatcher.markClosed()
+    const unsent = this.#backend.close(ending)
+    dispatcher.scheduler.close()
     this.#lifetime.abort()
     dispatcher.waits.check()
     if (unsent) this.#report(unsentAtCloseError(unsent))
@@ -271,12 +296,12 @@ export class StationClient<T = unknown> extends EventTarget {
   #postNote(name: string, original: unknown, to?: string): void {
     const note: Note = [name, this.#copyForMembers(original), to]
     if (this.#dispatcher.isClosed) return
-    if (to === this.id) queueMicrotask(() => this.#dispatcher.deliverNotes([note], to))
+    if (to === this.id) queueMicrotask(() => this.#dispatcher.emitNote(note, to))
     else this.#backend.postNote(note, original)
   }
 
   #divert(remote: Remote): (update: RemoteUpdate) => void {
-    this.#backend.close()
+    this.#backend.close('closed')
     const backend = new RemoteBackend(remote, this.#dispatcher, this.mechanism)
     this.#backend = backend
     this.#dispatcher.hasStation = true

@@ -38,12 +38,40 @@ export class StationPendingEvent extends CustomEvent<number> {
   }
 }
 
-/** This member has missed pushes that the station can no longer supply. */
+/**
+ * Why a member may have missed pushes.
+ *
+ * - `navigation`: the tab was between two pages.
+ * - `reconnected`: the group has a new socket.
+ * - `suspended`: the page was frozen, or in the back/forward cache.
+ * - `paused`: the page was stopped, as by a dialog or a debugger.
+ * - `overflow`: the listeners fell too far behind.
+ * - `expired`: the station or the worker no longer has the pushes.
+ * - `session-lost`: the station does not know the reliable session. Relays may have doubled too.
+ * - `bridge-down`: a bridged frame had lost its host.
+ */
+export type GapReason =
+  | 'navigation'
+  | 'reconnected'
+  | 'suspended'
+  | 'paused'
+  | 'overflow'
+  | 'expired'
+  | 'session-lost'
+  | 'bridge-down'
+
+/** This member may have missed pushes, and cannot get them again. Ask for the present state. */
 export class StationGapEvent extends CustomEvent<null> {
-  constructor() {
+  readonly reason: GapReason
+
+  constructor(reason: GapReason) {
     super('gap')
+    this.reason = reason
   }
 }
+
+/** Whether a listener for this type of event shows that a page is ready for the pushes that it has missed. */
+export const awaitsPushes = (type: string): boolean => type === 'message' || type === 'gap'
 
 /** Something has gone wrong. `detail` is the error. Call `preventDefault()` to keep it out of the console. */
 export class StationErrorEvent extends CustomEvent<StationError> {

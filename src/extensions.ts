@@ -1,3 +1,4 @@
+import type { GapReason } from './events.js'
 import type { RelayOptions, SubscribeOptions, TransactOptions, WaitOptions } from './options.js'
 import type { Note, Status } from './protocol/messages.js'
 
@@ -46,6 +47,8 @@ export interface RemoteUpdate {
   gone?: string[]
   status?: Status
   gap?: boolean
+  /** Without it, the reason is `session-lost`. */
+  gapReason?: GapReason
   /** The client may have missed notes. */
   rejoined?: boolean
 }

@@ -7,6 +7,7 @@ export {
   StationMessageEvent,
   StationPendingEvent,
   StationStatusEvent,
+  type GapReason,
   type StationEventMap,
   type Status,
 } from './events.js'

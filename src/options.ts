@@ -17,7 +17,7 @@ import {
   type Rule,
 } from './util/validate.js'
 import { encode } from './wire/codec.js'
-import { PING } from './wire/frames.js'
+import { DEFAULT_PING, PING } from './wire/frames.js'
 
 export type { Bus } from './platform/bus.js'
 export type { Attempt, Transport, TransportConnection } from './platform/transport.js'
@@ -52,6 +52,8 @@ export interface StationOptions {
   reliable?: boolean
   /** Keeps unsent relays in IndexedDB, so that they outlive the last tab. */
   durable?: boolean
+  /** Whether a page goes on where its tab's last page stopped, or else gets `gap`. On by default. */
+  resume?: boolean
   /** The largest message, in either direction. 16 MiB by default. */
   maxMessageBytes?: number
   /** How deep a message may nest. 100 by default, 1,000 at most. */
@@ -121,6 +123,7 @@ export const defaults: Settings = {
   group: '',
   reliable: false,
   durable: false,
+  resume: true,
   maxMessageBytes: 2 ** 24,
   maxDepth: 100,
   maxQueueMessages: 10_000,
@@ -128,7 +131,7 @@ export const defaults: Settings = {
   handshake: undefined,
   protocols: [],
   heartbeat: 0,
-  ping: 'ping',
+  ping: DEFAULT_PING,
   finalCodes: [],
   retryMinMs: 250,
   retryMaxMs: 30_000,
@@ -151,6 +154,7 @@ const rules: Record<keyof Options, Rule> = {
   group: [(value) => typeof value === 'string' || Number.isFinite(value), 'a string or a number'],
   reliable: flag,
   durable: flag,
+  resume: flag,
   maxMessageBytes: positive,
   // Much deeper, and a browser runs out of stack while it copies the message to another tab.
   maxDepth: [(value) => typeof value === 'number' && value > 0 && value <= 1000, 'a number from 1 to 1000'],

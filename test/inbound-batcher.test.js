@@ -1,6 +1,7 @@
 import { expect } from '@open-wc/testing'
 import { defaults } from '../src/options.ts'
 import { BATCH_FRAMES, inboundBatcher } from '../src/platform/inbound-batcher.ts'
+import { nextTask } from '../src/platform/next-task.ts'
 import { encode } from '../src/wire/codec.ts'
 import { range } from './support/world.js'
 
@@ -31,7 +32,7 @@ describe('the inbound batcher', () => {
       batches.push(frames)
       onBatch?.()
     }
-    batcher = inboundBatcher(lifetime.signal, onFrames, { now: () => now })
+    batcher = inboundBatcher(lifetime.signal, onFrames, { elapsed: () => now, nextTask })
   })
   afterEach(() => lifetime.abort())
 

@@ -18,7 +18,7 @@ describe('an alarm', () => {
     rung = []
     lifetime = new AbortController()
     const after = (ms, signal, callback) => timers.push({ at: now + ms, signal, callback })
-    alarm = new Alarm({ now: () => now, after }, lifetime.signal)
+    alarm = new Alarm({ elapsed: () => now, after }, lifetime.signal)
   })
 
   it('rings once, for what was set last, and never more than its slack too early', () => {

@@ -1,6 +1,7 @@
 import type { ReactiveController, ReactiveControllerHost } from 'lit'
 import { StationError, type Report } from '../../src/errors.js'
 import { AbortScopes } from '../../src/util/abort.js'
+import { isParsed, whenParsed } from '../../src/util/parsed.js'
 import { runtime } from '../../src/util/runtime.js'
 import { awaitClient, findClient } from '../find-client.js'
 import type { StationClientElement } from '../station-client-element.js'
@@ -42,16 +43,17 @@ export class ClientFinder implements ReactiveController {
     })
   }
 
-  search(): void {
+  /** `isSettled` says that the wait for the rest of the page is over. */
+  search({ isSettled = false } = {}): void {
     const host = this.#host
     const options = this.#options
     if (options.isReady?.() === false) return
     const signal = this.#searches.next()
     const found = host.isConnected ? findClient(host, options.id()) : undefined
     const searchAgain = (): void => this.search()
-    const isParsing = document.readyState === 'loading'
+    const isParsing = !isSettled && document.readyState === 'loading' && !isParsed()
     // The first client that is parsed may not be the only one.
-    if (found && isParsing) document.addEventListener('DOMContentLoaded', searchAgain, { signal })
+    if (found && isParsing) whenParsed(signal, () => this.search({ isSettled: true }))
     if (found instanceof StationError) {
       awaitClient(host, signal, searchAgain)
       if (!isParsing) runtime.after(SEARCH_MS, signal, () => options.report(found))

@@ -9,6 +9,7 @@ import {
   StationMessageEvent,
 } from '../../src/events.js'
 import { defaults, readSettings, type StationOptions } from '../../src/options.js'
+import { isParsed, whenParsed } from '../../src/util/parsed.js'
 import { cleanUrl } from '../../src/util/text.js'
 import { EarlyCalls, type Target } from '../early-calls.js'
 import { StationClientChangeEvent } from '../events.js'
@@ -37,6 +38,7 @@ export class EngineController<T> implements ReactiveController {
   /** The `url` and options that `client` has. */
   #applied: Record<string, unknown> = {}
   #havePropertiesChanged = true
+  #isListenedTo = false
 
   constructor(host: EngineHost, listener: EngineListener) {
     // Bad options are reported by the engine, once there is one.
@@ -62,6 +64,12 @@ export class EngineController<T> implements ReactiveController {
 
   propertyChanged(): void {
     this.#havePropertiesChanged = true
+  }
+
+  /** The page has added a listener for pushes or gaps to the element. */
+  onListener(): void {
+    this.#isListenedTo = true
+    this.client?.onListener()
   }
 
   hostDisconnected(): void {
@@ -102,18 +110,20 @@ export class EngineController<T> implements ReactiveController {
       this.standing.moveTo(client)
       this.early.release(client)
     }
-    old?.close()
+    old?.leave(client ? 'closed' : 'removed')
     this.#listener.stateChanged()
   }
 
   #forwardEvents(client: StationClient<T>): void {
     const host = this.#host
-    client.addEventListener('message', ({ detail, from, tag }) =>
+    // These two bypass the client's own method, which would take them for the page's listeners.
+    const listen = EventTarget.prototype.addEventListener.bind(client) as StationClient<T>['addEventListener']
+    listen('message', ({ detail, from, tag }) =>
       host.dispatchEvent(new StationMessageEvent(detail, from, tag)),
     )
-    // This is set after that listener, because adding a `message` listener clears it.
+    listen('gap', ({ reason }) => host.dispatchEvent(new StationGapEvent(reason)))
     client[OWNER] = host
-    client.addEventListener('gap', () => host.dispatchEvent(new StationGapEvent()))
+    if (this.#isListenedTo) client.onListener()
     client.addEventListener('error', (event) => this.#forwardError(event))
     client.addEventListener('statuschange', () => this.#listener.stateChanged())
     client.addEventListener('leaderchange', () => this.#listener.stateChanged())
@@ -121,9 +131,9 @@ export class EngineController<T> implements ReactiveController {
   }
 
   #forwardError(event: StationErrorEvent): void {
-    if (document.readyState === 'loading') {
+    if (document.readyState === 'loading' && !isParsed()) {
       // A bad attribute is found while the page is parsed, before the scripts below the tag can listen.
-      document.addEventListener('DOMContentLoaded', () => this.#report(event.detail), { once: true })
+      whenParsed(undefined, () => this.#report(event.detail))
       event.preventDefault()
     } else if (!this.#host.dispatchEvent(new StationErrorEvent(event.detail))) event.preventDefault()
   }

@@ -179,7 +179,7 @@ export class StationFormElement extends StationPart {
       const json = JSON.stringify(values)
       if (this.mode === 'relay') refuseSecrets(form)
       if (json === this.#lastSubmission?.json) {
-        if (runtime.now() - this.#lastSubmission.time <= DOUBLE_CLICK_MS) return
+        if (runtime.elapsed() - this.#lastSubmission.time <= DOUBLE_CLICK_MS) return
         if (!this.repeat) {
           this.#status.append(this.#repeatNotice)
           return
@@ -190,7 +190,7 @@ export class StationFormElement extends StationPart {
         // The method comes from the prototype, because a field named `reset` hides the form's own.
         HTMLFormElement.prototype.reset.call(form)
         // The empty form counts as sent. Otherwise the second half of a double click would send it.
-        this.#lastSubmission = { json: currentJson(), time: runtime.now() }
+        this.#lastSubmission = { json: currentJson(), time: runtime.elapsed() }
       }
       void this.#send(values, json, this.#submissions.next(), resetIfUnchanged)
     } catch (error) {
@@ -207,7 +207,7 @@ export class StationFormElement extends StationPart {
       return
     }
     const timer = childOf(signal)
-    this.#lastSubmission = { json, time: runtime.now() }
+    this.#lastSubmission = { json, time: runtime.elapsed() }
     this.#show('pending')
     try {
       const given = { mode: this.mode, timeoutMs: this.timeoutMs }

@@ -129,7 +129,11 @@ export class StationInspectorElement extends StationPart {
     )
     engine.addEventListener('statuschange', ({ detail }) => logAndShow(`status: ${detail}`), { signal })
     engine.addEventListener('error', ({ detail }) => logAndShow(detail.message), { signal })
-    engine.addEventListener('gap', () => logAndShow('gap: messages may have been missed'), { signal })
+    engine.addEventListener(
+      'gap',
+      ({ reason }) => logAndShow(`gap: messages may have been missed (${reason})`),
+      { signal },
+    )
     engine.addEventListener('pendingchange', refreshPending, { signal })
     signal.addEventListener('abort', () => this.#showFacts())
     const poll = (): void => {

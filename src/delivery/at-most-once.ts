@@ -45,9 +45,17 @@ export function belongsToOtherSession(entry: Entry, session: string): boolean {
   return entry.sent !== undefined && entry.sent !== session
 }
 
-/** Rule 2: a new leader gives up, or labels, the requests that were made by `madeBy`. */
-export function distrustInherited(outbox: Outbox, madeBy: number, reliable?: { id: string }): void {
-  const doubtful = unannounced(outbox, outbox.entries()).filter(({ asked }) => asked <= madeBy)
+/**
+ * Rule 2: a new leader gives up, or labels, the requests that were made by `madeBy`. A request that seems to have
+ * been made after `now` is of unknown age, because the clock has been set back.
+ */
+export function distrustInherited(
+  outbox: Outbox,
+  { madeBy, now }: { madeBy: number; now: number },
+  reliable?: { id: string },
+): void {
+  const isDoubtful = ({ asked }: Entry): boolean => asked <= madeBy || (madeBy > 0 && asked > now)
+  const doubtful = unannounced(outbox, outbox.entries()).filter(isDoubtful)
   if (!reliable) return outbox.merge({ entries: doubtful.map((request) => tombstoneOf(request, IN_DOUBT)) })
   const session = reliable.id || UNKNOWN_SESSION
   outbox.merge({ sent: doubtful.map(({ stream, seq }) => [keyOf(stream, seq), session]) })
@@ -55,7 +63,7 @@ export function distrustInherited(outbox: Outbox, madeBy: number, reliable?: { i
 
 /** Rule 3: a leader that must write without a lease gives up every request, as a successor may have sent it. */
 export function distrustAll(outbox: Outbox): void {
-  distrustInherited(outbox, Infinity)
+  distrustInherited(outbox, { madeBy: Infinity, now: Infinity })
 }
 
 /**

@@ -6,12 +6,19 @@ import { failureIn } from '../wire/frames.js'
 import { wasNeverSent } from './at-most-once.js'
 import { isLive, keyOf } from './outbox.js'
 
+const falseResponseError = (): StationError =>
+  errorOf(
+    'bad-frame',
+    'false-response',
+    'The response is false, which means "not sent". Wrap it in an object.',
+  )
+
 /**
  * The promises of this member's requests. A request's id on the wire is its entry's key, and every member sees every
  * response, so the leader needs to remember nothing of a request once it is written.
  */
 export class PendingRequests {
-  readonly #pending = new Map<string, Settlers<unknown> & { entry: Entry }>()
+  readonly #pending = new Map<string, Settlers<unknown> & { entry: Entry; isAnswered?: boolean }>()
   /** Set while requests that may have been sent are waiting out an outage. */
   #outageTimer?: AbortController
 
@@ -31,29 +38,24 @@ export class PendingRequests {
     })
   }
 
-  /** Takes a response, which is usually another member's. `overLimit` says that it is over this member's limits. */
-  answer(id: string, message: unknown, overLimit?: StationError): void {
+  /**
+   * Takes a response, which is usually another member's. If it is this one's, this returns the function that settles the
+   * request, and until that is called no loss of the connection rejects it. `overLimit` is for one over this member's limits.
+   */
+  answer(id: string, message: unknown, overLimit?: StationError): (() => void) | undefined {
     const request = this.#pending.get(id)
-    if (!request) return
-    const error = overLimit ?? failureIn(message)
-    if (error) request.reject(error)
+    if (!request || request.isAnswered) return undefined
+    request.isAnswered = true
     // A caller may safely repeat a request that gave `false`, so a response must never look like that.
-    else if (message === false)
-      request.reject(
-        errorOf(
-          'bad-frame',
-          'false-response',
-          'The response is false, which means "not sent". Wrap it in an object.',
-        ),
-      )
-    else request.resolve(message)
+    const error = overLimit ?? failureIn(message) ?? (message === false ? falseResponseError() : undefined)
+    return () => (error ? request.reject(error) : request.resolve(message))
   }
 
   /** Settles the requests for which `entries` has tombstones. */
   settleWithdrawn(entries: Entry[] = []): void {
     for (const entry of entries) {
       const request = isLive(entry) ? undefined : this.#pending.get(keyOf(entry.stream, entry.seq))
-      if (!request) continue
+      if (!request || request.isAnswered) continue
       if (wasNeverSent(request.entry, entry)) request.resolve(false)
       else request.reject(interruptedError())
     }
@@ -61,7 +63,8 @@ export class PendingRequests {
 
   /** Rejects every request with `interrupted`, except those that `isSpared` picks. */
   interrupt(isSpared?: (request: Entry) => boolean): void {
-    this.#reject(interruptedError, isSpared)
+    for (const { entry, isAnswered, reject } of this.#pending.values())
+      if (!isAnswered && !isSpared?.(entry)) reject(interruptedError())
   }
 
   /** Rejects the requests that a reliable station may have had. */
@@ -85,11 +88,7 @@ export class PendingRequests {
   }
 
   close(): void {
-    this.#reject(closedError)
+    for (const { reject } of this.#pending.values()) reject(closedError())
     this.stopOutageTimer()
-  }
-
-  #reject(makeError: () => StationError, isSpared?: (request: Entry) => boolean): void {
-    for (const request of this.#pending.values()) if (!isSpared?.(request.entry)) request.reject(makeError())
   }
 }

@@ -1,6 +1,7 @@
 import { errorOf } from '../errors.js'
+import type { GapReason } from '../events.js'
 import { areWatermarks } from '../protocol/fields.js'
-import type { SessionCursor, Watermark } from '../protocol/messages.js'
+import type { Position, SessionCursor, Watermark } from '../protocol/messages.js'
 import { isCount } from '../util/validate.js'
 import { ACK, HELLO, isReserved, PUSH, VERSION } from '../wire/frames.js'
 import { isWelcome } from '../wire/welcome.js'
@@ -13,7 +14,7 @@ export interface ReliableSessionListener {
   /** This member has missed the frames after `cursor`, and the station may still have them. */
   onBehind(cursor: number): void
   /** This member has missed frames that cannot be had again. */
-  onGap(): void
+  onGap(reason: GapReason): void
 }
 
 /**
@@ -27,6 +28,11 @@ export class ReliableSession {
   readonly #listener: ReliableSessionListener
   /** Whether this member has said that it is behind, since the last welcome or snapshot. */
   #hasAskedToRewind = false
+  /**
+   * Where the tab's last page stopped, until this member learns the group's session. That may be another one by now, so
+   * this is told to nobody but the station.
+   */
+  #bookmark?: Position
 
   constructor(listener: ReliableSessionListener) {
     this.#listener = listener
@@ -37,22 +43,37 @@ export class ReliableSession {
     return this.position.session
   }
 
+  /** The last frame that this member has read, if it knows in which session. */
+  get readTo(): Position | undefined {
+    return this.id ? { session: this.id, cursor: this.position.cursor } : this.#bookmark
+  }
+
+  resumeFrom(bookmark: Position): void {
+    // A member that has just left this page has also handed over its session.
+    if (!this.id) this.#bookmark = bookmark
+    else if (this.id === bookmark.session) this.position.cursor = bookmark.cursor
+    else this.#listener.onGap('session-lost')
+  }
+
   /** The message that opens or resumes the session. */
-  hello(cursor = this.position.cursor): unknown[] {
-    return [HELLO, VERSION, this.id || null, cursor]
+  hello(cursor = this.readTo?.cursor ?? this.position.cursor): unknown[] {
+    return [HELLO, VERSION, this.readTo?.session ?? null, cursor]
   }
 
   /** Takes another member's position. Only an online leader's `isAuthoritative`; any other just informs a newcomer. */
   compare(theirs: SessionCursor, isAuthoritative?: boolean): void {
-    if (!this.id) this.position = { ...theirs, cursor: this.position.cursor || theirs.cursor }
+    if (this.#bookmark && !theirs.session) return
+    if (this.#takeBookmark()) this.#adopt(theirs, true)
+    else if (!this.id) this.position = { ...theirs, cursor: this.position.cursor || theirs.cursor }
     else if (isAuthoritative) this.#adopt(theirs, true)
   }
 
   /** Takes a decoded frame from the station. Returns what it carries for this member, if anything. Throws `bad-frame`. */
-  read(frame: unknown): unknown {
+  read(frame: unknown): { value: unknown; cursorBefore: number } | undefined {
     if (isWelcome(frame)) {
       const [, session, cursor, isWhole, maxBytes, keepMs] = frame
       this.maxFrameBytes = maxBytes
+      this.#takeBookmark()
       this.#adopt({ session, cursor, keepMs }, !!isWhole)
       return undefined
     }
@@ -62,12 +83,22 @@ export class ReliableSession {
       throw errorOf('bad-frame', 'malformed', 'A frame is not of the reliable wire. Check the station.')
 
     const { position } = this
-    const isNew = cursor > position.cursor
+    // Until the bookmark's session is confirmed, a cursor may be of another. The station sends these frames again then.
+    const isNew = cursor > position.cursor && !this.#bookmark
     const isNext = isNew && (after <= position.cursor || !position.cursor)
+    const cursorBefore = position.cursor || after
     if (isNext) position.cursor = cursor
     else if (isNew) this.#askToRewind()
     if (kind === ACK) this.#listener.onAcknowledged(value as Watermark[])
-    return kind === PUSH && isNext ? value : undefined
+    return kind === PUSH && isNext && value !== undefined ? { value, cursorBefore } : undefined
+  }
+
+  /** Makes the bookmark this member's position. Returns whether there was one. */
+  #takeBookmark(): boolean {
+    const bookmark = this.#bookmark
+    this.#bookmark = undefined
+    this.position = { ...this.position, ...bookmark }
+    return !!bookmark
   }
 
   /** `isWhole` says that the station resumed the session, and skipped nothing on the way to `theirs`. */
@@ -82,7 +113,7 @@ export class ReliableSession {
 
     this.position = { ...theirs, cursor: hasGap || !cursor ? theirs.cursor : cursor }
     this.#hasAskedToRewind = false
-    if (hasGap) this.#listener.onGap()
+    if (hasGap) this.#listener.onGap(session === theirs.session ? 'expired' : 'session-lost')
     else if (isBehind) this.#askToRewind()
   }
 

@@ -14,8 +14,8 @@ const IDLE_MS = 10_000
 /** The answer that tells a tab that its group has a leader. Any other answer says what is wrong with the worker. */
 const READY = ''
 
-/** The options that `sharedLeader` does not accept, because they choose the group or who leads it. */
-const RESERVED_OPTIONS = ['group', 'codec', 'reliable', 'durable', 'lead', 'worker']
+/** The options that `sharedLeader` does not accept, because they choose the group or who leads it, or concern only a page. */
+const RESERVED_OPTIONS = ['group', 'codec', 'reliable', 'durable', 'resume', 'lead', 'worker']
 
 /** The worker's member of one group. It stays open while the group has other members, or anything left to send. */
 class WorkerMember {
@@ -93,7 +93,7 @@ class WorkerMember {
  * @param setUp Is called with each group's client, for example to call `whileLeader`.
  */
 export function sharedLeader(
-  options?: Omit<StationOptions, 'group' | 'codec' | 'reliable' | 'durable' | 'lead' | 'worker'>,
+  options?: Omit<StationOptions, 'group' | 'codec' | 'reliable' | 'durable' | 'resume' | 'lead' | 'worker'>,
   setUp: (station: StationClient) => void = () => {},
 ): void {
   const optionNames = Object.keys(defaults).filter((name) => !RESERVED_OPTIONS.includes(name))

@@ -33,12 +33,12 @@ export class Channel {
   #bus?: BusEnd
 
   constructor(deps: ChannelDeps) {
-    const { name, platform, membership } = deps
+    const { name, id, platform, membership } = deps
     this.#deps = deps
-    this.#missedPosts = new MissedPostDetector(platform.now())
+    this.#missedPosts = new MissedPostDetector(platform)
     this.#echoRetries = new AbortScopes(membership)
     try {
-      this.#bus = platform.bus(name, membership, (data) => this.#receive(data))
+      this.#bus = platform.bus(name, membership, (data) => this.#receive(data), id)
     } catch {
       // There is no BroadcastChannel here. The member runs alone, and `isOpen` says so.
     }
@@ -46,6 +46,17 @@ export class Channel {
 
   get isOpen(): boolean {
     return !!this.#bus
+  }
+
+  get canPostToOne(): boolean {
+    return !!this.#bus?.postTo
+  }
+
+  /** Posts to these members only. The post is no link in the chain by which the others look for missed ones. */
+  postTo(ids: string[], update: Update): void {
+    this.flush()
+    const envelope = { ...update, ...this.#deps.stamp() }
+    for (const id of ids) this.#bus?.postTo?.(id, envelope)
   }
 
   post(update: Update): void {
@@ -90,7 +101,7 @@ export class Channel {
   }
 
   #send(batch: Batch): void {
-    this.#missedPosts.chain(batch, this.#deps.platform.now(), (chain) =>
+    this.#missedPosts.chain(batch, (chain) =>
       this.#bus?.post(Object.assign(batch, this.#deps.stamp(), chain)),
     )
   }

@@ -163,7 +163,7 @@ export class Election {
 
     // A named successor has no rivals to wait for.
     if (isVacant && heir === id && !this.#abstains)
-      this.#claim(this.#expectLeader(), this.#deps.platform.now())
+      this.#claim(this.#expectLeader(), this.#deps.platform.elapsed())
   }
 
   /**
@@ -245,7 +245,7 @@ export class Election {
 
   #claimAgainstRivals(wait: Wait): void {
     const { name, platform } = this.#deps
-    const decidedAt = platform.now()
+    const decidedAt = platform.elapsed()
     claimInOrder(platform, `${name}/${this.term}`, this.#claims, () => this.#claim(wait, decidedAt))
   }
 
@@ -255,7 +255,7 @@ export class Election {
     const onReadBack = (): void => {
       if (wait.isOver) return
       this.#watchdog.stop()
-      if (platform.now() - decidedAt > PATIENCE_MS) {
+      if (platform.elapsed() - decidedAt > PATIENCE_MS) {
         // This member was paused meanwhile, and the others have gone on without it.
         this.#expectAnswer(PATIENCE_MS)
         return

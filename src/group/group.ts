@@ -49,6 +49,7 @@ export class Group {
         leads: this.election.isLeaderOrNominee,
         abstains: listener.lead() === 'never',
         paced: this.peers.canAllReadBatches,
+        direct: this.canPostToEach,
       }),
       receive: (envelope, missedUntil) => listener.receive(envelope, missedUntil),
     })
@@ -69,6 +70,11 @@ export class Group {
   /** The other member that leads, as far as this one knows. */
   get leaderId(): string | undefined {
     return this.hasLeft || this.election.isLeader ? undefined : this.#leaderId
+  }
+
+  /** Whether a post can reach some members and not others. */
+  get canPostToEach(): boolean {
+    return this.channel.canPostToOne && this.peers.canAllReadDirect
   }
 
   get mechanism(): Mechanism {

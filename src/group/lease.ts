@@ -1,4 +1,5 @@
 import type { Platform } from '../platform/platform.js'
+import type { Clock } from '../util/timer.js'
 import type { Channel } from './channel.js'
 import type { Peers } from './peers.js'
 
@@ -6,6 +7,16 @@ import type { Peers } from './peers.js'
 const LEASE_MS = { locks: 1000, heartbeat: 250 }
 /** The last try always succeeds. Otherwise a page so busy that every echo comes back late would never write. */
 const RENEWAL_TRIES = 3
+
+/** A reading of both clocks. One may be set back and the other may stop during sleep, so the longer interval counts. */
+interface Moment {
+  now: number
+  elapsed: number
+}
+
+const momentOf = (clock: Clock): Moment => ({ now: clock.now(), elapsed: clock.elapsed() })
+const msSince = ({ now, elapsed }: Moment, clock: Clock): number =>
+  Math.max(clock.now() - now, clock.elapsed() - elapsed)
 
 export interface LeaseDeps {
   platform: Platform
@@ -24,7 +35,7 @@ export class Lease {
   readonly #deps: LeaseDeps
   readonly #queue: (() => void)[] = []
   readonly #durationMs: number
-  #renewedAt = 0
+  #renewedAt: Moment = { now: 0, elapsed: -Infinity }
   /** Whether the queue is being run, or will be when an echo returns. */
   #isRunning = false
 
@@ -35,8 +46,7 @@ export class Lease {
 
   get isFresh(): boolean {
     const { platform, channel } = this.#deps
-    // The difference is absolute because the clock may have been set back.
-    return !channel.isOpen || Math.abs(platform.now() - this.#renewedAt) < this.#durationMs
+    return !channel.isOpen || msSince(this.#renewedAt, platform) < this.#durationMs
   }
 
   /** Calls `task` now if the lease is fresh, or else once it is renewed. Tasks keep their order, and never nest. */
@@ -49,20 +59,20 @@ export class Lease {
   renew(callback: () => void, tries = RENEWAL_TRIES): void {
     const { platform, channel, peers, term } = this.#deps
     const isLastTry = tries <= 1
-    const beganAt = platform.now()
+    const beganAt = momentOf(platform)
     let echoedAt = beganAt
     let answersDue = 1
     const onAnswer = (): void => {
       answersDue--
       if (answersDue || term.aborted) return
-      this.#renewedAt = isLastTry ? platform.now() : echoedAt
+      this.#renewedAt = isLastTry ? momentOf(platform) : echoedAt
       if (this.isFresh) callback()
       else this.renew(callback, tries - 1)
     }
     const echo = (): void => {
-      echoedAt = platform.now()
+      echoedAt = momentOf(platform)
       // If the page was paused while it waited to hear from another member, that member's answer is out of date.
-      if (!isLastTry && echoedAt - beganAt > LEASE_MS.locks) this.renew(callback, tries - 1)
+      if (!isLastTry && msSince(beganAt, platform) > LEASE_MS.locks) this.renew(callback, tries - 1)
       else channel.catchUp(onAnswer)
     }
     if (this.isFresh) return echo()

@@ -53,6 +53,8 @@ export class Peers {
   readonly all = new Map<string, SubscriptionMap>()
   /** False once a member may be of a release that would raise batched frames with no time between them. */
   canAllReadBatches = true
+  /** False once a member may be one that does not read posts which are sent to it alone. */
+  canAllReadDirect = true
   readonly #deps: PeersDeps
   /** The members whose lock, or whose answer to the roll call, this one waits for. Each wait has a unique token. */
   readonly #watched = new Map<string, object>()
@@ -64,7 +66,7 @@ export class Peers {
   #term?: AbortSignal
   /** Whether a leader that checks on this member will find it alive. */
   #isFindable: boolean
-  #lastHeardAt = 0
+  #lastHeardAt = -Infinity
   /** Callbacks that wait for any member's next post. */
   readonly #awaitingPost = new Set<() => void>()
 
@@ -122,9 +124,22 @@ export class Peers {
   }
 
   receive(envelope: Stamp & AnyOf<MembershipMessage | Resignation | StateSnapshot>): void {
-    const { from, term, paced, abstains, resign, locking, holds, members = [], gone = [], call } = envelope
+    const {
+      from,
+      term,
+      paced,
+      direct,
+      abstains,
+      resign,
+      locking,
+      holds,
+      members = [],
+      gone = [],
+      call,
+    } = envelope
     const { id, platform, channel } = this.#deps
     if (!paced) this.canAllReadBatches = false
+    if (!direct) this.canAllReadDirect = false
     if (locking) this.#allowTimeToLock(from)
     else if (locking === false) this.#locking.delete(from)
     // A member that is back from a freeze may be heard before its previous lock is seen to be free.
@@ -146,7 +161,7 @@ export class Peers {
     if (call?.includes(id)) channel.postKeepAlive()
     // A newcomer knows no term yet, so its post says nothing of who leads.
     if (!term) return
-    this.#lastHeardAt = platform.now()
+    this.#lastHeardAt = platform.elapsed()
     for (const callback of this.#awaitingPost) callback()
   }
 
@@ -154,7 +169,7 @@ export class Peers {
   hearFromAny(term: AbortSignal, callback: () => void): void {
     const { platform, channel } = this.#deps
     const call = this.elsewhere
-    if (!call.length || platform.now() - this.#lastHeardAt < RECENT_MS) return callback()
+    if (!call.length || platform.elapsed() - this.#lastHeardAt < RECENT_MS) return callback()
     const finish = (): void => {
       if (this.#awaitingPost.delete(finish)) callback()
     }

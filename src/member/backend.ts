@@ -36,6 +36,8 @@ export interface Backend {
   resign(): void
   /** Acts on settings that differ from `before`. */
   reconfigure(before: Settings): void
-  /** Returns how many unsent messages had no other member to be left with. */
-  close(): number
+  /** The page has added a listener for pushes or gaps. */
+  onListener(): void
+  /** Returns how many unsent messages had no other member to be left with. `removed` is for an element that has left its page. */
+  close(ending: 'closed' | 'removed'): number
 }

@@ -2,6 +2,7 @@ import type { DurableOutbox } from '../delivery/durable-outbox.js'
 import type { LossDetector } from '../delivery/loss-detector.js'
 import type { Outbox } from '../delivery/outbox.js'
 import type { PendingRequests } from '../delivery/pending-requests.js'
+import type { PlainSession } from '../delivery/plain-session.js'
 import type { ReliableSession } from '../delivery/reliable-session.js'
 import type { Subscriptions } from '../delivery/subscriptions.js'
 import type { Report } from '../errors.js'
@@ -9,6 +10,7 @@ import type { Group } from '../group/group.js'
 import type { Settings } from '../options.js'
 import type { Platform } from '../platform/platform.js'
 import type { Update } from '../protocol/messages.js'
+import type { Continuity } from './continuity.js'
 import type { DebugLog } from './debug-log.js'
 import type { Dispatcher } from './dispatcher.js'
 import type { Leader } from './leader.js'
@@ -26,6 +28,10 @@ export interface MemberContext {
   readonly log: DebugLog
   /** Set on the reliable wire. */
   readonly session: ReliableSession | undefined
+  /** Set on the plain wire. */
+  readonly plain: PlainSession | undefined
+  /** Set in a page whose client has a station. */
+  readonly continuity: Continuity | undefined
   /** Set with the `durable` option. */
   readonly durable: DurableOutbox | undefined
 

@@ -1,8 +1,21 @@
 import { StationError, type Report } from '../errors.js'
-import { changeEmitter, OWNER, pendingEmitter, StationGapEvent, StationMessageEvent } from '../events.js'
+import {
+  changeEmitter,
+  OWNER,
+  pendingEmitter,
+  StationGapEvent,
+  StationMessageEvent,
+  type GapReason,
+} from '../events.js'
 import { Extensions, type MembershipChanges } from '../extensions.js'
+import type { Settings } from '../options.js'
+import type { Platform } from '../platform/platform.js'
 import type { AnyOf, Fault, Note, Notes, Relays, Status } from '../protocol/messages.js'
 import { Waits } from '../util/waits.js'
+import { Scheduler, type Delivery } from './scheduler.js'
+
+/** How many bytes of pushes may wait for the listeners, unless four of the largest messages take more. */
+export const MAX_WAITING_BYTES = 2 ** 26
 
 /** What the dispatcher reads of its client, and raises events on. */
 export interface DispatchTarget extends EventTarget {
@@ -16,35 +29,57 @@ export interface DispatcherDeps {
   client: DispatchTarget
   hasStation: boolean
   leaderId(): string | undefined
+  platform: Platform
+  settings: () => Settings
   /** Aborts when the client has closed. */
   lifetime: AbortSignal
   report: Report
 }
 
+/** Takes a delivery of the station's stream that must wait for the page to listen. Returns false to let it through. */
+export type Gate = (delivery: Delivery) => boolean
+
 /**
- * Holds one client's status, and tells its listeners and extensions what has happened. A listener may close the client
- * in any of these calls, and from then on nothing more is delivered.
+ * Holds one client's status, and tells its listeners and extensions what has happened, in order. A listener may close
+ * the client in any of these calls, and from then on nothing more is delivered.
  */
 export class Dispatcher {
+  /** The status as the engine knows it. */
   status: Status
+  /** The status as the page knows it. A change waits behind the messages that came before it. */
+  shownStatus: Status
   /** Without a station, the status stays `local` whatever is reported. */
   hasStation: boolean
+  /** A gap that will be raised once the group is online, when the page can ask for the present state. */
+  dueGap?: GapReason
+  gate?: Gate
   /** The promises of `whenOnline()` and `flush()`. */
   readonly waits = new Waits()
   readonly extensions = new Extensions()
+  readonly scheduler: Scheduler
   /** Raises `pendingchange` soon, if the count has changed. */
   readonly emitPendingChange: () => void
   readonly #deps: DispatcherDeps
   readonly #emitStateChanges: () => void
+  /** What the last change that was scheduled will show. */
+  #scheduled: { status: Status; leaderId?: string }
 
   constructor(deps: DispatcherDeps) {
-    const { client, hasStation, lifetime } = deps
+    const { client, hasStation, platform, settings, lifetime } = deps
     this.#deps = deps
     this.hasStation = hasStation
     this.status = hasStation ? 'connecting' : 'local'
+    this.shownStatus = this.status
+    this.#scheduled = { status: this.status }
+    this.scheduler = new Scheduler({
+      platform,
+      lifetime,
+      maxBytes: () => Math.max(MAX_WAITING_BYTES, 4 * settings().maxMessageBytes),
+      onOverflow: () => this.emitGap('overflow'),
+    })
     this.emitPendingChange = pendingEmitter(client, () => client.pending, lifetime)
     this.#emitStateChanges = changeEmitter(client, { status: this.status, leader: false }, () => ({
-      status: this.status,
+      status: this.shownStatus,
       leader: client.leader,
     }))
   }
@@ -60,14 +95,34 @@ export class Dispatcher {
     return true
   }
 
-  /** Delivers another member's notes, and then its relays, which is the order in which they were made. */
-  deliverPayload({ from, notes, values = [], tags }: AnyOf<Notes | Relays> & { from?: string }): void {
-    if (notes) this.deliverNotes(notes, from as string)
-    values.forEach((value, index) => this.emitMessage(value, from as string, tags?.[index]))
+  markClosed(): void {
+    this.status = 'closed'
+    this.shownStatus = 'closed'
   }
 
-  deliverNotes(notes: Note[], from: string): void {
-    if (!this.isClosed) this.extensions.deliver(notes, from, this.#deps.client.id)
+  /** Delivers another member's notes, and then its relays, which is the order in which they were made. */
+  deliverPayload({
+    from = '',
+    notes = [],
+    values = [],
+    tags,
+  }: AnyOf<Notes | Relays> & { from?: string }): void {
+    let isFollowOn = false
+    const add = (run: () => void): void => {
+      this.#add({ kind: 'relay', run, isFollowOn })
+      isFollowOn = true
+    }
+    for (const note of notes) add(() => this.emitNote(note, from))
+    values.forEach((value, index) => add(() => this.emitMessage(value, from, tags?.[index])))
+  }
+
+  /** Delivers a push, a response or a gap. */
+  deliverFromStation(delivery: Delivery): void {
+    if (!this.gate?.(delivery)) this.#add(delivery)
+  }
+
+  emitNote(note: Note, from: string): void {
+    if (!this.isClosed) this.extensions.deliver([note], from, this.#deps.client.id)
   }
 
   emitMessage(message: unknown, from: string, tag?: string): void {
@@ -77,20 +132,59 @@ export class Dispatcher {
     target.dispatchEvent(new StationMessageEvent(message, from, tag))
   }
 
-  emitGap(): void {
-    if (!this.isClosed) this.#deps.client.dispatchEvent(new StationGapEvent())
+  emitGap(reason: GapReason): void {
+    const run = (): void => {
+      if (!this.isClosed) this.#deps.client.dispatchEvent(new StationGapEvent(reason))
+    }
+    this.deliverFromStation({ kind: 'gap', run })
+  }
+
+  emitGapOnceOnline(reason: GapReason): void {
+    if (this.status === 'online') this.emitGap(reason)
+    else this.dueGap ??= reason
   }
 
   emitFault([code, sentence, reason]: Fault): void {
-    if (!this.isClosed) this.#deps.report(new StationError(code, sentence, undefined, { reason }))
+    this.emitError(new StationError(code, sentence, undefined, { reason }))
+  }
+
+  emitError(error: StationError): void {
+    this.#add({ kind: 'change', run: () => this.#deps.report(error) })
   }
 
   /** Settles waits, tells the extensions who has left and who leads, and raises the events for whatever has changed. */
   notify(changes: MembershipChanges = {}): void {
-    // After a close, the client checks the waits itself, once it has written all that it can.
+    const now = { status: this.status, leaderId: this.#deps.leaderId() }
+    const before = this.#scheduled
+    this.#scheduled = now
+    if (
+      now.status !== before.status ||
+      now.leaderId !== before.leaderId ||
+      changes.departed?.length ||
+      changes.hasRejoined
+    )
+      this.#add({ kind: 'change', run: () => this.#show(now, changes) })
+    // A flush and a change of lead wait for no listener. After a close, the client checks the waits itself, once it has
+    // written all that it can.
     if (!this.isClosed) this.waits.check()
     this.emitPendingChange()
-    if (!this.isClosed) this.extensions.notify(changes, this.#deps.client.id, this.#deps.leaderId())
     this.#emitStateChanges()
+
+    const { dueGap } = this
+    if (!dueGap || this.status !== 'online') return
+    this.dueGap = undefined
+    this.emitGap(dueGap)
+  }
+
+  #show({ status, leaderId }: { status: Status; leaderId?: string }, changes: MembershipChanges): void {
+    if (this.isClosed) return
+    this.shownStatus = status
+    this.waits.check()
+    this.extensions.notify(changes, this.#deps.client.id, leaderId)
+    this.#emitStateChanges()
+  }
+
+  #add(delivery: Delivery): void {
+    if (!this.isClosed) this.scheduler.add(delivery)
   }
 }

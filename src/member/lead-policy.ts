@@ -1,3 +1,4 @@
+import { PATIENCE_MS } from '../group/watchdog.js'
 import type { Lead } from '../options.js'
 import type { MemberContext } from './context.js'
 import { postLeadPreference } from './resync.js'
@@ -10,9 +11,9 @@ const HAND_OVER_PAUSE_MS = 5000
 export class LeadPolicy {
   readonly #member: MemberContext
   readonly #worker: SharedWorkerLink
-  /** Whether this member has resigned, which sets aside its `lead: 'prefer'`. */
+  /** Whether this member has resigned or been replaced, which sets aside its `lead: 'prefer'`. */
   #hasResigned = false
-  #couldNotConnectAt = 0
+  #couldNotConnectAt = -Infinity
 
   constructor(member: MemberContext, worker: SharedWorkerLink) {
     this.#member = member
@@ -40,9 +41,17 @@ export class LeadPolicy {
     if (this.#member.isLeader && this.lead !== 'prefer') this.#handOver(id)
   }
 
+  /**
+   * A leader that was taken for hung does not take the lead back, or each of its long tasks would cost two sockets. A term
+   * too short for that has only lost a race with another new leader.
+   */
+  onTermEnded(lastedMs: number): void {
+    if (lastedMs > PATIENCE_MS) this.#hasResigned = true
+  }
+
   onCannotConnect(): void {
     const { platform, group } = this.#member
-    const now = platform.now()
+    const now = platform.elapsed()
     if (now - this.#couldNotConnectAt < HAND_OVER_PAUSE_MS || !group.peers.successors.length) return
     this.#couldNotConnectAt = now
     this.resign()

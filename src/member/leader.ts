@@ -1,8 +1,10 @@
 import { distrustAll, distrustInherited, UNKNOWN_SESSION, withdrawUnsent } from '../delivery/at-most-once.js'
 import type { DurableOutbox, Restore, RestoredOutbox } from '../delivery/durable-outbox.js'
 import { isLive, type Outbox } from '../delivery/outbox.js'
+import { PushLog } from '../delivery/push-log.js'
 import type { ReliableSession } from '../delivery/reliable-session.js'
 import { SocketSubscriptions } from '../delivery/subscriptions.js'
+import { FanOut } from '../group/fan-out.js'
 import type { Group } from '../group/group.js'
 import type { Lease } from '../group/lease.js'
 import { defaults, type Settings } from '../options.js'
@@ -13,7 +15,10 @@ import type {
   Batch,
   Entry,
   Failure,
+  Frames,
+  Position,
   RetryState,
+  Stamp,
   StateSnapshot,
   Status,
   StatusChange,
@@ -60,6 +65,10 @@ export class Leader {
   readonly connection?: Connection
   readonly #deps: LeaderDeps
   readonly #writer: Writer
+  readonly #fanOut: FanOut
+  readonly #startedAt: number
+  /** Set in a SharedWorker on the plain wire. Each socket has its own. */
+  #log?: PushLog
   #state: State = { phase: 'nominee', deferred: [] }
   /** The status that the group was last told. */
   #status: Status
@@ -79,6 +88,9 @@ export class Leader {
     const { url, platform, settings, group, outbox, session, durable, retryState, term, lease } = deps
     this.#deps = deps
     this.#status = url ? 'connecting' : 'local'
+    this.#startedAt = platform.elapsed()
+    this.#fanOut = new FanOut(group, platform)
+    this.#startLog()
     this.#writer = new Writer({
       outbox,
       session,
@@ -107,13 +119,17 @@ export class Leader {
       listener: {
         onStatus: (change, socket) => this.#whenFresh(() => this.#changeStatus(change, socket)),
         onLocalFailure: (failure) => this.#whenFresh(() => this.#failLocally(failure)),
-        onFrames: (frames) => this.#whenFresh(() => this.#publish(frames)),
+        onFrames: (frames) => this.#whenFresh(() => this.#publishFrames(frames)),
       },
     })
   }
 
   get phase(): State['phase'] {
     return this.#state.phase
+  }
+
+  get lastedMs(): number {
+    return this.#deps.platform.elapsed() - this.#startedAt
   }
 
   /** Settles once the open socket, if there is one, has closed. */
@@ -128,26 +144,34 @@ export class Leader {
     // Without locks, a group's very first leader also has doubts, and it should not wait for a session.
     this.#mayLackSession = !!platform.locks && doubtfulUntil > 0
     this.#state = { phase: 'leading' }
-    distrustInherited(outbox, doubtfulUntil, session)
+    distrustInherited(outbox, { madeBy: doubtfulUntil, now: platform.now() }, session)
     this.#publish({ ...this.#snapshot(), hello: true })
     for (const task of deferred) lease.whenFresh(task)
   }
 
   /** Acts on an update from any member, this one included, once the outbox has merged it. */
-  receive(update: Batch): void {
-    const { hello, resign, bye, retry, holds, behind, entries = [] } = update
+  receive(update: Batch & Partial<Stamp>): void {
+    const { from, hello, resign, bye, retry, holds, behind, missed, clear, entries = [] } = update
+    this.#fanOut.receive(update)
+    if (clear) this.#log?.clear()
+    if (missed && from) this.#whenFresh(() => this.#replay(from, missed))
     if (behind) this.#rewind(Math.min(behind, this.#rewindTo ?? behind))
     // A leader that has only now stepped down may hold messages that this one lacks, so it is asked for them.
     if (this.phase === 'leading' && (hello || resign)) this.postSnapshot({ asksForReplies: resign })
     if (entries.length && this.#status === 'offline') this.#whenFresh(() => this.#turnAway(entries))
     // A newcomer may be allowed the connection that this page is not. A new failure hands the lead over to it.
     if (retry || (isJoin(update) && this.connection?.isBlocked)) this.connection?.retry()
-    if (holds || bye) this.syncSubscriptions()
+    if (holds || bye) this.#syncSubscriptions()
     else if (entries.length) this.#whenFresh(() => this.#writer.drain())
   }
 
+  onEvicted(id: string): void {
+    this.#fanOut.onEvicted(id)
+    this.#syncSubscriptions()
+  }
+
   /** Brings the socket in line with the members' subscriptions, after a member has changed its own or gone. */
-  syncSubscriptions(): void {
+  #syncSubscriptions(): void {
     this.#writer.insert(this.#subscriptionChanges())
     this.#whenFresh(() => this.#writer.drain())
   }
@@ -232,6 +256,7 @@ export class Leader {
       members: [[id, subscriptions], ...group.peers.all],
       link: this.connection?.retryState,
       place: session?.position,
+      log: this.#log?.position,
       status: this.#status,
     }
   }
@@ -250,7 +275,8 @@ export class Leader {
     this.#storeSession()
     for (const frame of this.#subscriptionChanges()) socket?.send(frame)
     if (change.status === 'offline') this.#turnAway(this.#deps.outbox.entries())
-    this.#publish(change)
+    if (!socket) this.#startLog()
+    this.#publish({ ...change, log: this.#log?.position })
     if (socket) this.#writer.drain()
   }
 
@@ -259,6 +285,20 @@ export class Leader {
     this.#publish(failure)
     this.#deps.onCannotConnect()
     this.#changeStatus({ status: 'offline' })
+  }
+
+  #startLog(): void {
+    const { platform, session } = this.#deps
+    if (platform.outlivesPages && !session) this.#log = new PushLog(platform.uid(), platform)
+  }
+
+  #replay(to: string, missed: Position): void {
+    if (this.#log) this.#deps.group.post(this.#log.replayFor(to, missed))
+  }
+
+  #publishFrames(update: Frames): void {
+    this.#log?.add(update.frames)
+    this.#publish(this.#log ? { ...update, log: this.#log.position } : update)
   }
 
   #turnAway(candidates: Iterable<Entry>): void {
@@ -273,8 +313,9 @@ export class Leader {
     const { marks }: Batch = update
     const earlier = this.#deferredWatermarks
     this.#deferredWatermarks = canDefer && !earlier ? marks : undefined
-    if (earlier) group.post({ ...update, marks: earlier.concat(marks ?? []) })
-    else if (!this.#deferredWatermarks) group.post(update)
+    const posted = earlier ? { ...update, marks: earlier.concat(marks ?? []) } : update
+    if ('frames' in posted) this.#fanOut.post(posted)
+    else if (!this.#deferredWatermarks) group.post(posted)
     this.#deps.applyLocally(update)
   }
 }

@@ -4,6 +4,7 @@ import { flushedTest } from '../delivery/flush.js'
 import { LossDetector } from '../delivery/loss-detector.js'
 import type { Outbox } from '../delivery/outbox.js'
 import { PendingRequests } from '../delivery/pending-requests.js'
+import { PlainSession } from '../delivery/plain-session.js'
 import { ReliableSession } from '../delivery/reliable-session.js'
 import { Subscriptions } from '../delivery/subscriptions.js'
 import { closedError, queueFullError, type Report } from '../errors.js'
@@ -24,6 +25,7 @@ import { encode, keyOfMessage, type Frame } from '../wire/codec.js'
 import { NOTE, RELAY, REQUEST } from '../wire/frames.js'
 import type { Backend, Outgoing } from './backend.js'
 import type { MemberContext } from './context.js'
+import { Continuity } from './continuity.js'
 import { DebugLog } from './debug-log.js'
 import type { Dispatcher } from './dispatcher.js'
 import { LeadPolicy } from './lead-policy.js'
@@ -53,6 +55,8 @@ export class Member implements Backend, MemberContext {
   readonly dispatcher: Dispatcher
   readonly log: DebugLog
   readonly session: ReliableSession | undefined
+  readonly plain: PlainSession | undefined
+  readonly continuity: Continuity | undefined
   readonly durable: DurableOutbox | undefined
   readonly requests = new PendingRequests()
   readonly losses = new LossDetector()
@@ -81,11 +85,28 @@ export class Member implements Backend, MemberContext {
       this.session = new ReliableSession({
         onAcknowledged: (watermarks) => this.outbox.acknowledge(watermarks),
         onBehind: (cursor) => this.broadcast({ behind: cursor }),
-        onGap: () => {
+        onGap: (reason) => {
           this.requests.interruptSent()
-          dispatcher.emitGap()
+          dispatcher.emitGap(reason)
         },
       })
+    else if (url)
+      this.plain = new PlainSession(id, {
+        onBehind: (missed) => this.broadcast({ missed }),
+        onGap: (reason) => dispatcher.emitGapOnceOnline(reason),
+      })
+    if (url && platform.tab && !isGroupRefused)
+      this.continuity = new Continuity({
+        key,
+        tab: platform.tab,
+        platform,
+        dispatcher,
+        lifetime,
+        shouldResume: () => settings().resume,
+        readTo: () => this.session?.readTo ?? this.plain?.position,
+        resumeFrom: (position) => (this.session ?? this.plain)?.resumeFrom(position),
+      })
+    this.continuity?.start()
     if (url && durable && !isGroupRefused)
       this.durable = new DurableOutbox({
         key,
@@ -237,7 +258,12 @@ export class Member implements Backend, MemberContext {
     if (lead !== before.lead || mustCallWorker) this.#policy.reconsider()
   }
 
-  close(): number {
+  onListener(): void {
+    this.continuity?.onListener()
+  }
+
+  close(ending: 'closed' | 'removed'): number {
+    this.continuity?.save(ending)
     this.requests.close()
     this.#lifetime.abort()
     const unsent = this.#lifecycle.close()
@@ -290,11 +316,12 @@ export class Member implements Backend, MemberContext {
         onResigned: () => this.#onResigned(),
         onStranded: (isVacant) => this.#onStranded(isVacant),
         onEvicted: (evicted) => {
-          this.leader?.syncSubscriptions()
+          this.leader?.onEvicted(evicted)
           this.log.event(`gone ${evicted}`)
           this.#router.notify({ departed: [evicted] })
         },
         onNeighbourLeft: (handover) => {
+          this.continuity?.start()
           this.outbox.merge(handover)
           if (handover.place) this.session?.compare(handover.place)
         },
@@ -324,6 +351,7 @@ export class Member implements Backend, MemberContext {
 
   #onResigned(): void {
     const wasLeader = this.isLeader
+    this.#policy.onTermEnded(this.leader?.lastedMs ?? 0)
     this.losses.forgetBacklog()
     this.#lifecycle.leader = undefined
     if (!wasLeader) return

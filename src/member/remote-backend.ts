@@ -31,7 +31,7 @@ export class RemoteBackend implements Backend {
   /** Takes what the far side has to tell, in the order in which a member reads an envelope. */
   receive(update: RemoteUpdate): void {
     const dispatcher = this.#dispatcher
-    if (update.gap) dispatcher.emitGap()
+    if (update.gap) dispatcher.emitGap(update.gapReason ?? 'session-lost')
     dispatcher.deliverPayload(update)
     if (update.status) dispatcher.setStatus(update.status)
     dispatcher.notify({ departed: update.gone, hasRejoined: update.rejoined })
@@ -63,6 +63,7 @@ export class RemoteBackend implements Backend {
   reconnect(): void {}
   resign(): void {}
   reconfigure(): void {}
+  onListener(): void {}
 
   close(): number {
     return 0

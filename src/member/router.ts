@@ -1,8 +1,8 @@
 import { outlivesMissedPosts, outlivesSocket } from '../delivery/at-most-once.js'
 import { isLive, tombstoneOf } from '../delivery/outbox.js'
-import { missedMessagesError, refusedError, type StationError } from '../errors.js'
+import { missedMessagesError, refusedError } from '../errors.js'
 import type { MembershipChanges } from '../extensions.js'
-import { departuresIn, needsLeaderReply, trustedPart } from '../protocol/classify.js'
+import { departuresIn, isLeaderAnnouncement, needsLeaderReply, trustedPart } from '../protocol/classify.js'
 import {
   IN_DOUBT,
   type AnyOf,
@@ -10,16 +10,13 @@ import {
   type Entry,
   type Envelope,
   type Leave,
-  type Note,
   type RetryState,
   type Status,
 } from '../protocol/messages.js'
-import { decode, type Frame } from '../wire/codec.js'
-import { failureIn, NOTE, overLimitError, RESPONSE, unwrap } from '../wire/frames.js'
 import type { MemberContext } from './context.js'
 import type { LeadPolicy } from './lead-policy.js'
+import { readFrame } from './read-frames.js'
 import { compareDigest, replyToLeader } from './resync.js'
-import { FrameScheduler } from './scheduler.js'
 
 const NO_FAILURES: RetryState = { failures: 0, since: 0, refused: 0 }
 
@@ -32,10 +29,6 @@ export class Router {
   retryState = NO_FAILURES
   readonly #member: MemberContext
   readonly #policy: LeadPolicy
-  readonly #scheduler = new FrameScheduler((frames) => {
-    this.#readFrames(frames)
-    this.notify()
-  })
 
   constructor(member: MemberContext, policy: LeadPolicy) {
     this.#member = member
@@ -68,6 +61,8 @@ export class Router {
       gap: envelope.gap || (envelope.bye && this.#bringsOtherSession(envelope)),
     })
 
+    if (envelope.skipped?.includes(member.id)) this.#onMissedPosts(Infinity, true)
+
     // 5. `clear` ends its envelope, so it covers the entries in it too.
     if (envelope.clear) {
       member.durable?.noteCleared(envelope.at)
@@ -79,6 +74,9 @@ export class Router {
 
     // 7. Replies that repair a difference between this member and the leader.
     compareDigest(member, envelope)
+    if (envelope.askReceipt) channel.post({ receipt: true })
+    // A new leader's term is too low if the clock has been set back. Any post tells it of the higher one.
+    if (isOutdated && isLeaderAnnouncement(received)) channel.postKeepAlive()
     replyToLeader(member, envelope, this.#policy.lead)
 
     // 8. The election. It comes last, because a term that starts here needs all of the above.
@@ -92,7 +90,7 @@ export class Router {
 
   /** Step 4, for another member's update or for one that this member has published as leader. */
   apply(update: Partial<Envelope>, effects: Effects = update): void {
-    const { log, losses, session, outbox, report } = this.#member
+    const { log, losses, session, outbox, dispatcher } = this.#member
     const newRefusal = this.retryState.refused ? undefined : update.link?.refused
     log.update(update, effects.status)
     this.record(update)
@@ -100,8 +98,8 @@ export class Router {
     this.#dispatch(update, effects)
     // The cursor is compared after the frames, which may be in the same envelope and older than it.
     if (update.place) session?.compare(update.place, effects.status === 'online')
-    for (const loss of lost) report(loss)
-    if (newRefusal) report(refusedError(newRefusal))
+    for (const loss of lost) dispatcher.emitError(loss)
+    if (newRefusal) dispatcher.emitError(refusedError(newRefusal))
   }
 
   /** Keeps what this member would need as the next leader, which may be the one that has to act on a `retry`. */
@@ -114,6 +112,7 @@ export class Router {
   dropOutbox(calledBy: 'this member' | 'another member'): void {
     const member = this.#member
     const entries = [...member.outbox.entries()].filter(isLive).map((entry) => tombstoneOf(entry, IN_DOUBT))
+    member.continuity?.onCleared()
     for (const { stream, seq } of entries) member.durable?.forget(stream, seq)
     if (calledBy === 'this member') member.broadcast({ entries, clear: true })
     // The tab that called clear() had not received these entries yet. Announce that they are dropped, or it would
@@ -130,13 +129,13 @@ export class Router {
 
   /** Takes a change of status that this member has seen for itself, rather than heard from a leader. */
   changeStatus(status: Status): void {
-    if (this.#member.dispatcher.setStatus(status)) this.#interruptWritten()
+    if (this.#setStatus(status)) this.#interruptWritten()
     this.notify()
   }
 
   /** This member has stopped listening, so it will hear no response. */
   onSuspended(): void {
-    this.#scheduler.flush()
+    this.#member.plain?.noteBreak('suspended')
     this.#member.requests.interrupt()
     this.changeStatus('connecting')
   }
@@ -152,31 +151,33 @@ export class Router {
   }
 
   #dispatch(update: Partial<Envelope>, { status, gap }: Effects): void {
-    const { requests, dispatcher, session } = this.#member
-    const { from, faults = [], marks, link } = update
-    let { frames = [] } = update
-    // A later post, or a change of status, stays behind the scheduled frames. Whatever a listener brings about goes
-    // ahead of them, as it would if they were still unread in the socket.
-    if (update.gathered) frames = this.#scheduler.schedule(frames)
-    else if (from || update.frames || link) this.#scheduler.flush()
+    const { requests, dispatcher, session, plain } = this.#member
+    const { faults = [], marks, link } = update
 
     requests.settleWithdrawn(update.entries)
     requests.settleWithdrawn(update.stored)
-    if (gap) dispatcher.emitGap()
+    if (gap) dispatcher.emitGap('session-lost')
     dispatcher.deliverPayload(update)
-    this.#readFrames(frames)
+    const frames = plain ? plain.read(update, status === 'online') : (update.frames ?? [])
+    for (const frame of frames) if (!dispatcher.isClosed) readFrame(this.#member, frame)
     for (const fault of faults) dispatcher.emitFault(fault)
 
     // What has been written by now will get no response: a fault means a loss, and a new socket is announced before
     // it is used. On the reliable wire, a watermark that came with no acknowledgement may hide a tombstone.
-    const hasNewStatus = !!status && dispatcher.setStatus(status)
+    const hasNewStatus = !!status && this.#setStatus(status)
     if (hasNewStatus || faults.length || (session && marks?.length)) this.#interruptWritten()
     if (link?.refused) requests.interruptSent()
     this.notify({ departed: departuresIn(update) })
   }
 
-  #readFrames(frames: Frame[]): void {
-    for (const frame of frames) if (!this.#member.dispatcher.isClosed) readFrame(this.#member, frame)
+  /** Returns whether the status has changed. */
+  #setStatus(status: Status): boolean {
+    const { dispatcher, plain, continuity } = this.#member
+    const wasOnline = dispatcher.status === 'online'
+    if (!dispatcher.setStatus(status)) return false
+    if (wasOnline) plain?.noteBreak('reconnected')
+    if (status === 'online') continuity?.onOnline()
+    return true
   }
 
   #interruptWritten(): void {
@@ -186,19 +187,20 @@ export class Router {
 
   /** The old leader's socket is lost, and its requests with it, even if the new leader is already online. */
   #onLeaderReplaced(): void {
-    const { log, losses, report } = this.#member
+    const { log, losses, dispatcher } = this.#member
     const loss = losses.socketEnded()
     log.event('status connecting')
     this.changeStatus('connecting')
-    if (loss) report(loss)
+    if (loss) dispatcher.emitError(loss)
   }
 
   #onMissedPosts(until: number, wereFromLeader: boolean): void {
-    const { group, leader, isLeader, requests, outbox, report } = this.#member
+    const { group, leader, isLeader, requests, outbox, plain, dispatcher } = this.#member
+    if (wereFromLeader) plain?.noteBreak('paused')
     if (isLeader) leader?.postSnapshot({ asksForReplies: true })
     else group.post({ hello: true })
     if (wereFromLeader) requests.interrupt((request) => outlivesMissedPosts(request, outbox, until))
-    report(missedMessagesError())
+    dispatcher.emitError(missedMessagesError())
     this.notify({ hasRejoined: true })
   }
 
@@ -210,24 +212,5 @@ export class Router {
       isOtherSession &&
       entries.some((entry) => isLive(entry) && !outbox.has(entry) && !outbox.hasPassed(entry))
     )
-  }
-}
-
-/** Decodes a frame from the station, and gives it to the request, extension or listeners that it is for. */
-function readFrame({ session, requests, dispatcher, settings, report }: MemberContext, frame: Frame): void {
-  try {
-    const value = session ? session.read(decode(frame)) : decode(frame)
-    if (value === undefined) return
-    const refusal = session && failureIn(value)
-    if (refusal) throw refusal
-    const { id, message } = unwrap(value, RESPONSE)
-    const overLimit = overLimitError(frame, message, settings())
-    const note = (message as { [NOTE]?: Note } | null)?.[NOTE]
-    if (id !== undefined) requests.answer(id, message, overLimit)
-    else if (overLimit) report(overLimit)
-    else if (Array.isArray(note)) dispatcher.deliverNotes([note], 'station')
-    else dispatcher.emitMessage(message, 'station')
-  } catch (error) {
-    report(error as StationError)
   }
 }

@@ -54,7 +54,14 @@ export class SharedWorkerLink {
     try {
       // Without `extendedLifetime`, Chromium ends the worker between a page and its reload.
       const worker = new SharedWorker(path, { type: 'module', extendedLifetime: true } as WorkerOptions)
-      const postable = { ...plainSettings, handshake: !!handshake, transport: !!transport, bus: !!bus }
+      const postable: Record<string, unknown> = {
+        ...plainSettings,
+        handshake: !!handshake,
+        transport: !!transport,
+        bus: !!bus,
+      }
+      // This concerns only the page, and a worker of an earlier release would refuse it.
+      delete postable.resume
       worker.onerror = onLoadFailure
       worker.port.onmessage = ({ data }) => onAnswer(data as string)
       worker.port.postMessage([PROTOCOL, url, postable] satisfies WorkerRequest)

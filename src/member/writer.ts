@@ -171,7 +171,7 @@ export class Writer {
   #send(entry: Entry & { frame: Frame }, pass: Pass): boolean {
     const { outbox, session, clock, post } = this.#deps
     const isStale =
-      pass.heedsStaleRequests && isRequest(entry) && clock.now() - entry.asked > STALE_REQUEST_MS
+      pass.heedsStaleRequests && isRequest(entry) && Math.abs(clock.now() - entry.asked) > STALE_REQUEST_MS
     if (isRequest(entry) && !isStale && !this.#mustPause(pass)) announce(entry, session?.id, post)
     // This is asked again, because the page may have been paused, and the lease run out, during the announcement.
     if (isStale || this.#mustPause(pass)) {

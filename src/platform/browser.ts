@@ -2,8 +2,10 @@ import { runtime } from '../util/runtime.js'
 import { broadcastBus } from './bus.js'
 import { inboundBatcher } from './inbound-batcher.js'
 import { findLocks } from './locks.js'
+import { nextTask } from './next-task.js'
 import { indexedDbStorage } from './outbox-storage.js'
 import type { Platform } from './platform.js'
+import { browserTab } from './tab.js'
 import { webSocketTransport } from './transport.js'
 
 /** The real surroundings: a page, a worker or Node. */
@@ -19,6 +21,13 @@ function createPlatform(): Platform {
     transport: webSocketTransport,
     get inboundBatcher() {
       return globalThis.MessageChannel && inboundBatcher
+    },
+    nextTask,
+    get tab() {
+      return globalThis.document && browserTab
+    },
+    get outlivesPages() {
+      return 'SharedWorkerGlobalScope' in globalThis
     },
     outboxStorage: indexedDbStorage,
     seemsOffline: () => globalThis.navigator?.onLine === false,

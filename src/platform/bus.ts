@@ -22,23 +22,40 @@ export interface BusEnd {
   post(data: unknown): void
   /** Posts to this member as well. The echo arrives behind all that was already on its way here. */
   echo(data: unknown): void
+  /** Posts to one member, in order with this member's other posts. Not every bus can. */
+  postTo?(id: string, data: unknown): void
 }
 
-export type OpenBus = (name: string, signal: AbortSignal, receive: (data: unknown) => void) => BusEnd
+/** `id` is the name by which others post to this member alone. */
+export type OpenBus = (
+  name: string,
+  signal: AbortSignal,
+  receive: (data: unknown) => void,
+  id: string,
+) => BusEnd
 
 /** Throws where there is no BroadcastChannel. */
-export const broadcastBus: OpenBus = (name, signal, receive) => {
-  const channel = new BroadcastChannel(name)
-  channel.onmessage = (event) => receive(event.data)
-  signal.addEventListener('abort', () => channel.close())
-
-  // A channel never hears its own posts, but it hears those of another with the same name.
-  const echo = (data: unknown): void => {
-    const twin = new BroadcastChannel(name)
-    twin.postMessage(data)
-    twin.close()
+export const broadcastBus: OpenBus = (name, signal, receive, id) => {
+  const listenOn = (channelName: string): BroadcastChannel => {
+    const opened = new BroadcastChannel(channelName)
+    opened.onmessage = (event) => receive(event.data)
+    signal.addEventListener('abort', () => opened.close())
+    return opened
   }
-  return { echo, post: (data) => (signal.aborted ? echo(data) : channel.postMessage(data)) }
+  const channel = listenOn(name)
+  // A channel never hears its own posts, but it hears those of another with the same name.
+  const echo = (data: unknown): void => postOnce(name, data)
+  const post = (data: unknown): void => (signal.aborted ? echo(data) : channel.postMessage(data))
+  // A browser keeps the order of posts across channels. Node, which has no `location`, does not.
+  if (!globalThis.location) return { echo, post }
+  listenOn(`station-client/to/${id}`)
+  return { echo, post, postTo: (other, data) => postOnce(`station-client/to/${other}`, data) }
+}
+
+function postOnce(name: string, data: unknown): void {
+  const channel = new BroadcastChannel(name)
+  channel.postMessage(data)
+  channel.close()
 }
 
 /** Opens the user's bus. That may throw at any point, which must not leave the engine halfway through a step. */

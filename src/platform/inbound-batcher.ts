@@ -1,5 +1,6 @@
 import type { Frame } from '../wire/codec.js'
 import { RESPONSE } from '../wire/frames.js'
+import type { Clock } from '../util/timer.js'
 
 /** A frame that comes this soon after the last one was handled has been waiting behind it. */
 const BURST_MS = 0.25
@@ -29,19 +30,17 @@ export interface InboundBatcher {
 /**
  * A socket raises each frame in a task of its own, and posting each to the other tabs is most of the cost of a burst.
  * So a lone frame is passed on at once, and frames that follow closely are collected until a task passes with no more.
- * That task is a message on a port, which a hidden tab does not delay as it does a timer.
  */
 export function inboundBatcher(
   signal: AbortSignal,
   onFrames: (frames: Frame[]) => void,
-  clock: Pick<Performance, 'now'> = performance,
+  platform: Pick<Clock, 'elapsed'> & { nextTask(signal: AbortSignal, callback: () => void): void },
 ): InboundBatcher {
   let held: Frame[] = []
   let heldBytes = 0
-  let flushedAt = -1
+  let flushedAt = -Infinity
   /** How many frames were held when the pending task was scheduled, or 0 if no task is pending. */
   let heldAtSchedule = 0
-  let ports: MessageChannel | undefined
   let onEnd: (() => void) | undefined
 
   function flush(): void {
@@ -49,14 +48,12 @@ export function inboundBatcher(
     held = []
     heldBytes = 0
     if (frames.length && !signal.aborted) onFrames(frames)
-    flushedAt = clock.now()
+    flushedAt = platform.elapsed()
   }
 
   function scheduleCheck(): void {
     heldAtSchedule = held.length
-    ports ??= new MessageChannel()
-    ports.port1.onmessage = check
-    ports.port2.postMessage(0)
+    platform.nextTask(signal, check)
   }
 
   function check(): void {
@@ -68,7 +65,7 @@ export function inboundBatcher(
   }
 
   function add(frame: Frame): void {
-    const isLone = !heldAtSchedule && clock.now() - flushedAt > BURST_MS
+    const isLone = !heldAtSchedule && platform.elapsed() - flushedAt > BURST_MS
     held.push(frame)
     heldBytes += frame.length
     const isFull = held.length >= BATCH_FRAMES || heldBytes > BATCH_BYTES
@@ -81,6 +78,5 @@ export function inboundBatcher(
     else callback()
   }
 
-  signal.addEventListener('abort', () => ports?.port1.close())
   return { add, flush, end }
 }

@@ -65,5 +65,10 @@ export function trustedPart(envelope: Envelope, isOutdated: boolean, readerLeads
   if (!isOutdated) return rest
   // A deposed leader's late posts still tell what it wrote. The requests that it announced will get no response, so
   // they count as withdrawn. Its frames are dropped, because its successor's socket gets the pushes too.
-  return { ...rest, entries: [...(rest.entries ?? []), ...(rest.sending ?? [])], frames: undefined }
+  return {
+    ...rest,
+    entries: [...(rest.entries ?? []), ...(rest.sending ?? [])],
+    frames: undefined,
+    log: undefined,
+  }
 }

@@ -28,12 +28,15 @@ const areEntries = listOf(
 
 export const areWatermarks = listOf(pairOf(isText, isCount))
 
+const POSITION = { session: isText, cursor: isCount }
+
 const POSTED_STATUSES: unknown[] = ['local', 'connecting', 'online', 'offline'] satisfies Status[]
 
 /** The type checker insists on a row for each field that a kind of message has. */
 const RULES: Record<Exclude<keyof Envelope, keyof Stamp>, FieldRule> = {
   after: { guard: Number.isFinite },
   at: { guard: Number.isFinite },
+  corrected: { guard: Number.isFinite },
   echo: { guard: isCount },
 
   hello: {},
@@ -76,6 +79,13 @@ const RULES: Record<Exclude<keyof Envelope, keyof Stamp>, FieldRule> = {
   notes: { guard: listOf(Array.isArray) },
   frames: { guard: listOf(isFrame) },
   gathered: { endsBatch: true },
+
+  log: { guard: shapeOf(POSITION) },
+  missed: { guard: shapeOf(POSITION), endsBatch: true },
+  replay: { guard: shapeOf({ ...POSITION, to: isText, frames: optional(listOf(isFrame)) }), endsBatch: true },
+  askReceipt: {},
+  receipt: { isRoutine: true },
+  skipped: { guard: listOf(isText), endsBatch: true },
 }
 
 /** How each field of an envelope is checked and batched. A field of a later release has no row, and is ignored. */

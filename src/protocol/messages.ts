@@ -58,6 +58,9 @@ export interface SessionCursor {
   keepMs: number
 }
 
+/** A place in a numbered series of the station's frames: a reliable session, or what a worker keeps of one socket. */
+export type Position = Pick<SessionCursor, 'session' | 'cursor'>
+
 /** A `StationError` in a form that can be posted. Earlier releases post no reason. */
 export type Fault = [code: StationErrorCode, sentence: string, reason?: StationErrorReason]
 
@@ -160,7 +163,7 @@ export interface LeadPreference {
 }
 
 /** From the leader: the whole state of the group. */
-export interface StateSnapshot extends OutboxCopy, Partial<CursorReport> {
+export interface StateSnapshot extends OutboxCopy, Partial<CursorReport & LogReport> {
   /** The leader is new, or may have missed posts. Members answer with whatever this snapshot lacks. */
   hello?: boolean
   /** Every member that the leader knows of, itself included. */
@@ -219,7 +222,7 @@ export type OutboxMessage = Entries | OutboxCopy | Written | Sending | SendingIn
 // Connection
 
 /** From the leader: the group's status has changed. */
-export interface StatusChange extends Partial<Failure> {
+export interface StatusChange extends Partial<Failure & LogReport> {
   status: Status
 }
 
@@ -261,7 +264,7 @@ export interface Notes {
 }
 
 /** From the leader: frames from the station, exactly as they came. */
-export interface Frames {
+export interface Frames extends Partial<LogReport> {
   frames: Frame[]
   /** The socket raised each frame in a task of its own, so listeners must get time between them. */
   gathered?: boolean
@@ -269,8 +272,42 @@ export interface Frames {
 
 export type PayloadMessage = Relays | Notes | Frames
 
+// Catching up
+
+/** From a leader that keeps the plain wire's frames: the number of the last one, counting those in this envelope. */
+export interface LogReport {
+  log: Position
+}
+
+/** Asks such a leader for the frames after this position. */
+export interface ReplayRequest {
+  missed: Position
+}
+
+/** The answer, for the member `to`: the frames up to `cursor`, or none if the leader no longer has them all. */
+export interface Replay {
+  replay: Position & { to: string; frames?: Frame[] }
+}
+
+/** From the leader, after every few megabytes of frames: each member must show that it is still reading. */
+export interface ReceiptRequest {
+  askReceipt: boolean
+}
+
+export interface Receipt {
+  receipt: boolean
+}
+
+/** From the leader: these members have stopped reading, and get no more frames until they post a `Join`. */
+export interface Skip {
+  skipped: string[]
+}
+
+export type CatchUpMessage = LogReport | ReplayRequest | Replay | ReceiptRequest | Receipt | Skip
+
 /** What a member may send: a message of one kind, to which it may add the fields of others. */
-export type Update = MembershipMessage | ElectionMessage | OutboxMessage | ConnectionMessage | PayloadMessage
+export type Update =
+  MembershipMessage | ElectionMessage | OutboxMessage | ConnectionMessage | PayloadMessage | CatchUpMessage
 
 type Intersection<Union> = (Union extends unknown ? (each: Union) => void : never) extends (
   all: infer All,
@@ -295,6 +332,8 @@ export interface Stamp {
   abstains?: boolean
   /** Every member that the sender has known in the group reads `gathered`. A release that does not omits this. */
   paced?: boolean
+  /** Every member that the sender has known in the group gives receipts, and reads posts that are sent to it alone. */
+  direct?: boolean
 }
 
 /** Links an envelope to its sender's previous one, so that a reader can tell when the browser has dropped some. */
@@ -303,6 +342,8 @@ export interface Chain {
   after: number
   /** The time of its last significant envelope, counting this one. */
   at: number
+  /** `after` by the time of day as it is set now, if the clock has been set since. */
+  corrected?: number
 }
 
 /** One post on the bus. */

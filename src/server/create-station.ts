@@ -2,6 +2,7 @@ import { createHash, randomBytes } from 'node:crypto'
 import { once } from 'node:events'
 import { createServer, type IncomingMessage, type ServerResponse } from 'node:http'
 import type { AddressInfo } from 'node:net'
+import type { Duplex } from 'node:stream'
 import { errorOf } from '../errors.js'
 import { HTTP_STATUS } from './http-status.js'
 import { checkOptions, resolveLimits, type StationServerOptions } from './options.js'
@@ -11,6 +12,7 @@ import { RedisStore } from './redis/redis-store.js'
 import type { Handler, MessageHook } from './rooms/hooks.js'
 import { Rooms } from './rooms/rooms.js'
 import { Sockets } from './sockets.js'
+import { steadyNow } from './steady-now.js'
 import { MemoryStore } from './store/memory-store.js'
 import { listenForUpgrades, pathOf } from './upgrades.js'
 
@@ -29,6 +31,15 @@ export interface StationServer<T = unknown> {
    * @throws {StationError} `queue-full` if too many messages are already waiting to be written to Redis.
    */
   publish(room: string, message: T): void
+  /**
+   * Takes one WebSocket upgrade from your own `upgrade` listener. Use it, with no `server` option, to share a server.
+   *
+   * @example
+   * server.on('upgrade', (request, socket, head) => {
+   *   if (request.url.startsWith('/live/')) station.upgrade(request, socket, head)
+   * })
+   */
+  upgrade: (request: IncomingMessage, socket: Duplex, head: Buffer) => void
   /** Counts the sockets that this station has open in a room. */
   connections(room: string): number
   /** Answers a health check with 200 while the station can serve, or else 503. The built-in server has it at `/health`. */
@@ -57,7 +68,7 @@ export function createStation<T = unknown, User = unknown>(
       limits,
       handler: (options.handler as Handler | undefined) ?? ((message) => message),
       onMessage: options.onMessage as MessageHook | undefined,
-      now: Date.now,
+      now: steadyNow,
       randomToken: () => randomBytes(TOKEN_BYTES).toString('base64url'),
       digest: (text) => createHash('sha256').update(text).digest('base64url'),
       logEvent: (event, room, cause) => {
@@ -66,19 +77,21 @@ export function createStation<T = unknown, User = unknown>(
       },
     },
     (listener) =>
-      redis ? new RedisStore(redis, limits, listener, log) : new MemoryStore(limits, listener, Date.now),
+      redis ? new RedisStore(redis, limits, listener, log) : new MemoryStore(limits, listener, steadyNow),
   )
   const server = options.server ?? createServer(onHttpRequest)
   const intervals = [
     setInterval(() => rooms.sweep(), SWEEP_INTERVAL_MS),
     setInterval(() => sockets.pingAll(), limits.pingMs),
   ].map((timer) => timer.unref())
-  const stopUpgrades = listenForUpgrades(
-    server,
-    path,
-    (request, socket, head) => void sockets.handleUpgrade(rooms, pathOf(request), request, socket, head),
-  )
+  const stopUpgrades = listenForUpgrades(server, path, upgrade)
   let closed: Promise<void> | undefined
+  let isListening = false
+
+  function upgrade(request: IncomingMessage, socket: Duplex, head: Buffer): void {
+    socket.on('error', () => socket.destroy())
+    void sockets.handleUpgrade(rooms, pathOf(request), request, socket, head)
+  }
 
   function healthStatus(): 'ok' | 'closing' | 'no-redis' {
     if (rooms.isShuttingDown) return 'closing'
@@ -118,9 +131,9 @@ export function createStation<T = unknown, User = unknown>(
     await serverClosed
   }
 
-  // `listen()` rejects if the store cannot start. With the `server` option nobody calls it, so the error is logged.
+  // `listen()` rejects if the store cannot start. With the `server` option or `upgrade()` nobody calls it, so the error is logged.
   rooms.store.started.catch((error: Error) => {
-    if (options.server) log(error.message)
+    if (!isListening) log(error.message)
   })
 
   return {
@@ -131,6 +144,7 @@ export function createStation<T = unknown, User = unknown>(
           'missing',
           'Beyond loopback the station must know which pages to admit. Give --origin or the origins option.',
         )
+      isListening = true
       server.listen(port, host)
       await Promise.all([once(server, 'listening'), rooms.store.started])
       const hostInUrl = host.includes(':') ? `[${host}]` : host
@@ -138,6 +152,7 @@ export function createStation<T = unknown, User = unknown>(
     },
     publish: (room, message) => rooms.publish(room, message),
     connections: (room) => rooms.countConnections(room),
+    upgrade,
     health,
     close() {
       closed ??= shutDown()

@@ -10,6 +10,8 @@ export interface StationLimits {
   maxMessageBytes: number
   /** How deep a message may nest. 100 by default, 1,000 at most. */
   maxDepth: number
+  /** How many items a message's arrays and objects may hold together. 2,000,000 by default. */
+  maxValues: number
   /** How many frames a connection may send in a second. A burst may hold ten seconds' worth. 10,000 by default. */
   maxMessagesPerSecond: number
   /** How many bytes a connection may leave unread. 32 MiB by default. */
@@ -64,6 +66,7 @@ interface LimitSpec {
 export const LIMITS: Record<keyof StationLimits, LimitSpec> = {
   maxMessageBytes: { byDefault: 2 ** 24, max: 2 ** 31 - 1, help: 'The largest frame' },
   maxDepth: { byDefault: 100, max: 1000, help: 'How deep a message may nest' },
+  maxValues: { byDefault: 2_000_000, max: UNBOUNDED, help: 'How many values a message may hold' },
   maxMessagesPerSecond: { byDefault: 10_000, max: UNBOUNDED, help: 'The rate of one connection' },
   maxBacklogBytes: { byDefault: 2 ** 25, max: UNBOUNDED, help: 'What one connection may leave unread' },
   maxPendingBytes: { byDefault: 2 ** 26, max: UNBOUNDED, help: "One connection's unanswered requests" },

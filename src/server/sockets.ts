@@ -14,7 +14,11 @@ import { quote } from './quote.js'
 import { closeCauses } from './rooms/close-causes.js'
 import type { ConnectionInfo } from './rooms/deps.js'
 import type { Reservation, Rooms } from './rooms/rooms.js'
+import { watchUpload } from './watch-upload.js'
 import { WsClientSocket } from './ws-client-socket.js'
+
+const SHARING_ADVICE =
+  'To share a server, give the station a path that the other leaves alone, or call station.upgrade() from one listener.'
 
 export interface SocketsDeps extends Pick<StationServerOptions, 'origins' | 'authorize' | 'verbose'> {
   limits: StationLimits
@@ -52,12 +56,13 @@ export class Sockets {
       const decision: UpgradeDecision = canServe()
         ? await this.#authorizeUpgrade(request, room)
         : { status: HTTP_STATUS.unavailable }
-      if (rawSocket.destroyed) return
+      if (this.#isTaken(rawSocket, room)) return
       if ('status' in decision) return refuseUpgrade(rawSocket, decision.status)
 
       const reservation = rooms.reserve(room)
       let hasJoined = false
       await reservation.ready
+      if (this.#isTaken(rawSocket, room)) return reservation.release()
       if (canServe()) {
         // `ws` calls back synchronously, or not at all if the handshake is invalid or the socket has closed.
         this.#server.handleUpgrade(request, rawSocket, head, (webSocket) => {
@@ -94,6 +99,20 @@ export class Sockets {
     return new Promise((resolve) => this.#server.close(resolve))
   }
 
+  /**
+   * Whether the upgrade is no longer the station's to answer. Every `upgrade` listener of a
+   * server gets the same socket, and `ws` throws if it is given one that another listener has upgraded.
+   */
+  #isTaken(rawSocket: Duplex, room: string): boolean {
+    // Node takes its own reader off a socket before it emits `upgrade`, so a reader now is another server's.
+    const isAnswered = rawSocket.listenerCount('data') > 0 || rawSocket.writableEnded
+    if (isAnswered)
+      this.#deps.log(
+        `Another upgrade listener of this server has answered a connection in ${quote(room)}. ${SHARING_ADVICE}`,
+      )
+    return isAnswered || rawSocket.destroyed
+  }
+
   #serve(webSocket: WebSocket, rawSocket: Socket, reservation: Reservation, info: ConnectionInfo): void {
     const { log, verbose } = this.#deps
     const { room } = info
@@ -103,6 +122,7 @@ export class Sockets {
     this.#open.set(socket, room)
     if (verbose) log(`Opened a connection in ${quote(room)} from ${address}.`)
 
+    watchUpload(webSocket, rawSocket, () => connection.onReceiving())
     webSocket.on('close', (code) => {
       this.#open.delete(socket)
       reservation.release()

@@ -1,8 +1,10 @@
 // Routes an HTTP server's WebSocket upgrades to a station. The server may have other stations and listeners too.
 import type { IncomingMessage, Server } from 'node:http'
 import type { Duplex } from 'node:stream'
+import { Server as TlsServer } from 'node:tls'
 import { refuseUpgrade } from './authorize-upgrade.js'
 import { HTTP_STATUS } from './http-status.js'
+import { pathsOf } from './rooms/room-names.js'
 
 type UpgradeListener = (request: IncomingMessage, socket: Duplex, head: Buffer) => void
 
@@ -17,20 +19,40 @@ export function listenForUpgrades(
   path: string | undefined,
   onUpgrade: UpgradeListener,
 ): () => void {
-  const servesRoom = (room: string): boolean => !path || `${room}/`.startsWith(path.replace(/\/?$/, '/'))
+  const prefixes = pathsOf((path ?? '').replace(/\/?$/, '/'))
+  const servesRoom = (room: string): boolean =>
+    !path || prefixes.some((prefix) => `${room}/`.startsWith(prefix))
   const listener: UpgradeListener = (request, socket, head) => {
     const room = pathOf(request)
+    const isWebSocket = request.headers.upgrade?.toLowerCase() === 'websocket'
     // A socket outside `path` needs this too, since no other listener may take it, and an unhandled error would throw.
     socket.on('error', () => socket.destroy())
-    if (servesRoom(room)) return onUpgrade(request, socket, head)
+    if (isWebSocket && servesRoom(room)) return onUpgrade(request, socket, head)
 
-    // Node leaves an upgrade open for ever if no listener answers it. So the first listener refuses it, but only if
-    // all the listeners are stations that do not serve the room. Any other kind of listener might still take it.
+    // Node leaves an upgrade open for ever if no listener answers it. So the first listener does, but only if all the
+    // listeners are stations that do not serve it. Any other kind of listener might still take it.
     const listeners = server.listeners('upgrade')
-    const isUnclaimed = listeners.every((other) => roomFilters.get(other)?.(room) === false)
-    if (listeners[0] === listener && isUnclaimed) refuseUpgrade(socket, HTTP_STATUS.notFound)
+    const isUnclaimed = listeners.every(
+      (other) => roomFilters.has(other) && !(isWebSocket && roomFilters.get(other)?.(room)),
+    )
+    if (listeners[0] !== listener || !isUnclaimed) return
+    if (isWebSocket) refuseUpgrade(socket, HTTP_STATUS.notFound)
+    else serveWithoutUpgrade(server, request, socket, head)
   }
   roomFilters.set(listener, servesRoom)
   server.on('upgrade', listener)
   return () => server.off('upgrade', listener)
+}
+
+/**
+ * Has the server's routes answer a request that offers another protocol, as `curl --http2` does. Node would do that
+ * itself if the server had no `upgrade` listener. The request is put back on its socket without the offer.
+ */
+function serveWithoutUpgrade(server: Server, request: IncomingMessage, socket: Duplex, head: Buffer): void {
+  const { method, url, httpVersion, rawHeaders } = request
+  const lines = [`${method} ${url} HTTP/${httpVersion}`]
+  for (let at = 0; at < rawHeaders.length; at += 2)
+    if (rawHeaders[at]?.toLowerCase() !== 'upgrade') lines.push(`${rawHeaders[at]}: ${rawHeaders[at + 1]}`)
+  socket.unshift(Buffer.concat([Buffer.from(`${lines.join('\r\n')}\r\n\r\n`, 'latin1'), head]))
+  server.emit(server instanceof TlsServer ? 'secureConnection' : 'connection', socket)
 }

@@ -3,9 +3,15 @@ import type { WebSocket } from 'ws'
 import type { Frame } from '../wire/codec.js'
 import { bufferOf } from './buffer-of.js'
 import type { ClientSocket } from './rooms/deps.js'
+import { LargeFrame } from './rooms/large-frame.js'
 
 /** How long a client has to answer a close frame. A client that does not read never answers, and its backlog stays. */
 const CLOSE_GRACE_MS = 1000
+/**
+ * A ping goes out after this many bytes, in the middle of a large frame too. The client answers each as it reads it, so
+ * its pongs show that a slow link is alive, however much the buffers on the way hold.
+ */
+const BYTES_BETWEEN_PINGS = 2 ** 16
 const TEXT = { binary: false }
 const BINARY = { binary: true }
 
@@ -24,22 +30,24 @@ export class WsClientSocket implements ClientSocket {
   readonly #webSocket: WebSocket
   readonly #rawSocket: Socket
   #draining?: Promise<void>
-  #atLastPing?: { bytesRead: number; bytesQueued: number }
+  #bytesReadAtLastCheck = -1
+  #bytesSincePing = 0
 
   constructor(webSocket: WebSocket, rawSocket: Socket) {
     this.#webSocket = webSocket
     this.#rawSocket = rawSocket
   }
 
-  send(frame: Frame): void {
+  send(frame: Frame | LargeFrame): void {
     if (this.#webSocket.readyState !== this.#webSocket.OPEN) return
     if (!this.#rawSocket.writableCorked) {
       this.#rawSocket.cork()
       corked.push(this.#rawSocket)
       if (corked.length === 1) process.nextTick(uncorkAll)
     }
+    if (frame instanceof LargeFrame) return this.#sendInFragments(frame)
     if (lastSent?.frame !== frame) lastSent = { frame, bytes: bufferOf(frame) }
-    this.#webSocket.send(lastSent.bytes, typeof frame === 'string' ? TEXT : BINARY)
+    this.#write(lastSent.bytes, typeof frame === 'string' ? TEXT : BINARY)
   }
 
   backlog(): number {
@@ -73,21 +81,32 @@ export class WsClientSocket implements ClientSocket {
 
   /** Sends a ping and returns true. If the socket has shown no activity since the last ping, terminates it instead. */
   pingOrTerminate(): boolean {
-    const previous = this.#atLastPing
-    // `writableLength` counts a write in full until it has ended, so only the handle shows a large write's progress.
-    const { _handle: handle } = this.#rawSocket as { _handle?: { writeQueueSize?: number } }
-    const bytesQueued = handle?.writeQueueSize ?? 0
     const { bytesRead } = this.#rawSocket
-    // Any progress counts, and not only a pong. The ping or the pong may be stuck behind a large message, or the pong
-    // may be unread because the station has paused the socket.
-    const isAlive =
-      !previous ||
-      bytesRead > previous.bytesRead ||
-      bytesQueued < previous.bytesQueued ||
-      this.#webSocket.isPaused
-    this.#atLastPing = { bytesRead, bytesQueued }
+    // Any bytes count, and not only a pong. The pong may be stuck behind a large message, or be unread because the
+    // station has paused the socket.
+    const isAlive = bytesRead > this.#bytesReadAtLastCheck || this.#webSocket.isPaused
+    this.#bytesReadAtLastCheck = bytesRead
     if (isAlive) this.#webSocket.ping()
     else this.#webSocket.terminate()
     return isAlive
+  }
+
+  #sendInFragments({ pieces, isText, length }: LargeFrame): void {
+    let unsent = length
+    for (const piece of pieces) {
+      for (let start = 0; start < piece.length; start += BYTES_BETWEEN_PINGS) {
+        const fragment = piece.subarray(start, start + BYTES_BETWEEN_PINGS)
+        unsent -= fragment.length
+        this.#write(fragment, { binary: !isText, fin: unsent === 0 })
+      }
+    }
+  }
+
+  #write(bytes: Uint8Array, options: { binary: boolean; fin?: boolean }): void {
+    this.#webSocket.send(bytes, options)
+    this.#bytesSincePing += bytes.length
+    if (this.#bytesSincePing < BYTES_BETWEEN_PINGS) return
+    this.#bytesSincePing = 0
+    this.#webSocket.ping()
   }
 }

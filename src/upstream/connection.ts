@@ -10,7 +10,7 @@ import { PUSH } from '../wire/frames.js'
 import { holdsWelcome } from '../wire/welcome.js'
 import { closeFault, FORBIDDEN, INCOMPATIBLE, UNANSWERED_PING } from './faults.js'
 import { handshakeFault, planAttempt, type AttemptPlan } from './handshake.js'
-import { startHeartbeat } from './heartbeat.js'
+import { Heartbeat } from './heartbeat.js'
 import type { LeaseCheck } from './lease-check.js'
 
 /** A socket must last this long to reset the backoff, or a server that accepts and then closes would be hammered. */
@@ -29,9 +29,9 @@ interface Attempted {
   plan: AttemptPlan
   /** Aborts when the attempt is over. */
   signal: AbortSignal
-  /** A new heartbeat starts whenever the interval changes. */
-  heartbeats: AbortScopes
-  onSignOfLife?: () => void
+  heartbeat: Heartbeat
+  /** The pings start over whenever their interval changes. */
+  pings: AbortScopes
 }
 
 /** `waiting` is the backoff, and `preparing` is the wait for storage and the user's handshake. */
@@ -76,6 +76,7 @@ export class Connection {
   /** Each scope is one attempt, or one wait between attempts. */
   readonly #scopes: AbortScopes
   #state: State = { phase: 'refused' }
+  readonly #silentSockets = { count: 0 }
   #failedHandshakes = 0
   #inbound?: InboundBatcher
 
@@ -113,18 +114,8 @@ export class Connection {
 
   /** Starts the heartbeat over, at the interval that the settings now give. */
   restartHeartbeat(): void {
-    const { platform, settings, lease, greeter } = this.#deps
     const state = this.#state
-    if (state.phase !== 'open') return
-    state.onSignOfLife = startHeartbeat({
-      socket: state.socket,
-      settings,
-      clock: platform,
-      lease,
-      signal: state.heartbeats.next(),
-      // The reliable wire loses nothing with its socket, so it has no fault to report.
-      onSilent: () => this.#fail(greeter ? undefined : UNANSWERED_PING),
-    })
+    if (state.phase === 'open') state.heartbeat.start(state.pings.next())
   }
 
   #resetBackoff(): void {
@@ -137,17 +128,12 @@ export class Connection {
   }
 
   #attempt(): void {
-    const { url, platform, settings, prepared, greeter } = this.#deps
+    const { url, platform, settings, prepared } = this.#deps
     const { handshake, connectTimeoutMs } = settings()
     const signal = this.#scopes.next()
     if (signal.aborted) return
     this.#state = { phase: 'preparing' }
-    platform.after(connectTimeoutMs, signal, () => {
-      const { phase } = this.#state
-      if (phase === 'preparing' && handshake) this.#failHandshake(signal, 'it took over connectTimeoutMs')
-      else if (phase === 'greeting' && !greeter?.hasBeenWelcomed()) this.#fail(INCOMPATIBLE)
-      else if (phase !== 'open') this.#fail()
-    })
+    platform.after(connectTimeoutMs, signal, () => this.#onTimeout(signal))
     if (!handshake && !prepared) return this.#open(planAttempt(url, settings()), signal)
 
     // The user's code runs in a microtask of its own, where it is safe for it to call the client.
@@ -159,6 +145,22 @@ export class Connection {
       .catch((cause) => this.#failHandshake(signal, cause))
   }
 
+  /** The frame that the handshake's `ready` waits for may be behind a large one. That extends the time once. */
+  #onTimeout(signal: AbortSignal, { isExtended = false } = {}): void {
+    const { platform, settings, greeter } = this.#deps
+    const { handshake, connectTimeoutMs } = settings()
+    const state = this.#state
+    const downloadMs = state.phase === 'opening' && !isExtended ? state.heartbeat.downloadMs : 0
+    if (downloadMs)
+      platform.after(downloadMs + connectTimeoutMs, signal, () =>
+        this.#onTimeout(signal, { isExtended: true }),
+      )
+    else if (state.phase === 'preparing' && handshake)
+      this.#failHandshake(signal, 'it took over connectTimeoutMs')
+    else if (state.phase === 'greeting' && !greeter?.hasBeenWelcomed()) this.#fail(INCOMPATIBLE)
+    else if (state.phase !== 'open') this.#fail()
+  }
+
   #open(plan: AttemptPlan, signal: AbortSignal): void {
     const { platform, settings, listener } = this.#deps
     const { transport } = settings()
@@ -166,7 +168,7 @@ export class Connection {
     // The user's transport chooses for itself which frames come in one task.
     const inbound = transport
       ? undefined
-      : platform.inboundBatcher?.(signal, (frames) => listener.onFrames({ frames, gathered: true }))
+      : platform.inboundBatcher?.(signal, (frames) => listener.onFrames({ frames, gathered: true }), platform)
     this.#inbound = inbound
     let socket: Socket
     try {
@@ -184,9 +186,34 @@ export class Connection {
       // The browser's own error quotes the whole URL, which may hold a token, so it is not passed on.
       return listener.onLocalFailure(this.#backOff(FORBIDDEN))
     }
-    const attempt: Attempted = { phase: 'opening', socket, plan, signal, heartbeats: new AbortScopes(signal) }
+    const attempt = this.#attemptOn(socket, plan, signal)
     this.#state = attempt
     this.isBlocked = false
+  }
+
+  #attemptOn(socket: Socket, plan: AttemptPlan, signal: AbortSignal): Attempted {
+    const { platform, settings, lease, greeter } = this.#deps
+    const heartbeat = new Heartbeat({
+      socket,
+      settings,
+      clock: platform,
+      lease,
+      silentSockets: this.#silentSockets,
+      // The reliable wire loses nothing with its socket, so it has no fault to report.
+      onSilent: () => this.#fail(greeter ? undefined : UNANSWERED_PING),
+    })
+    const send = (frame: Frame): boolean => {
+      heartbeat.onSending(frame)
+      return socket.send(frame)
+    }
+    return {
+      phase: 'opening',
+      socket: { ...socket, send },
+      plan,
+      signal,
+      heartbeat,
+      pings: new AbortScopes(signal),
+    }
   }
 
   #onOpened(attempt: Attempted): void {
@@ -214,7 +241,7 @@ export class Connection {
 
   #onFrame(attempt: Attempted, frame: Frame, inbound: InboundBatcher | undefined): void {
     const { listener, canBatch } = this.#deps
-    attempt.onSignOfLife?.()
+    attempt.heartbeat.onFrame(frame)
     if (attempt.phase === 'greeting') {
       // Until it has read the hello, the station takes this for a plain client. The session has those frames too.
       if (!holdsWelcome(frame)) return

@@ -16,6 +16,7 @@ export interface Runtime extends Clock {
 
 export const runtime: Runtime = {
   now: () => Date.now(),
+  elapsed: () => performance.now(),
   after(ms, signal, callback) {
     if (signal.aborted) return
     const cancel = (): void => clearTimeout(timer)

@@ -1,7 +1,10 @@
 import { AbortScopes } from './abort.js'
 
 export interface Clock {
+  /** The time of day, which all tabs share. It may be set back, so it is only for times that cross tabs or are stored. */
   now(): number
+  /** Milliseconds on this page's own clock, which is never set back. It may stand still while the device sleeps. */
+  elapsed(): number
   /** Calls `callback` after `ms`, unless `signal` has aborted by then. */
   after(ms: number, signal: AbortSignal, callback: () => void): void
 }
@@ -27,7 +30,7 @@ export class Alarm {
 
   /** Calls `callback` after `ms` plus `jitter`, in place of whatever was set before. */
   set(ms: number, jitter: number, callback: () => void): void {
-    const due = this.#clock.now() + ms
+    const due = this.#clock.elapsed() + ms
     this.#callback = callback
     if (Math.abs(due - this.#due) < SLACK_MS) return
     this.#due = due

@@ -1,4 +1,4 @@
-import { errorOf } from '../errors.js'
+import { errorOf, type StationError } from '../errors.js'
 import { copyValue, tooLargeError, type Codec, type Limits } from '../util/clone.js'
 import { sizeOf } from '../util/text.js'
 import { pack, packSorted, unpack } from './msgpack.js'
@@ -36,11 +36,14 @@ export function decode(frame: Frame, maxDepth?: number): unknown {
     return typeof frame === 'string' ? JSON.parse(frame) : unpack(frame, maxDepth)
   } catch (cause) {
     if (frame && typeof frame === 'string') return frame
-    throw errorOf(
-      'bad-frame',
-      'unreadable',
-      'A frame is empty or damaged. Send one JSON or MessagePack value in each.',
-      { cause },
-    )
+    throw unreadableError(cause)
   }
 }
+
+export const unreadableError = (cause: unknown): StationError =>
+  errorOf(
+    'bad-frame',
+    'unreadable',
+    'A frame is empty or damaged. Send one JSON or MessagePack value in each.',
+    { cause },
+  )

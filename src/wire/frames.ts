@@ -20,6 +20,13 @@ export const RELAY = `${PREFIX}relay`
 export const PUSH = `${PREFIX}push`
 export const ACK = `${PREFIX}ack`
 export const PING = `${PREFIX}ping`
+/** What a client's heartbeat sends on the plain wire, unless the `ping` option names another message. */
+export const DEFAULT_PING = 'ping'
+/**
+ * Our station's sign of life on the plain wire. It has the form of a response to no request, which every client ignores.
+ * `nextBytes` is the size of a large frame that follows, or 0.
+ */
+export const pong = (nextBytes = 0): unknown[] => [RESPONSE, PING, nextBytes]
 /** If the reason in a close frame starts with this, the rest is a sentence for the page. */
 export const REASON = 'station-client: '
 /** How that sentence starts when it comes from an HTTP transport, and not from the station. */

@@ -3,6 +3,10 @@ export interface FrameScan {
   binaryOffsets: Set<number>
   /** Whether every string is ASCII. */
   isAscii: boolean
+  /** How many items the frame's arrays and maps hold together. */
+  values: number
+  /** Where the last item of the outermost array or map starts. */
+  lastItemOffset: number
 }
 
 type Kind = 'scalar' | 'string' | 'binary' | 'extension' | 'array' | 'map'
@@ -45,8 +49,12 @@ const FORMAT_BY_FIRST_BYTE = /* @__PURE__ */ Array.from({ length: 256 }, (_, fir
  * Walks a frame's headers without building any value. Throws a RangeError unless the frame holds exactly one whole value
  * that nests no deeper than `maxDepth`. The decoder has no limit on depth, and it allocates whatever length an array
  * claims, so a few kilobytes of false lengths would cost it gigabytes.
+ *
+ * The walk ends early once it has counted more than `maxValues`.
  */
-export function scanFrame(bytes: Uint8Array, maxDepth: number): FrameScan {
+export function scanFrame(bytes: Uint8Array, maxDepth: number, maxValues = Infinity): FrameScan {
+  let values = 0
+  let lastItemOffset = 0
   let isAscii = true
   const binaryOffsets = new Set<number>()
   /** How many values the innermost open array or map still lacks, and the same for each one around it. */
@@ -55,6 +63,7 @@ export function scanFrame(bytes: Uint8Array, maxDepth: number): FrameScan {
   let at = 0
 
   while (remaining) {
+    if (remaining === 1 && outer.length === 1) lastItemOffset = at
     const format = at < bytes.length ? FORMAT_BY_FIRST_BYTE[bytes[at++] as number] : undefined
     if (!format) throw new RangeError('The frame is cut short, or is not MessagePack.')
     const { kind, lengthBytes } = format
@@ -65,6 +74,9 @@ export function scanFrame(bytes: Uint8Array, maxDepth: number): FrameScan {
     if (kind === 'array' || kind === 'map') {
       if (length) {
         if (outer.length >= maxDepth) throw new RangeError('The frame is nested too deeply.')
+        if (length > bytes.length - at) throw new RangeError('A length is greater than the frame.')
+        values += length
+        if (values > maxValues) return { binaryOffsets, isAscii, values, lastItemOffset }
         outer.push(remaining)
         remaining = kind === 'map' ? length * 2 : length
       }
@@ -80,5 +92,5 @@ export function scanFrame(bytes: Uint8Array, maxDepth: number): FrameScan {
     while (!remaining && outer.length) remaining = outer.pop() as number
   }
   if (at !== bytes.length) throw new RangeError('The frame does not end where its value does.')
-  return { binaryOffsets, isAscii }
+  return { binaryOffsets, isAscii, values, lastItemOffset }
 }

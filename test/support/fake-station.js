@@ -3,6 +3,13 @@ import { Rooms } from '../../src/server/rooms/rooms.ts'
 import { MemoryStore } from '../../src/server/store/memory-store.ts'
 import { decode } from '../../src/wire/codec.ts'
 
+/** A frame as the client's socket gives it. */
+function joined(frame) {
+  if (!frame.pieces) return frame
+  const bytes = Uint8Array.from(frame.pieces.flatMap((piece) => [...piece]))
+  return frame.isText ? new TextDecoder().decode(bytes) : bytes
+}
+
 /**
  * The station's real rooms and store, behind a fake network and on the world's clock. It answers a request with
  * `{ echo }`. If the request has `hold`, the answer waits until `answerHeld()` is called.
@@ -98,7 +105,7 @@ export class FakeStation {
     const connection = reservation.join(
       {
         send: (frame) => {
-          if (socket.open) toTab(() => listener.received(frame))
+          if (socket.open) toTab(() => listener.received(joined(frame)))
         },
         backlog: () => 0,
         drained: async () => {},

@@ -19,6 +19,8 @@ export async function microtasks() {
  */
 export class World {
   now = 1_000_000
+  /** How far the time of day has been set from `now`, which is never set back. */
+  clockOffset = 0
   tabs = []
   locks = new FakeLocks()
   /** The storage behind every tab's durable outbox. */
@@ -75,24 +77,30 @@ export class World {
    * - `island`: it receives posts only from tabs with the same value.
    * - `station`: what becomes of its attempts to connect, in place of the world's `station`.
    * - `locks: 'refused'` and `bus: 'missing'`: its page cannot use Web Locks, or has no BroadcastChannel.
+   * - `session`: the `FakeSession` of the browser tab that shows this page.
+   * - `outlivesPages`: it stands for a SharedWorker.
+   * - `busyMs`: how long its scripts have run. A slow listener adds to it.
    * - `Client`: a class to use in place of `StationClient`.
    */
   open(options, url = 'ws://station.invalid/room', traits = {}) {
     const tab = {
-      lanes: { timer: [], bus: [], lock: [], socket: [], disk: [] },
+      lanes: { timer: [], bus: [], lock: [], socket: [], disk: [], task: [] },
       held: new Set(),
       page: new EventTarget(),
       channels: new Set(),
       ...traits,
     }
-    Object.assign(tab, { messages: [], errors: [], changes: [], gaps: 0 })
+    Object.assign(tab, { messages: [], errors: [], changes: [], gaps: 0, gapReasons: [], busyMs: 0 })
     if (this.options) options = { ...this.options, ...options }
     this.tabs.push(tab)
     const Client = tab.Client ?? StationClient
     const client = new Client(url, options, this.#platformFor(tab))
     tab.client = client
     client.addEventListener('message', ({ detail }) => tab.messages.push(detail))
-    client.addEventListener('gap', () => tab.gaps++)
+    client.addEventListener('gap', ({ reason }) => {
+      tab.gaps++
+      tab.gapReasons.push(reason)
+    })
     client.addEventListener('error', (event) => {
       event.preventDefault()
       tab.errors.push(event.detail.code)
@@ -184,11 +192,15 @@ export class World {
   lendClock(runtime) {
     const before = { ...runtime }
     const lanes = { timer: [] }
-    const { now, after, uid, random } = this.#platformFor({ lanes, page: new EventTarget() })
+    const { now, elapsed, after, uid, random } = this.#platformFor({
+      lanes,
+      page: new EventTarget(),
+      busyMs: 0,
+    })
     this.network.push(lanes.timer)
-    Object.assign(runtime, { now, after, uid, random })
+    Object.assign(runtime, { now, elapsed, after, uid, random })
     return () => {
-      for (const name of ['now', 'after', 'uid', 'random']) runtime[name] = before[name]
+      for (const name of ['now', 'elapsed', 'after', 'uid', 'random']) runtime[name] = before[name]
     }
   }
 
@@ -200,10 +212,17 @@ export class World {
 
   #platformFor(tab) {
     return {
-      now: () => this.now,
+      now: () => this.now + this.clockOffset,
+      elapsed: () => this.now + tab.busyMs,
+      nextTask: (signal, callback) =>
+        tab.lanes.task.push(() => {
+          if (!signal.aborted) callback()
+        }),
+      tab: tab.session?.tabFor(tab),
+      outlivesPages: tab.outlivesPages,
       random: () => this.random(),
       uid: () => `id${++this.#uids}`,
-      neighbours: new Set(),
+      neighbours: tab.neighbours ?? new Set(),
       visible: () => !!tab.visible,
       seemsOffline: () => !this.onLine,
       onPage: (type, signal, listener) => tab.page.addEventListener(type, listener, { signal }),
@@ -214,7 +233,7 @@ export class World {
         signal.addEventListener('abort', () => this.#timers.delete(timer))
       },
       locks: this.election === 'locks' ? this.locks.forTab(tab) : undefined,
-      bus: (name, signal, receive) => this.#busFor(tab, { name, receive }, signal),
+      bus: (name, signal, receive, id) => this.#busFor(tab, { name, receive, id }, signal),
       transport: (url, protocols, signal, listener) =>
         this.openSocket(tab, { url, protocols, signal, listener }),
       inboundBatcher: this.inboundBatcher,
@@ -226,7 +245,7 @@ export class World {
     if (tab.bus === 'missing') throw new ReferenceError('BroadcastChannel is not defined')
     tab.channels.add(own)
     signal.addEventListener('abort', () => tab.channels.delete(own))
-    const send = (data, except) => {
+    const send = (data, except, to) => {
       if (tab.dead) return
       if (except) this.posts.push(data)
       else this.echoes++
@@ -234,13 +253,18 @@ export class World {
         for (const channel of channels) {
           if (dead || deaf || channel === except || channel.name !== own.name || island !== tab.island)
             continue
+          if (to && channel.id !== to) continue
           const copy = structuredClone(data)
           lanes.bus.push(() => {
             if (channels.has(channel)) channel.receive(copy)
           })
         }
     }
-    return { post: (data) => send(data, own), echo: (data) => send(data) }
+    return {
+      post: (data) => send(data, own),
+      echo: (data) => send(data),
+      postTo: (id, data) => send(data, own, id),
+    }
   }
 }
 

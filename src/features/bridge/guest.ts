@@ -252,16 +252,39 @@ export class Guest implements Remote {
     this.id = id
     this.#connection.hostId = host
     for (const pending of this.#pending.values()) this.#sendIfConnected(pending)
-    if (isReconnection) this.#report(bridgeWasDownError())
+    if (!isReconnection) return
+    this.#report(bridgeWasDownError())
+    this.#updateClient({ gap: true, gapReason: 'bridge-down' })
   }
 
-  #onUpdate({ from, values, tags, notes, gone = [], status, gap, rejoined, leader }: HostUpdate): void {
+  #onUpdate({
+    from,
+    values,
+    tags,
+    notes,
+    gone = [],
+    status,
+    gap,
+    gapReason,
+    rejoined,
+    leader,
+  }: HostUpdate): void {
     if (from && from !== 'station' && notes) this.#knownMembers.add(from)
     for (const id of gone) this.#knownMembers.delete(id)
     this.leaderId = leader
     // The host sends one message in each update, with an empty tag if the message has none.
     const hasTag = !!tags?.[0]
-    this.#updateClient({ from, values, tags: hasTag ? tags : undefined, notes, gone, status, gap, rejoined })
+    this.#updateClient({
+      from,
+      values,
+      tags: hasTag ? tags : undefined,
+      notes,
+      gone,
+      status,
+      gap,
+      gapReason,
+      rejoined,
+    })
   }
 
   #onResponse({ id, value, error }: HostResponse): void {

@@ -104,7 +104,7 @@ export class HostSession {
     member.addEventListener('statuschange', () => {
       if (!signal.aborted) this.#sendUpdate()
     })
-    member.addEventListener('gap', () => this.#sendUpdate({ gap: true }))
+    member.addEventListener('gap', ({ reason }) => this.#sendUpdate({ gap: true, gapReason: reason }))
     member.addEventListener('error', (event) => {
       const { code } = event.detail
       // Errors with other codes than these concern the whole group. The host's own client raises them already, and

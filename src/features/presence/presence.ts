@@ -151,7 +151,7 @@ class PresenceView<Meta> extends EventTarget {
     signal?.throwIfAborted()
     if (!attached) throw stoppedError('Presence')
     // A member that has just joined may not have had the peer's answer to its `hello` yet.
-    const remainingMs = attached.roster.startedAt + HELLO_TIMEOUT_MS - runtime.now()
+    const remainingMs = attached.roster.startedAt + HELLO_TIMEOUT_MS - runtime.elapsed()
     if (remainingMs > 0 && !this.#findPeer(target)) {
       const wait = childOf(signal, attached.membership)
       runtime.after(remainingMs, wait.signal, () => wait.abort())

@@ -54,7 +54,7 @@ export interface RosterView {
 export class Roster {
   /** The other members' profiles, by member id. */
   readonly profiles = new Map<string, Profile>()
-  readonly startedAt = runtime.now()
+  readonly startedAt = runtime.elapsed()
   readonly #port: ExtensionPort
   readonly #signal: AbortSignal
   readonly #views = new Set<RosterView>()

@@ -10,6 +10,7 @@ import { copyOf, fieldsOf } from '../checks.js'
 import { perName } from '../follow-group.js'
 import type { Engine } from '../follow.js'
 import { InitialSync } from '../initial-sync.js'
+import { onPossibleLoss } from '../on-possible-loss.js'
 import { topics } from '../topics/topics.js'
 import { isFiniteNumber, isNewer, rank, revisionIn, type Snapshot, type SnapshotNote } from './snapshot.js'
 
@@ -72,7 +73,7 @@ export class SnapshotCoordinator {
       hasJoined = true
       this.#update()
     }
-    for (const type of ['statuschange', 'gap']) engine.addEventListener(type, onConnectionChange, { signal })
+    onPossibleLoss(engine, signal, onConnectionChange)
   }
 
   /** Adds a consumer until `signal` aborts. */

@@ -2,6 +2,7 @@ import { AbortScopes } from '../../util/abort.js'
 import { runtime } from '../../util/runtime.js'
 import { fieldsOf } from '../checks.js'
 import type { Engine } from '../follow.js'
+import { onPossibleLoss } from '../on-possible-loss.js'
 import { Registers, type RegisterWrite } from './registers.js'
 import { deserializeWrites } from './serialize.js'
 
@@ -45,8 +46,7 @@ export class DeviceSync {
     const { engine, signal } = deps
     this.#deps = deps
     this.#requestScopes = new AbortScopes(signal)
-    for (const type of ['statuschange', 'gap'])
-      engine.addEventListener(type, () => this.request(), { signal })
+    onPossibleLoss(engine, signal, () => this.request())
   }
 
   /** Asks the other devices for the writes that this one lacks. */

@@ -5,9 +5,9 @@ import { between, flag, LONGEST_MS } from '../../util/validate.js'
 import { checkOptions } from '../checks.js'
 import { isEqual } from '../is-equal.js'
 import {
+  abortWhenStalled,
   closeCodeOf,
   credentialsOf,
-  DEFAULT_TIMEOUT_MS,
   httpRules,
   readFrame,
   toHttp,
@@ -37,7 +37,7 @@ export interface PollingOptions extends HttpOptions {
  */
 export function polling(given?: PollingOptions): Transport {
   const options = checkOptions(given, { ...httpRules, intervalMs: between(0, LONGEST_MS), changesOnly: flag })
-  const { intervalMs = DEFAULT_INTERVAL_MS, timeoutMs = DEFAULT_TIMEOUT_MS, changesOnly } = options
+  const { intervalMs = DEFAULT_INTERVAL_MS, changesOnly } = options
   const isLongPolling = !intervalMs
   return (attempt) => {
     const { url, signal, opened, received, ended } = attempt
@@ -45,7 +45,7 @@ export function polling(given?: PollingOptions): Transport {
 
     const poll = async (): Promise<void> => {
       const request = childOf(signal)
-      runtime.after(timeoutMs, request.signal, () => request.abort())
+      const onProgress = abortWhenStalled(request, options)
       if (isLongPolling) runtime.after(LONG_POLL_OPEN_MS, request.signal, opened)
       try {
         const init = {
@@ -56,7 +56,7 @@ export function polling(given?: PollingOptions): Transport {
         const response = await fetch(toHttp(url), init)
         if (!response.ok) return ended(closeCodeOf(response))
         opened()
-        const frame = await readFrame(response)
+        const frame = await readFrame(response, onProgress)
         if (frame && !(changesOnly && isEqual(frame, lastFrame))) received(frame)
         lastFrame = frame ?? lastFrame
       } catch {

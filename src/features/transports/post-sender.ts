@@ -3,14 +3,7 @@ import { isProtocolFrame, POST_FAILURE, REASON } from '../../extensions.js'
 import type { Attempt, Frame, TransportConnection } from '../../options.js'
 import { runtime } from '../../util/runtime.js'
 import { sizeOf } from '../../util/text.js'
-import {
-  closeCodeOf,
-  credentialsOf,
-  DEFAULT_TIMEOUT_MS,
-  readFrame,
-  toHttp,
-  type HttpOptions,
-} from './http.js'
+import { abortWhenStalled, closeCodeOf, credentialsOf, readFrame, toHttp, type HttpOptions } from './http.js'
 
 /** A browser lets `keepalive` requests outlive their page only up to about this size. */
 const KEEPALIVE_BYTES = 60_000
@@ -66,16 +59,19 @@ export function createPostSender(
   }
 
   const post = async (frame: Frame): Promise<void> => {
+    const request = new AbortController()
+    const bytes = sizeOf(frame)
+    const onProgress = abortWhenStalled(request, options, bytes)
     try {
       const response = await fetch(options.postUrl ?? toHttp(url), {
         method: 'POST',
         body: frame as BodyInit,
         headers: { 'content-type': typeof frame === 'string' ? 'application/json' : 'application/msgpack' },
         credentials: credentialsOf(options),
-        keepalive: sizeOf(frame) < KEEPALIVE_BYTES,
-        signal: AbortSignal.timeout(options.timeoutMs ?? DEFAULT_TIMEOUT_MS),
+        keepalive: bytes < KEEPALIVE_BYTES,
+        signal: request.signal,
       })
-      const answer = await readFrame(response)
+      const answer = await readFrame(response, onProgress)
       if (!response.ok) recordLoss(1, `got status ${response.status}`, closeCodeOf(response))
       // Only a protocol frame, such as the response to a request, is passed on. A body such as "OK" is not a message.
       else if (answer && isProtocolFrame(answer)) received(answer)
@@ -84,6 +80,8 @@ export function createPostSender(
       // The server gave no answer. Drop the queued messages too, or each would wait just as long to fail.
       const dropped = queue.splice(0)
       recordLoss(1 + dropped.length, 'failed')
+    } finally {
+      request.abort()
     }
   }
 

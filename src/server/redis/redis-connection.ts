@@ -1,9 +1,15 @@
 import { isIP } from 'node:net'
 import { errorOf } from '../../errors.js'
+import { withTimeout } from '../with-timeout.js'
 import { PREFIX, SCRIPT } from './script.js'
 
 /** Redis counts as unreachable once it has answered no pending command for this many ticks, of about a second each. */
 const MAX_SILENT_TICKS = 5
+/** While Redis answers the other client, a silent one may only be reading a large reply. It gets this many ticks. */
+const MAX_SLOW_TICKS = 60
+/** A large write gets this long, and as much again for each megabyte. */
+const LARGE_WRITE_MS = 5000
+const MEGABYTE = 1e6
 const RETRY_MS = 250
 /** The key and the channel with which a new connection tests that it can write and subscribe. */
 const PROBE = `${PREFIX}probe`
@@ -38,6 +44,9 @@ export interface RedisListener {
   onDisconnect(cause: unknown): void
 }
 
+/** Redis has refused a command for what one room's keys hold. The connection, and every other room, are fine. */
+export const isRoomError = (error: unknown): boolean => /WRONGTYPE/.test(String(error))
+
 export const unreachableError = (): Error => new Error('Redis is unreachable.')
 
 /** Node sends no host name in a TLS handshake unless it is given one, and hosts that share an address need the name. */
@@ -46,13 +55,21 @@ function tlsServerName(url: string): { servername?: string } {
   return protocol === 'rediss:' && !isIP(hostname.replace(/[[\]]/g, '')) ? { servername: hostname } : {}
 }
 
+function destroyQuietly(client: Client): void {
+  try {
+    client.destroy()
+  } catch {
+    // The client has already closed, or was never opened.
+  }
+}
+
 /**
  * The station's connection to Redis, which consists of two clients. When either one fails, gets an error for a
  * command or stops getting answers, both are replaced.
  */
 export class RedisConnection {
   isReady = false
-  /** Resolves after the first attempt to connect, even a failed one. Rejects if the `redis` package is missing. */
+  /** Resolves after the first attempt to connect, even a failed one. Rejects if the `redis` package is missing or too old. */
   readonly started: Promise<void>
   readonly #listener: RedisListener
   #createClient?: () => Client
@@ -62,11 +79,19 @@ export class RedisConnection {
   #retryTimer?: NodeJS.Timeout
   #hasReportedOutage = false
   #isClosed = false
+  /** The clients of the large writes that are under way. */
+  readonly #largeWriters = new Set<Client>()
 
   constructor(url: string, listener: RedisListener) {
     this.#listener = listener
     this.started = import('redis').then(
       ({ createClient, RESP_TYPES }) => {
+        if (!RESP_TYPES)
+          throw errorOf(
+            'bad-option',
+            'redis-package',
+            'The redis option needs version 5 or later of the redis package. Run: npm install redis@latest',
+          )
         this.#createClient = () =>
           createClient({
             url,
@@ -90,11 +115,40 @@ export class RedisConnection {
   }
 
   runScript<Reply>(...args: Argument[]): Promise<Reply> {
-    return this.command('EVALSHA', this.#scriptSha, '0', ...args) as Promise<Reply>
+    const command = ['EVALSHA', this.#scriptSha, '0', ...args]
+    return this.#call('commands', (client) =>
+      client.sendCommand(command, this.#commandOptions),
+    ) as Promise<Reply>
   }
 
+  /**
+   * Runs the script over a client of its own. Redis drops a client whose command is over one of its limits, and a slow
+   * link would hold up every command behind this one. Neither touches the other rooms this way.
+   */
+  async runScriptAlone<Reply>(...args: Argument[]): Promise<Reply> {
+    const client = this.isReady ? this.#createClient?.() : undefined
+    if (!client) throw unreachableError()
+    const bytes = args.reduce((sum, { length }) => sum + length, 0)
+    const command = ['EVALSHA', this.#scriptSha, '0', ...args]
+    // The command's promise rejects with the same error.
+    client.on('error', () => {})
+    this.#largeWriters.add(client)
+    try {
+      const reply = client.connect().then(() => client.sendCommand(command, this.#commandOptions))
+      return (await withTimeout(
+        Math.round(LARGE_WRITE_MS * (1 + bytes / MEGABYTE)),
+        'The write',
+        reply,
+      )) as Reply
+    } finally {
+      this.#largeWriters.delete(client)
+      destroyQuietly(client)
+    }
+  }
+
+  /** Runs a short command that must not wait behind a large reply. */
   command(...command: Argument[]): Promise<unknown> {
-    return this.#call('commands', (client) => client.sendCommand(command, this.#commandOptions))
+    return this.#call('subscriber', (client) => client.sendCommand(command, {}))
   }
 
   subscribe(channel: string, listener: () => void): Promise<void> {
@@ -115,8 +169,8 @@ export class RedisConnection {
     for (const monitored of Object.values(clients)) {
       if (monitored.pendingCommands === 0) continue
       monitored.silentTicks++
-      if (monitored.silentTicks > MAX_SILENT_TICKS)
-        this.#disconnect(clients, new Error('It does not answer.'))
+      const maxTicks = this.isReady && monitored === clients.commands ? MAX_SLOW_TICKS : MAX_SILENT_TICKS
+      if (monitored.silentTicks > maxTicks) this.#disconnect(clients, new Error('It does not answer.'))
     }
     // Without a ping, a dead subscriber would look the same as one whose rooms are quiet.
     if (clients.subscriber.pendingCommands === 0)
@@ -144,7 +198,7 @@ export class RedisConnection {
       monitored.silentTicks = 0
       return result
     } catch (error) {
-      this.#disconnect(clients, error)
+      if (isSetup || !isRoomError(error)) this.#disconnect(clients, error)
       throw error
     } finally {
       monitored.pendingCommands--
@@ -171,6 +225,8 @@ export class RedisConnection {
       // A Redis that is still loading its data, is full, or is a replica fails this write, rather than a client's.
       await send('SET', PROBE, '', 'PX', String(PROBE_EXPIRY_MS))
       this.#scriptSha = String(await send('SCRIPT', 'LOAD', SCRIPT))
+      // This fails if the Redis user may not run one of the script's commands, rather than a client's first message.
+      await send('EVALSHA', this.#scriptSha, '0', 'permissions')
       await setUp('subscriber', (client) => client.connect())
       // This fails if the Redis user may not use channels, which is the default for a new user in Redis 7.
       await setUp('subscriber', (client) => client.subscribe(PROBE, () => {}))
@@ -190,13 +246,8 @@ export class RedisConnection {
     if (this.#clients !== clients) return
     this.#clients = undefined
     this.isReady = false
-    for (const { client } of Object.values(clients)) {
-      try {
-        client.destroy()
-      } catch {
-        // The client has already closed, or was never opened.
-      }
-    }
+    for (const { client } of Object.values(clients)) destroyQuietly(client)
+    for (const client of this.#largeWriters) destroyQuietly(client)
     if (this.#isClosed) return
     this.#retryTimer = setTimeout(() => void this.#connect(), RETRY_MS)
     if (!this.#hasReportedOutage) this.#listener.onDisconnect(cause)

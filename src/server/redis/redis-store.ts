@@ -1,4 +1,5 @@
 import { createHash, randomUUID } from 'node:crypto'
+import { describeError } from '../../util/text.js'
 import {
   countedBytes,
   type ReadResult,
@@ -8,6 +9,8 @@ import {
   type StoreListener,
   type Write,
 } from '../store/store.js'
+import { steadyNow } from '../steady-now.js'
+import { quote } from '../quote.js'
 import { withTimeout } from '../with-timeout.js'
 import { limitConcurrency } from './limit-concurrency.js'
 import { RedisConnection, unreachableError, type Argument } from './redis-connection.js'
@@ -25,6 +28,8 @@ const MAX_SESSIONS_PER_RENEWAL = 1000
 const MAX_CONCURRENT_READS = 16
 /** A longer room name is replaced by its digest. A digest has no slash, so it cannot collide with a path. */
 const MAX_ROOM_NAME_LENGTH = 200
+/** Each large write has a connection of its own. */
+const MAX_CONCURRENT_LARGE_WRITES = 4
 const CLOSE_TIMEOUT_MS = 1000
 
 type OpenReply = [start?: Buffer, head?: Buffer, watermarks?: [stream: Buffer, value: Buffer][]]
@@ -50,22 +55,25 @@ export class RedisStore implements Store {
   /** The `reject` functions of the waits that must fail when Redis becomes unreachable. */
   readonly #rejectOnOutage = new Set<(error: Error) => void>()
   readonly #limitReads = limitConcurrency(MAX_CONCURRENT_READS)
+  readonly #limitLargeWrites = limitConcurrency(MAX_CONCURRENT_LARGE_WRITES)
+  readonly #log: (line: string) => void
   /** The size of the writes that Redis has not confirmed. */
   readonly #unconfirmedBytes = { messages: 0, responses: 0 }
   #lastBatchNumber = 0
   /** When Redis last confirmed a batch from this station, by Redis's clock and in a cursor's unit. */
   #lastWriteAt = 0
   #connectedAt = 0
-  #renewedAt = Date.now()
+  #renewedAt = steadyNow()
 
   constructor(url: string, retention: Retention, listener: StoreListener, log: (line: string) => void) {
     this.#retention = retention
     this.#listener = listener
+    this.#log = log
     let hadOutage = false
     this.#redis = new RedisConnection(url, {
       onConnect: () => {
         if (hadOutage) log('Redis is back.')
-        this.#connectedAt = Date.now()
+        this.#connectedAt = steadyNow()
         // This check must come first, because a session that has lost its watermarks would accept messages twice.
         this.#runScript<number>('', 'check', String(this.#lastWriteAt)).then(
           (hasLostData) => {
@@ -162,7 +170,7 @@ export class RedisStore implements Store {
   }
 
   sweep(): void {
-    const now = Date.now()
+    const now = steadyNow()
     this.#redis.tick()
     if (!this.isReady) return
     this.#sendHeartbeat()
@@ -190,9 +198,14 @@ export class RedisStore implements Store {
   }
 
   #runScript<Reply>(room: string, operation: string, ...args: Argument[]): Promise<Reply> {
+    return this.#redis.runScript(...this.#scriptHead(room, operation), ...args)
+  }
+
+  /** The arguments that every operation starts with. */
+  #scriptHead(room: string, operation: string): string[] {
     const { maxHistoryBytes, maxTotalHistoryBytes, historyMs, sessionMs } = this.#retention
     const limits = [maxHistoryBytes, maxTotalHistoryBytes, historyMs, sessionMs].map(String)
-    return this.#redis.runScript(operation, nameInRedis(room), this.#stationId, ...limits, ...args)
+    return [operation, nameInRedis(room), this.#stationId, ...limits]
   }
 
   #roomLogFor(room: string): RoomLog {
@@ -203,6 +216,14 @@ export class RedisStore implements Store {
       channel: `${PREFIX}log:${nameInRedis(room)}`,
       listener: this.#listener,
       runScript: (operation, ...args) => this.#runScript(room, operation, ...args),
+      runScriptAlone: (operation, ...args) =>
+        this.#limitLargeWrites(() =>
+          this.#redis.runScriptAlone(...this.#scriptHead(room, operation), ...args),
+        ),
+      onRefused: (bytes, cause) =>
+        this.#log(
+          `Redis did not take ${bytes} bytes of messages in ${quote(room)} (${describeError(cause)}).`,
+        ),
       nextBatchNumber: () => {
         this.#lastBatchNumber++
         return this.#lastBatchNumber

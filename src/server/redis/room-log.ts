@@ -1,7 +1,6 @@
 import { bufferOf } from '../buffer-of.js'
 import {
   countedBytes,
-  MAX_READ_BYTES,
   type Entry,
   type ReadFailure,
   type ReadResult,
@@ -9,9 +8,16 @@ import {
   type Write,
   type WriteOutcome,
 } from '../store/store.js'
-import type { Argument, RedisConnection } from './redis-connection.js'
+import { isRoomError, type Argument, type RedisConnection } from './redis-connection.js'
 
 const MAX_BATCH_WRITES = 500
+/**
+ * A write of this size goes alone, and a batch ends once it holds as much. Even as text of three bytes to a character,
+ * a batch then stays below 1 MB, which is the lowest limit that Redis can be given.
+ */
+const LARGE_WRITE_BYTES = 2 ** 17
+/** A large write that has failed this often, while Redis could be reached, is refused. */
+const LARGE_WRITE_TRIES = 2
 /** A station must read a room in larger steps than the stations write it, or a burst would be trimmed unread. */
 const CATCH_UP_PAGES = 16
 /** The script answers a batch with one letter for each write. */
@@ -20,7 +26,17 @@ const OUTCOMES: Record<string, WriteOutcome> = { t: 'accepted', r: 'duplicate', 
 /** An entry as the script returns it. `form` is `text`, `binary`, or empty for an entry that has no frame. */
 type Row = [cursor: Buffer, frame: Buffer, form: Buffer, after: Buffer, from: Buffer, to: Buffer]
 type ReadReply = [status: Buffer, head: Buffer, rows: Row[]]
-type AppendReply = [outcomes: Buffer, head: Buffer, writtenAt: Buffer]
+type AppendReply = [outcomes: Buffer, head: Buffer, writtenAt: Buffer, wasAppliedBefore?: number]
+
+interface Batch {
+  number: number
+  writes: Write[]
+  /** How often a large write has failed, and why it last did. */
+  failures: number
+  lastError?: unknown
+}
+
+const isLarge = (write: Write): boolean => countedBytes(write) >= LARGE_WRITE_BYTES
 
 function frameToArguments(frame: Write['frame']): [data: Argument, form: string] {
   if (frame === undefined) return ['', '']
@@ -65,6 +81,10 @@ export interface RoomLogDeps {
   listener: StoreListener
   /** Runs one of the script's operations on this room. */
   runScript: <Reply>(operation: string, ...args: Argument[]) => Promise<Reply>
+  /** The same, over a connection of its own. */
+  runScriptAlone: <Reply>(operation: string, ...args: Argument[]) => Promise<Reply>
+  /** Called when Redis will not take some messages. */
+  onRefused: (bytes: number, cause: unknown) => void
   /** Returns a higher number with each call. */
   nextBatchNumber: () => number
   /** Called when Redis has confirmed a batch, with the time of the write by Redis's clock. */
@@ -91,7 +111,7 @@ export class RoomLog {
    * The batch that is being written. There is only one at a time, so that writes keep their order. After a failure it
    * is sent again with the same number, by which the script recognises a batch that it has already applied.
    */
-  #batch?: { number: number; writes: Write[] }
+  #batch?: Batch
   #isFlushing = false
   /** The cursor of the last entry that the listener was given. */
   #head?: number
@@ -147,20 +167,17 @@ export class RoomLog {
 
   /** Writes batches until no writes are left, or Redis becomes unreachable. */
   async flush(): Promise<void> {
-    const { redis, runScript, nextBatchNumber, onBatchWritten, onIdle } = this.#deps
+    const { redis, nextBatchNumber, onIdle } = this.#deps
     if (this.#isFlushing) return
     this.#isFlushing = true
     while (this.hasPendingWrites && redis.isReady) {
-      this.#batch ??= { number: nextBatchNumber(), writes: this.#takeBatch() }
-      const { number, writes } = this.#batch
-      const args = writes.flatMap(writeToArguments)
-      const reply = await runScript<AppendReply>('append', String(number), ...args).catch(() => undefined)
-      if (!reply) continue
-      const [outcomes = '', head = '', writtenAt = ''] = reply.map(String)
-      onBatchWritten(Number(writtenAt))
+      this.#batch ??= { number: nextBatchNumber(), writes: this.#takeBatch(), failures: 0 }
+      const { writes } = this.#batch
+      const result = await this.#write(this.#batch)
+      if (!result) continue
       this.#batch = undefined
       for (const [index, { onDone }] of writes.entries())
-        onDone?.(OUTCOMES[outcomes.charAt(index)] ?? 'lost', Number(head))
+        onDone?.(result.outcomes[index] ?? 'lost', result.head)
     }
     this.#isFlushing = false
     if (!this.hasPendingWrites) onIdle()
@@ -187,11 +204,55 @@ export class RoomLog {
     return run.done
   }
 
+  /** Makes one attempt to write a batch. Resolves with nothing if the batch must be tried again. */
+  async #write(batch: Batch): Promise<{ outcomes: WriteOutcome[]; head: number } | undefined> {
+    const { redis, runScript, runScriptAlone, onBatchWritten, onRefused } = this.#deps
+    const { number, writes } = batch
+    const bytes = writes.reduce((sum, { frame }) => sum + (frame?.length ?? 0), 0)
+    // The substitute has the batch's number, so the script applies only one of the two, even if the original comes late.
+    const isGivenUp = batch.failures >= LARGE_WRITE_TRIES
+    const written = isGivenUp
+      ? writes.map((write) => ({ ...write, frame: undefined, ...write.substitute?.() }))
+      : writes
+    const goesAlone = written.some(isLarge)
+    const run = goesAlone ? runScriptAlone : runScript
+    try {
+      const [letters, head, writtenAt, wasAppliedBefore] = await run<AppendReply>(
+        'append',
+        String(number),
+        ...written.flatMap(writeToArguments),
+      )
+      onBatchWritten(Number(String(writtenAt)))
+      const outcomes = Array.from(String(letters), (letter) => OUTCOMES[letter] ?? 'lost')
+      const isRefused = isGivenUp && !wasAppliedBefore && outcomes[0] === 'accepted'
+      if (isRefused) onRefused(bytes, batch.lastError)
+      return { outcomes: isRefused ? ['refused'] : outcomes, head: Number(String(head)) }
+    } catch (error) {
+      if (isRoomError(error)) {
+        onRefused(bytes, error)
+        // Not even a substitute was written, so a sequenced message must not be acknowledged.
+        return { outcomes: writes.map(({ sequence }) => (sequence ? 'lost' : 'refused')), head: 0 }
+      }
+      // A failure counts against the message only if Redis takes a small write straight afterwards.
+      if (
+        goesAlone &&
+        redis.isReady &&
+        (await runScript('keep').then(
+          () => true,
+          () => false,
+        ))
+      )
+        batch.failures++
+      batch.lastError = error
+      return undefined
+    }
+  }
+
   #takeBatch(): Write[] {
     let count = 0
     let bytes = 0
     for (const write of this.#queue) {
-      if (count >= MAX_BATCH_WRITES || bytes >= MAX_READ_BYTES) break
+      if (count >= MAX_BATCH_WRITES || bytes >= LARGE_WRITE_BYTES || (count > 0 && isLarge(write))) break
       count++
       bytes += countedBytes(write)
     }

@@ -20,6 +20,10 @@ const EXPIRED_SESSIONS_PER_CALL = 2
 const ENTRIES_PER_FETCH = 32
 const LARGE_ENTRY_BYTES = 2 ** 15
 
+/** Every command that the script runs. docs/station.md lists them for a Redis user's ACL. */
+const SCRIPT_COMMANDS =
+  'DEL EXISTS GET HDEL HEXISTS HGETALL HLEN HMGET HSET INCRBY PEXPIRE PUBLISH SET TIME XADD XDEL XLEN XRANGE ZADD ZCARD ZRANGE ZRANGEBYSCORE ZREM ZREVRANGE ZSCORE'
+
 /**
  * The Lua script through which a station reads and changes its rooms and sessions in Redis. Redis runs a script
  * atomically, so a message's sequence number is checked and its entry appended in one step.
@@ -41,6 +45,7 @@ const LARGE_ENTRY_BYTES = 2 ** 15
  *
  * The arguments are the operation, the room, the station's id, the four limits of `Retention`, and then these:
  *
+ *   permissions  None. It is the only argument, and fails unless the Redis user may run each of `SCRIPT_COMMANDS`.
  *   check      The time of the station's last write. Returns 1 if Redis has lost that write.
  *   append     The batch's number, and nine arguments for each write.
  *   read       The cursor to read after, and the number of pages.
@@ -50,6 +55,20 @@ const LARGE_ENTRY_BYTES = 2 ** 15
  */
 export const SCRIPT = `
 local operation, room, station = ARGV[1], ARGV[2], ARGV[3]
+if operation == 'permissions' then
+  -- Redis 6 cannot be asked. It reports a missing permission when the command runs.
+  if not redis.acl_check_cmd then return redis.call('TIME') end
+  local probe = '${PREFIX}probe'
+  local ARITY = { TIME = 0, HDEL = 2, HEXISTS = 2, HMGET = 2, HSET = 3, INCRBY = 2, PEXPIRE = 2, PUBLISH = 2, SET = 2,
+    XADD = 4, XDEL = 2, XRANGE = 3, ZADD = 3, ZRANGE = 3, ZRANGEBYSCORE = 3, ZREM = 2, ZREVRANGE = 3, ZSCORE = 2 }
+  for command in string.gmatch('${SCRIPT_COMMANDS}', '%u+') do
+    local args = { command }
+    -- The first argument of each command but TIME is a key or a channel, which Redis checks too.
+    for i = 1, ARITY[command] or 1 do args[i + 1] = probe end
+    if not redis.acl_check_cmd(unpack(args)) then return redis.error_reply('NOPERM the user needs +' .. string.lower(command)) end
+  end
+  return 1
+end
 local maxBytes, maxTotal = tonumber(ARGV[4]), tonumber(ARGV[5])
 local historyMs, sessionMs = tonumber(ARGV[6]), tonumber(ARGV[7])
 local FIRST_ARG = 8
@@ -202,8 +221,8 @@ end
 if operation == 'append' then
   local batch = key('batch:' .. station)
   local last = redis.call('HMGET', batch, 'number', 'outcomes', 'at')
-  -- A batch that was already applied gets the same outcomes again.
-  if last[1] and tonumber(last[1]) >= tonumber(ARGV[FIRST_ARG]) then return { last[2], digits(state.head), last[3] } end
+  -- A batch that was already applied gets the same outcomes again, and a 1 to say so.
+  if last[1] and tonumber(last[1]) >= tonumber(ARGV[FIRST_ARG]) then return { last[2], digits(state.head), last[3], 1 } end
   -- Trimming comes before the batch is added, so that every station gets a chance to read the batch.
   trim(state, maxBytes)
   local outcomes = {}

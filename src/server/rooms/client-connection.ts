@@ -1,16 +1,19 @@
 import type { StationError } from '../../errors.js'
 import type { Codec } from '../../util/clone.js'
 import type { Frame } from '../../wire/codec.js'
-import { countedBytes, MAX_READ_BYTES, type Write } from '../store/store.js'
+import { DEFAULT_PING, pong } from '../../wire/frames.js'
+import { MAX_READ_BYTES, type Write } from '../store/store.js'
 import { closeCauses, type CloseCause } from './close-causes.js'
 import type { ClientSocket, ConnectionInfo } from './deps.js'
 import { codecOf, type FrameCache } from './frame-cache.js'
 import type { HandlerContext } from './hooks.js'
+import { isLarge, LargeFrame } from './large-frame.js'
 import { runMessageHook } from './message-hook.js'
-import { PendingRequests } from './pending-requests.js'
+import { PlainPings } from './plain-pings.js'
 import { createRateLimit } from './rate-limit.js'
 import { readFrame, type Incoming } from './read-frame.js'
 import { ReliableConnection, type BaseConnection } from './reliable-connection.js'
+import { protocolFrame } from './respond.js'
 import { SerialQueue } from './serial-queue.js'
 import type { Services } from './services.js'
 
@@ -25,7 +28,6 @@ export class ClientConnection implements BaseConnection {
   readonly socket: ClientSocket
   readonly context: HandlerContext
   readonly queue = new SerialQueue()
-  readonly requests: PendingRequests
   codec?: Codec
   isOpen = true
   readonly #services: Services
@@ -34,6 +36,7 @@ export class ClientConnection implements BaseConnection {
   readonly #codecFromUrl?: Codec
   readonly #lifetime = new AbortController()
   readonly #countAgainstRate: () => boolean
+  readonly #pings = new PlainPings()
   #reliable?: ReliableConnection
   #unprocessedBytes = 0
   /** Set once the client has exceeded its rate limit. All its later frames are ignored. */
@@ -43,7 +46,6 @@ export class ClientConnection implements BaseConnection {
     this.#services = services
     this.#id = services.randomToken()
     this.#countAgainstRate = createRateLimit(services.limits.maxMessagesPerSecond, services.now)
-    this.requests = new PendingRequests(services)
     this.socket = socket
     this.context = { ...info, signal: this.#lifetime.signal, publish: services.publish }
     this.#codecFromUrl = codec === 'json' || codec === 'msgpack' ? codec : undefined
@@ -62,25 +64,34 @@ export class ClientConnection implements BaseConnection {
     if (isShuttingDown && this.isReliable) return
     this.codec = this.#codecFromUrl ?? codecOf(frame)
 
-    let incoming: Incoming
+    let read: ReturnType<typeof readFrame>
     try {
-      incoming = readFrame(frame, limits, this.isReliable)
+      read = readFrame(frame, limits, this.isReliable)
     } catch (error) {
       // The wire has no frame for this error, so the close code reports it. Plain frames that follow are still served.
       this.#reliable?.stopAccepting()
       this.close(closeCauses.unreadable(error as StationError))
       return
     }
+    const { incoming, bytes } = read
     if (incoming.kind === 'hello') this.#reliable ??= new ReliableConnection(this.#services, this, this.codec)
     // A ping skips the queue, or a slow hook would make the client think that the connection is dead.
-    if (incoming.kind === 'ping') return this.#reliable?.feed?.sendAck()
+    if (incoming.kind === 'ping') return this.#onPing(incoming.wasHeartbeat)
 
-    const bytes = countedBytes({ frame })
     this.#addUnprocessedBytes(bytes)
     const onProcessed = (): void => this.#addUnprocessedBytes(-bytes)
     // A hello may arrive while this frame is queued. The frame still belongs to the wire that it was sent on.
     const reliable = this.#reliable
-    this.queue.add(() => this.#process(incoming, frame, reliable, onProcessed))
+    const process = (): Promise<void> | void => this.#process(incoming, frame, bytes, reliable, onProcessed)
+    const wasHeartbeat = reliable ? undefined : this.#checkForPlainPing(incoming)
+    this.queue.add(
+      wasHeartbeat ? () => wasHeartbeat.then((was) => (was ? onProcessed() : process())) : process,
+    )
+  }
+
+  /** Called now and then while a large frame arrives. The client's ping is stuck behind that frame, and gets no answer. */
+  onReceiving(): void {
+    if (this.#reliable || this.#pings.hasHeartbeat) this.#sendSignOfLife()
   }
 
   /** Sends the room's newest entry to the client, if the entry is for this client. */
@@ -124,20 +135,47 @@ export class ClientConnection implements BaseConnection {
     return !this.#isOverRate
   }
 
+  #onPing(wasHeartbeat: unknown): void {
+    if (typeof wasHeartbeat === 'boolean') return this.#pings.onAnswer(wasHeartbeat)
+    this.#pings.hasHeartbeat = true
+    this.#sendSignOfLife()
+  }
+
+  /** Answers a ping in an ordinary message's form. Returns a promise if the message must wait, as `PlainPings` explains. */
+  #checkForPlainPing(incoming: Incoming): Promise<boolean> | undefined {
+    // A heartbeat may be a request with this id, which the handler answers.
+    if (incoming.kind === 'request' && incoming.id === DEFAULT_PING) this.#pings.hasHeartbeat = true
+    if (incoming.kind !== 'message' || incoming.message !== DEFAULT_PING) return undefined
+    const wasHeartbeat = this.#pings.onBarePing()
+    this.#sendSignOfLife()
+    return wasHeartbeat
+  }
+
+  #sendSignOfLife(): void {
+    if (this.#reliable) this.#reliable.feed?.sendAck()
+    else this.#send(this.#pongFrame())
+  }
+
+  #pongFrame(nextBytes?: number): Frame {
+    return protocolFrame(pong(nextBytes), this.codec ?? 'msgpack')
+  }
+
   #process(
     incoming: Incoming,
     frame: Frame,
+    bytes: number,
     reliable: ReliableConnection | undefined,
     onProcessed: () => void,
   ): Promise<void> | void {
     if (incoming.kind === 'message') return this.#broadcast(incoming.message, frame, reliable, onProcessed)
-    const bytes = countedBytes({ frame })
     if (incoming.kind === 'sequenced') return reliable?.onSequenced(incoming, bytes, onProcessed)
     onProcessed()
     if (incoming.kind === 'hello') return reliable?.onHello(incoming)
     if (incoming.kind === 'request') {
       const request = { ...incoming, bytes, context: this.context, codec: this.codec }
-      this.requests.run(request, (response) => this.#send(response))
+      this.#services.requests.run(request, (response) =>
+        this.#send(isLarge(response) ? new LargeFrame([response]) : response),
+      )
     }
   }
 
@@ -150,14 +188,18 @@ export class ClientConnection implements BaseConnection {
   ): Promise<void> | void {
     const { store, onMessage, limits, logEvent } = this.#services
     const { room } = this.context
-    const write: Write = { frame, from: reliable?.sessionId ?? this.#id, onDone: onProcessed }
     const refuse = (cause: CloseCause): void => {
       onProcessed()
       this.close(cause)
     }
+    const write: Write = {
+      frame,
+      from: reliable?.sessionId ?? this.#id,
+      onDone: (outcome) => (outcome === 'refused' ? refuse(closeCauses.notStored) : onProcessed()),
+    }
     if (store.isFull) return refuse(closeCauses.storeFull)
     if (!onMessage) return store.append(room, write)
-    return runMessageHook(onMessage, message, this.context, { codec: codecOf(frame), limits }).then(
+    return runMessageHook(onMessage, { message, frame }, this.context, limits).then(
       (hookFrame) => {
         if (hookFrame === undefined) onProcessed()
         else store.append(room, { ...write, frame: hookFrame })
@@ -170,10 +212,13 @@ export class ClientConnection implements BaseConnection {
   }
 
   /** The backlog is checked before the frame is added, so that a message of the largest size can always be sent. */
-  #send(frame: Frame): void {
+  #send(frame: Frame | LargeFrame): void {
     const { maxBacklogBytes } = this.#services.limits
-    if (this.socket.backlog() > maxBacklogBytes) this.close(closeCauses.backlog(maxBacklogBytes))
-    else this.socket.send(frame)
+    if (this.socket.backlog() > maxBacklogBytes) return this.close(closeCauses.backlog(maxBacklogBytes))
+    // A browser shows nothing of a frame until it is whole, so a heartbeat is told to expect a long silence.
+    if (frame instanceof LargeFrame && this.#pings.hasHeartbeat)
+      this.socket.send(this.#pongFrame(frame.length))
+    this.socket.send(frame)
   }
 
   #addUnprocessedBytes(bytes: number): void {

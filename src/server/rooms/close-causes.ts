@@ -46,6 +46,10 @@ export const closeCauses = {
     'The station cannot pass messages on now, so the last ones are lost. Send them again.',
     'more than maxTotalHistoryBytes of messages are waiting to be written to Redis.',
   ),
+  notStored: shownToPage(
+    INTERNAL_ERROR,
+    'The station could not store a message, so the room did not get it. It may be too large.',
+  ),
   unreadable: ({ code, message }: StationError): CloseCause => ({
     code: code === 'too-large' ? MESSAGE_TOO_BIG : INVALID_PAYLOAD,
     reason: code,

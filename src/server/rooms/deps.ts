@@ -3,12 +3,13 @@
 import type { Limits } from '../../util/clone.js'
 import type { Frame } from '../../wire/codec.js'
 import type { Retention } from '../store/store.js'
+import type { LargeFrame } from './large-frame.js'
 import type { Handler, HandlerContext, MessageHook } from './hooks.js'
 
 /** The station's end of one client's WebSocket. */
 export interface ClientSocket {
   /** Does nothing once the socket is closing. */
-  send(frame: Frame): void
+  send(frame: Frame | LargeFrame): void
   /** How many bytes were sent that the operating system has not taken yet. */
   backlog(): number
   /** Resolves when the backlog has drained, or the socket has closed. */
@@ -25,6 +26,7 @@ export interface ConnectionInfo extends Pick<HandlerContext, 'room' | 'request' 
 }
 
 export interface RoomLimits extends Limits, Retention {
+  maxValues: number
   maxMessagesPerSecond: number
   maxBacklogBytes: number
   maxPendingBytes: number
@@ -34,6 +36,7 @@ export interface RoomsDeps {
   limits: RoomLimits
   handler: Handler
   onMessage?: MessageHook
+  /** The time in whole milliseconds, on a clock that is never set back. */
   now: () => number
   /** Makes a string that nobody can guess. */
   randomToken: () => string

@@ -1,8 +1,9 @@
 import type { Codec } from '../../util/clone.js'
 import { ACK } from '../../wire/frames.js'
-import { countedBytes, MAX_READ_BYTES, type ReadResult } from '../store/store.js'
+import { countedBytes, MAX_READ_BYTES, type Entry, type ReadResult } from '../store/store.js'
 import type { ClientSocket, RoomLimits } from './deps.js'
-import { FrameCache } from './frame-cache.js'
+import type { FrameCache } from './frame-cache.js'
+import { LargeFrame } from './large-frame.js'
 import { protocolFrame } from './respond.js'
 
 /** Without this limit, acknowledgements would pile up for ever for a client that keeps sending and never reads. */
@@ -20,6 +21,7 @@ export interface FeedDeps {
   limits: RoomLimits
   /** Reads the entries of the room's history that follow the cursor `after`. */
   read(after: number): Promise<ReadResult>
+  framesOf(entry: Entry): FrameCache
   /** Called when the history no longer has what the client needs next, or cannot be read. */
   onFellBehind(): void
 }
@@ -141,6 +143,9 @@ export class Feed {
     if (frame === undefined) {
       this.#skippedBytes += countedBytes(frames.entry)
     } else {
+      // A browser shows nothing of a frame until it is whole, so the client is told to expect a long silence.
+      if (frame instanceof LargeFrame)
+        socket.send(protocolFrame([ACK, this.sentCursor, this.sentCursor, [], frame.length], codec))
       socket.send(frame)
       this.sentCursor = this.#cursor
       this.#skippedBytes = 0
@@ -149,7 +154,7 @@ export class Feed {
   }
 
   async #readHistory(): Promise<void> {
-    const { socket, limits } = this.#deps
+    const { socket } = this.#deps
     const run: CatchUp = { shouldRead: true }
     this.#catchUp = run
     while (run.shouldRead) {
@@ -159,7 +164,7 @@ export class Feed {
       const result = await this.#deps.read(this.#cursor)
       if (this.#catchUp !== run) return
       if (typeof result === 'string') return this.#deps.onFellBehind()
-      for (const entry of result) this.#send(new FrameCache(entry, limits))
+      for (const entry of result) this.#send(this.#deps.framesOf(entry))
       if (result.length > 0) run.shouldRead = true
     }
     this.#catchUp = undefined

@@ -1,19 +1,32 @@
-import type { Codec, Limits } from '../../util/clone.js'
+import type { Limits } from '../../util/clone.js'
 import { encode, type Frame } from '../../wire/codec.js'
 import { checkMessage } from '../../wire/frames.js'
+import { pack } from '../../wire/msgpack.js'
 import { withTimeout } from '../with-timeout.js'
+import { codecOf } from './frame-cache.js'
 import type { MessageContext, MessageHook } from './hooks.js'
 
 /** Without a timeout, a hook that never settles would block its connection for ever. */
 const HOOK_TIMEOUT_MS = 30_000
 
-/** Runs the application's `onMessage`. Resolves with the frame for the room, or `undefined` if the hook dropped it. */
+const isSameFrame = (a: Frame, b: Frame): boolean =>
+  typeof a === 'string' || typeof b === 'string'
+    ? a === b
+    : a.length === b.length && a.every((byte, at) => byte === b[at])
+
+/**
+ * Runs the application's `onMessage`. Resolves with the frame for the room, or `undefined` if the hook dropped it.
+ * Decoding rounds large integers and turns keys into strings, so a message that the hook leaves alone keeps its `frame`.
+ */
 export async function runMessageHook(
   hook: MessageHook,
-  message: unknown,
+  { message, frame }: { message: unknown; frame: Frame },
   context: Omit<MessageContext, 'drop'>,
-  { codec, limits }: { codec: Codec; limits: Limits },
+  limits: Limits,
 ): Promise<Frame | undefined> {
+  const codec = codecOf(frame)
+  // The hook may change the message in place, which only a comparison can show.
+  const before = codec === 'json' ? JSON.stringify(message) : pack(message)
   let isDropped = false
   const drop = (): void => {
     isDropped = true
@@ -23,11 +36,11 @@ export async function runMessageHook(
     result = await withTimeout(HOOK_TIMEOUT_MS, 'onMessage', result)
   if (isDropped) return undefined
 
-  // The hook may have changed the message in place, so the frame that it arrived in cannot be reused.
   const outgoing = result === undefined ? message : result
   checkMessage(outgoing)
   try {
-    return encode(outgoing, codec, limits)
+    const after = encode(outgoing, codec, limits)
+    return isSameFrame(after, before) ? frame : after
   } catch (error) {
     if (codec === 'msgpack') throw error
     // MessagePack can carry values that JSON cannot, such as bytes.

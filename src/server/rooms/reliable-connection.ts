@@ -1,15 +1,14 @@
 import type { StationErrorCode } from '../../errors.js'
 import type { Codec } from '../../util/clone.js'
 import { setRecent } from '../../util/lru.js'
-import { encode, type Frame } from '../../wire/codec.js'
+import type { Frame } from '../../wire/codec.js'
 import { WELCOME } from '../../wire/frames.js'
-import { MAX_STREAMS, type Write } from '../store/store.js'
+import { MAX_STREAMS, type AddressedFrame, type Write } from '../store/store.js'
 import { closeCauses, type CloseCause } from './close-causes.js'
 import type { ClientSocket } from './deps.js'
 import { Feed } from './feed.js'
 import type { HandlerContext } from './hooks.js'
 import { runMessageHook } from './message-hook.js'
-import type { PendingRequests } from './pending-requests.js'
 import type { Hello, Sequenced } from './read-frame.js'
 import { failureFrame, protocolFrame, publicErrorText, rejectionFrame } from './respond.js'
 import type { SerialQueue } from './serial-queue.js'
@@ -19,13 +18,14 @@ import type { OpenSession, SessionHolder } from './sessions.js'
 const RESPONSE_MISSED =
   'The station had already received this request, and its response may have been missed. It was not run again.'
 
+const NOT_STORED = 'The station could not store a message this large. Send less, or see its log.'
+
 /** What the reliable wire needs from the connection that it runs on. */
 export interface BaseConnection {
   readonly socket: ClientSocket
   readonly context: HandlerContext
   /** Processes the client's frames in order. */
   readonly queue: SerialQueue
-  readonly requests: PendingRequests
   /** The codec that `?codec=` in the URL names, or else that of the client's last frame. Unknown before the first. */
   readonly codec?: Codec
   /** False once the station has begun to close the socket, or has seen it close. */
@@ -111,10 +111,10 @@ export class ReliableConnection implements SessionHolder {
    * acknowledged once that write is done.
    */
   onSequenced(incoming: Sequenced, bytes: number, onProcessed: () => void): Promise<void> | void {
-    const { store, onMessage, limits, logEvent } = this.#services
+    const { store, requests, onMessage, limits, logEvent } = this.#services
     const session = this.#session
     if (!session || !this.#isAccepting) return onProcessed()
-    const { id, stream, seq, isRequest, message, error } = incoming
+    const { id, stream, seq, isRequest, message, frame, error } = incoming
     const codec = this.#codec
     const context = { ...this.#base.context, signal: session.signal }
     const { room } = context
@@ -125,6 +125,7 @@ export class ReliableConnection implements SessionHolder {
         ...write,
         from: session.id,
         sequence: { stream, seq, previousSeq },
+        substitute: () => ({ to: session.id, frame: failureFrame(codec, NOT_STORED, 'too-large') }),
         onDone: (outcome, head) => {
           if (outcome === 'lost') this.#closeToResumeLater()
           else this.feed?.queueAck(stream, seq, head)
@@ -133,8 +134,8 @@ export class ReliableConnection implements SessionHolder {
         },
       })
     const refuse = (text: string, code?: StationErrorCode): void => {
-      const frame = isRequest ? rejectionFrame(id, codec, text, code) : failureFrame(codec, text, code)
-      append({ to: session.id, frame })
+      const refusal = isRequest ? rejectionFrame(id, codec, text, code) : failureFrame(codec, text, code)
+      append({ to: session.id, frame: refusal })
     }
 
     if (seq <= previousSeq) {
@@ -150,40 +151,44 @@ export class ReliableConnection implements SessionHolder {
 
     if (error) {
       logEvent('Refused a message', room, { explanation: error.message })
-      const text = `The station takes messages that nest up to ${limits.maxDepth} levels. Set the client's maxDepth to match.`
+      const text =
+        error.reason === 'values'
+          ? `The station takes messages of up to ${limits.maxValues} values. Send this one in parts, or as bytes.`
+          : `The station takes messages that nest up to ${limits.maxDepth} levels. Set the client's maxDepth to match.`
       return refuse(text, error.code)
     }
-    if (isRequest) {
-      const storeResponse = (frame: Frame): Promise<unknown> =>
+    if (frame === undefined) {
+      const substitute = (): AddressedFrame => ({
+        to: session.id,
+        frame: rejectionFrame(id, codec, NOT_STORED, 'too-large'),
+      })
+      const storeResponse = (response: Frame): Promise<unknown> =>
         new Promise((resolve) =>
-          store.append(room, { frame, to: session.id, responseTo: id, onDone: resolve }),
+          store.append(room, {
+            frame: response,
+            to: session.id,
+            responseTo: id,
+            substitute,
+            onDone: resolve,
+          }),
         )
       return append({ requestId: id }, () =>
-        this.#base.requests.run({ id, message, bytes, context, codec: this.#base.codec }, storeResponse),
+        requests.run({ id, message, bytes, context, codec: this.#base.codec }, storeResponse),
       )
     }
-    if (onMessage) {
-      return runMessageHook(onMessage, message, { ...context, id }, { codec, limits }).then(
-        (frame) => append({ frame }),
-        (hookError: unknown) => {
-          logEvent('onMessage failed', room, { error: hookError })
-          refuse(publicErrorText(hookError, 'onMessage'))
-        },
-      )
-    }
-
-    let frame
-    try {
-      frame = encode(message, codec, limits)
-    } catch (encodeError) {
-      return refuse((encodeError as Error).message)
-    }
-    append({ frame })
+    if (!onMessage) return append({ frame })
+    return runMessageHook(onMessage, { message, frame }, { ...context, id }, limits).then(
+      (hookFrame) => append({ frame: hookFrame }),
+      (hookError: unknown) => {
+        logEvent('onMessage failed', room, { error: hookError })
+        refuse(publicErrorText(hookError, 'onMessage'))
+      },
+    )
   }
 
   /** Sends the welcome, and starts the feed from `cursor`. */
   #sendWelcome({ id, token }: OpenSession, cursor: number, isGapless: boolean): void {
-    const { store, limits } = this.#services
+    const { store, recentFrames, limits } = this.#services
     const { socket, context, isOpen } = this.#base
     if (!isOpen) return
     const welcome = [WELCOME, token, cursor, isGapless, limits.maxMessageBytes, limits.historyMs]
@@ -194,6 +199,7 @@ export class ReliableConnection implements SessionHolder {
       codec: this.#codec,
       limits,
       read: (after) => store.read(context.room, after),
+      framesOf: (entry) => recentFrames.framesOf(context.room, entry),
       onFellBehind: () => this.#base.close(store.isReady ? closeCauses.fellBehind : closeCauses.resumeLater),
     })
     this.feed.start(cursor)

@@ -4,13 +4,6 @@ import type { Codec, Limits } from '../../util/clone.js'
 import { encode, type Frame } from '../../wire/codec.js'
 import { checkMessage, FAILURE, RESPONSE } from '../../wire/frames.js'
 
-export interface RespondOptions {
-  codec: Codec
-  limits: Limits
-  /** Called when the handler throws, or returns a value that cannot be sent. */
-  onError: (error: unknown) => void
-}
-
 const UNLIMITED: Limits = { maxMessageBytes: Infinity, maxDepth: Infinity }
 
 /** Encodes one of the station's own frames, which must be sent however low the limits are. */
@@ -34,18 +27,9 @@ export function publicErrorText(error: unknown, source: 'handler' | 'onMessage')
   return expose === true ? String(message) : `The station's ${source} failed. See the station's log.`
 }
 
-/** Makes the response to the request `id` from whatever `callHandler` returns or throws. */
-export async function respond(
-  id: string,
-  callHandler: () => unknown,
-  { codec, limits, onError }: RespondOptions,
-): Promise<Frame> {
-  try {
-    const response = (await callHandler()) ?? null
-    checkMessage(response)
-    return encode(response, codec, limits, [RESPONSE, id])
-  } catch (error) {
-    onError(error)
-    return rejectionFrame(id, codec, publicErrorText(error, 'handler'))
-  }
+/** The response to the request `id`, from what the handler has returned. Throws if that cannot be sent. */
+export function responseFrame(id: string, result: unknown, codec: Codec, limits: Limits): Frame {
+  const response = result ?? null
+  checkMessage(response)
+  return encode(response, codec, limits, [RESPONSE, id])
 }

@@ -6,9 +6,13 @@ import { ClientConnection } from './client-connection.js'
 import { closeCauses } from './close-causes.js'
 import type { ClientSocket, ConnectionInfo, RoomsDeps } from './deps.js'
 import { FrameCache } from './frame-cache.js'
+import { PendingRequests } from './pending-requests.js'
+import { RecentFrames } from './recent-frames.js'
 import { rejectionFrame } from './respond.js'
+import { pathsOf } from './room-names.js'
 import type { Services } from './services.js'
 import { Sessions } from './sessions.js'
+import { Work } from './work.js'
 
 interface Room {
   connections: Set<ClientConnection>
@@ -33,7 +37,7 @@ export class Rooms {
   readonly #services: Services
   readonly #rooms = new Map<string, Room>()
   /** What a shutdown waits for: running requests, and the last frames of closed connections. */
-  readonly #pendingWork = new Set<Promise<unknown>>()
+  readonly #work = new Work()
 
   constructor(deps: RoomsDeps, openStore: (listener: StoreListener) => Store) {
     this.store = openStore({
@@ -60,10 +64,8 @@ export class Rooms {
       sessions: new Sessions(this.store, deps),
       isShuttingDown: false,
       publish: (room, message) => this.publish(room, message),
-      trackWork: (work) => {
-        this.#pendingWork.add(work)
-        void work.finally(() => this.#pendingWork.delete(work))
-      },
+      requests: new PendingRequests(deps, this.#work, () => this.isShuttingDown),
+      recentFrames: new RecentFrames(deps.limits, deps.now),
     }
   }
 
@@ -72,7 +74,10 @@ export class Rooms {
   }
 
   countConnections(room: string): number {
-    return this.#rooms.get(room)?.connections.size ?? 0
+    return pathsOf(String(room)).reduce(
+      (count, path) => count + (this.#rooms.get(path)?.connections.size ?? 0),
+      0,
+    )
   }
 
   reserve(name: string): Reservation {
@@ -95,7 +100,8 @@ export class Rooms {
         if (connection) {
           room.connections.delete(connection)
           connection.onSocketClosed()
-          this.#services.trackWork(connection.queue.finished())
+          this.#work.begin()
+          connection.queue.add(this.#work.end)
         }
         room.reservations--
         if (room.reservations === 0) {
@@ -118,13 +124,14 @@ export class Rooms {
         'Too many messages are waiting to be written to Redis. Publish this one again later.',
         { data: message },
       )
-    this.store.append(room, { frame })
+    for (const path of pathsOf(room)) this.store.append(path, { frame })
   }
 
   /** Drops expired sessions and history. Call it about once a second. */
   sweep(): void {
-    const { sessions, limits, now } = this.#services
+    const { sessions, recentFrames, limits, now } = this.#services
     sessions.sweep(now() - limits.historyMs)
+    recentFrames.sweep()
     this.store.sweep()
   }
 
@@ -135,7 +142,7 @@ export class Rooms {
       await Promise.all(this.#allConnections().map((connection) => connection.queue.finished()))
       // A reliable request starts only once the store has accepted it, and its response goes through the store too.
       await this.store.flushed()
-      await Promise.all(this.#pendingWork)
+      await this.#work.finished()
       await this.store.flushed()
     }
     await Promise.race([finishWork(), deadline])
@@ -147,7 +154,7 @@ export class Rooms {
    * for `deadline`, and closes the store. Resolves with the number of bytes that the store has not confirmed.
    */
   async close(deadline: Promise<unknown>): Promise<number> {
-    await Promise.race([Promise.all(this.#pendingWork).then(() => this.store.flushed()), deadline])
+    await Promise.race([this.#work.finished().then(() => this.store.flushed()), deadline])
     this.#services.sessions.sweep(Infinity)
     return this.store.close()
   }

@@ -1,5 +1,7 @@
 import type { Store } from '../store/store.js'
 import type { RoomsDeps } from './deps.js'
+import type { PendingRequests } from './pending-requests.js'
+import type { RecentFrames } from './recent-frames.js'
 import type { Sessions } from './sessions.js'
 
 /** What `Rooms` shares with all of its connections. */
@@ -8,6 +10,6 @@ export interface Services extends RoomsDeps {
   sessions: Sessions
   isShuttingDown: boolean
   publish: (room: string, message: unknown) => void
-  /** Makes a shutdown wait for `work`. */
-  trackWork: (work: Promise<unknown>) => void
+  requests: PendingRequests
+  recentFrames: RecentFrames
 }

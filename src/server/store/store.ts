@@ -41,8 +41,11 @@ export interface Sequence {
   previousSeq: number
 }
 
-/** `lost` means that the store refused the write because it has lost the session, or the stream's earlier writes. */
-export type WriteOutcome = 'accepted' | 'duplicate' | 'lost'
+/**
+ * `lost` means that the store has not taken the write because it has lost the session, or the stream's earlier writes.
+ * `refused` means that it cannot hold the frame, and has written the `substitute`, if there is one.
+ */
+export type WriteOutcome = 'accepted' | 'duplicate' | 'lost' | 'refused'
 
 export interface Write extends AddressedFrame {
   sequence?: Sequence
@@ -50,6 +53,8 @@ export interface Write extends AddressedFrame {
   requestId?: string
   /** Set if the write is a response, to the id of its request. */
   responseTo?: string
+  /** What to write in place of a frame that the store cannot hold. */
+  substitute?: () => AddressedFrame
   /** `head` is the room's last cursor after the write. */
   onDone?: (outcome: WriteOutcome, head: number) => void
 }

@@ -1,0 +1,78 @@
+import type { GapReason } from '../events.js'
+import type { AnyOf, Frames, Position, Replay } from '../protocol/messages.js'
+import type { Frame } from '../wire/codec.js'
+
+export interface PlainSessionListener {
+  /** This member has missed the frames after `position`, and the leader may still have them. */
+  onBehind(position: Position): void
+  onGap(reason: GapReason): void
+}
+
+/**
+ * Whether one member has had every frame of the plain wire. Frames have no numbers there, so any break in listening is a
+ * gap. The exception is a leader with a `PushLog`, which numbers the frames and can send them again.
+ */
+export class PlainSession {
+  /** The last frame that this member has read, while the leader numbers them. */
+  position?: Position
+  readonly #id: string
+  readonly #listener: PlainSessionListener
+  /** Why this member stopped listening, until it is known whether that has cost it any frames. */
+  #break?: GapReason
+  #hasAskedForReplay = false
+
+  constructor(id: string, listener: PlainSessionListener) {
+    this.#id = id
+    this.#listener = listener
+  }
+
+  noteBreak(reason: GapReason): void {
+    this.#break ??= reason
+    this.#hasAskedForReplay = false
+  }
+
+  /** Goes on from where the tab's last page stopped. */
+  resumeFrom(position: Position): void {
+    this.position = position
+    this.noteBreak('navigation')
+  }
+
+  /** Returns the update's frames that are new to this member. `isOnline` says that the update reports an open socket. */
+  read({ frames = [], log, replay }: AnyOf<Frames | Replay>, isOnline: boolean): Frame[] {
+    const { position } = this
+    if (replay?.to === this.#id && replay.session === position?.session) {
+      if (replay.frames) return this.read({ frames: replay.frames, log: replay }, false)
+      this.#break = 'expired'
+      this.#startOver(replay, 0)
+      return []
+    }
+    if (!log || log.session !== position?.session) {
+      if (log || frames.length || isOnline) this.#startOver(log, frames.length)
+      return frames
+    }
+    const alreadyRead = position.cursor - (log.cursor - frames.length)
+    if (alreadyRead < 0) {
+      // The replay will hold these frames too.
+      if (!this.#hasAskedForReplay) this.#listener.onBehind(position)
+      this.#hasAskedForReplay = true
+      return []
+    }
+    this.#break = undefined
+    this.#hasAskedForReplay = false
+    return frames.slice(alreadyRead)
+  }
+
+  /** Counts one of the frames that `read` has returned. */
+  advance(): void {
+    if (this.position) this.position = { ...this.position, cursor: this.position.cursor + 1 }
+  }
+
+  /** Takes up another series, just before its last `unread` frames. */
+  #startOver(log: Position | undefined, unread: number): void {
+    const reason = this.#break ?? (this.position && 'reconnected')
+    this.position = log && { session: log.session, cursor: log.cursor - unread }
+    this.#break = undefined
+    this.#hasAskedForReplay = false
+    if (reason) this.#listener.onGap(reason)
+  }
+}

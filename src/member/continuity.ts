@@ -1,0 +1,163 @@
+import { BookmarkStore, type Bookmark, type Ending } from '../delivery/bookmarks.js'
+import type { Platform } from '../platform/platform.js'
+import type { Tab } from '../platform/tab.js'
+import type { Position } from '../protocol/messages.js'
+import { AbortScopes } from '../util/abort.js'
+import type { Dispatcher } from './dispatcher.js'
+import type { Delivery } from './scheduler.js'
+
+/** A page that is not known to listen gets this long after it has loaded, or after it was parsed if that ends sooner. */
+export const AFTER_LOAD_MS = 1000
+const AFTER_PARSE_MS = 5000
+
+export interface ContinuityDeps {
+  key: string
+  tab: Tab
+  platform: Platform
+  dispatcher: Dispatcher
+  /** Aborts when the member begins to close. */
+  lifetime: AbortSignal
+  /** The `resume` option. A page that does not resume still leaves a bookmark, as the next one may. */
+  shouldResume(): boolean
+  /** The last frame that the member has read, if another page could go on from there. */
+  readTo(): Position | undefined
+  resumeFrom(position: Position): void
+}
+
+/** The wait for a new page's scripts, which ends once the page is parsed and somebody needs what has been held. */
+interface Hold {
+  deliveries: Delivery[]
+  isParsed: boolean
+  signal: AbortSignal
+}
+
+/**
+ * Carries one member's place in the station's pushes from a page to the tab's next. A page that goes leaves a bookmark
+ * before the first push that it has not raised. The next page goes on from there, or else raises `gap`.
+ */
+export class Continuity {
+  readonly #deps: ContinuityDeps
+  readonly #store: BookmarkStore
+  readonly #holds: AbortScopes
+  #hold?: Hold
+  #isListenedTo = false
+  /** Whether this tab has been getting pushes, in this page or an earlier one. Until then there is none to miss. */
+  #hasStarted = false
+  #isCleared = false
+  #isHidden = false
+
+  /** This must come before the member's lifecycle, so that the bookmark is saved first when the page is hidden. */
+  constructor(deps: ContinuityDeps) {
+    const { key, tab, platform, lifetime } = deps
+    this.#deps = deps
+    this.#store = new BookmarkStore(tab, key)
+    this.#holds = new AbortScopes(lifetime)
+    for (const type of ['pagehide', 'freeze'] as const)
+      platform.onPage(type, lifetime, () => this.#onHidden())
+    for (const type of ['pageshow', 'resume'] as const) platform.onPage(type, lifetime, () => this.#onShown())
+  }
+
+  /** Looks for a bookmark: as the member starts, and again if it has replaced another in this page, as on a Turbo visit. */
+  start(): void {
+    const { dispatcher, shouldResume, resumeFrom } = this.#deps
+    if (this.#hasStarted) return
+    const bookmark = this.#store.read()
+    if (!bookmark || !shouldResume()) {
+      // Another member of this page may yet need the bookmark, so it is only replaced once the page is parsed.
+      this.#deps.tab.whenParsed(this.#holds.next(), () => this.#markOpen())
+      return
+    }
+    this.#hasStarted = true
+    this.#holdUntilListening(bookmark)
+    if (bookmark.position) resumeFrom(bookmark.position)
+    else dispatcher.emitGapOnceOnline('navigation')
+  }
+
+  onOnline(): void {
+    this.#hasStarted = true
+  }
+
+  /** The page has added a listener that would hear what is held. */
+  onListener(): void {
+    this.#isListenedTo = true
+    this.#releaseIfWanted()
+  }
+
+  /** `clear()` marks a logout, so whoever uses the next page gets `gap` and no push of this one's. */
+  onCleared(): void {
+    this.#isCleared = true
+    this.#store.forgetPosition()
+  }
+
+  /** Leaves the bookmark. While its pushes are still held, the one that this member started from is as good. */
+  save(ending: Ending): void {
+    const { dispatcher, readTo } = this.#deps
+    if (!this.#hasStarted || this.#isHidden || (this.#hold && ending === 'closed')) return
+    const unraised = [...dispatcher.scheduler.waiting, ...(this.#hold?.deliveries ?? [])]
+    const owesGap = !!dispatcher.dueGap || unraised.some(({ kind }) => kind === 'gap')
+    const read = this.#isCleared || owesGap ? undefined : readTo()
+    const firstPush = unraised.find(({ kind }) => kind === 'push')
+    const cursor = firstPush ? firstPush.cursorBefore : read?.cursor
+    this.#store.save(ending, { position: read && cursor !== undefined ? { ...read, cursor } : undefined })
+  }
+
+  #onHidden(): void {
+    // A push that was raised after this would be raised again by the next page.
+    this.#deps.dispatcher.scheduler.pause()
+    this.save('hidden')
+    this.#isHidden = true
+  }
+
+  /** A page that comes back from the cache goes on from its own place, since its document has only had its own pushes. */
+  #onShown(): void {
+    if (!this.#isHidden) return
+    this.#isHidden = false
+    this.#markOpen()
+    this.#deps.dispatcher.scheduler.resume()
+  }
+
+  #markOpen(): void {
+    if (!this.#isHidden) this.#store.markOpen()
+  }
+
+  #holdUntilListening({ position }: Bookmark): void {
+    const { tab, platform, dispatcher } = this.#deps
+    const signal = this.#holds.next()
+    const hold: Hold = { deliveries: [], isParsed: false, signal }
+    this.#hold = hold
+    dispatcher.gate = (delivery) => {
+      // With nothing to resume, only the gap waits. A response waits only to stay behind the pushes before it.
+      const isHeld = position
+        ? delivery.kind !== 'response' || hold.deliveries.length > 0
+        : delivery.kind === 'gap'
+      if (isHeld) hold.deliveries.push(delivery)
+      if (isHeld && delivery.kind === 'response') this.onListener()
+      return isHeld
+    }
+    tab.whenParsed(signal, () => {
+      hold.isParsed = true
+      this.#releaseIfWanted()
+      platform.after(AFTER_PARSE_MS, signal, () => this.#release(hold))
+      tab.whenLoaded(signal, () => platform.after(AFTER_LOAD_MS, signal, () => this.#release(hold)))
+    })
+  }
+
+  /** The release is a task later, so that the script which is running can add its other listeners. */
+  #releaseIfWanted(): void {
+    const hold = this.#hold
+    if (hold?.isParsed && this.#isListenedTo)
+      this.#deps.platform.nextTask(hold.signal, () => this.#release(hold))
+  }
+
+  #release({ deliveries }: Hold): void {
+    const { dispatcher } = this.#deps
+    this.#holds.end()
+    this.#hold = undefined
+    dispatcher.gate = undefined
+    this.#markOpen()
+    // All are queued before any runs, so that a listener which ends the page leaves a bookmark before the rest.
+    dispatcher.scheduler.pause()
+    for (const delivery of deliveries) dispatcher.deliverFromStation(delivery)
+    if (!this.#isHidden) dispatcher.scheduler.resume()
+  }
+}

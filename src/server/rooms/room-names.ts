@@ -1,0 +1,17 @@
+/** What no client leaves as it is in a URL's path: anything but printable ASCII, and the marks listed here. */
+const ALWAYS_ENCODED = /[^!-~]|["#<>?`{}]/gu
+
+const percentEncode = (text: string): string =>
+  Array.from(
+    new TextEncoder().encode(text),
+    (byte) => `%${byte.toString(16).toUpperCase().padStart(2, '0')}`,
+  ).join('')
+
+/**
+ * The paths by which clients reach a room that a person has written, such as `/chat/zo%C3%AB` for `/chat/zoë`. There
+ * may be several, because browsers disagree on whether to encode `^` and `|`. A path that is already encoded is kept.
+ */
+export function pathsOf(room: string): string[] {
+  const path = room.replace(ALWAYS_ENCODED, percentEncode)
+  return [...new Set([path, path.replace(/\^/g, percentEncode), path.replace(/[|^]/g, percentEncode)])]
+}
