@@ -84,7 +84,7 @@ const SLOW_IN_NODE = /bench\.spec|cut-short\.spec|redis/i
 
 /** Behaviour that rests on the engine's locks, channel, workers, storage, frames or form fields. */
 const engineDependent = [
-  'tabs/{one-socket,hand-over,hung-leader,workers,durable}.spec.js',
+  'tabs/{one-socket,hand-over,hung-leader,workers,durable,continuity}.spec.js',
   'features/frames.spec.js',
   'state/shared-state.spec.js',
   'no-code/*.spec.js',

@@ -1,4 +1,6 @@
+import { expect } from '@open-wc/testing'
 import fc from 'fast-check'
+import { Coverage } from './support/mishaps.js'
 import { ReliableSimulation } from './support/reliable-simulation.js'
 import { Simulation } from './support/simulation.js'
 import { ELECTIONS } from './support/world.js'
@@ -8,7 +10,18 @@ const { RUNS, SEED } = window.process.env
 const numRuns = navigator.userAgent.includes('Chrome') ? RUNS : 30
 
 /** How much more often than the others these happen. */
-const WEIGHTS = { relay: 4, ask: 3, join: 3, hang: 2, wake: 2, deliver: 2, push: 2, step: 8, wait: 6 }
+const WEIGHTS = {
+  relay: 4,
+  ask: 3,
+  join: 3,
+  hang: 2,
+  wake: 2,
+  deliver: 2,
+  push: 3,
+  navigate: 2,
+  step: 8,
+  wait: 6,
+}
 
 function stepsOf({ actions }) {
   const names = Object.keys(actions).flatMap((name) => Array(WEIGHTS[name] ?? 1).fill(name))
@@ -25,7 +38,7 @@ async function replay(election, seed, story, Kind = Simulation) {
   simulation.check()
 }
 
-describe('a group whose members join, close, crash, hang and wake, and whose messages are delayed', () => {
+describe('a group whose members join, navigate, close, crash, hang and wake, and whose messages are delayed', () => {
   it('waits for a hung sender that the new leader has never heard, and that alone has a relay', () =>
     replay(
       'locks',
@@ -75,21 +88,28 @@ describe('a group whose members join, close, crash, hang and wake, and whose mes
       ReliableSimulation,
     ))
 
+  it('reports no loss when only requests of a closed sender are missing before its relay', async () => {
+    await replay('locks', 2, 'ask join relay crash closeTab hang wait:0:83', ReliableSimulation)
+    await replay('heartbeat', 1, 'calm ask relay hang join wait:0:19')
+  })
+
   const wires = { plain: Simulation, reliable: ReliableSimulation }
   for (const [wire, Kind] of Object.entries(wires))
     for (const election of ELECTIONS) {
       it(`keeps its guarantees in ${numRuns} runs (${wire}, ${election})`, async function () {
         this.timeout(0)
+        const coverage = new Coverage()
         const property = fc.asyncProperty(
           stepsOf(Kind),
           fc.integer({ min: 1, max: 1e9 }),
           async (steps, seed) => {
             const simulation = new Kind(election, seed)
             await simulation.run(steps)
-            simulation.check()
+            simulation.check(coverage)
           },
         )
         await fc.assert(property, { seed: SEED ?? 3, numRuns, includeErrorInReport: true })
+        expect(coverage.unapplied, 'checks that never applied').to.eql([])
       })
     }
 })

@@ -14,6 +14,7 @@ export const until = (read) => expect.poll(read, { intervals: [10, 20, 50] })
 export const messagesOf = (tab) => tab.evaluate(() => heard.map(({ message }) => message))
 export const errorCodesOf = (tab) => tab.evaluate(() => errors.map(({ code }) => code))
 export const gapsOf = (tab) => tab.evaluate(() => window.gaps)
+export const gapReasonsOf = (tab) => tab.evaluate(() => window.gapReasons)
 export const outcomeOf = (tab, name) => tab.evaluate((name) => outcomes[name], name)
 
 /** `getAttribute` is slow, as it loads a selector engine into the tab, but it alone outlasts a navigation. */

@@ -4,6 +4,7 @@ window.heard = []
 window.errors = []
 window.changes = []
 window.gaps = 0
+window.gapReasons = []
 window.outcomes = {}
 
 // WebDriver has no other way to learn of these.
@@ -15,7 +16,10 @@ el.addEventListener('message', ({ detail, from }) => heard.push({ message: detai
 el.addEventListener('error', ({ detail }) =>
   errors.push({ code: detail.code, text: detail.message, data: detail.data }),
 )
-el.addEventListener('gap', () => window.gaps++)
+el.addEventListener('gap', ({ reason }) => {
+  window.gaps++
+  window.gapReasons.push(reason)
+})
 el.addEventListener('statuschange', () => changes.push(el.status))
 el.addEventListener('leaderchange', () => changes.push(el.leader ? 'leader' : 'follower'))
 

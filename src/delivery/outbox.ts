@@ -61,6 +61,7 @@ export class Outbox {
   /** The watermark of `stream`. It is kept apart so that it is never evicted with the others. */
   #ownWatermark = 0
   #lastSeq = 0
+  #lastRelay = 0
   readonly #onWatermark?: (stream: string, seq: number) => void
 
   /** `onWatermark` is called whenever a watermark rises. */
@@ -111,10 +112,12 @@ export class Outbox {
       frame,
       bytes: sizeOf(frame),
       asked,
+      lastRelay: this.#lastRelay,
     }
     this.#add(entry)
     // The number is used up only now. Otherwise a script that is cancelled in this call would leave a hole.
     this.#lastSeq = entry.seq
+    if (!asked) this.#lastRelay = entry.seq
     return entry
   }
 

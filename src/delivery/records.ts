@@ -76,6 +76,12 @@ export function readRecords(records: unknown[]): StorageContents {
 /** The most requests in a row that a stream is taken to have had. A wider hole is a loss, which the writer reports. */
 const WIDEST_HOLE = 10_000
 
+/** Tombstones for the numbers after `seq` and before `next`, in its stream. There are none if that hole is too wide. */
+export function tombstonesBetween<Kind extends Entry>(seq: number, next: Kind): Kind[] {
+  const length = next.seq - seq > WIDEST_HOLE ? 0 : next.seq - seq - 1
+  return Array.from({ length }, (_, index) => ({ ...next, seq: seq + index + 1, frame: IN_DOUBT }))
+}
+
 /** Requests are not stored, so a stored stream has holes where they were. This fills each hole with tombstones. */
 export function withHolesFilled(
   relays: StoredEntry[],
@@ -85,14 +91,8 @@ export function withHolesFilled(
   return relays.flatMap((relay) => {
     const { stream, seq, base } = relay
     const last = reached.get(stream) ?? Math.max(base, watermarkOf(stream))
-    const length = seq - last > WIDEST_HOLE ? 0 : seq - last - 1
     reached.set(stream, Math.max(last, seq))
-    const tombstones = Array.from({ length }, (_, index): StoredEntry => ({
-      ...relay,
-      seq: last + index + 1,
-      frame: IN_DOUBT,
-      lost: false,
-    }))
+    const tombstones = tombstonesBetween(last, relay).map((tombstone) => ({ ...tombstone, lost: false }))
     return [...tombstones, relay]
   })
 }

@@ -1,5 +1,6 @@
 import { announce, belongsToOtherSession } from '../delivery/at-most-once.js'
 import { isLive, isRequest, senderOf, tombstoneOf, type Outbox } from '../delivery/outbox.js'
+import { tombstonesBetween } from '../delivery/records.js'
 import type { ReliableSession } from '../delivery/reliable-session.js'
 import type { Lease } from '../group/lease.js'
 import type { Peers } from '../group/peers.js'
@@ -27,7 +28,7 @@ export const HOLE_GRACE_MS = 1000
 
 const LOST_WITH_TABS: Fault = [
   'interrupted',
-  'Queued messages were lost with the tabs that held them.',
+  'Queued messages may have been lost with the tabs that held them.',
   'queue-lost',
 ]
 
@@ -257,17 +258,25 @@ export class Writer {
   }
 
   /** A sender fills a hole in its own stream, if only when it wakes. If it is gone, the others get a while to do so. */
-  #awaitHole({ stream, seq }: Entry): void {
+  #awaitHole(orphan: Entry): void {
     const { outbox, peers, lease, clock, term, publish } = this.#deps
+    const { stream } = orphan
     if (this.#isAwaitingHole) return
     this.#isAwaitingHole = true
     peers.lookFor(senderOf(stream))
     const skipHole = (): void => {
       this.#isAwaitingHole = false
-      let first = seq
-      for (const entry of outbox.entries()) if (entry.stream === stream) first = Math.min(first, entry.seq)
-      if (first > outbox.watermarkOf(stream) + 1 && !this.#hasSender(stream))
-        publish({ marks: [[stream, first - 1]], faults: [LOST_WITH_TABS] })
+      const watermark = outbox.watermarkOf(stream)
+      let first = orphan
+      for (const entry of outbox.entries())
+        if (entry.stream === stream && entry.seq < first.seq) first = entry
+      if (first.seq > watermark + 1 && !this.#hasSender(stream)) {
+        // Members do not pass on each other's requests, so many a hole holds nothing else. Their callers get
+        // `interrupted`, and no message is lost.
+        const hasOnlyRequests = (first.lastRelay ?? Infinity) <= watermark
+        const entries = hasOnlyRequests ? tombstonesBetween(watermark, first) : []
+        publish(entries.length ? { entries } : { marks: [[stream, first.seq - 1]], faults: [LOST_WITH_TABS] })
+      }
       this.drain()
     }
     clock.after(HOLE_GRACE_MS, term, () => lease.renew(skipHole))

@@ -21,6 +21,7 @@ const areEntries = listOf(
     base: isCount,
     bytes: isCount,
     asked: isCount,
+    lastRelay: optional(isCount),
     sent: optional(isText),
     frame: (frame) => isFrame(frame) || frame === UNSENT || frame === IN_DOUBT,
   }),

@@ -39,6 +39,8 @@ export interface Entry {
   bytes: number
   /** For a request, the time at which it was made. For a relay, 0. */
   asked: number
+  /** The number of the stream's last relay before this entry, or 0. It shows whether a hole before it holds a relay. */
+  lastRelay?: number
   /** For a request on the reliable wire, the session in which it may have been sent. */
   sent?: string
   /** Set on a member's own copy once the message has been given up in doubt, as by `clear()`. */

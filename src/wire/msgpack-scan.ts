@@ -74,8 +74,9 @@ export function scanFrame(bytes: Uint8Array, maxDepth: number, maxValues = Infin
     if (kind === 'array' || kind === 'map') {
       if (length) {
         if (outer.length >= maxDepth) throw new RangeError('The frame is nested too deeply.')
-        if (length > bytes.length - at) throw new RangeError('A length is greater than the frame.')
         values += length
+        // Each value takes a byte at least.
+        if (values > bytes.length) throw new RangeError('A length is greater than the frame.')
         if (values > maxValues) return { binaryOffsets, isAscii, values, lastItemOffset }
         outer.push(remaining)
         remaining = kind === 'map' ? length * 2 : length

@@ -3,10 +3,17 @@ import { Rooms } from '../../src/server/rooms/rooms.ts'
 import { MemoryStore } from '../../src/server/store/memory-store.ts'
 import { decode } from '../../src/wire/codec.ts'
 
+const LINK_TICK_MS = 500
+
 /** A frame as the client's socket gives it. */
 function joined(frame) {
   if (!frame.pieces) return frame
-  const bytes = Uint8Array.from(frame.pieces.flatMap((piece) => [...piece]))
+  const bytes = new Uint8Array(frame.length)
+  let at = 0
+  for (const piece of frame.pieces) {
+    bytes.set(piece, at)
+    at += piece.length
+  }
   return frame.isText ? new TextDecoder().decode(bytes) : bytes
 }
 
@@ -20,6 +27,10 @@ export class FakeStation {
   logged = []
   /** How many sessions were created. */
   sessions = 0
+  /** The speed of every link. A frame that would take less than a tick takes no time. */
+  bytesPerMs = Infinity
+  /** How many ticks frames have spent on the links. */
+  slowTicks = 0
   /** The functions that let the held requests be answered. */
   #held = []
   #tokenCount = 0
@@ -84,6 +95,28 @@ export class FakeStation {
     for (const socket of this.world.sockets) socket.silent = true
   }
 
+  /** One direction of a link. Returns the function that sends a frame over it, and calls `arrive` at the far end. */
+  #link(onProgress) {
+    const waiting = []
+    const transmit = () => {
+      while (waiting.length) {
+        const head = waiting[0]
+        if (head.bytes > this.bytesPerMs * LINK_TICK_MS) {
+          this.slowTicks++
+          head.bytes -= this.bytesPerMs * LINK_TICK_MS
+          return this.world.later(LINK_TICK_MS, () => {
+            onProgress?.()
+            transmit()
+          })
+        }
+        waiting.shift().arrive()
+      }
+    }
+    return (frame, arrive) => {
+      if (waiting.push({ bytes: frame.length, arrive }) === 1) transmit()
+    }
+  }
+
   #openSocket(tab, { signal, listener }) {
     const { world } = this
     /** The tasks that are on their way from the tab to the station. */
@@ -94,6 +127,10 @@ export class FakeStation {
         if (!signal.aborted) task()
       })
     }
+    const down = this.#link()
+    const up = this.#link(() => {
+      if (socket.live) connection.onReceiving()
+    })
     const reservation = this.rooms.reserve('/room')
     const end = (code, reason) => {
       if (!socket.open) return
@@ -105,7 +142,9 @@ export class FakeStation {
     const connection = reservation.join(
       {
         send: (frame) => {
-          if (socket.open) toTab(() => listener.received(joined(frame)))
+          down(frame, () => {
+            if (socket.open) toTab(() => listener.received(joined(frame)))
+          })
         },
         backlog: () => 0,
         drained: async () => {},
@@ -129,13 +168,20 @@ export class FakeStation {
       send(frame) {
         if (signal.aborted || tab.dead) return false
         socket.written.push(decode(frame))
-        if (socket.live) toStation.push(() => connection.receive(frame))
+        if (socket.live)
+          up(frame, () => {
+            if (socket.open && !socket.silent) toStation.push(() => connection.receive(frame))
+          })
         if (tab.doomed && /relay|request/.test(socket.written.at(-1)[0])) tab.crash()
         return true
       },
     }
     signal.addEventListener('abort', () => {
-      if (!socket.silent) toStation.push(() => end(1000))
+      const wasAlive = socket.open && !socket.silent && tab.client.online
+      queueMicrotask(() => {
+        socket.wasGivenUpAlive = wasAlive && tab.client.leader && !tab.leaving
+      })
+      if (!socket.silent) up('', () => toStation.push(() => end(1000)))
     })
     world.sockets.push(socket)
     world.network.push(toStation)

@@ -1,5 +1,14 @@
 import { expect } from '@open-wc/testing'
-import { ascending, mishaps, seededWorld, tabFor } from './mishaps.js'
+import {
+  checkReportedLosses,
+  ascending,
+  Coverage,
+  historyOf,
+  mishaps,
+  pushesOf,
+  seededWorld,
+  tabFor,
+} from './mishaps.js'
 import { track } from './world.js'
 
 const isRequest = Array.isArray
@@ -24,10 +33,17 @@ export class Simulation {
   #troubled = false
   #debugged = false
   #hasDebugger
+  #hasWorker
+  /** The number of each push. */
+  #pushes = []
+  /** For each page, the value of `#count` when it last raised `gap`. */
+  #lastGaps = new Map()
 
   constructor(election, seed) {
     this.#hasDebugger = seed % 3 === 0
     this.world = seededWorld(election, seed)
+    this.#hasWorker = seed % 2 === 0
+    this.world.onGap = (tab) => this.#lastGaps.set(tab, this.#count)
     this.world.onWrite = (value, socket) => this.#stationReads(value, socket)
   }
 
@@ -65,9 +81,12 @@ export class Simulation {
     cut() {
       for (const socket of this.world.sockets) if (socket.live) socket.drop()
     },
-    push() {
-      const message = { pushed: this.#count++ }
-      for (const socket of this.world.sockets) if (socket.live) socket.push(message)
+    push(_, choice) {
+      for (let burst = choice % 4; burst >= 0; burst--) {
+        const message = { pushed: this.#count++ }
+        this.#pushes.push(message.pushed)
+        for (const socket of this.world.sockets) if (socket.live) socket.push(message)
+      }
     },
     /** Once all have had time to talk, each member holds whatever any of them holds. */
     async calm() {
@@ -79,6 +98,8 @@ export class Simulation {
   }
 
   async run(steps) {
+    if (this.#hasWorker)
+      this.world.open({ lead: 'prefer' }, undefined, { outlivesPages: true, session: undefined })
     await this.world.openSettled(3)
     for (const [action, who, choice] of steps) {
       this.#troubled ||= /crash|hang|pause|delay/.test(action)
@@ -91,7 +112,7 @@ export class Simulation {
     await this.world.settle()
   }
 
-  check() {
+  check({ applies } = new Coverage()) {
     const { world } = this
     const present = this.world.present
     const live = world.sockets.filter((socket) => socket.live)
@@ -102,22 +123,24 @@ export class Simulation {
     for (const tab of present) expect(tab.client.status, 'every member is online').to.equal('online')
     // Without locks, a leader that a debugger made deaf learns of its successor only from a member that is awake.
     const neverTwo = world.election === 'locks' || !this.#debugged
-    if (neverTwo)
+    if (applies('one writer', neverTwo))
       expect(this.#writers, 'a replaced socket writes no more').to.eql([...new Set(this.#writers)])
 
     for (const { n, from, keepers } of this.#relays) {
       const kept = present.some((tab) => keepers.has(tab)) && !this.#reportedLossOf(from)
-      if (kept) expect(times(n), `relay ${n} is not lost`).to.be.above(0)
-      if (neverTwo && !this.#inDoubt.has(n)) expect(times(n), `relay ${n} is not doubled`).to.be.below(2)
+      if (applies('relay kept', kept)) expect(times(n), `relay ${n} is not lost`).to.be.above(0)
+      if (applies('relay once', neverTwo && !this.#inDoubt.has(n)))
+        expect(times(n), `relay ${n} is not doubled`).to.be.below(2)
     }
 
     for (const { n, tab, tracked } of this.#requests) {
       // A debugger can keep a member from hearing that a request was sent.
       const knowable = neverTwo && !(this.#debugged && this.#inDoubt.has(n))
-      if (knowable) expect(times(n), `request ${n} is sent once at most`).to.be.below(2)
-      if (!tab.dead)
+      if (applies('request once', knowable))
+        expect(times(n), `request ${n} is sent once at most`).to.be.below(2)
+      if (applies('request settles', !tab.dead))
         expect(tracked.outcome, `request ${n} settles`).to.be.oneOf([n, false, 'interrupted', 'closed'])
-      if (tracked.outcome === false && !this.#debugged)
+      if (applies('false is unsent', tracked.outcome === false && !this.#debugged))
         expect(times(n), `request ${n} gave false`).to.equal(0)
     }
 
@@ -129,10 +152,19 @@ export class Simulation {
         expect(heard, 'order between members, and no repeat').to.eql(ascending(new Set(heard)))
     }
 
-    for (const { messages } of world.tabs) {
-      const pushes = messages.map(({ pushed }) => pushed).filter((pushed) => pushed !== undefined)
-      if (neverTwo) expect(pushes, 'no push is repeated').to.eql([...new Set(pushes)])
+    for (const page of world.tabs) {
+      const pushes = pushesOf(page)
+      if (applies('push once', neverTwo && pushes.length))
+        expect(pushes, 'no push is repeated').to.eql([...new Set(pushes)])
+      if (!present.includes(page) || !pushes.length) continue
+      const lastGap = Math.max(...historyOf(page).map((each) => this.#lastGaps.get(each) ?? -1))
+      const due = this.#pushes.filter((n) => n > pushes[0] && n >= lastGap)
+      applies('a gap', lastGap >= 0)
+      applies('a next page with no gap', page.previous && !page.gaps && due.length)
+      if (applies('push or gap', neverTwo && due.length))
+        expect(pushes, 'a missed push is followed by gap').to.include.members(due)
     }
+    checkReportedLosses(world)
 
     const wanted = this.#subscriptions.filter(({ tab }) => present.includes(tab)).map(({ topic }) => topic)
     expect(ascending(live[0].topics ?? []), 'subscriptions').to.eql(ascending(new Set(wanted)))

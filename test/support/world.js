@@ -27,8 +27,11 @@ export class World {
   storage = new FakeStorage()
   /** The options that every tab has. */
   options
+  /** Makes the traits that every new tab has. */
+  traits
   /** Lanes that belong to no tab, such as the network link to a station. */
-  network = []
+  #networkTimers = []
+  network = [this.#networkTimers]
   /** Every socket ever opened. */
   sockets = []
   /** What the station has received. */
@@ -79,16 +82,20 @@ export class World {
    * - `locks: 'refused'` and `bus: 'missing'`: its page cannot use Web Locks, or has no BroadcastChannel.
    * - `session`: the `FakeSession` of the browser tab that shows this page.
    * - `outlivesPages`: it stands for a SharedWorker.
-   * - `busyMs`: how long its scripts have run. A slow listener adds to it.
+   * - `listenerMs`: how long each `message` takes it, by its own clock.
    * - `Client`: a class to use in place of `StationClient`.
    */
   open(options, url = 'ws://station.invalid/room', traits = {}) {
+    traits = { ...this.traits?.(), ...traits }
     const tab = {
       lanes: { timer: [], bus: [], lock: [], socket: [], disk: [], task: [] },
       held: new Set(),
       page: new EventTarget(),
       channels: new Set(),
       ...traits,
+      traits,
+      options,
+      url,
     }
     Object.assign(tab, { messages: [], errors: [], changes: [], gaps: 0, gapReasons: [], busyMs: 0 })
     if (this.options) options = { ...this.options, ...options }
@@ -96,10 +103,14 @@ export class World {
     const Client = tab.Client ?? StationClient
     const client = new Client(url, options, this.#platformFor(tab))
     tab.client = client
-    client.addEventListener('message', ({ detail }) => tab.messages.push(detail))
+    client.addEventListener('message', ({ detail }) => {
+      tab.messages.push(detail)
+      tab.busyMs += tab.listenerMs ?? 0
+    })
     client.addEventListener('gap', ({ reason }) => {
       tab.gaps++
       tab.gapReasons.push(reason)
+      this.onGap?.(tab)
     })
     client.addEventListener('error', (event) => {
       event.preventDefault()
@@ -114,11 +125,12 @@ export class World {
       tab.raise('visibilitychange')
     }
     tab.hang = () => {
+      tab.wasHung = true
       tab.hung = true
     }
     // Hangs the tab and also drops the posts that come meanwhile, as Chromium does while a debugger holds a tab.
     tab.pause = () => {
-      tab.hung = true
+      tab.hang()
       tab.deaf = true
       tab.lanes.bus.length = 0
     }
@@ -163,10 +175,36 @@ export class World {
     return true
   }
 
+  /** Runs `task` on the network after `ms`. */
+  later(ms, task) {
+    const lanes = { timer: this.#networkTimers }
+    this.#timers.add({ at: this.now + ms, callback: task, tab: { lanes }, signal: {} })
+  }
+
+  /** Has a tab follow a link. Returns its next page, which has the same options and traits unless others are given. */
+  navigate(page, options = page.options) {
+    page.leaving = true
+    page.raise('pagehide')
+    page.crash()
+    const next = this.open(options, page.url, page.traits)
+    next.previous = page
+    return next
+  }
+
   /** Runs all that is ready, with no time passing. */
   async settle() {
     for (let steps = 0; await this.step(this.choose?.() ?? steps); steps++)
       if (steps > 50_000) throw new Error('The world did not settle: its tabs keep making new tasks.')
+  }
+
+  /** As `settle`, but it also waits for the microtasks between the messages of a long burst. */
+  async drain() {
+    const count = () => this.tabs.reduce((sum, { messages, gaps }) => sum + messages.length + gaps, 0)
+    for (let before = -1; before !== count();) {
+      before = count()
+      for (let round = 0; round < 4; round++) await microtasks()
+      await this.settle()
+    }
   }
 
   /** Moves the clock forward, and runs each timer and all that follows from it on the way. */
