@@ -17,7 +17,8 @@ try {
   const result = await runChaos({ context: await browser.newContext(), site, messages, faults, seed })
   console.log(`Chromium ${browser.version()}, ${cpus().length} cores of ${cpus()[0].model}, seed ${seed}`)
   console.log(result)
-  if (result.lost || result.doubled || result.misordered || result.broken || result.gaps) process.exitCode = 1
+  if (['lost', 'doubled', 'misordered', 'broken', 'gaps', 'needlessSockets'].some((name) => result[name]))
+    process.exitCode = 1
 } finally {
   await browser.close()
   site.close()

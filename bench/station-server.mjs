@@ -1,4 +1,4 @@
-// One of the servers that station.mjs compares. It sends its parent its port, and then its memory use on request.
+// One of the servers that station.mjs and station-memory.mjs measure. It sends its parent its port, and then its memory use on request.
 import { once } from 'node:events'
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import { WebSocketServer } from 'ws'
@@ -16,13 +16,21 @@ async function startBare() {
   return server.address().port
 }
 
+const HOOKS = {
+  onMessage: () => {},
+  handler: (message) => (message === 'hang' ? new Promise(() => {}) : message),
+}
+
 async function startStation() {
-  const url = await createStation({ log: () => {} }).listen({ port: 0 })
+  const url = await createStation({ log: () => {}, ...(process.argv[2] === 'hooked' && HOOKS) }).listen({
+    port: 0,
+  })
   return Number(new URL(url).port)
 }
 
 process.on('disconnect', () => process.exit())
-process.on('message', async () => {
+process.on('message', async (figure) => {
+  if (figure === 'peak') return process.send(process.resourceUsage().maxRSS * 1024)
   // A buffer is freed one turn of the event loop after the garbage collection that finds it unreachable.
   for (let pass = 0; pass < 3; pass++) {
     globalThis.gc()

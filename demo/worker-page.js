@@ -6,4 +6,8 @@ worker.addEventListener('message', ({ data }) => {
   if (data.state) showState(data.state)
   else showMessage(data.message)
 })
-onChat((text) => worker.postMessage(text))
+onChat((text) => worker.postMessage({ text }))
+
+// A worker is not told when its page goes into the back/forward cache, and would stop there with the lead in its hands.
+addEventListener('pagehide', () => worker.postMessage({ lifecycle: 'freeze' }))
+addEventListener('pageshow', () => worker.postMessage({ lifecycle: 'resume' }))

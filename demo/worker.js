@@ -6,4 +6,7 @@ const sendChat = watch(new StationClient('/live'), {
   showMessage: (message) => postMessage({ message }),
 })
 
-addEventListener('message', (event) => sendChat(event.data))
+addEventListener('message', ({ data }) => {
+  if (data.lifecycle) dispatchEvent(new Event(data.lifecycle))
+  else sendChat(data.text)
+})

@@ -92,6 +92,13 @@ export const interruptedError = (): StationError =>
     'The connection was lost before the response. Ask again if that is safe.',
   )
 
+export const responseMissedError = (): StationError =>
+  errorOf(
+    'interrupted',
+    'paused',
+    'This page was paused, and may have missed the response. Ask again if that is safe.',
+  )
+
 export const relayInDoubtError = (): StationError =>
   errorOf(
     'interrupted',

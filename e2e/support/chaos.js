@@ -5,10 +5,15 @@ import { createStation } from '../../dist/server.js'
 import { crash, pause } from './faults.js'
 import { startHop } from './hop.js'
 
-const FAULTS = ['close', 'crash', 'hang', 'cut', 'silence']
+const FAULTS = ['close', 'crash', 'hang', 'cut', 'silence', 'navigate', 'slow-listener', 'slow-link']
 const TABS = 3
 /** One in this many of a tab's messages is a request. */
 const REQUEST_EVERY = 10
+/** The slow link's speed, and a size that takes it four heartbeats. */
+const SLOW_BYTES_PER_SECOND = 50_000
+const LARGE_BYTES = 100_000
+/** For so many messages, a slow listener takes 10 ms each. That is longer in all than a leader may be silent. */
+const SLOW_MESSAGES = 300
 const TIMEOUT_MS = 30_000
 /** The Lehmer generator MINSTD. */
 const RANDOM_MULTIPLIER = 48_271
@@ -21,20 +26,18 @@ const page = (url) => `<!doctype html><script src="/dist/station-client.iife.js"
   <script>
     const el = document.querySelector('station-client')
     const seen = { pushes: [], answered: [], unsent: [], interrupted: [], broken: [], gaps: 0, errors: [] }
-    let sent = 0, quota = 0, openRequests = 0, isWaking = false
+    let sent = 0, quota = 0, openRequests = 0
     el.addEventListener('message', ({ detail, from }) => {
-      if (from === 'station') seen.pushes.push(detail)
+      if (from === 'station' && typeof detail === 'number') seen.pushes.push(detail)
+      if (window.slowMessages-- > 0) for (const end = performance.now() + 10; performance.now() < end; );
     })
+    // What this page has raised is read by the next, which goes on with the same list.
+    addEventListener('pagehide', () => sessionStorage.setItem('raised', JSON.stringify([seen.pushes, seen.gaps])))
+    ;[seen.pushes, seen.gaps] = JSON.parse(sessionStorage.getItem('raised') ?? '[[], 0]')
     el.addEventListener('gap', () => seen.gaps++)
     el.addEventListener('error', (event) => {
       event.preventDefault()
-      if (!event.detail.message.includes('paused')) return seen.errors.push(event.detail.message)
-      // While the debugger had paused this tab, it missed what became of the requests that it had not seen sent. Those
-      // reject in this task, and that is expected.
-      isWaking = true
-      setTimeout(() => {
-        isWaking = false
-      })
+      if (event.detail.reason !== 'paused') seen.errors.push(event.detail.message)
     })
     function request(message) {
       const { n } = message
@@ -45,7 +48,8 @@ const page = (url) => `<!doctype html><script src="/dist/station-client.iife.js"
           else if (answer.n === n) seen.answered.push(n)
           else seen.broken.push(n)
         })
-        .catch(() => seen[isWaking ? 'interrupted' : 'broken'].push(n))
+        // While the debugger had paused this tab, it missed what became of the requests that it had not seen sent.
+        .catch(({ reason }) => seen[reason === 'paused' ? 'interrupted' : 'broken'].push(n))
         .finally(() => openRequests--)
     }
     setInterval(() => {
@@ -101,7 +105,10 @@ export async function runChaos({ context, site, messages, faults, seed }) {
     if (!arrivals.has(from)) arrivals.set(from, [])
     arrivals.get(from).push(n)
   }
+  let connections = 0
+  let needlessSockets = 0
   const station = createStation({
+    authorize: () => Boolean(++connections),
     origins: ['*'],
     log: () => {},
     onMessage: recordArrival,
@@ -151,6 +158,35 @@ export async function runChaos({ context, site, messages, faults, seed }) {
     for (const tab of tabs) await tab.evaluate((share) => window.raiseQuota(share), Math.ceil(count / TABS))
   }
 
+  /** The tab's next page is a new sender, and must get the pushes that this one has not raised. */
+  async function navigate(tab) {
+    const report = await tab.evaluate(() => window.stopAndReport())
+    reports.push({ ...report, pushes: [], gaps: 0, firstPush: pushed })
+    await tab.goto(`${address}?${reports.length}`)
+    await waitFor('the next page is online', async () => (await states([tab]))[0].online)
+  }
+
+  /** Sends a large message each way, and waits for both. */
+  async function crossSlowLink(tab) {
+    const n = arrivals.get('large')?.length ?? 0
+    hop.bytesPerSecond = SLOW_BYTES_PER_SECOND
+    station.publish('/room', 'x'.repeat(LARGE_BYTES))
+    await tab.evaluate(
+      ([n, bytes]) =>
+        document.querySelector('station-client').relay({ from: 'large', n, padding: 'x'.repeat(bytes) }),
+      [n, LARGE_BYTES],
+    )
+    await waitFor('the large relay has arrived', () => arrivals.get('large')?.length > n)
+    hop.bytesPerSecond = Infinity
+  }
+
+  /** Slowness is no reason for a new socket, so any that `action` brings about is counted. */
+  async function keepingTheSocket(action) {
+    const before = connections
+    await action()
+    needlessSockets += connections - before
+  }
+
   async function injectFault(fault) {
     const leader = await leaderAmong(tabs)
     // The fault happens while these messages are being sent.
@@ -166,6 +202,17 @@ export async function runChaos({ context, site, messages, faults, seed }) {
       )
       return waitFor('the connection is back', () => arrivals.get('probe')?.length > before)
     }
+    if (fault === 'navigate') return navigate([...tabs][randomBelow(TABS)])
+    if (fault === 'slow-listener') {
+      await leader.evaluate((count) => {
+        window.slowMessages = count
+      }, SLOW_MESSAGES)
+      pushQuota += SLOW_MESSAGES
+      return keepingTheSocket(() =>
+        waitFor('the listener has caught up', () => leader.evaluate(() => window.slowMessages <= 0)),
+      )
+    }
+    if (fault === 'slow-link') return keepingTheSocket(() => crossSlowLink(leader))
     if (fault === 'hang') {
       const wake = await pause(leader)
       await leaderAmong([...tabs].filter((tab) => tab !== leader))
@@ -202,7 +249,7 @@ export async function runChaos({ context, site, messages, faults, seed }) {
     } while (sentSoFar() < messages)
     const survivors = tabs.size
     for (const tab of tabs) await retire(tab)
-    return { faults: faultCounts, ...sumUp(reports, survivors, arrivals, pushed) }
+    return { faults: faultCounts, needlessSockets, ...sumUp(reports, survivors, arrivals, pushed) }
   } finally {
     clearInterval(pusher)
     hop.close()

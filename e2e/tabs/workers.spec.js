@@ -54,3 +54,33 @@ for (const kind of ['Worker', 'SharedWorker']) {
     await until(() => server.messages).toEqual([...expectedMessages(true), 'after'])
   })
 }
+
+test('a leading worker that is told of its page hands over as that enters the cache, and rejoins with gap @chromium', async ({
+  openTabs,
+  visit,
+  site,
+  server,
+}) => {
+  const source = `${workerSource(server.url)}
+    station.addEventListener('gap', ({ reason }) => station.relay(reason))
+    onmessage = ({ data }) => dispatchEvent(new Event(data))`
+  const owner = await visit(
+    site.add(`<script>
+      const worker = new Worker('${site.add(source, { path: '/member.js' })}', { type: 'module' })
+      onpagehide = () => worker.postMessage('freeze')
+      onpageshow = () => worker.postMessage('resume')
+    </script>`),
+  )
+  await until(() => server.messages).toEqual(['joined'])
+  // The log shows whether the worker has left, or has only been replaced.
+  const [tab] = await openTabs(1, {
+    attributes: 'debug',
+    before: '<script>window.logged = []; console.info = (...parts) => logged.push(parts)</script>',
+  })
+  await until(() => tab.evaluate(async () => (await navigator.locks.query()).pending.length)).toBe(2)
+  await owner.goto(site.add('<p>Elsewhere'))
+  await leads(tab)
+  await owner.evaluate(() => void history.back())
+  await until(() => messagesOf(tab)).toEqual(['suspended'])
+  expect(await tab.evaluate(() => window.logged.join())).toMatch(/leaves/)
+})

@@ -62,9 +62,9 @@ export class PendingRequests {
   }
 
   /** Rejects every request with `interrupted`, except those that `isSpared` picks. */
-  interrupt(isSpared?: (request: Entry) => boolean): void {
+  interrupt(isSpared?: (request: Entry) => boolean, makeError = interruptedError): void {
     for (const { entry, isAnswered, reject } of this.#pending.values())
-      if (!isAnswered && !isSpared?.(entry)) reject(interruptedError())
+      if (!isAnswered && !isSpared?.(entry)) reject(makeError())
   }
 
   /** Rejects the requests that a reliable station may have had. */

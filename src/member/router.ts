@@ -1,6 +1,6 @@
 import { outlivesMissedPosts, outlivesSocket } from '../delivery/at-most-once.js'
 import { isLive, tombstoneOf } from '../delivery/outbox.js'
-import { missedMessagesError, refusedError } from '../errors.js'
+import { missedMessagesError, refusedError, responseMissedError } from '../errors.js'
 import type { MembershipChanges } from '../extensions.js'
 import { departuresIn, isLeaderAnnouncement, needsLeaderReply, trustedPart } from '../protocol/classify.js'
 import {
@@ -136,7 +136,7 @@ export class Router {
   /** This member has stopped listening, so it will hear no response. */
   onSuspended(): void {
     this.#member.plain?.noteBreak('suspended')
-    this.#member.requests.interrupt()
+    this.#member.requests.interrupt(undefined, responseMissedError)
     this.changeStatus('connecting')
   }
 
@@ -199,7 +199,8 @@ export class Router {
     if (wereFromLeader) plain?.noteBreak('paused')
     if (isLeader) leader?.postSnapshot({ asksForReplies: true })
     else group.post({ hello: true })
-    if (wereFromLeader) requests.interrupt((request) => outlivesMissedPosts(request, outbox, until))
+    if (wereFromLeader)
+      requests.interrupt((request) => outlivesMissedPosts(request, outbox, until), responseMissedError)
     dispatcher.emitError(missedMessagesError())
     this.notify({ hasRejoined: true })
   }

@@ -32,8 +32,9 @@ export const runtime: Runtime = {
   onPage(type, signal, listener) {
     // `freeze` and `resume` are raised on the document and do not bubble, so the listener has to capture. It then also
     // catches any event of the same name from the page's own widgets. Acting on a false `online` or `visibilitychange`
-    // is harmless, but the other events must come from the browser.
-    const isHarmless = type === 'online' || type === 'visibilitychange'
+    // is harmless, but the other events must come from the browser. A worker gets none from the browser and has no
+    // widgets, so there its script may pass on the page's.
+    const isHarmless = !globalThis.document || type === 'online' || type === 'visibilitychange'
     const listen = (): void =>
       globalThis.addEventListener?.(
         type,
