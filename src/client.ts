@@ -137,7 +137,7 @@ export class StationClient<T = unknown> extends EventTarget {
 
   /** Whether this member holds the group's socket. */
   get leader(): boolean {
-    return this.#backend.isLeader
+    return this.#backend.isLeader && this.#dispatcher.isLeadShown
   }
 
   /** Whether the group's socket is open, whoever holds it. */
@@ -254,7 +254,7 @@ export class StationClient<T = unknown> extends EventTarget {
     if (dispatcher.isClosed) return
     dispatcher.markClosed()
     const unsent = this.#backend.close(ending)
-    dispatcher.scheduler.close()
+    dispatcher.dropMessages()
     this.#lifetime.abort()
     dispatcher.waits.check()
     if (unsent) this.#report(unsentAtCloseError(unsent))

@@ -49,6 +49,8 @@ export interface RemoteUpdate {
   gap?: boolean
   /** Without it, the reason is `session-lost`. */
   gapReason?: GapReason
+  /** The client is in another group now, so the last one's messages must not be raised any more. */
+  hasChangedGroup?: boolean
   /** The client may have missed notes. */
   rejoined?: boolean
 }

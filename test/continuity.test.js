@@ -111,6 +111,32 @@ for (const mode of ['reliable', 'worker'])
       expect([next.messages, next.gapReasons]).to.eql([[], ['navigation']])
     })
 
+    it('gets gap, and none of the pushes, if it calls clear() as it starts', async () => {
+      const page = await open()
+      page.raise('pagehide')
+      page.crash()
+      await push(2)
+      const next = world.open(undefined, ADDRESS, page.traits)
+      await next.client.clear()
+      await world.drain()
+      expect([next.messages, next.gapReasons]).to.eql([[], ['navigation']])
+    })
+
+    it('gets the response to a request that it made before it learnt that the pushes are gone', async () => {
+      const page = await open()
+      page.raise('pagehide')
+      page.crash()
+      await push()
+      await world.advance(LOG_MS)
+      const next = world.open(undefined, ADDRESS, page.traits)
+      const request = track(next.client.transact('ask'))
+      next.held.add('bus')
+      await world.drain()
+      next.held.clear()
+      await world.drain()
+      expect(request.outcome).to.eql({ echo: 'ask' })
+    })
+
     it('gets nothing of another group', async () => {
       const next = await follow(await open(), push, { group: 'next user' })
       expect([next.messages, next.gaps]).to.eql([[], 0])
@@ -178,6 +204,20 @@ for (const mode of ['reliable', 'worker'])
         expect([pushesOf(page), page.gaps, page.errors]).to.eql([[0], 0, []])
       })
   })
+
+describe('gap under a worker', () => {
+  it('comes after an outage, and not at the first socket that follows a failure', async () => {
+    start('worker')
+    station.cut()
+    const page = await open()
+    await world.advance(1000)
+    world.onGap = ({ changes }) => changes.push('gap')
+    page.changes.length = 0
+    station.cut()
+    await world.advance(1000)
+    expect([page.changes, page.gaps]).to.eql([['offline', 'online', 'gap'], 1])
+  })
+})
 
 describe('gap on the plain wire', () => {
   beforeEach(() => start('plain'))

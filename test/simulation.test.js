@@ -31,11 +31,11 @@ function stepsOf({ actions }) {
 }
 
 /** Runs steps that once broke a guarantee, each written as `action:who:choice`. */
-async function replay(election, seed, story, Kind = Simulation) {
+async function replay(election, seed, story, Kind = Simulation, coverage = undefined) {
   const simulation = new Kind(election, seed)
   const steps = story.split(' ').map((step) => step.split(':'))
   await simulation.run(steps.map(([action, who = 0, choice = 0]) => [action, +who, +choice]))
-  simulation.check()
+  simulation.check(coverage)
 }
 
 describe('a group whose members join, navigate, close, crash, hang and wake, and whose messages are delayed', () => {
@@ -99,6 +99,8 @@ describe('a group whose members join, navigate, close, crash, hang and wake, and
       it(`keeps its guarantees in ${numRuns} runs (${wire}, ${election})`, async function () {
         this.timeout(0)
         const coverage = new Coverage()
+        // Few random runs are calm enough for a page to follow a link and miss nothing.
+        await replay(election, 2, 'wait:0:5 push wait:0:1 navigate:2 push wait:0:5 push', Kind, coverage)
         const property = fc.asyncProperty(
           stepsOf(Kind),
           fc.integer({ min: 1, max: 1e9 }),

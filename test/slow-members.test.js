@@ -39,6 +39,28 @@ describe('a member with slow listeners', () => {
     expect(leader.messages).to.eql(range(50))
   })
 
+  it('gets relays without waiting for its backlog of pushes', async () => {
+    for (const n of range(5)) world.socket.push(n)
+    await world.drain()
+    follower.client.relay('relay')
+    await world.drain()
+    expect(leader.messages).to.eql([0, 'relay'])
+  })
+
+  it("is told that it leads only after the last leader's relays", async () => {
+    const seenAtLead = []
+    follower.listenerMs = 10
+    follower.held.add('task')
+    follower.client.addEventListener('leaderchange', () => seenAtLead.push(...follower.messages))
+    for (const n of range(5)) leader.client.relay(n)
+    leader.client.close()
+    await world.drain()
+    expect([follower.client.leader, world.sockets.length]).to.eql([false, 2])
+    follower.held.clear()
+    await world.drain()
+    expect(seenAtLead).to.eql(range(5))
+  })
+
   it('keeps the lead while it works through its backlog', async () => {
     follower.show()
     for (const n of range(50)) world.socket.push(n)

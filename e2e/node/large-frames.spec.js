@@ -28,7 +28,7 @@ test('16 MB of empty maps is refused under a 128 MB heap, and alone on the relia
     '0',
   ])
   const json = `[${'{},'.repeat(5_000_000)}{}]`
-  for (const hostile of [emptyMaps(16_000_000), json]) {
+  for (const hostile of [emptyMaps(16_000_000), json, encode(Array(300_000).fill(Uint8Array.of(7)))]) {
     const plain = await connect(url)
     plain.send(hostile)
     expect(await plain.closed).toBe(1009)
@@ -64,6 +64,7 @@ test('maxValues counts the items of arrays and objects alike in both codecs, and
 
 const UNCHANGED = {
   'a 64-bit id and an integer key': hex('82a26964cf0b46074143f9bf8701a178'),
+  'JSON that the encoder would refuse': '{"__proto__":1,"x":1e999}',
   'JSON with a long id and spaces': '{ "id": 812345678901234567, "price": 21.50 }',
 }
 for (const [name, original] of Object.entries(UNCHANGED))

@@ -32,13 +32,28 @@ test('a message that takes a slow link to Redis over 5 s each way arrives, and d
   const [listener, neighbour] = [await connect(`${url}/large`), await connect(`${url}/other`)]
   hop.bytesPerSecond = 300_000
   station.publish('/large', LARGE)
-  station.publish('/other', 'small')
-  await until(() => neighbour.frames).toEqual([{ binary: 'small' }])
-  expect(listener.frames).toEqual([])
+  const passesSmall = async (count) => {
+    station.publish('/other', 'small')
+    await until(() => neighbour.frames.length).toBe(count)
+    expect(listener.frames).toEqual([])
+  }
+  await passesSmall(1)
+  // Once Redis has the message, the station begins to read it back.
+  await expect.poll(() => redis.command('XLEN', 'station-client:1:log:/large'), { intervals: [500] }).toBe(1)
+  await passesSmall(2)
   await expect.poll(() => listener.frames.length, { timeout: 30_000 }).toBe(1)
   expect(logged).toEqual([])
   await station.close()
   hop.close()
+})
+
+test('a large message goes through when Redis admits no further client', async ({ start, redis }) => {
+  const { url, station, logged } = await start({ redis: redis.url })
+  const listener = await connect(url)
+  await redis.command('CONFIG', 'SET', 'maxclients', 2)
+  station.publish('/', LARGE)
+  await until(() => listener.frames.length).toBe(1)
+  expect(logged).toEqual([])
 })
 
 test("a key that another program has put in one room's place stops only that room", async ({

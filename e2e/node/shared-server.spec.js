@@ -1,5 +1,6 @@
 import { once } from 'node:events'
 import { createServer, request } from 'node:http'
+import { connect as connectTcp } from 'node:net'
 import { text } from 'node:stream/consumers'
 import { Server as SocketIoServer } from 'socket.io'
 import { io } from 'socket.io-client'
@@ -36,30 +37,59 @@ async function expectRoom(station, url, room) {
   await until(() => client.frames).toEqual([{ binary: 'hello' }])
 }
 
-test('beside a WebSocketServer that takes every upgrade, the station lives and says why it gets none', async ({
-  app,
-}) => {
+const slowly = (_, accept) => setTimeout(accept, 20, true)
+
+for (const verifyClient of [undefined, slowly])
+  test(`beside a WebSocketServer that takes every upgrade ${verifyClient ? 'slowly' : 'at once'}, the station lives and says why it gets none`, async ({
+    app,
+  }) => {
+    const station = app.station({ server: app.server })
+    new WebSocketServer({ server: app.server, verifyClient }).on('connection', (socket) =>
+      socket.send('"theirs"'),
+    )
+    const client = await connect(`${app.url}/room`)
+    await until(() => client.frames).toEqual([{ text: 'theirs' }])
+    expect([app.logged, station.connections('/room')]).toEqual([
+      [expect.stringContaining('station.upgrade()')],
+      0,
+    ])
+    client.terminate()
+  })
+
+test('a listener that only counts bytes takes nothing from the station', async ({ app }) => {
+  app.server.on('connection', (socket) => socket.on('data', () => {}))
+  await expectRoom(app.station({ server: app.server }), app.url, '/room')
+})
+
+test('requests that offer HTTP/2 are answered one after another on one socket', async ({ app }) => {
+  app.station({ server: app.server })
+  const offer = (path, connection) =>
+    `GET ${path} HTTP/1.1\r\nHost: localhost\r\nConnection: ${connection}\r\nUpgrade: h2c\r\n\r\n`
+  const socket = connectTcp(app.port, '127.0.0.1')
+  socket.write(offer('/1', 'Upgrade') + offer('/2', 'Upgrade') + offer('/3', 'Upgrade, close'))
+  expect((await text(socket)).match(/\/\d got/g)).toEqual(['/1 got', '/2 got', '/3 got'])
+})
+
+test('a path that a client has sent unencoded is its room', async ({ app }) => {
   const station = app.station({ server: app.server })
-  new WebSocketServer({ server: app.server }).on('connection', (socket) => socket.send('"theirs"'))
-  const client = await connect(`${app.url}/room`)
-  await until(() => client.frames).toEqual([{ text: 'theirs' }])
-  expect([app.logged, station.connections('/room')]).toEqual([
-    [expect.stringContaining('station.upgrade()')],
-    0,
-  ])
-  client.terminate()
+  const client = await connect(app.url, {
+    finishRequest: (outgoing) => Object.assign(outgoing, { path: '/doc/{42}' }).end(),
+  })
+  station.publish('/doc/{42}', 'hello')
+  await until(() => client.frames).toEqual([{ binary: 'hello' }])
 })
 
 for (const path of [undefined, '/live'])
   test(`beside Socket.IO, both serve their own clients, with the path ${path}`, async ({ app }) => {
     const station = app.station({ server: app.server, path })
-    new SocketIoServer(app.server).on('connection', (socket) =>
-      socket.on('ask', (answer) => answer('theirs')),
+    new SocketIoServer(app.server, { allowRequest: (_, accept) => setTimeout(accept, 20, null, true) }).on(
+      'connection',
+      (socket) => socket.on('ask', (answer) => answer('theirs')),
     )
     const client = io(app.url, { transports: ['websocket'], reconnection: false })
     expect(await client.emitWithAck('ask')).toBe('theirs')
     await expectRoom(station, app.url, '/live/room')
-    expect(app.logged).toHaveLength(path ? 0 : 1)
+    expect(app.logged).toEqual([])
     client.close()
   })
 

@@ -158,6 +158,31 @@ for (const [mode, attributes] of Object.entries(MODES))
     })
   })
 
+test('each of two frames goes on from its own place in the next page @chromium', async ({
+  visit,
+  site,
+  server,
+  serverKind,
+}) => {
+  test.skip(serverKind === 'minimal', 'It has only the plain wire.')
+  const frame = site.add(`${SCRIPT}<station-client url="${server.url}" reliable></station-client>${PROBE}`)
+  // The second frame loads only once the first has caught up.
+  const address = site.add(`<iframe src="${frame}"></iframe><iframe></iframe>`)
+  const tab = await visit(address)
+  async function loadFrames(expected) {
+    for (const each of tab.mainFrame().childFrames()) {
+      if (each.url() !== frame) await each.goto(frame)
+      await hasStatus(each, 'online')
+      await until(() => messagesOf(each)).toEqual(expected)
+    }
+  }
+  await loadFrames([])
+  await tab.goto(site.add('<p>A page with no tag'))
+  server.push('on the way')
+  await tab.goto(`${address}?again`)
+  await loadFrames(['on the way'])
+})
+
 test('on the plain wire, each next page gets gap, and so does each later socket @main', async ({
   visit,
   site,

@@ -45,7 +45,7 @@ export class BookmarkStore {
   constructor(tab: Tab, groupKey: string) {
     this.#tab = tab
     // A frame shares its page's storage, but comes and goes by itself.
-    this.#group = hashOf(groupKey) + (tab.isFrame ? '/frame' : '')
+    this.#group = hashOf(groupKey) + tab.framePath
   }
 
   /** The bookmark that this page must go on from, if any. It stays stored until `markOpen`, for the page's other members. */

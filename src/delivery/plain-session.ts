@@ -20,6 +20,8 @@ export class PlainSession {
   /** Why this member stopped listening, until it is known whether that has cost it any frames. */
   #break?: GapReason
   #hasAskedForReplay = false
+  /** The frames that have come since this member asked. They may hold responses, and so are needed if the replay has none. */
+  #ahead: Frame[] = []
 
   constructor(id: string, listener: PlainSessionListener) {
     this.#id = id
@@ -37,14 +39,20 @@ export class PlainSession {
     this.noteBreak('navigation')
   }
 
+  /** Starts from now after all, unless this member has already gone on from its bookmark. */
+  forgetBookmark(): void {
+    if (this.#break === 'navigation') this.position = undefined
+  }
+
   /** Returns the update's frames that are new to this member. `isOnline` says that the update reports an open socket. */
   read({ frames = [], log, replay }: AnyOf<Frames | Replay>, isOnline: boolean): Frame[] {
     const { position } = this
     if (replay?.to === this.#id && replay.session === position?.session) {
       if (replay.frames) return this.read({ frames: replay.frames, log: replay }, false)
       this.#break = 'expired'
-      this.#startOver(replay, 0)
-      return []
+      const ahead = [...this.#ahead, ...frames]
+      this.#startOver(replay, ahead.length)
+      return ahead
     }
     if (!log || log.session !== position?.session) {
       if (log || frames.length || isOnline) this.#startOver(log, frames.length)
@@ -52,13 +60,12 @@ export class PlainSession {
     }
     const alreadyRead = position.cursor - (log.cursor - frames.length)
     if (alreadyRead < 0) {
-      // The replay will hold these frames too.
+      this.#ahead.push(...frames)
       if (!this.#hasAskedForReplay) this.#listener.onBehind(position)
       this.#hasAskedForReplay = true
       return []
     }
-    this.#break = undefined
-    this.#hasAskedForReplay = false
+    this.#endBreak()
     return frames.slice(alreadyRead)
   }
 
@@ -71,8 +78,13 @@ export class PlainSession {
   #startOver(log: Position | undefined, unread: number): void {
     const reason = this.#break ?? (this.position && 'reconnected')
     this.position = log && { session: log.session, cursor: log.cursor - unread }
+    this.#endBreak()
+    if (reason) this.#listener.onGap(reason)
+  }
+
+  #endBreak(): void {
     this.#break = undefined
     this.#hasAskedForReplay = false
-    if (reason) this.#listener.onGap(reason)
+    this.#ahead.length = 0
   }
 }

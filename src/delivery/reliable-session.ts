@@ -55,6 +55,11 @@ export class ReliableSession {
     else this.#listener.onGap('session-lost')
   }
 
+  /** Starts from now after all, unless this member has already gone on from its bookmark. */
+  forgetBookmark(): void {
+    this.#bookmark = undefined
+  }
+
   /** The message that opens or resumes the session. */
   hello(cursor = this.readTo?.cursor ?? this.position.cursor): unknown[] {
     return [HELLO, VERSION, this.readTo?.session ?? null, cursor]

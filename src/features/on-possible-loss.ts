@@ -10,5 +10,6 @@ export function onPossibleLoss(engine: Engine, signal: AbortSignal, callback: ()
     if (!WITH_ONLINE.includes(reason)) callback()
   }
   engine.addEventListener('statuschange', callback, { signal })
-  engine.addEventListener('gap', onGap, { signal })
+  // The engine's own method would take this for the page's listener, and raise a new page's pushes too early.
+  EventTarget.prototype.addEventListener.call(engine, 'gap', onGap as EventListener, { signal })
 }

@@ -22,11 +22,14 @@ export interface ContinuityDeps {
   /** The last frame that the member has read, if another page could go on from there. */
   readTo(): Position | undefined
   resumeFrom(position: Position): void
+  forgetBookmark(): void
 }
 
 /** The wait for a new page's scripts, which ends once the page is parsed and somebody needs what has been held. */
 interface Hold {
   deliveries: Delivery[]
+  /** Otherwise there are no pushes to catch up on, and only the gap waits. */
+  isResuming: boolean
   isParsed: boolean
   signal: AbortSignal
 }
@@ -87,13 +90,20 @@ export class Continuity {
   onCleared(): void {
     this.#isCleared = true
     this.#store.forgetPosition()
+    const hold = this.#hold
+    if (!hold?.isResuming) return
+    // This page has been reached by the logout, and has not raised the last page's pushes yet.
+    hold.isResuming = false
+    hold.deliveries = hold.deliveries.filter(({ kind }) => kind !== 'push')
+    this.#deps.forgetBookmark()
+    this.#deps.dispatcher.emitGapOnceOnline('navigation')
   }
 
   /** Leaves the bookmark. While its pushes are still held, the one that this member started from is as good. */
   save(ending: Ending): void {
     const { dispatcher, readTo } = this.#deps
     if (!this.#hasStarted || this.#isHidden || (this.#hold && ending === 'closed')) return
-    const unraised = [...dispatcher.scheduler.waiting, ...(this.#hold?.deliveries ?? [])]
+    const unraised = [...dispatcher.fromStation.waiting, ...(this.#hold?.deliveries ?? [])]
     const owesGap = !!dispatcher.dueGap || unraised.some(({ kind }) => kind === 'gap')
     const read = this.#isCleared || owesGap ? undefined : readTo()
     const firstPush = unraised.find(({ kind }) => kind === 'push')
@@ -103,7 +113,7 @@ export class Continuity {
 
   #onHidden(): void {
     // A push that was raised after this would be raised again by the next page.
-    this.#deps.dispatcher.scheduler.pause()
+    this.#deps.dispatcher.fromStation.pause()
     this.save('hidden')
     this.#isHidden = true
   }
@@ -113,7 +123,7 @@ export class Continuity {
     if (!this.#isHidden) return
     this.#isHidden = false
     this.#markOpen()
-    this.#deps.dispatcher.scheduler.resume()
+    this.#deps.dispatcher.fromStation.resume()
   }
 
   #markOpen(): void {
@@ -123,11 +133,11 @@ export class Continuity {
   #holdUntilListening({ position }: Bookmark): void {
     const { tab, platform, dispatcher } = this.#deps
     const signal = this.#holds.next()
-    const hold: Hold = { deliveries: [], isParsed: false, signal }
+    const hold: Hold = { deliveries: [], isResuming: !!position, isParsed: false, signal }
     this.#hold = hold
     dispatcher.gate = (delivery) => {
-      // With nothing to resume, only the gap waits. A response waits only to stay behind the pushes before it.
-      const isHeld = position
+      // A response waits only to stay behind the pushes before it.
+      const isHeld = hold.isResuming
         ? delivery.kind !== 'response' || hold.deliveries.length > 0
         : delivery.kind === 'gap'
       if (isHeld) hold.deliveries.push(delivery)
@@ -156,8 +166,8 @@ export class Continuity {
     dispatcher.gate = undefined
     this.#markOpen()
     // All are queued before any runs, so that a listener which ends the page leaves a bookmark before the rest.
-    dispatcher.scheduler.pause()
+    dispatcher.fromStation.pause()
     for (const delivery of deliveries) dispatcher.deliverFromStation(delivery)
-    if (!this.#isHidden) dispatcher.scheduler.resume()
+    if (!this.#isHidden) dispatcher.fromStation.resume()
   }
 }

@@ -17,6 +17,9 @@ import { Scheduler, type Delivery } from './scheduler.js'
 /** How many bytes of pushes may wait for the listeners, unless four of the largest messages take more. */
 export const MAX_WAITING_BYTES = 2 ** 26
 
+/** About what a waiting push takes beside its frame. */
+export const PUSH_OVERHEAD_BYTES = 200
+
 /** What the dispatcher reads of its client, and raises events on. */
 export interface DispatchTarget extends EventTarget {
   readonly id: string
@@ -56,11 +59,17 @@ export class Dispatcher {
   /** The promises of `whenOnline()` and `flush()`. */
   readonly waits = new Waits()
   readonly extensions = new Extensions()
-  readonly scheduler: Scheduler
+  /** The station's pushes and responses, with the gaps, errors and changes of status among them. */
+  readonly fromStation: Scheduler
   /** Raises `pendingchange` soon, if the count has changed. */
   readonly emitPendingChange: () => void
+  /** Whether the page has been told that this member leads. That waits behind the last leader's messages. */
+  isLeadShown = false
+  /** Other members' relays and notes, with who leaves and who leads. A backlog of pushes does not hold these up. */
+  readonly #fromMembers: Scheduler
   readonly #deps: DispatcherDeps
   readonly #emitStateChanges: () => void
+  #isRaisingLater = false
   /** What the last change that was scheduled will show. */
   #scheduled: { status: Status; leaderId?: string }
 
@@ -71,12 +80,14 @@ export class Dispatcher {
     this.status = hasStation ? 'connecting' : 'local'
     this.shownStatus = this.status
     this.#scheduled = { status: this.status }
-    this.scheduler = new Scheduler({
+    const schedulerDeps = {
       platform,
       lifetime,
       maxBytes: () => Math.max(MAX_WAITING_BYTES, 4 * settings().maxMessageBytes),
       onOverflow: () => this.emitGap('overflow'),
-    })
+    }
+    this.fromStation = new Scheduler(schedulerDeps)
+    this.#fromMembers = new Scheduler(schedulerDeps)
     this.emitPendingChange = pendingEmitter(client, () => client.pending, lifetime)
     this.#emitStateChanges = changeEmitter(client, { status: this.status, leader: false }, () => ({
       status: this.shownStatus,
@@ -100,6 +111,12 @@ export class Dispatcher {
     this.shownStatus = 'closed'
   }
 
+  /** Forgets the messages that wait for the listeners. */
+  dropMessages(): void {
+    this.fromStation.drop('push')
+    this.#fromMembers.drop('relay')
+  }
+
   /** Delivers another member's notes, and then its relays, which is the order in which they were made. */
   deliverPayload({
     from = '',
@@ -109,7 +126,8 @@ export class Dispatcher {
   }: AnyOf<Notes | Relays> & { from?: string }): void {
     let isFollowOn = false
     const add = (run: () => void): void => {
-      this.#add({ kind: 'relay', run, isFollowOn })
+      if (from === 'station') this.deliverFromStation({ kind: 'push', run, bytes: PUSH_OVERHEAD_BYTES })
+      else this.#add(this.#fromMembers, { kind: 'relay', run, isFollowOn })
       isFollowOn = true
     }
     for (const note of notes) add(() => this.emitNote(note, from))
@@ -118,7 +136,7 @@ export class Dispatcher {
 
   /** Delivers a push, a response or a gap. */
   deliverFromStation(delivery: Delivery): void {
-    if (!this.gate?.(delivery)) this.#add(delivery)
+    if (!this.gate?.(delivery)) this.#add(this.fromStation, delivery)
   }
 
   emitNote(note: Note, from: string): void {
@@ -149,22 +167,26 @@ export class Dispatcher {
   }
 
   emitError(error: StationError): void {
-    this.#add({ kind: 'change', run: () => this.#deps.report(error) })
+    this.#add(this.fromStation, { kind: 'change', run: () => this.#deps.report(error) })
   }
 
   /** Settles waits, tells the extensions who has left and who leads, and raises the events for whatever has changed. */
   notify(changes: MembershipChanges = {}): void {
-    const now = { status: this.status, leaderId: this.#deps.leaderId() }
+    const { status } = this
+    const leaderId = this.#deps.leaderId()
     const before = this.#scheduled
-    this.#scheduled = now
-    if (
-      now.status !== before.status ||
-      now.leaderId !== before.leaderId ||
-      changes.departed?.length ||
-      changes.hasRejoined
-    )
-      this.#add({ kind: 'change', run: () => this.#show(now, changes) })
-    // A flush and a change of lead wait for no listener. After a close, the client checks the waits itself, once it has
+    this.#scheduled = { status, leaderId }
+    if (leaderId !== this.#deps.client.id) this.isLeadShown = false
+    const hasNewMembership =
+      leaderId !== before.leaderId || !!changes.departed?.length || !!changes.hasRejoined
+    // Both are shown before either is raised, so that a listener for one finds the other up to date.
+    this.#isRaisingLater = true
+    if (status !== before.status)
+      this.#add(this.fromStation, { kind: 'change', run: () => this.#showStatus(status) })
+    this.#isRaisingLater = false
+    if (hasNewMembership)
+      this.#add(this.#fromMembers, { kind: 'change', run: () => this.#showMembership(changes, leaderId) })
+    // A flush and the loss of the lead wait for no listener. After a close, the client checks the waits itself, once it has
     // written all that it can.
     if (!this.isClosed) this.waits.check()
     this.emitPendingChange()
@@ -176,15 +198,22 @@ export class Dispatcher {
     this.emitGap(dueGap)
   }
 
-  #show({ status, leaderId }: { status: Status; leaderId?: string }, changes: MembershipChanges): void {
+  #showStatus(status: Status): void {
     if (this.isClosed) return
     this.shownStatus = status
     this.waits.check()
-    this.extensions.notify(changes, this.#deps.client.id, leaderId)
+    if (!this.#isRaisingLater) this.#emitStateChanges()
+  }
+
+  #showMembership(changes: MembershipChanges, leaderId: string | undefined): void {
+    const { id } = this.#deps.client
+    if (this.isClosed) return
+    this.isLeadShown = leaderId === id
+    this.extensions.notify(changes, id, leaderId)
     this.#emitStateChanges()
   }
 
-  #add(delivery: Delivery): void {
-    if (!this.isClosed) this.scheduler.add(delivery)
+  #add(scheduler: Scheduler, delivery: Delivery): void {
+    if (!this.isClosed) scheduler.add(delivery)
   }
 }

@@ -43,10 +43,11 @@ export class LeadPolicy {
 
   /**
    * A leader that was taken for hung does not take the lead back, or each of its long tasks would cost two sockets. A term
-   * too short for that has only lost a race with another new leader.
+   * too short for that has only lost a race with another new leader. A SharedWorker does go back, as only it can keep
+   * pushes between pages.
    */
   onTermEnded(lastedMs: number): void {
-    if (lastedMs > PATIENCE_MS) this.#hasResigned = true
+    if (lastedMs > PATIENCE_MS && !this.#member.platform.outlivesPages) this.#hasResigned = true
   }
 
   onCannotConnect(): void {

@@ -256,7 +256,7 @@ export class Leader {
       members: [[id, subscriptions], ...group.peers.all],
       link: this.connection?.retryState,
       place: session?.position,
-      log: this.#log?.position,
+      log: this.#logPosition,
       status: this.#status,
     }
   }
@@ -276,7 +276,7 @@ export class Leader {
     for (const frame of this.#subscriptionChanges()) socket?.send(frame)
     if (change.status === 'offline') this.#turnAway(this.#deps.outbox.entries())
     if (!socket) this.#startLog()
-    this.#publish({ ...change, log: this.#log?.position })
+    this.#publish({ ...change, log: this.#logPosition })
     if (socket) this.#writer.drain()
   }
 
@@ -285,6 +285,11 @@ export class Leader {
     this.#publish(failure)
     this.#deps.onCannotConnect()
     this.#changeStatus({ status: 'offline' })
+  }
+
+  /** A member that reads of a new log raises its gap, which must not come before the new socket. */
+  get #logPosition(): Position | undefined {
+    return this.#online && this.#log?.position
   }
 
   #startLog(): void {

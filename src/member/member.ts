@@ -105,6 +105,7 @@ export class Member implements Backend, MemberContext {
         shouldResume: () => settings().resume,
         readTo: () => this.session?.readTo ?? this.plain?.position,
         resumeFrom: (position) => (this.session ?? this.plain)?.resumeFrom(position),
+        forgetBookmark: () => (this.session ?? this.plain)?.forgetBookmark(),
       })
     this.continuity?.start()
     if (url && durable && !isGroupRefused)

@@ -3,9 +3,7 @@ import type { Note } from '../protocol/messages.js'
 import { decode, type Frame } from '../wire/codec.js'
 import { failureIn, NOTE, overLimitError, RESPONSE, unwrap } from '../wire/frames.js'
 import type { MemberContext } from './context.js'
-
-/** About what a waiting push takes beside its frame. */
-const PUSH_OVERHEAD_BYTES = 200
+import { PUSH_OVERHEAD_BYTES } from './dispatcher.js'
 
 /** Decodes a frame from the station, and schedules it for the request, extension or listeners that it is for. */
 export function readFrame(

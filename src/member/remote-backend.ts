@@ -13,6 +13,8 @@ export class RemoteBackend implements Backend {
   readonly mechanism: Mechanism
   readonly #remote: Remote
   readonly #dispatcher: Dispatcher
+  /** Resolve the requests whose responses wait behind earlier pushes. */
+  readonly #answered = new Set<() => void>()
 
   constructor(remote: Remote, dispatcher: Dispatcher, mechanism: Mechanism) {
     this.#remote = remote
@@ -31,6 +33,7 @@ export class RemoteBackend implements Backend {
   /** Takes what the far side has to tell, in the order in which a member reads an envelope. */
   receive(update: RemoteUpdate): void {
     const dispatcher = this.#dispatcher
+    if (update.hasChangedGroup) dispatcher.dropMessages()
     if (update.gap) dispatcher.emitGap(update.gapReason ?? 'session-lost')
     dispatcher.deliverPayload(update)
     if (update.status) dispatcher.setStatus(update.status)
@@ -41,8 +44,17 @@ export class RemoteBackend implements Backend {
     this.#remote.relay(copy, { local, tag })
   }
 
-  transact({ copy }: Outgoing, signal: AbortSignal | undefined): Promise<unknown> {
-    return this.#remote.transact(copy, { signal })
+  async transact({ copy }: Outgoing, signal: AbortSignal | undefined): Promise<unknown> {
+    const response = await this.#remote.transact(copy, { signal })
+    if (this.#dispatcher.isClosed) return response
+    return new Promise((resolve) => {
+      const run = (): void => {
+        this.#answered.delete(run)
+        resolve(response)
+      }
+      this.#answered.add(run)
+      this.#dispatcher.deliverFromStation({ kind: 'response', run })
+    })
   }
 
   subscribe(message: unknown, _frames: SubscriptionFrames, options: SubscribeOptions): () => void {
@@ -66,6 +78,7 @@ export class RemoteBackend implements Backend {
   onListener(): void {}
 
   close(): number {
+    for (const resolve of this.#answered) resolve()
     return 0
   }
 }

@@ -75,8 +75,10 @@ export class Scheduler {
     if (!delivery.bytes) return
     const maxBytes = this.#deps.maxBytes()
     this.#waitingBytes += delivery.bytes
-    if (this.#waitingBytes > maxBytes) this.#dropPushes()
-    else if (this.#phase === 'yielded' && this.#waitingBytes > maxBytes * BACKPRESSURE_SHARE) this.#goOn()
+    if (this.#waitingBytes > maxBytes) {
+      this.drop('push')
+      this.#deps.onOverflow()
+    } else if (this.#phase === 'yielded' && this.#waitingBytes > maxBytes * BACKPRESSURE_SHARE) this.#goOn()
   }
 
   /** Raises no message until `resume`. */
@@ -89,10 +91,11 @@ export class Scheduler {
     if (this.#phase === 'idle' && this.#queue.length) this.#yield()
   }
 
-  /** Forgets what is waiting. */
-  close(): void {
-    this.#queue = []
+  /** Forgets the waiting messages of one kind. */
+  drop(kind: 'push' | 'relay'): void {
+    this.#queue = this.waiting.filter((delivery) => delivery.kind !== kind)
     this.#next = 0
+    if (kind === 'push') this.#waitingBytes = 0
   }
 
   #mayRunNow(delivery: Delivery): boolean {
@@ -164,12 +167,5 @@ export class Scheduler {
     if (!this.#queue.length || this.#isPaused) return
     this.#beginSlice()
     this.#runUpToSpacing()
-  }
-
-  #dropPushes(): void {
-    this.#queue = this.waiting.filter(({ kind }) => kind !== 'push')
-    this.#next = 0
-    this.#waitingBytes = 0
-    this.#deps.onOverflow()
   }
 }

@@ -4,7 +4,8 @@ import { navigationTiming, whenParsed } from '../util/parsed.js'
 export interface Tab {
   /** Tells this page from the others that the tab has shown. */
   readonly page: number
-  readonly isFrame: boolean
+  /** Where this page is among the tab's frames, such as `/0/2`. It is empty for the top page. */
+  readonly framePath: string
   /** Whether the browser says that this page has replaced one of the same site, by a link or a reload. */
   followsOwnSite(): boolean
   /** The tab's `sessionStorage`. Reading this, or using it, may throw. */
@@ -15,12 +16,19 @@ export interface Tab {
   whenLoaded(signal: AbortSignal, callback: () => void): void
 }
 
+function framePathOf(frame: Window): string {
+  const { parent } = frame
+  if (!parent || parent === frame) return ''
+  const siblings = Array.from({ length: parent.length }, (_, index) => parent[index])
+  return `${framePathOf(parent)}/${siblings.indexOf(frame)}`
+}
+
 export const browserTab: Tab = {
   get page() {
     return performance.timeOrigin
   },
-  get isFrame() {
-    return window !== window.top
+  get framePath() {
+    return framePathOf(window)
   },
   followsOwnSite() {
     const type = navigationTiming()?.type
@@ -28,7 +36,7 @@ export const browserTab: Tab = {
     // A window that a page has opened has the same referrer, but no history.
     return (
       type === 'navigate' &&
-      !this.isFrame &&
+      !this.framePath &&
       history.length > 1 &&
       document.referrer.startsWith(`${location.origin}/`)
     )

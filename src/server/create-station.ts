@@ -14,7 +14,7 @@ import { Rooms } from './rooms/rooms.js'
 import { Sockets } from './sockets.js'
 import { steadyNow } from './steady-now.js'
 import { MemoryStore } from './store/memory-store.js'
-import { listenForUpgrades, pathOf } from './upgrades.js'
+import { destroyOnError, listenForUpgrades, pathOf } from './upgrades.js'
 
 export const DEFAULT_PORT = 8787
 export const DEFAULT_HOST = '127.0.0.1'
@@ -89,7 +89,7 @@ export function createStation<T = unknown, User = unknown>(
   let isListening = false
 
   function upgrade(request: IncomingMessage, socket: Duplex, head: Buffer): void {
-    socket.on('error', () => socket.destroy())
+    socket.off('error', destroyOnError).on('error', destroyOnError)
     void sockets.handleUpgrade(rooms, pathOf(request), request, socket, head)
   }
 

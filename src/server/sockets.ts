@@ -104,11 +104,12 @@ export class Sockets {
    * server gets the same socket, and `ws` throws if it is given one that another listener has upgraded.
    */
   #isTaken(rawSocket: Duplex, room: string): boolean {
-    // Node takes its own reader off a socket before it emits `upgrade`, so a reader now is another server's.
-    const isAnswered = rawSocket.listenerCount('data') > 0 || rawSocket.writableEnded
+    // `ws` adds this listener as it begins a handshake, which may be long before it answers.
+    const isAnswered =
+      rawSocket.listeners('error').some(({ name }) => name === 'socketOnError') || rawSocket.writableEnded
     if (isAnswered)
       this.#deps.log(
-        `Another upgrade listener of this server has answered a connection in ${quote(room)}. ${SHARING_ADVICE}`,
+        `Another upgrade listener of this server has taken a connection in ${quote(room)}. ${SHARING_ADVICE}`,
       )
     return isAnswered || rawSocket.destroyed
   }

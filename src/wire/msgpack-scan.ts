@@ -3,8 +3,10 @@ export interface FrameScan {
   binaryOffsets: Set<number>
   /** Whether every string is ASCII. */
   isAscii: boolean
-  /** How many items the frame's arrays and maps hold together. */
+  /** How many items the frame's arrays and maps hold together. A binary value or an extension counts for more. */
   values: number
+  /** How many of those decode to objects, counted in the same way. */
+  objects: number
   /** Where the last item of the outermost array or map starts. */
   lastItemOffset: number
 }
@@ -18,6 +20,10 @@ interface Format {
   /** How many bytes after the first one hold the length. */
   lengthBytes: number
 }
+
+/** Decoded, an array of bytes takes the memory of this many empty objects, however short it is. */
+const BYTES_WEIGHT = 8
+const TIMESTAMP_TYPE = 0xff
 
 const fixed = (kind: Kind, length: number): Format => ({ kind, length, lengthBytes: 0 })
 const prefixed = (kind: Kind, lengthBytes: number): Format => ({ kind, length: 0, lengthBytes })
@@ -53,7 +59,9 @@ const FORMAT_BY_FIRST_BYTE = /* @__PURE__ */ Array.from({ length: 256 }, (_, fir
  * The walk ends early once it has counted more than `maxValues`.
  */
 export function scanFrame(bytes: Uint8Array, maxDepth: number, maxValues = Infinity): FrameScan {
+  let items = 0
   let values = 0
+  let objects = 0
   let lastItemOffset = 0
   let isAscii = true
   const binaryOffsets = new Set<number>()
@@ -72,12 +80,13 @@ export function scanFrame(bytes: Uint8Array, maxDepth: number, maxValues = Infin
     remaining--
 
     if (kind === 'array' || kind === 'map') {
+      objects++
       if (length) {
         if (outer.length >= maxDepth) throw new RangeError('The frame is nested too deeply.')
+        items += length
         values += length
-        // Each value takes a byte at least.
-        if (values > bytes.length) throw new RangeError('A length is greater than the frame.')
-        if (values > maxValues) return { binaryOffsets, isAscii, values, lastItemOffset }
+        // Each item takes a byte at least.
+        if (items > bytes.length) throw new RangeError('A length is greater than the frame.')
         outer.push(remaining)
         remaining = kind === 'map' ? length * 2 : length
       }
@@ -88,10 +97,16 @@ export function scanFrame(bytes: Uint8Array, maxDepth: number, maxValues = Infin
       if (kind === 'binary') binaryOffsets.add(at)
       if (kind === 'string')
         for (let index = at; isAscii && index < end; index++) isAscii = (bytes[index] as number) < 0x80
+      if (kind === 'binary' || kind === 'extension') {
+        const weight = kind === 'extension' && bytes[at] === TIMESTAMP_TYPE ? 2 : BYTES_WEIGHT
+        values += weight - 1
+        objects += weight
+      }
       at = end
     }
+    if (values > maxValues) return { binaryOffsets, isAscii, values, objects, lastItemOffset }
     while (!remaining && outer.length) remaining = outer.pop() as number
   }
   if (at !== bytes.length) throw new RangeError('The frame does not end where its value does.')
-  return { binaryOffsets, isAscii, values, lastItemOffset }
+  return { binaryOffsets, isAscii, values, objects, lastItemOffset }
 }

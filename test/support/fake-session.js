@@ -27,7 +27,7 @@ export class FakeSession {
     page.number ??= FakeSession.#nextPage++
     return {
       page: page.number,
-      isFrame: false,
+      framePath: '',
       followsOwnSite: () => followsOwnSite,
       storage: {
         getItem: (key) => guarded(() => this.items.get(key) ?? null),

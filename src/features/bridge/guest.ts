@@ -244,6 +244,7 @@ export class Guest implements Remote {
     if (hasGroupChanged) {
       // Another group usually means another user, and what was queued for one user must not be sent as the next.
       this.#cancelPending('group-changed', 'The host changed its group')
+      this.#updateClient({ hasChangedGroup: true })
       emit(this.#engine, HOST_LEFT, null)
       emit(this.#engine, HOST_JOINED, null)
     }

@@ -7,9 +7,11 @@ import { PREFIX, SCRIPT } from './script.js'
 const MAX_SILENT_TICKS = 5
 /** While Redis answers the other client, a silent one may only be reading a large reply. It gets this many ticks. */
 const MAX_SLOW_TICKS = 60
-/** A large write gets this long, and as much again for each megabyte. */
-const LARGE_WRITE_MS = 5000
+/** A large write or read gets this long, and as much again for each megabyte. */
+const TRANSFER_MS = 5000
 const MEGABYTE = 1e6
+/** The type of a bulk string in Redis's protocol. */
+const BLOB_STRING = 36
 const RETRY_MS = 250
 /** The key and the channel with which a new connection tests that it can write and subscribe. */
 const PROBE = `${PREFIX}probe`
@@ -79,14 +81,16 @@ export class RedisConnection {
   #retryTimer?: NodeJS.Timeout
   #hasReportedOutage = false
   #isClosed = false
-  /** The clients of the large writes that are under way. */
-  readonly #largeWriters = new Set<Client>()
+  /** The clients for large writes and reads: those at work, and one that is kept for the next. */
+  readonly #extraClients = new Set<Client>()
+  #idleClient?: Client
 
   constructor(url: string, listener: RedisListener) {
     this.#listener = listener
     this.started = import('redis').then(
-      ({ createClient, RESP_TYPES }) => {
-        if (!RESP_TYPES)
+      ({ createClient, createSentinel }) => {
+        // The package does not state its version, but this came with 5.
+        if (!createSentinel)
           throw errorOf(
             'bad-option',
             'redis-package',
@@ -101,7 +105,7 @@ export class RedisConnection {
             maintNotifications: 'disabled',
             disableClientInfo: true,
           })
-        this.#commandOptions = { typeMapping: { [RESP_TYPES.BLOB_STRING]: Buffer } }
+        this.#commandOptions = { typeMapping: { [BLOB_STRING]: Buffer } }
         return this.#connect()
       },
       () => {
@@ -123,26 +127,25 @@ export class RedisConnection {
 
   /**
    * Runs the script over a client of its own. Redis drops a client whose command is over one of its limits, and a slow
-   * link would hold up every command behind this one. Neither touches the other rooms this way.
+   * link would hold up every command behind this one. Neither touches the other rooms this way. `bytes` is the size
+   * of the command or its reply.
    */
-  async runScriptAlone<Reply>(...args: Argument[]): Promise<Reply> {
-    const client = this.isReady ? this.#createClient?.() : undefined
-    if (!client) throw unreachableError()
-    const bytes = args.reduce((sum, { length }) => sum + length, 0)
-    const command = ['EVALSHA', this.#scriptSha, '0', ...args]
-    // The command's promise rejects with the same error.
-    client.on('error', () => {})
-    this.#largeWriters.add(client)
+  async runScriptAlone<Reply>(bytes: number, ...args: Argument[]): Promise<Reply> {
+    const client = await this.#takeExtraClient()
+    if (!client) return this.runScript(...args)
     try {
-      const reply = client.connect().then(() => client.sendCommand(command, this.#commandOptions))
-      return (await withTimeout(
-        Math.round(LARGE_WRITE_MS * (1 + bytes / MEGABYTE)),
-        'The write',
+      const reply = client.sendCommand(['EVALSHA', this.#scriptSha, '0', ...args], this.#commandOptions)
+      const result = await withTimeout(
+        Math.round(TRANSFER_MS * (1 + bytes / MEGABYTE)),
+        'The transfer',
         reply,
-      )) as Reply
-    } finally {
-      this.#largeWriters.delete(client)
-      destroyQuietly(client)
+      )
+      if (this.#idleClient) this.#dropExtraClient(this.#idleClient)
+      if (this.#extraClients.has(client)) this.#idleClient = client
+      return result as Reply
+    } catch (error) {
+      this.#dropExtraClient(client)
+      throw error
     }
   }
 
@@ -181,6 +184,30 @@ export class RedisConnection {
     this.#isClosed = true
     clearTimeout(this.#retryTimer)
     if (this.#clients) this.#disconnect(this.#clients)
+  }
+
+  /** Resolves with nothing if Redis admits no further client. */
+  async #takeExtraClient(): Promise<Client | undefined> {
+    const idle = this.#idleClient
+    this.#idleClient = undefined
+    if (idle) return idle
+    const client = this.isReady ? this.#createClient?.() : undefined
+    if (!client) return undefined
+    client.on('error', () => this.#dropExtraClient(client))
+    this.#extraClients.add(client)
+    try {
+      await withTimeout(TRANSFER_MS, 'Redis', client.connect())
+      return client
+    } catch {
+      this.#dropExtraClient(client)
+      return undefined
+    }
+  }
+
+  #dropExtraClient(client: Client): void {
+    if (this.#idleClient === client) this.#idleClient = undefined
+    this.#extraClients.delete(client)
+    destroyQuietly(client)
   }
 
   /** Runs `action` on one of the clients, and disconnects both if it fails. */
@@ -247,7 +274,7 @@ export class RedisConnection {
     this.#clients = undefined
     this.isReady = false
     for (const { client } of Object.values(clients)) destroyQuietly(client)
-    for (const client of this.#largeWriters) destroyQuietly(client)
+    for (const client of this.#extraClients) this.#dropExtraClient(client)
     if (this.#isClosed) return
     this.#retryTimer = setTimeout(() => void this.#connect(), RETRY_MS)
     if (!this.#hasReportedOutage) this.#listener.onDisconnect(cause)

@@ -28,8 +28,8 @@ const MAX_SESSIONS_PER_RENEWAL = 1000
 const MAX_CONCURRENT_READS = 16
 /** A longer room name is replaced by its digest. A digest has no slash, so it cannot collide with a path. */
 const MAX_ROOM_NAME_LENGTH = 200
-/** Each large write has a connection of its own. */
-const MAX_CONCURRENT_LARGE_WRITES = 4
+/** Each large write or read has a connection of its own. */
+const MAX_CONCURRENT_TRANSFERS = 4
 const CLOSE_TIMEOUT_MS = 1000
 
 type OpenReply = [start?: Buffer, head?: Buffer, watermarks?: [stream: Buffer, value: Buffer][]]
@@ -55,7 +55,7 @@ export class RedisStore implements Store {
   /** The `reject` functions of the waits that must fail when Redis becomes unreachable. */
   readonly #rejectOnOutage = new Set<(error: Error) => void>()
   readonly #limitReads = limitConcurrency(MAX_CONCURRENT_READS)
-  readonly #limitLargeWrites = limitConcurrency(MAX_CONCURRENT_LARGE_WRITES)
+  readonly #limitTransfers = limitConcurrency(MAX_CONCURRENT_TRANSFERS)
   readonly #log: (line: string) => void
   /** The size of the writes that Redis has not confirmed. */
   readonly #unconfirmedBytes = { messages: 0, responses: 0 }
@@ -216,9 +216,9 @@ export class RedisStore implements Store {
       channel: `${PREFIX}log:${nameInRedis(room)}`,
       listener: this.#listener,
       runScript: (operation, ...args) => this.#runScript(room, operation, ...args),
-      runScriptAlone: (operation, ...args) =>
-        this.#limitLargeWrites(() =>
-          this.#redis.runScriptAlone(...this.#scriptHead(room, operation), ...args),
+      runScriptAlone: (bytes, operation, ...args) =>
+        this.#limitTransfers(() =>
+          this.#redis.runScriptAlone(bytes, ...this.#scriptHead(room, operation), ...args),
         ),
       onRefused: (bytes, cause) =>
         this.#log(

@@ -16,6 +16,8 @@ const MAX_BATCH_WRITES = 500
  * a batch then stays below 1 MB, which is the lowest limit that Redis can be given.
  */
 const LARGE_WRITE_BYTES = 2 ** 17
+/** An entry of this size is read over a connection of its own. */
+const LARGE_READ_BYTES = 2 ** 20
 /** A large write that has failed this often, while Redis could be reached, is refused. */
 const LARGE_WRITE_TRIES = 2
 /** A station must read a room in larger steps than the stations write it, or a burst would be trimmed unread. */
@@ -25,7 +27,7 @@ const OUTCOMES: Record<string, WriteOutcome> = { t: 'accepted', r: 'duplicate', 
 
 /** An entry as the script returns it. `form` is `text`, `binary`, or empty for an entry that has no frame. */
 type Row = [cursor: Buffer, frame: Buffer, form: Buffer, after: Buffer, from: Buffer, to: Buffer]
-type ReadReply = [status: Buffer, head: Buffer, rows: Row[]]
+type ReadReply = [status: Buffer, head: Buffer, rows: Row[], largeBytes?: number]
 type AppendReply = [outcomes: Buffer, head: Buffer, writtenAt: Buffer, wasAppliedBefore?: number]
 
 interface Batch {
@@ -82,7 +84,7 @@ export interface RoomLogDeps {
   /** Runs one of the script's operations on this room. */
   runScript: <Reply>(operation: string, ...args: Argument[]) => Promise<Reply>
   /** The same, over a connection of its own. */
-  runScriptAlone: <Reply>(operation: string, ...args: Argument[]) => Promise<Reply>
+  runScriptAlone: <Reply>(bytes: number, operation: string, ...args: Argument[]) => Promise<Reply>
   /** Called when Redis will not take some messages. */
   onRefused: (bytes: number, cause: unknown) => void
   /** Returns a higher number with each call. */
@@ -185,11 +187,15 @@ export class RoomLog {
 
   /** Reads the entries after a cursor. A page is as much as one `Store.read` returns, and 0 pages only checks the cursor. */
   async read(after: number, { pages }: { pages: number }): Promise<{ result: ReadResult; head: number }> {
-    const [statusBytes, head, rows] = await this.#deps.runScript<ReadReply>(
-      'read',
-      String(after),
-      String(pages),
-    )
+    const { runScript, runScriptAlone } = this.#deps
+    let reply = await runScript<ReadReply>('read', String(after), String(pages), String(LARGE_READ_BYTES))
+    if (String(reply[0]) === 'large') {
+      const args = [String(after), '1']
+      reply = await runScriptAlone<ReadReply>(reply[3] ?? 0, 'read', ...args).catch(() =>
+        runScript<ReadReply>('read', ...args),
+      )
+    }
+    const [statusBytes, head, rows] = reply
     const status = String(statusBytes) as 'whole' | ReadFailure
     return { result: status === 'whole' ? rows.map(rowToEntry) : status, head: Number(String(head)) }
   }
@@ -215,13 +221,11 @@ export class RoomLog {
       ? writes.map((write) => ({ ...write, frame: undefined, ...write.substitute?.() }))
       : writes
     const goesAlone = written.some(isLarge)
-    const run = goesAlone ? runScriptAlone : runScript
+    const args = [String(number), ...written.flatMap(writeToArguments)]
     try {
-      const [letters, head, writtenAt, wasAppliedBefore] = await run<AppendReply>(
-        'append',
-        String(number),
-        ...written.flatMap(writeToArguments),
-      )
+      const [letters, head, writtenAt, wasAppliedBefore] = await (goesAlone
+        ? runScriptAlone<AppendReply>(bytes, 'append', ...args)
+        : runScript<AppendReply>('append', ...args))
       onBatchWritten(Number(String(writtenAt)))
       const outcomes = Array.from(String(letters), (letter) => OUTCOMES[letter] ?? 'lost')
       const isRefused = isGivenUp && !wasAppliedBefore && outcomes[0] === 'accepted'

@@ -48,7 +48,8 @@ const SCRIPT_COMMANDS =
  *   permissions  None. It is the only argument, and fails unless the Redis user may run each of `SCRIPT_COMMANDS`.
  *   check      The time of the station's last write. Returns 1 if Redis has lost that write.
  *   append     The batch's number, and nine arguments for each write.
- *   read       The cursor to read after, and the number of pages.
+ *   read       The cursor to read after, the number of pages, and perhaps a size. The read then stops before an entry of
+ *              that size. If that is the first, the status is `large`, and the size follows the rows.
  *   open       The session's id, and `create` or an empty string.
  *   requests   The session's id.
  *   keep       The ids of the sessions to renew.
@@ -259,7 +260,10 @@ if operation == 'read' then
         if #entries >= pages * ${MAX_READ_ENTRIES} or size >= pages * ${MAX_READ_BYTES} then
           return { 'whole', digits(state.head), entries }
         end
-        local values = entry[2]
+        local values, largeBytes = entry[2], tonumber(ARGV[FIRST_ARG + 2])
+        if largeBytes and #values[FRAME] >= largeBytes then
+          return { #entries > 0 and 'whole' or 'large', digits(state.head), entries, #values[FRAME] }
+        end
         entries[#entries + 1] = {
           digits(cursorOf(entry)), values[FRAME], values[FORM], values[AFTER], values[FROM], values[TO],
         }

@@ -147,7 +147,7 @@ export class ClientConnection implements BaseConnection {
     if (incoming.kind === 'request' && incoming.id === DEFAULT_PING) this.#pings.hasHeartbeat = true
     if (incoming.kind !== 'message' || incoming.message !== DEFAULT_PING) return undefined
     const wasHeartbeat = this.#pings.onBarePing()
-    this.#sendSignOfLife()
+    if (wasHeartbeat) this.#sendSignOfLife()
     return wasHeartbeat
   }
 

@@ -1,5 +1,5 @@
 import type { Limits } from '../../util/clone.js'
-import { encode, type Frame } from '../../wire/codec.js'
+import { decode, encode, type Frame } from '../../wire/codec.js'
 import { checkMessage } from '../../wire/frames.js'
 import { pack } from '../../wire/msgpack.js'
 import { withTimeout } from '../with-timeout.js'
@@ -13,6 +13,12 @@ const isSameFrame = (a: Frame, b: Frame): boolean =>
   typeof a === 'string' || typeof b === 'string'
     ? a === b
     : a.length === b.length && a.every((byte, at) => byte === b[at])
+
+/** As JSON, but it keeps apart the values that JSON would write alike, such as NaN and null. */
+const exactText = (value: unknown): string =>
+  JSON.stringify(value, (_, item: unknown) =>
+    typeof item === 'object' ? item : `${typeof item} ${String(item)}`,
+  )
 
 /**
  * Runs the application's `onMessage`. Resolves with the frame for the room, or `undefined` if the hook dropped it.
@@ -42,6 +48,8 @@ export async function runMessageHook(
     const after = encode(outgoing, codec, limits)
     return isSameFrame(after, before) ? frame : after
   } catch (error) {
+    // A frame may hold what the encoder refuses, such as the key `__proto__`.
+    if (codec === 'json' && exactText(outgoing) === exactText(decode(frame))) return frame
     if (codec === 'msgpack') throw error
     // MessagePack can carry values that JSON cannot, such as bytes.
     return encode(outgoing, 'msgpack', limits)

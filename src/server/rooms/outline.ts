@@ -11,6 +11,8 @@ const MSGPACK_NIL = 0xc0
 export interface Outline {
   /** How many items the frame's arrays and objects hold together. The count may stop once it is over the limit. */
   values: number
+  /** How many of them are arrays, objects or the like, which take more memory. */
+  objects: number
   /** If the frame is `[kind, id, message]`, this is where its message starts. Otherwise it is 0, or means nothing. */
   messageOffset: number
 }
@@ -19,11 +21,11 @@ export interface Outline {
 export function outlineOf(frame: Frame, maxDepth: number, maxValues: number): Outline {
   if (typeof frame === 'string') {
     const messageOffset = JSON_HEAD.exec(frame.slice(0, MAX_HEAD_LENGTH))?.[0].length ?? 0
-    return { values: countJsonValues(frame, maxValues), messageOffset }
+    return { ...countJsonValues(frame, maxValues), messageOffset }
   }
   try {
-    const { values, lastItemOffset } = scanFrame(frame, maxDepth, maxValues)
-    return { values, messageOffset: lastItemOffset > MAX_HEAD_LENGTH ? 0 : lastItemOffset }
+    const { values, objects, lastItemOffset } = scanFrame(frame, maxDepth, maxValues)
+    return { values, objects, messageOffset: lastItemOffset > MAX_HEAD_LENGTH ? 0 : lastItemOffset }
   } catch (cause) {
     throw unreadableError(cause)
   }
@@ -47,9 +49,10 @@ export function messageFrameOf(frame: Frame, { messageOffset }: Outline): Frame 
 }
 
 /** Each item follows a comma, or is the first in its brackets. Text that starts with no bracket is a single value. */
-function countJsonValues(text: string, maxValues: number): number {
-  if (!/^\s*[[{]/.test(text)) return 0
+function countJsonValues(text: string, maxValues: number): Pick<Outline, 'values' | 'objects'> {
+  if (!/^\s*[[{]/.test(text)) return { values: 0, objects: 0 }
   let values = 0
+  let objects = 0
   let isInString = false
   let isAfterOpening = false
   for (let at = 0; at < text.length && values <= maxValues; at++) {
@@ -60,8 +63,9 @@ function countJsonValues(text: string, maxValues: number): number {
     } else if (character > ' ') {
       if (character === ',' || (isAfterOpening && character !== ']' && character !== '}')) values++
       isAfterOpening = character === '[' || character === '{'
+      if (isAfterOpening) objects++
       isInString = character === '"'
     }
   }
-  return values
+  return { values, objects }
 }

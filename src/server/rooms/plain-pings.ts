@@ -5,8 +5,8 @@ const ANSWER_MS = 1000
 
 /**
  * Tells a plain client's heartbeat from its messages. The client cannot know whose server it has reached, so its heartbeat
- * sends the ordinary message `ping`, which a page may also relay. The station answers either with a pong, and holds the
- * first one back. A client that knows the pong says whether that was its heartbeat, and from then on sends the wire's own
+ * sends the ordinary message `ping`, which a page may also relay. The station answers a connection's first with a pong,
+ * and holds it back. A client that knows the pong says whether that was its heartbeat, and from then on sends the wire's own
  * ping. If the client says nothing, the message goes on to the room.
  */
 export class PlainPings {

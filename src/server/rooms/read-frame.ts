@@ -24,8 +24,9 @@ const SEQUENCED_ID = /^([\w.-]{1,100}):([1-9]\d{0,14})$/
 
 /** A request or a relay has a kind and an id beside its message. */
 const ENVELOPE_VALUES = 3
-/** About the most memory that one decoded value takes, which is that of an empty object. */
-const VALUE_BYTES = 64
+/** About the memory that a decoded value takes, and what an array or object takes on top of that. */
+const VALUE_BYTES = 16
+const OBJECT_BYTES = 48
 
 export interface Hello {
   kind: 'hello'
@@ -97,7 +98,7 @@ export function readFrame(
   if (outline.values > maxValues)
     return { incoming: refuseUndecoded(frame, outline, limits, isReliable), bytes }
   const incoming = readValue(decode(frame, maxDepth), frame, outline, limits, isReliable)
-  return { incoming, bytes: bytes + outline.values * VALUE_BYTES }
+  return { incoming, bytes: bytes + outline.values * VALUE_BYTES + outline.objects * OBJECT_BYTES }
 }
 
 function readValue(

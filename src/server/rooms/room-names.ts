@@ -1,4 +1,4 @@
-/** What no client leaves as it is in a URL's path: anything but printable ASCII, and the marks listed here. */
+/** What no browser leaves as it is in a URL's path: anything but printable ASCII, and the marks listed here. */
 const ALWAYS_ENCODED = /[^!-~]|["#<>?`{}]/gu
 
 const percentEncode = (text: string): string =>
@@ -13,5 +13,9 @@ const percentEncode = (text: string): string =>
  */
 export function pathsOf(room: string): string[] {
   const path = room.replace(ALWAYS_ENCODED, percentEncode)
-  return [...new Set([path, path.replace(/\^/g, percentEncode), path.replace(/[|^]/g, percentEncode)])]
+  // A client that is no browser may send any printable ASCII as it is.
+  const asWritten = /[^!-~]/.test(room) ? path : room
+  return [
+    ...new Set([asWritten, path, path.replace(/\^/g, percentEncode), path.replace(/[|^]/g, percentEncode)]),
+  ]
 }
