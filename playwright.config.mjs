@@ -153,13 +153,16 @@ const TIERS = {
 const hasBrowser = ({ name }) =>
   (!name.startsWith('Firefox') || findFirefox()) && (!name.startsWith('WebKit') || findWebKit())
 
+const tier = readTier('full')
+
 export default defineConfig({
   testDir: 'e2e',
-  workers: 1,
+  // Most tests wait more than they work, so two at a time fit on two cores.
+  workers: tier === 'quick' ? 1 : 2,
   retries: 0,
   forbidOnly: true,
   reporter: 'list',
   timeout: 60_000,
   expect: { timeout: 15_000 },
-  projects: TIERS[readTier('full')].filter(hasBrowser),
+  projects: TIERS[tier].filter(hasBrowser),
 })

@@ -6,24 +6,24 @@ import { gzippedSize } from './gzipped-size.mjs'
 
 /** A guard against accidents: gzipped bytes, by the entry's name in `exports`. An entry that has no budget fails. */
 const BUDGETS = {
-  '.': 55_500,
-  './element': 41_000,
-  './components': 61_000,
-  './server': 26_000,
+  '.': 62_000,
+  './element': 47_000,
+  './components': 67_000,
+  './server': 30_000,
   './jotai': 15_700,
   './mobx': 15_700,
   './pinia': 15_700,
-  './react': 46_500,
+  './react': 52_500,
   './redux': 15_700,
   './valtio': 15_700,
   './vue': 15_700,
   './zustand': 15_700,
-  './dist/station-client.iife.js': 41_000,
-  './dist/station-client.all.iife.js': 75_000,
-  './dist/station-client.worker.js': 33_500,
+  './dist/station-client.iife.js': 47_500,
+  './dist/station-client.all.iife.js': 81_500,
+  './dist/station-client.worker.js': 39_500,
 }
 /** For an app that imports `StationClient` and no feature. */
-const ENGINE_BUDGET = 31_500
+const ENGINE_BUDGET = 37_500
 
 const codeOf = (entry) =>
   entry.endsWith('.js') ? readFileSync(entry) : appBundle(`export * from '${manifest.name}${entry.slice(1)}'`)

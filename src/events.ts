@@ -1,7 +1,7 @@
 import type { Report, StationError } from './errors.js'
-import type { Status } from './protocol/messages.js'
+import type { GapReason, Status } from './protocol/messages.js'
 
-export type { Status } from './protocol/messages.js'
+export type { GapReason, Status } from './protocol/messages.js'
 
 /** A message from another member or from the station. `detail` is the message. */
 export class StationMessageEvent<T = unknown> extends CustomEvent<T> {
@@ -37,28 +37,6 @@ export class StationPendingEvent extends CustomEvent<number> {
     super('pendingchange', { detail: count })
   }
 }
-
-/**
- * Why a member may have missed pushes.
- *
- * - `navigation`: the tab was between two pages.
- * - `reconnected`: the group has a new socket.
- * - `suspended`: the page was frozen, or in the back/forward cache.
- * - `paused`: the page was stopped, as by a dialog or a debugger.
- * - `overflow`: the listeners fell too far behind.
- * - `expired`: the station or the worker no longer has the pushes.
- * - `session-lost`: the station does not know the reliable session. Relays may have doubled too.
- * - `bridge-down`: a bridged frame had lost its host.
- */
-export type GapReason =
-  | 'navigation'
-  | 'reconnected'
-  | 'suspended'
-  | 'paused'
-  | 'overflow'
-  | 'expired'
-  | 'session-lost'
-  | 'bridge-down'
 
 /** This member may have missed pushes, and cannot get them again. Ask for the present state. */
 export class StationGapEvent extends CustomEvent<null> {

@@ -1,6 +1,5 @@
-import type { GapReason } from './events.js'
 import type { RelayOptions, SubscribeOptions, TransactOptions, WaitOptions } from './options.js'
-import type { Note, Status } from './protocol/messages.js'
+import type { GapReason, Note, Status } from './protocol/messages.js'
 
 // Features that carry a client's traffic (the bridge, the HTTP transports and the shared worker) need these.
 export { PROTOCOL, type Note, type WorkerRequest } from './protocol/messages.js'

@@ -104,6 +104,7 @@ describe("a subclass's own lifecycle", () => {
     })
     ;(await fixture('<div></div>')).append(element)
     await waitUntil(() => element.leader && !element.isUpdatePending)
+    element.addEventListener('error', (event) => event.preventDefault())
     const before = updates
     element.relay('waits')
     await oneEvent(element, 'pendingchange')

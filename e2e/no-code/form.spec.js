@@ -108,10 +108,10 @@ test('with repeat the same values are sent again, but not for a double click', a
   server,
 }) => {
   const tab = await openForm('repeat')
-  const start = Date.now()
+  const start = await tab.evaluate(() => performance.now())
   const submitAt = async (ms) => {
     await tab.evaluate((now) => {
-      Date.now = () => now
+      performance.now = () => now
     }, start + ms)
     await submit(tab)
   }

@@ -67,7 +67,7 @@ test.afterAll(() => rmSync(scratch, { recursive: true, force: true }))
 test('npm start in a fresh clone installs, builds and serves the demo', () => {
   expect(demoPage).toEqual([
     expect.stringContaining('<station-client'),
-    expect.stringContaining('customElements.define'),
+    readFileSync(join(clone, 'dist/station-client.iife.js'), 'utf8').replace(/^\ufeff/, ''),
   ])
 })
 

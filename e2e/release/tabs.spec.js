@@ -60,7 +60,9 @@ for (const [first, second] of pairs)
           // On the plain wire, a leader that stops between a write and its watermark has that relay written again.
           const mayRepeat = wire === 'plain' && how === 'hangs'
           expect(mayRepeat ? [...new Set(server.messages)] : server.messages).toEqual(range(sent))
-          expect([server.requests, await gapsOf(sender)]).toEqual([[{ hold: true }], 0])
+          // Only this build raises `gap` at the plain wire's new socket.
+          const gaps = wire === 'plain' && second === current ? 1 : 0
+          expect([server.requests, await gapsOf(sender)]).toEqual([[{ hold: true }], gaps])
           await until(() => outcomeOf(sender, 'held')).toEqual(
             wire === 'plain' ? { error: 'interrupted' } : { value: { echo: { hold: true } } },
           )

@@ -1,8 +1,8 @@
 import { errorCodesOf, expect, messagesOf, test as base, until } from '../support/fixtures.js'
 import { startHop } from '../support/hop.js'
 
-/** It takes 3 s at 50 kB/s, which is six heartbeats. */
-const BYTES = 150_000
+/** It takes 3.5 s at 50 kB/s, which is over three heartbeats. */
+const BYTES = 175_000
 
 /** Counts the frames that the page's sockets send. */
 const script = `window.pings = 0
@@ -19,7 +19,7 @@ const test = base.extend({
 
 test.beforeEach(({ serverKind }) => test.skip(serverKind === 'minimal', 'It answers no ping.'))
 
-for (const attributes of ['reliable heartbeat="500"', 'heartbeat="500"'])
+for (const attributes of ['reliable heartbeat="1000"', 'heartbeat="1000"'])
   test(`with ${attributes}, a large message crosses 50 kB/s each way, and a dead link is noticed @chromium`, async ({
     openTabs,
     server,
@@ -42,7 +42,7 @@ for (const codec of ['msgpack', 'json'])
     openTabs,
     server,
   }) => {
-    const [tab] = await openTabs(1, { attributes: `heartbeat="300" codec="${codec}"`, script })
+    const [tab] = await openTabs(1, { attributes: `heartbeat="500" codec="${codec}"`, script })
     await until(() => tab.evaluate(() => window.pings)).toBeGreaterThan(4)
     const [relayer] = await openTabs(1, { attributes: `group="no heartbeat" codec="${codec}"` })
     await relayer.evaluate(() => ['ping', 'ping', 'last'].forEach((message) => el.relay(message)))

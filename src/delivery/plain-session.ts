@@ -1,5 +1,4 @@
-import type { GapReason } from '../events.js'
-import type { AnyOf, Frames, Position, Replay } from '../protocol/messages.js'
+import type { AnyOf, Frames, GapReason, Position, Replay } from '../protocol/messages.js'
 import type { Frame } from '../wire/codec.js'
 
 export interface PlainSessionListener {
@@ -14,7 +13,7 @@ export interface PlainSessionListener {
  */
 export class PlainSession {
   /** The last frame that this member has read, while the leader numbers them. */
-  position?: Position
+  readTo?: Position
   readonly #id: string
   readonly #listener: PlainSessionListener
   /** Why this member stopped listening, until it is known whether that has cost it any frames. */
@@ -35,18 +34,18 @@ export class PlainSession {
 
   /** Goes on from where the tab's last page stopped. */
   resumeFrom(position: Position): void {
-    this.position = position
+    this.readTo = position
     this.noteBreak('navigation')
   }
 
   /** Starts from now after all, unless this member has already gone on from its bookmark. */
   forgetBookmark(): void {
-    if (this.#break === 'navigation') this.position = undefined
+    if (this.#break === 'navigation') this.readTo = undefined
   }
 
   /** Returns the update's frames that are new to this member. `isOnline` says that the update reports an open socket. */
   read({ frames = [], log, replay }: AnyOf<Frames | Replay>, isOnline: boolean): Frame[] {
-    const { position } = this
+    const position = this.readTo
     if (replay?.to === this.#id && replay.session === position?.session) {
       if (replay.frames) return this.read({ frames: replay.frames, log: replay }, false)
       this.#break = 'expired'
@@ -71,13 +70,13 @@ export class PlainSession {
 
   /** Counts one of the frames that `read` has returned. */
   advance(): void {
-    if (this.position) this.position = { ...this.position, cursor: this.position.cursor + 1 }
+    if (this.readTo) this.readTo = { ...this.readTo, cursor: this.readTo.cursor + 1 }
   }
 
   /** Takes up another series, just before its last `unread` frames. */
   #startOver(log: Position | undefined, unread: number): void {
-    const reason = this.#break ?? (this.position && 'reconnected')
-    this.position = log && { session: log.session, cursor: log.cursor - unread }
+    const reason = this.#break ?? (this.readTo && 'reconnected')
+    this.readTo = log && { session: log.session, cursor: log.cursor - unread }
     this.#endBreak()
     if (reason) this.#listener.onGap(reason)
   }

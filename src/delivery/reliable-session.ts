@@ -1,7 +1,6 @@
 import { errorOf } from '../errors.js'
-import type { GapReason } from '../events.js'
 import { areWatermarks } from '../protocol/fields.js'
-import type { Position, SessionCursor, Watermark } from '../protocol/messages.js'
+import type { GapReason, Position, SessionCursor, Watermark } from '../protocol/messages.js'
 import { isCount } from '../util/validate.js'
 import { ACK, HELLO, isReserved, PUSH, VERSION } from '../wire/frames.js'
 import { isWelcome } from '../wire/welcome.js'

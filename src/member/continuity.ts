@@ -18,11 +18,13 @@ export interface ContinuityDeps {
   /** Aborts when the member begins to close. */
   lifetime: AbortSignal
   /** The `resume` option. A page that does not resume still leaves a bookmark, as the next one may. */
-  shouldResume(): boolean
-  /** The last frame that the member has read, if another page could go on from there. */
-  readTo(): Position | undefined
-  resumeFrom(position: Position): void
-  forgetBookmark(): void
+  shouldResume: () => boolean
+  session: {
+    /** The last frame that the member has read, if another page could go on from there. */
+    readonly readTo?: Position
+    resumeFrom(position: Position): void
+    forgetBookmark(): void
+  }
 }
 
 /** The wait for a new page's scripts, which ends once the page is parsed and somebody needs what has been held. */
@@ -62,7 +64,7 @@ export class Continuity {
 
   /** Looks for a bookmark: as the member starts, and again if it has replaced another in this page, as on a Turbo visit. */
   start(): void {
-    const { dispatcher, shouldResume, resumeFrom } = this.#deps
+    const { dispatcher, shouldResume, session } = this.#deps
     if (this.#hasStarted) return
     const bookmark = this.#store.read()
     if (!bookmark || !shouldResume()) {
@@ -72,7 +74,7 @@ export class Continuity {
     }
     this.#hasStarted = true
     this.#holdUntilListening(bookmark)
-    if (bookmark.position) resumeFrom(bookmark.position)
+    if (bookmark.position) session.resumeFrom(bookmark.position)
     else dispatcher.emitGapOnceOnline('navigation')
   }
 
@@ -95,17 +97,17 @@ export class Continuity {
     // This page has been reached by the logout, and has not raised the last page's pushes yet.
     hold.isResuming = false
     hold.deliveries = hold.deliveries.filter(({ kind }) => kind !== 'push')
-    this.#deps.forgetBookmark()
+    this.#deps.session.forgetBookmark()
     this.#deps.dispatcher.emitGapOnceOnline('navigation')
   }
 
   /** Leaves the bookmark. While its pushes are still held, the one that this member started from is as good. */
   save(ending: Ending): void {
-    const { dispatcher, readTo } = this.#deps
+    const { dispatcher, session } = this.#deps
     if (!this.#hasStarted || this.#isHidden || (this.#hold && ending === 'closed')) return
     const unraised = [...dispatcher.fromStation.waiting, ...(this.#hold?.deliveries ?? [])]
     const owesGap = !!dispatcher.dueGap || unraised.some(({ kind }) => kind === 'gap')
-    const read = this.#isCleared || owesGap ? undefined : readTo()
+    const read = this.#isCleared || owesGap ? undefined : session.readTo
     const firstPush = unraised.find(({ kind }) => kind === 'push')
     const cursor = firstPush ? firstPush.cursorBefore : read?.cursor
     this.#store.save(ending, { position: read && cursor !== undefined ? { ...read, cursor } : undefined })

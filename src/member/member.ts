@@ -4,8 +4,8 @@ import { flushedTest } from '../delivery/flush.js'
 import { LossDetector } from '../delivery/loss-detector.js'
 import type { Outbox } from '../delivery/outbox.js'
 import { PendingRequests } from '../delivery/pending-requests.js'
-import { PlainSession } from '../delivery/plain-session.js'
-import { ReliableSession } from '../delivery/reliable-session.js'
+import type { PlainSession } from '../delivery/plain-session.js'
+import type { ReliableSession } from '../delivery/reliable-session.js'
 import { Subscriptions } from '../delivery/subscriptions.js'
 import { closedError, queueFullError, type Report } from '../errors.js'
 import { Group, type Mechanism } from '../group/group.js'
@@ -25,12 +25,13 @@ import { encode, keyOfMessage, type Frame } from '../wire/codec.js'
 import { NOTE, RELAY, REQUEST } from '../wire/frames.js'
 import type { Backend, Outgoing } from './backend.js'
 import type { MemberContext } from './context.js'
-import { Continuity } from './continuity.js'
+import type { Continuity } from './continuity.js'
 import { DebugLog } from './debug-log.js'
 import type { Dispatcher } from './dispatcher.js'
 import { LeadPolicy } from './lead-policy.js'
 import { Leader } from './leader.js'
 import { Lifecycle } from './lifecycle.js'
+import { trackPushes } from './push-tracking.js'
 import { digestOf } from './resync.js'
 import { Router } from './router.js'
 import { SharedWorkerLink } from './shared-worker.js'
@@ -72,7 +73,7 @@ export class Member implements Backend, MemberContext {
 
   constructor({ id, identity, platform, settings, dispatcher, clientLifetime, report }: MemberDeps) {
     const { url, key, isRefused, isGroupRefused } = identity
-    const { reliable, durable } = settings()
+    const { durable } = settings()
     const lifetime = this.#lifetime.signal
     this.id = id
     this.platform = platform
@@ -81,33 +82,10 @@ export class Member implements Backend, MemberContext {
     this.dispatcher = dispatcher
     this.log = new DebugLog(id, () => settings().debug)
     this.#identity = identity
-    if (url && reliable)
-      this.session = new ReliableSession({
-        onAcknowledged: (watermarks) => this.outbox.acknowledge(watermarks),
-        onBehind: (cursor) => this.broadcast({ behind: cursor }),
-        onGap: (reason) => {
-          this.requests.interruptSent()
-          dispatcher.emitGap(reason)
-        },
-      })
-    else if (url)
-      this.plain = new PlainSession(id, {
-        onBehind: (missed) => this.broadcast({ missed }),
-        onGap: (reason) => dispatcher.emitGapOnceOnline(reason),
-      })
-    if (url && platform.tab && !isGroupRefused)
-      this.continuity = new Continuity({
-        key,
-        tab: platform.tab,
-        platform,
-        dispatcher,
-        lifetime,
-        shouldResume: () => settings().resume,
-        readTo: () => this.session?.readTo ?? this.plain?.position,
-        resumeFrom: (position) => (this.session ?? this.plain)?.resumeFrom(position),
-        forgetBookmark: () => (this.session ?? this.plain)?.forgetBookmark(),
-      })
-    this.continuity?.start()
+    const { session, plain, continuity } = trackPushes(this, identity, lifetime)
+    this.session = session
+    this.plain = plain
+    this.continuity = continuity
     if (url && durable && !isGroupRefused)
       this.durable = new DurableOutbox({
         key,

@@ -10,7 +10,7 @@ export function readFrame(
   { session, plain, requests, dispatcher, settings }: MemberContext,
   frame: Frame,
 ): void {
-  let cursorBefore = plain?.position?.cursor
+  let cursorBefore = plain?.readTo?.cursor
   plain?.advance()
   try {
     let value = decode(frame)

@@ -122,7 +122,7 @@ export class Scheduler {
 
   async #finishSlice(): Promise<void> {
     for (;;) {
-      for (let count = 0; count < MICROTASKS_BETWEEN_MESSAGES; count++) await null
+      for (let count = 0; count < MICROTASKS_BETWEEN_MESSAGES; count++) await Promise.resolve()
       if (!this.#queue.length || this.#isPaused || !this.#hasTime) break
       this.#runUpToSpacing()
     }

@@ -20,6 +20,28 @@ export const PROTOCOL = 2
  */
 export type Status = 'local' | 'connecting' | 'online' | 'offline' | 'closed'
 
+/**
+ * Why a member may have missed pushes.
+ *
+ * - `navigation`: the tab was between two pages.
+ * - `reconnected`: the group has a new socket.
+ * - `suspended`: the page was frozen, or in the back/forward cache.
+ * - `paused`: the page was stopped, as by a dialog or a debugger.
+ * - `overflow`: the listeners fell too far behind.
+ * - `expired`: the station or the worker no longer has the pushes.
+ * - `session-lost`: the station does not know the reliable session. Relays may have doubled too.
+ * - `bridge-down`: a bridged frame had lost its host.
+ */
+export type GapReason =
+  | 'navigation'
+  | 'reconnected'
+  | 'suspended'
+  | 'paused'
+  | 'overflow'
+  | 'expired'
+  | 'session-lost'
+  | 'bridge-down'
+
 /** Replaces the frame of a withdrawn message. No leader writes the message, and its stream is left with no hole. */
 export type Tombstone = typeof UNSENT | typeof IN_DOUBT
 /** The message was certainly not written to a socket. */

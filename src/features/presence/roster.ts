@@ -55,6 +55,8 @@ export class Roster {
   /** The other members' profiles, by member id. */
   readonly profiles = new Map<string, Profile>()
   readonly startedAt = runtime.elapsed()
+  /** The same moment as a time of day, by which the other members put their peers in order. */
+  readonly #since = runtime.now()
   readonly #port: ExtensionPort
   readonly #signal: AbortSignal
   readonly #views = new Set<RosterView>()
@@ -109,7 +111,7 @@ export class Roster {
 
   /** Posts this member's profile to one member, or to all. If several views give a field, the last one added wins. */
   announce({ hello, to }: { hello?: boolean; to?: string } = {}): void {
-    const profile: Profile = { visible: runtime.visible(), since: this.startedAt }
+    const profile: Profile = { visible: runtime.visible(), since: this.#since }
     for (const view of this.#views) Object.assign(profile, view.profile)
     if (!this.#isSuspended) this.#port.post({ card: profile, hello }, to)
   }
