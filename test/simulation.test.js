@@ -93,6 +93,12 @@ describe('a group whose members join, navigate, close, crash, hang and wake, and
     await replay('heartbeat', 1, 'calm ask relay hang join wait:0:19')
   })
 
+  it('raises gap in a newcomer that had a push from a socket which it was never told of', () =>
+    replay('locks', 1, 'close calm push cut push'))
+
+  it('does not double the last relay of a crashed leader that a newcomer had heard nothing else from', () =>
+    replay('locks', 1, 'closeTab closeTab wait join crashAtWrite relay', ReliableSimulation))
+
   const wires = { plain: Simulation, reliable: ReliableSimulation }
   for (const [wire, Kind] of Object.entries(wires))
     for (const election of ELECTIONS) {

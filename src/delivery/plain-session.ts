@@ -1,4 +1,4 @@
-import type { AnyOf, Frames, GapReason, Position, Replay } from '../protocol/messages.js'
+import type { AnyOf, Envelope, Frames, GapReason, Position, Replay } from '../protocol/messages.js'
 import type { Frame } from '../wire/codec.js'
 
 export interface PlainSessionListener {
@@ -18,6 +18,8 @@ export class PlainSession {
   readonly #listener: PlainSessionListener
   /** Why this member stopped listening, until it is known whether that has cost it any frames. */
   #break?: GapReason
+  /** The leader whose frames this member has had since its last break. */
+  #source?: string
   #hasAskedForReplay = false
   /** The frames that have come since this member asked. They may hold responses, and so are needed if the replay has none. */
   #ahead: Frame[] = []
@@ -29,6 +31,7 @@ export class PlainSession {
 
   noteBreak(reason: GapReason): void {
     this.#break ??= reason
+    this.#source = undefined
     this.#hasAskedForReplay = false
   }
 
@@ -43,11 +46,20 @@ export class PlainSession {
     if (this.#break === 'navigation') this.readTo = undefined
   }
 
-  /** Returns the update's frames that are new to this member. `isOnline` says that the update reports an open socket. */
-  read({ frames = [], log, replay }: AnyOf<Frames | Replay>, isOnline: boolean): Frame[] {
+  /** Returns the update's frames that are new to this member. */
+  read(update: Partial<Envelope>): Frame[] {
+    const { from = this.#id, status } = update
+    // A newcomer may have had a socket's frames, and then see it end without ever being told that it was open.
+    if (status && this.#source && (from !== this.#source || status === 'offline'))
+      this.noteBreak('reconnected')
+    if (update.frames) this.#source = from
+    return this.#newFrames(update, status === 'online')
+  }
+
+  #newFrames({ frames = [], log, replay }: AnyOf<Frames | Replay>, isOnline: boolean): Frame[] {
     const position = this.readTo
     if (replay?.to === this.#id && replay.session === position?.session) {
-      if (replay.frames) return this.read({ frames: replay.frames, log: replay }, false)
+      if (replay.frames) return this.#newFrames({ frames: replay.frames, log: replay }, false)
       this.#break = 'expired'
       const ahead = [...this.#ahead, ...frames]
       this.#startOver(replay, ahead.length)

@@ -78,7 +78,8 @@ export class Continuity {
     else dispatcher.emitGapOnceOnline('navigation')
   }
 
-  onOnline(): void {
+  /** The member is getting pushes, or would if there were any. */
+  markStarted(): void {
     this.#hasStarted = true
   }
 

@@ -261,7 +261,9 @@ export class Member implements Backend, MemberContext {
     const isForStation = !!this.#identity.url && !local
     const frame = isForStation ? this.#encode(copy, this.session && [RELAY, outbox.nextKey]) : undefined
     const entry = frame && this.#hasRoomFor(frame) ? outbox.append(frame, 0) : undefined
-    this.broadcast(entry ? { ...relays, entries: [entry] } : relays)
+    // A newcomer may get this relay from a leader that crashes before it can answer. It must not resend it in a new session.
+    const place = this.isLeader && this.dispatcher.status === 'online' ? this.session?.position : undefined
+    this.broadcast(entry ? { ...relays, entries: [entry], ...(place && { place }) } : relays)
     if (entry) this.durable?.store(entry)
     else if (frame) this.report(queueFullError(original))
     this.dispatcher.emitPendingChange()

@@ -151,14 +151,15 @@ export class Router {
   }
 
   #dispatch(update: Partial<Envelope>, { status, gap }: Effects): void {
-    const { requests, dispatcher, session, plain } = this.#member
+    const { requests, dispatcher, session, plain, continuity } = this.#member
     const { faults = [], marks, link } = update
 
     requests.settleWithdrawn(update.entries)
     requests.settleWithdrawn(update.stored)
     if (gap) dispatcher.emitGap('session-lost')
     dispatcher.deliverPayload(update)
-    const frames = plain ? plain.read(update, status === 'online') : (update.frames ?? [])
+    const frames = plain ? plain.read(update) : (update.frames ?? [])
+    if (status === 'online' || frames.length) continuity?.markStarted()
     for (const frame of frames) if (!dispatcher.isClosed) readFrame(this.#member, frame)
     for (const fault of faults) dispatcher.emitFault(fault)
 
@@ -172,11 +173,10 @@ export class Router {
 
   /** Returns whether the status has changed. */
   #setStatus(status: Status): boolean {
-    const { dispatcher, plain, continuity } = this.#member
+    const { dispatcher, plain } = this.#member
     const wasOnline = dispatcher.status === 'online'
     if (!dispatcher.setStatus(status)) return false
     if (wasOnline) plain?.noteBreak('reconnected')
-    if (status === 'online') continuity?.onOnline()
     return true
   }
 
