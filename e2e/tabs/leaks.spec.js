@@ -91,7 +91,8 @@ for (const others of [0, 1]) {
     expect([used.timers > 0, used.listeners > 0, used.channels, used.sockets]).toEqual([
       true,
       true,
-      1,
+      // The group's channel, and the member's own.
+      2,
       1 - others,
     ])
 

@@ -56,6 +56,7 @@ for (const kind of ['Worker', 'SharedWorker']) {
 }
 
 test('a leading worker that is told of its page hands over as that enters the cache, and rejoins with gap @chromium', async ({
+  election,
   openTabs,
   visit,
   site,
@@ -77,7 +78,9 @@ test('a leading worker that is told of its page hands over as that enters the ca
     attributes: 'debug',
     before: '<script>window.logged = []; console.info = (...parts) => logged.push(parts)</script>',
   })
-  await until(() => tab.evaluate(async () => (await navigator.locks.query()).pending.length)).toBe(2)
+  // Chromium evicts a cached page when it grants that page a lock, so all must have been requested by now.
+  if (election === 'locks')
+    await until(() => tab.evaluate(async () => (await navigator.locks.query()).pending.length)).toBe(2)
   await owner.goto(site.add('<p>Elsewhere'))
   await leads(tab)
   await owner.evaluate(() => void history.back())
