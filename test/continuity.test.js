@@ -1,5 +1,6 @@
 import { expect } from '@open-wc/testing'
 import { LOG_MS } from '../src/delivery/push-log.ts'
+import { decode } from '../src/wire/codec.ts'
 import { FakeSession } from './support/fake-session.js'
 import { FakeStation } from './support/fake-station.js'
 import { pushesOf } from './support/mishaps.js'
@@ -204,6 +205,18 @@ for (const mode of ['reliable', 'worker'])
         expect([pushesOf(page), page.gaps, page.errors]).to.eql([[0], 0, []])
       })
   })
+
+it('a bookmark that was stored in format 1 is resumed', async () => {
+  start('reliable')
+  const { client } = await open()
+  const [, session, cursor] = decode(world.posts.find(({ frames }) => frames).frames[0])
+  client.close()
+  await push(2)
+  const tab = new FakeSession()
+  const record = `{"group":"h2fszmhqxrnk","page":1767000000000.5,"state":"hidden","position":{"session":"${session}","cursor":${cursor}}}`
+  tab.items.set('station-client:resume:1', `[${record}]`)
+  expect(pushesOf(await open(undefined, { session: tab }))).to.eql([0, 1])
+})
 
 describe('gap under a worker', () => {
   it('comes after an outage, and not at the first socket that follows a failure', async () => {

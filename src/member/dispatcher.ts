@@ -69,6 +69,7 @@ export class Dispatcher {
   readonly #fromMembers: Scheduler
   readonly #deps: DispatcherDeps
   readonly #emitStateChanges: () => void
+  /** Set while `notify` shows a status whose event it will raise itself. */
   #isRaisingLater = false
   /** What the last change that was scheduled will show. */
   #scheduled: { status: Status; leaderId?: string }
@@ -167,7 +168,10 @@ export class Dispatcher {
   }
 
   emitError(error: StationError): void {
-    this.#add(this.fromStation, { kind: 'change', run: () => this.#deps.report(error) })
+    const run = (): void => {
+      if (!this.isClosed) this.#deps.report(error)
+    }
+    this.#add(this.fromStation, { kind: 'change', run })
   }
 
   /** Settles waits, tells the extensions who has left and who leads, and raises the events for whatever has changed. */
