@@ -10,6 +10,12 @@ const CUT = Symbol('cut')
 const isAsyncOrGenerator = (fn) =>
   Boolean(fn.asteriskToken || ts.getCombinedModifierFlags(fn) & ts.ModifierFlags.Async)
 
+/** A cut there would only reject a promise. The functions that such a loop calls are cut as usual. */
+function isInAsyncFunction(node) {
+  const fn = ts.findAncestor(node, ts.isFunctionLike)
+  return !!fn && isAsyncOrGenerator(fn)
+}
+
 /** Rewrites the bundle so that each function, each iteration of a loop and each `catch` first calls the cutter. */
 function instrument(code) {
   const edits = []
@@ -25,7 +31,11 @@ function instrument(code) {
       const [open, close] = ts.isBlock(node) ? ['', ''] : ['return (', ')']
       const end = `${close} } catch (thrown) { cutter.unwind(thrown) } finally { cutter.leave() } }`
       wrap(node, `{ try { cutter.enter(); ${open}`, end, inside)
-    } else if (ts.isIterationStatement(parent, false) && parent.statement === node)
+    } else if (
+      ts.isIterationStatement(parent, false) &&
+      parent.statement === node &&
+      !isInAsyncFunction(node)
+    )
       wrap(node, '{ cutter.checkpoint(); ', ' }', inside)
     else if (ts.isCatchClause(parent) && parent.block === node)
       wrap(node, '{ cutter.rethrowIfCut(); ', ' }', inside)

@@ -17,7 +17,7 @@ const isSameFrame = (a: Frame, b: Frame): boolean =>
 /** As JSON, but it keeps apart the values that JSON would write alike, such as NaN and null. */
 const exactText = (value: unknown): string =>
   JSON.stringify(value, (_, item: unknown) =>
-    typeof item === 'object' ? item : `${typeof item} ${String(item as number)}`,
+    typeof item === 'object' ? item : `${typeof item} ${(item as number | undefined)?.toString()}`,
   )
 
 /**
