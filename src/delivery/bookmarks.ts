@@ -1,5 +1,6 @@
 import type { Tab } from '../platform/tab.js'
 import type { Position } from '../protocol/messages.js'
+import { hashOf } from '../util/hash.js'
 import { isCount, isText, optional, shapeOf } from '../util/validate.js'
 
 /** The number is the version of the format, which docs/continuity.md describes. */
@@ -29,14 +30,6 @@ const isStoredBookmark = shapeOf({
   position: optional(shapeOf({ session: isText, cursor: isCount })),
 })
 
-/** A group's key may hold a token, which must not stay in the tab. This is 64-bit FNV-1a. */
-function hashOf(text: string): string {
-  let hash = 0xcbf29ce484222325n
-  for (let at = 0; at < text.length; at++)
-    hash = BigInt.asUintN(64, (hash ^ BigInt(text.charCodeAt(at))) * 0x100000001b3n)
-  return hash.toString(36)
-}
-
 /** One group's bookmark in the storage of one tab. */
 export class BookmarkStore {
   readonly #tab: Tab
@@ -44,8 +37,10 @@ export class BookmarkStore {
 
   constructor(tab: Tab, groupKey: string) {
     this.#tab = tab
+    // These are not UTF-8 bytes, because every client comes here, and Jest's jsdom has no TextEncoder.
+    const codes = groupKey.split('').map((unit) => unit.charCodeAt(0))
     // A frame shares its page's storage, but comes and goes by itself.
-    this.#group = hashOf(groupKey) + tab.framePath
+    this.#group = hashOf(codes).toString(36) + tab.framePath
   }
 
   /** The bookmark that this page must go on from, if any. It stays stored until `markOpen`, for the page's other members. */

@@ -1,4 +1,5 @@
 import { errorOf, StationError, type Report } from '../../errors.js'
+import { hashOf } from '../../util/hash.js'
 import { runtime } from '../../util/runtime.js'
 import { describeError } from '../../util/text.js'
 import { fieldsOf } from '../checks.js'
@@ -9,17 +10,6 @@ import { deserializeWrite, deserializeWrites } from './serialize.js'
 export const FORMAT_VERSION = 1
 /** How long a spare item counts as recent. It is far longer than one tab's write to storage takes to reach another. */
 export const RECENT_MS = 5000
-
-const FNV_OFFSET_BASIS = 0xcbf29ce484222325n
-const FNV_PRIME = 0x100000001b3n
-
-/** The 64-bit FNV-1a hash, in hex. A group key holds the address and so perhaps a token, which must not be stored. */
-function hashOf(text: string): string {
-  let hash = FNV_OFFSET_BASIS
-  for (const byte of new TextEncoder().encode(text))
-    hash = BigInt.asUintN(64, (hash ^ BigInt(byte)) * FNV_PRIME)
-  return hash.toString(16)
-}
 
 function parseItem(text: string): Partial<{ version: number; cells: unknown }> {
   try {
@@ -50,7 +40,7 @@ export class SavedState {
   #lastFailure?: string
 
   constructor(group: string, name: string, writerId: string, report: Report) {
-    this.#path = `${hashOf(group)}/${name}`
+    this.#path = `${hashOf(new TextEncoder().encode(group)).toString(16)}/${name}`
     this.#name = name
     this.#writerId = writerId
     this.#report = report
