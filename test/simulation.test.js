@@ -99,6 +99,12 @@ describe('a group whose members join, navigate, close, crash, hang and wake, and
   it('does not double the last relay of a crashed leader that a newcomer had heard nothing else from', () =>
     replay('locks', 1, 'closeTab closeTab wait join crashAtWrite relay', ReliableSimulation))
 
+  describe('when the leader leaves after a write, and a follower leaves before it has read of that', () => {
+    const story = 'close wait relay step navigate navigate'
+    it('does not lose the relay on the plain wire', () => replay('locks', 1, story))
+    it('does not double it on the reliable wire', () => replay('locks', 1, story, ReliableSimulation))
+  })
+
   const wires = { plain: Simulation, reliable: ReliableSimulation }
   for (const [wire, Kind] of Object.entries(wires))
     for (const election of ELECTIONS) {

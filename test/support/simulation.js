@@ -1,3 +1,4 @@
+import { decode } from '@msgpack/msgpack'
 import { expect } from '@open-wc/testing'
 import {
   checkReportedLosses,
@@ -29,6 +30,8 @@ export class Simulation {
   #count = 0
   /** For each message that was written, the tabs that could hear the leader say so. */
   #witnesses = new Map()
+  /** For each message that was written, how many posts had been made by then. */
+  #postsAtWrite = new Map()
   /** Whether a member has crashed or been held up, so that a newcomer may never have had a snapshot. */
   #troubled = false
   #debugged = false
@@ -181,6 +184,18 @@ export class Simulation {
     )
   }
 
+  /**
+   * Whether a follower has left, and passed the relay on, before it could read that the relay was written. A newcomer
+   * gets the very same posts when the relay was never written, so it must write the relay or risk losing it.
+   */
+  #wasHandedOverSinceWrite(n) {
+    return this.world.posts
+      .slice(this.#postsAtWrite.get(n))
+      .filter(({ bye, leads }) => bye && !leads)
+      .flatMap(({ entries = [] }) => entries)
+      .some(({ frame }) => typeof frame !== 'number' && decode(frame).n === n)
+  }
+
   #message(tab) {
     return { from: tab.client.id, n: this.#count++ }
   }
@@ -201,7 +216,10 @@ export class Simulation {
     const isUnknownSequel = (relay) =>
       relay.from === from && relay.n > n && this.#witnesses.get(relay.n)?.has(socket.tab) === false
     if (this.#debugged && isRequest(value) && this.#relays.some(isUnknownSequel)) this.#late.add(n)
-    if (this.#troubled && this.#witnesses.get(n)?.has(socket.tab) === false) this.#inDoubt.add(n)
+    const isUnaware = this.#witnesses.get(n)?.has(socket.tab) === false
+    if (isUnaware && (this.#troubled || (!isRequest(value) && this.#wasHandedOverSinceWrite(n))))
+      this.#inDoubt.add(n)
+    this.#postsAtWrite.set(n, this.world.posts.length)
     this.#witnesses.set(n, new Set(this.world.present.filter(({ deaf }) => !deaf)))
     if (socket.tab.leaving && socket !== this.world.socket) this.#inDoubt.add(value.n)
     else if (this.#writers.at(-1) !== index) this.#writers.push(index)
