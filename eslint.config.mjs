@@ -53,6 +53,18 @@ export default defineConfig(
       'no-sequences': ['error', { allowInParentheses: false }],
     },
   },
+  // Old libraries on the host page, such as Prototype and MooTools, replace these with functions that work differently.
+  {
+    files: ['src/**', 'components/**'],
+    ignores: ['src/server/**'],
+    rules: {
+      'no-restricted-properties': [
+        'error',
+        { object: 'Array', property: 'from', message: 'Use a spread, or range().' },
+        { object: 'JSON', property: 'stringify', message: 'Use toJson().' },
+      ],
+    },
+  },
   // The engine and the features run in workers too.
   {
     files: ['src/**'],

@@ -86,13 +86,14 @@ const SLOW_IN_NODE = /bench\.spec|cut-short\.spec|redis/i
 const engineDependent = [
   'tabs/{one-socket,hand-over,hung-leader,workers,durable,continuity}.spec.js',
   'features/frames.spec.js',
-  'state/shared-state.spec.js',
+  'state/{shared-state,update}.spec.js',
   'no-code/*.spec.js',
 ]
 /** Behaviour that differs where there are no Web Locks: the election, and finding out who has gone. */
 const lockDependent = [
   'tabs/{one-socket,hand-over,hung-leader,lead,workers}.spec.js',
   'features/{presence,leader-work}.spec.js',
+  'state/update.spec.js',
 ]
 
 const chaos = { name: 'Chaos', testMatch: 'chaos/*.spec.js', use: chromium }

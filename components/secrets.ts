@@ -14,12 +14,6 @@ const SECRET_WORDS = /* @__PURE__ */ new RegExp(
 )
 /** The types of field in which a user might type a secret. */
 const TEXT_TYPES = /^(text|textarea|tel|number|search)$/
-/** A whole card number, by the first digits and the lengths that the common issuers use. */
-const CARD_NUMBER = /\b(?:(?:4\d|5[1-5]|2[2-7]|6\d|35)\d\d(?:[ -]?\d{4}){3}|3[47](?:[ -]?\d){13})\b/g
-/** An unfinished card number at the end of the text. It goes past the first eight digits, which only name the issuer. */
-const PARTIAL_CARD_NUMBER = /\b(?:4\d|5[1-5]|2[2-7]|6\d|3[457])(?:[ -]?\d){7,13}[ -]?$/
-/** A number that starts with this many digits of a card number, and has no more digits than it, counts as an edit of it. */
-const CARD_PREFIX_LENGTH = 6
 /** A one-time code is often typed into a row of boxes, with one character in each. */
 const CODE_BOXES = { maxLength: 1, minCount: 4, maxCount: 8 }
 /** A card number is often typed into four boxes, with four digits in each. */
@@ -37,7 +31,7 @@ const toWords = (text: string): string =>
 /** The text of a label, without the contents of any `<select>` or `<textarea>` inside it. */
 function labelText(node: Node): string {
   if (node.nodeType === Node.TEXT_NODE) return node.nodeValue ?? ''
-  return /^(SELECT|TEXTAREA)$/.test(node.nodeName) ? '' : Array.from(node.childNodes, labelText).join(' ')
+  return /^(SELECT|TEXTAREA)$/.test(node.nodeName) ? '' : [...node.childNodes].map(labelText).join(' ')
 }
 
 /** The texts that may say what a field is for. */
@@ -84,7 +78,7 @@ const isMasked = (field: Field): boolean =>
  * Whether to guess from a field's label, look and value. Only text fields qualify, because a checkbox or a select holds
  * no secret even if its label is "Pay by credit card". A page turns the guessing off with `data-station-public`.
  */
-const allowsGuessing = (field: Field): boolean =>
+export const allowsGuessing = (field: Field): boolean =>
   TEXT_TYPES.test(field.type) && !field.hasAttribute('data-station-public')
 
 /** Fields that stay secret for good. A password is still a password after a "show" button has changed its `type`. */
@@ -108,35 +102,3 @@ export function isSecret(field: Field): boolean {
   }
   return isInRowOfBoxes(field) || descriptionsOf(field).some((text) => SECRET_WORDS.test(toWords(text)))
 }
-
-/** Whether the last digit is the check digit that the Luhn algorithm gives, as it is in every card number. */
-function passesLuhnCheck(digits: string): boolean {
-  let sum = 0
-  for (const [indexFromEnd, digit] of [...digits].reverse().entries()) {
-    const weighted = Number(digit) * (indexFromEnd % 2 === 1 ? 2 : 1)
-    sum += weighted > 9 ? weighted - 9 : weighted
-  }
-  return sum % 10 === 0
-}
-
-const digitsOf = (text: string): string => text.replace(/\D/g, '')
-/** The last valid card number that was seen in each field. */
-const lastCardNumbers = /* @__PURE__ */ new WeakMap<Field, string>()
-
-/** Whether a field's value has a card number in it, or most of one that the user is correcting. */
-export function hasCardNumber(field: Field): boolean {
-  if (!allowsGuessing(field)) return false
-  const found = field.value.match(CARD_NUMBER)?.map(digitsOf).find(passesLuhnCheck)
-  if (found) {
-    lastCardNumbers.set(field, found)
-    return true
-  }
-  const previous = lastCardNumbers.get(field)
-  if (!previous) return false
-  const digits = digitsOf(field.value)
-  return digits.length <= previous.length && digits.startsWith(previous.slice(0, CARD_PREFIX_LENGTH))
-}
-
-/** Whether a field's value ends in digits that may yet become a card number. */
-export const endsInPartialCardNumber = (field: Field): boolean =>
-  allowsGuessing(field) && PARTIAL_CARD_NUMBER.test(field.value)

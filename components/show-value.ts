@@ -30,17 +30,16 @@ export function textOf(value: unknown, maxLength = Infinity): string {
       return fit(String(item))
     if (ancestors.has(item)) return fit('…')
     const isList = Array.isArray(item) || item instanceof Set
-    const entries: Iterable<[unknown, unknown]> =
-      isList || item instanceof Map ? item.entries() : Object.entries(item)
+    const entries = (isList || item instanceof Map ? item : Object.entries(item)) as Iterable<unknown>
     const parts: string[] = []
     ancestors.add(item)
-    for (const [key, child] of entries) {
+    for (const entry of entries) {
       if (remaining <= 0) {
         parts.push('…')
         break
       }
       remaining--
-      parts.push(isList ? format(child) : `${format(key)}: ${format(child)}`)
+      parts.push(isList ? format(entry) : (entry as unknown[]).map(format).join(': '))
     }
     ancestors.delete(item)
     const contents = parts.join(', ')

@@ -4,6 +4,7 @@ import { errorReporter } from '../src/events.js'
 import { followGroup } from '../src/features/follow-group.js'
 import type { Engine } from '../src/features/follow.js'
 import { AbortScopes } from '../src/util/abort.js'
+import { toJson } from '../src/util/json.js'
 import { runtime } from '../src/util/runtime.js'
 import { toName } from './attributes.js'
 import { ClientFinder } from './controllers/client-finder.js'
@@ -76,7 +77,7 @@ export abstract class StationPart extends StationElement {
   }
 
   #restartIfChanged(station: StationClientElement | undefined): void {
-    const inputs = JSON.stringify(this.inputs())
+    const inputs = toJson(this.inputs())
     if (station === this.#station && inputs === this.#inputs) return
     this.#station = station
     this.#inputs = inputs

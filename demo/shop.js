@@ -2,7 +2,6 @@ import { byId } from './view.js'
 
 const { sharedState } = window.StationClient
 const station = byId('station')
-// Each product has its own key, so that when two tabs add different products at the same moment, both are kept.
 const cart = sharedState(station, 'cart', {}, { persist: true })
 const session = sharedState(station, 'session', { user: null }, { persist: true })
 
@@ -12,8 +11,9 @@ const products = [...document.querySelectorAll('[data-product]')].map((button) =
   button,
 }))
 const money = (amount) => `€${amount.toFixed(2)}`
+// The group runs one update at a time, so every click counts, also when two tabs are clicked at once.
 const change = (name, by) =>
-  cart.set((items) => ({ [name]: Math.max(0, (items[name] ?? 0) + by) || undefined }))
+  cart.update((items) => ({ [name]: Math.max(0, (items[name] ?? 0) + by) || undefined }))
 
 const rows = products.map(({ name, button }) => {
   const row = byId('row').content.firstElementChild.cloneNode(true)
@@ -49,7 +49,7 @@ byId('login').addEventListener('submit', (event) => {
 })
 
 byId('logout').addEventListener('click', () => {
-  session.set({ user: null })
-  cart.delete(...Object.keys(cart.get()))
+  session.clear()
+  cart.clear()
   byId('name').focus()
 })

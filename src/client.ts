@@ -1,10 +1,11 @@
 import { closedError, errorOf, unsentAtCloseError, type Report } from './errors.js'
 import { awaitsPushes, errorReporter, OWNER, type ListenerMethod, type StationEventMap } from './events.js'
 import type { Extension, Remote, RemoteUpdate } from './extensions.js'
-import type { Mechanism } from './group/group.js'
+import { mechanismOn, type Mechanism } from './group/group.js'
 import type { Backend } from './member/backend.js'
 import { Dispatcher } from './member/dispatcher.js'
-import { Member } from './member/member.js'
+import { Member, type MemberDeps } from './member/member.js'
+import { PrerenderBackend } from './member/prerender-backend.js'
 import { RemoteBackend } from './member/remote-backend.js'
 import {
   readOptions,
@@ -20,6 +21,7 @@ import { browserPlatform } from './platform/browser.js'
 import { withBus, type Platform } from './platform/platform.js'
 import { identifyGroup } from './protocol/group-key.js'
 import type { Note, Status, SubscriptionFrames } from './protocol/messages.js'
+import { isPrerendering, whenShown } from './util/prerender.js'
 import { encodeMessage, snapshot } from './wire/frames.js'
 
 export type { Mechanism } from './group/group.js'
@@ -37,6 +39,11 @@ export interface ExtensionPort {
   leader(): string | undefined
   /** The ids of the other members that this one knows of. */
   members(): string[]
+  /**
+   * Calls `callback` once the extensions have had every note that was on its way here. A time limit needs that, since after
+   * a long task its timer may run before the answers are read. An engine of an earlier release lacks it.
+   */
+  catchUp?(callback: () => void): void
   /** Makes another member of this group, which never leads. */
   twin(): StationClient
   /**
@@ -72,7 +79,7 @@ export class StationClient<T = unknown> extends EventTarget {
   readonly #reportSoon: Report = (error) => queueMicrotask(() => this.#report(error))
 
   /**
-   * Joins the group at once. A bad URL or option raises an `error` event, and the client goes on without it.
+   * Joins the group at once or, in a prerendered page, when that is shown. A bad URL or option raises an `error` event, and the client goes on without it.
    * @param url The station's address. Without one, the client only talks to the other members.
    */
   constructor(url?: string | URL | null, options?: StationOptions)
@@ -104,7 +111,7 @@ export class StationClient<T = unknown> extends EventTarget {
       lifetime: this.#lifetime.signal,
       report: this.#report,
     })
-    this.#backend = new Member({
+    const deps: MemberDeps = {
       id: this.id,
       identity,
       platform: bus ? withBus(platform, bus, this.#reportSoon) : platform,
@@ -112,7 +119,8 @@ export class StationClient<T = unknown> extends EventTarget {
       dispatcher: this.#dispatcher,
       clientLifetime: this.#lifetime.signal,
       report: this.#report,
-    })
+    }
+    this.#backend = isPrerendering() ? this.#joinWhenShown(deps) : new Member(deps)
   }
 
   override addEventListener<K extends keyof StationEventMap<T>>(
@@ -272,6 +280,7 @@ export class StationClient<T = unknown> extends EventTarget {
       post: (note, to) => this.#postNote(name, note, to),
       leader: () => this.#backend.leaderId,
       members: () => this.#backend.others,
+      catchUp: (callback) => this.#backend.catchUp(callback),
       twin: this.#makeTwin,
       divert: (remote) => this.#divert(remote),
     }
@@ -285,6 +294,19 @@ export class StationClient<T = unknown> extends EventTarget {
     const before = this.#settings
     this.#settings = readSettings(options, this.#reportSoon)
     if (!this.#dispatcher.isClosed) this.#backend.reconfigure(before)
+  }
+
+  #joinWhenShown(deps: MemberDeps): Backend {
+    const { identity, platform, settings, report } = deps
+    const mechanism = mechanismOn(platform)
+    const waiting = new PrerenderBackend({ hasStation: !!identity.url, mechanism, settings, report })
+    whenShown(this.#lifetime.signal, () => {
+      // A bridge's guest has another backend by now.
+      if (this.#backend !== waiting) return
+      this.#backend = new Member(deps)
+      waiting.release(this.#backend)
+    })
+    return waiting
   }
 
   #copyForMembers(message: unknown): unknown {

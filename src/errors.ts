@@ -35,6 +35,7 @@ export interface ReasonsByCode {
     | 'leader-lost'
     | 'peer-left'
     | 'timeout'
+    | 'deletions-forgotten'
   closed: 'client-closed' | 'unsent' | 'group-changed' | 'stopped' | 'no-client'
   refused: 'station' | 'final-close' | 'leader-only' | 'no-peer' | 'no-method' | 'not-allowed'
   incompatible: 'no-welcome' | 'earlier-release' | 'later-release'

@@ -1,13 +1,39 @@
 import { expect } from '@open-wc/testing'
 import { ANSWER_MS } from '../src/features/initial-sync.ts'
-import { RECENT_MS } from '../src/features/state/saved-state.ts'
+import { KEPT_DELETIONS } from '../src/features/state/registers.ts'
+import { RETRY_MS } from '../src/features/state/storage/saved-state.ts'
 import { sharedState } from '../src/features/state/shared-state.ts'
 import { useWorld } from './support/state-world.js'
+import { range } from './support/world.js'
 
 const KEY = 'station-client/state/8713e8dd38aa2818/test'
 const SPARE_KEY = 'station-client/spare-state/8713e8dd38aa2818/test/900-a'
 /** Users have stored items like this one, under keys like those above. Never change either to suit a new release. */
 const FORMAT_1 = String.raw`{"version":1,"cells":[{"key":"count","clock":900,"by":"a","floor":899,"value":"[7]"},{"key":"text","clock":901,"by":"a","floor":900},{"key":"rich","clock":902,"by":"b","floor":0,"seen":[["a",800]],"value":"[{\"when\":1,\"map\":2,\"big\":5,\"none\":-1},[\"Date\",\"1970-01-01T00:00:00.005Z\"],[\"Map\",3,4],\"a\",1,[\"BigInt\",\"9\"]]"}]}`
+const PREFIX = 'station-client/state-2/8713e8dd38aa2818/test/'
+/** The same state in format 2. Never change this either. */
+const FORMAT_2 = {
+  [`${PREFIX}0`]: '{"history":[900,0],"cleared":0}',
+  [`${PREFIX}0/900-a/count`]: '{"floor":899,"value":"[7]"}',
+  [`${PREFIX}0/901-a/text`]: '{"floor":900}',
+  [`${PREFIX}0/902-b/rich`]: String.raw`{"floor":0,"seen":[["a",800]],"value":"[{\"when\":1,\"map\":2,\"big\":5,\"none\":-1},[\"Date\",\"1970-01-01T00:00:00.005Z\"],[\"Map\",3,4],\"a\",1,[\"BigInt\",\"9\"]]"}`,
+}
+const STATE = { count: 7, rich: { when: new Date(5), map: new Map([['a', 1]]), big: 9n, none: undefined } }
+
+const allStored = () => Object.entries(localStorage).join()
+
+/** Fills the storage, but for about `room` characters. */
+function fillStorage(room = 0) {
+  localStorage.setItem('room', 'x'.repeat(room))
+  for (let size = 2 ** 22, n = 0; size >= 1; n++) {
+    try {
+      localStorage.setItem(n, 'x'.repeat(size))
+    } catch {
+      size /= 2
+    }
+  }
+  localStorage.removeItem('room')
+}
 
 describe('persist', () => {
   let world
@@ -30,16 +56,47 @@ describe('persist', () => {
     return tab
   }
 
-  it('loads all of a format 1 item before the first get()', async () => {
+  it('loads all of a format 1 item before the first get(), and moves it to format 2', async () => {
     localStorage.setItem(KEY, FORMAT_1)
     const { firstState, errors } = await open()
-    const rich = { when: new Date(5), map: new Map([['a', 1]]), big: 9n, none: undefined }
-    expect([firstState, errors, localStorage.getItem(KEY)]).to.eql([{ count: 7, rich }, [], FORMAT_1])
+    expect([firstState, errors, { ...localStorage }]).to.eql([STATE, [], FORMAT_2])
+  })
+
+  it('loads all of format 2 before the first get(), and leaves it as it is', async () => {
+    Object.assign(localStorage, FORMAT_2)
+    const { firstState, errors } = await open()
+    expect([firstState, errors, { ...localStorage }]).to.eql([STATE, [], FORMAT_2])
+  })
+
+  it('keeps format 1 if there is no room to move it, and still deletes from it', async () => {
+    localStorage.setItem(KEY, FORMAT_1)
+    fillStorage(100)
+    const { firstState, errors } = await writeAndClose({ rich: undefined })
+    expect([firstState, errors]).to.eql([STATE, []])
+    expect(allStored()).not.to.include('BigInt')
+    expect((await open()).firstState).to.eql({ count: 7 })
+  })
+
+  it('opens a format 1 item whose deletions have filled the storage', async () => {
+    const deletions = range(30_000).map((n) => ({
+      key: `row ${n}`,
+      clock: 1000 + n,
+      by: 'a',
+      floor: 999 + n,
+    }))
+    localStorage.setItem(
+      KEY,
+      JSON.stringify({ version: 1, cells: [...JSON.parse(FORMAT_1).cells, ...deletions] }),
+    )
+    fillStorage()
+    const { firstState, errors } = await writeAndClose({ count: 8 })
+    expect([firstState, errors, localStorage.getItem(KEY)]).to.eql([STATE, [], null])
+    expect((await open()).firstState).to.eql({ ...STATE, count: 8 })
   })
 
   it('keeps writes and deletions, and neither defaults nor omitted keys', async () => {
     await writeAndClose({ added: new Set([1]), text: undefined, token: 'secret' }, { omit: ['token'] })
-    expect(localStorage.getItem(KEY)).to.include('"version":1').and.not.include('secret')
+    expect(allStored()).not.to.match(/secret|count/)
     expect((await open({}, { count: 'new default', text: '' })).firstState).to.eql({
       count: 'new default',
       added: new Set([1]),
@@ -60,38 +117,135 @@ describe('persist', () => {
     expect((await writeAndClose({})).firstState).to.eql({ count: 0, text: 'default' })
     localStorage.setItem(SPARE_KEY, FORMAT_1)
     const { firstState, errors } = await open()
-    expect([firstState.count, errors, localStorage.getItem(KEY)]).to.eql([7, [], FORMAT_1])
+    expect([firstState.count, errors, localStorage.getItem(SPARE_KEY)]).to.eql([7, [], null])
   })
 
-  it('recovers a write that another tab overwrote in the main item, however much later it is loaded', async () => {
-    await writeAndClose({ mine: 1 })
+  it('merges what a tab of an earlier release saves later, except the keys that have been deleted', async () => {
+    await writeAndClose({ mine: 1, gone: 1 })
+    await writeAndClose({ count: undefined })
     localStorage.setItem(KEY, FORMAT_1)
-    await world.advance(2 * RECENT_MS)
-    expect((await writeAndClose({})).firstState).to.include({ mine: 1, count: 7 })
-    expect((await open()).firstState).to.include({ mine: 1, count: 7 })
-    expect(Object.keys(localStorage)).to.eql([KEY])
+    expect((await open()).firstState).to.eql({ mine: 1, gone: 1, rich: STATE.rich })
+    expect(allStored()).not.to.include('[7]')
   })
 
-  it('leaves no deleted or replaced value in a spare item', async () => {
+  it('leaves no deleted or replaced value in storage', async () => {
     await writeAndClose({ token: 'secret', text: 'draft', count: 1 })
     await writeAndClose({ token: undefined, text: 'final' })
-    expect(Object.values(localStorage).join()).not.to.match(/secret|draft/)
-    localStorage.removeItem(KEY)
+    expect(allStored()).not.to.match(/secret|draft/)
     expect((await open()).firstState).to.eql({ count: 1, text: 'final' })
   })
 
-  it('saves without an error when there is room only for the main item', async () => {
-    const value = 'x'.repeat(100_000)
-    // Fill the storage, and then free enough room for one copy of the value but not for two.
-    localStorage.setItem('room', value + value.slice(50_000))
-    try {
-      for (let n = 0; ; n++) localStorage.setItem(n, value.slice(90_000))
-    } catch {
-      localStorage.removeItem('room')
+  it('keeps both of two concurrent writes for merge, though their tabs close before they hear each other', async () => {
+    const options = { merge: (older, newer) => older + newer }
+    const tabs = [await open(options), await open(options)]
+    tabs.forEach((tab, index) => {
+      tab.state.set({ text: 'ab'[index] })
+      tab.crash()
+    })
+    expect((await open(options)).firstState.text).to.equal('ab')
+  })
+
+  it('keeps apart the keys and states whose names have slashes and other signs', async () => {
+    const keys = { 'a/b': 1, '%2F': 2, '': 3, 'line\nbreak': 4 }
+    const { client } = await writeAndClose(keys)
+    const nested = sharedState(world.open().client, 'test/0', {}, { persist: true })
+    await world.advance(ANSWER_MS)
+    nested.set({ other: 1 })
+    expect([client.status, (await open({}, {})).firstState]).to.eql(['closed', keys])
+  })
+
+  it('replaces a value when there is room for only one of the two', async () => {
+    await writeAndClose({ text: 'a'.repeat(100_000) })
+    fillStorage(1000)
+    const { errors } = await writeAndClose({ text: 'b'.repeat(100_000) })
+    expect([errors, (await open()).firstState.text[0]]).to.eql([[], 'b'])
+  })
+
+  it('saves and deletes the other keys beside one that is too large, and keeps its last saved value', async () => {
+    const [tab, other] = [await open(), await open()]
+    tab.state.set({ token: 'secret', text: 'small' })
+    tab.state.set({ text: 'x'.repeat(6e6), count: 1 })
+    tab.state.delete('token')
+    await world.settle()
+    expect([tab.errors, other.errors, other.state.get().text.length]).to.eql([['storage'], [], 6e6])
+    expect(tab.lastError.message).to.include('The key "text"')
+    for (const { client } of [tab, other]) client.close()
+    expect((await open()).firstState).to.eql({ count: 1, text: 'small' })
+  })
+
+  it('deletes a value from a storage that is full', async () => {
+    await writeAndClose({ token: 1 })
+    fillStorage()
+    await writeAndClose({ token: undefined })
+    expect((await open()).firstState).not.to.have.property('token')
+  })
+
+  it('saves a key that had no room once there is some', async () => {
+    const tab = await open()
+    fillStorage()
+    tab.state.set({ text: 'late' })
+    localStorage.removeItem(0)
+    localStorage.removeItem(1)
+    await world.advance(RETRY_MS)
+    tab.state.set({ count: 1 })
+    tab.client.close()
+    expect((await open()).firstState).to.eql({ count: 1, text: 'late' })
+  })
+
+  it('does not save again what has been erased, whichever tab writes or opens', async () => {
+    const [first, second] = [await open(), await open()]
+    first.state.set({ token: 'secret' })
+    localStorage.clear()
+    await world.settle()
+    second.state.set({ count: 1 })
+    const third = await open()
+    expect(allStored()).not.to.include('secret')
+    for (const { client } of [first, second, third]) client.close()
+    expect((await open()).firstState).to.eql({ count: 1, text: 'default' })
+  })
+
+  it('has a page that comes back drop what was cleared while it was away', async () => {
+    const cached = await open()
+    cached.state.set({ text: 'ann' })
+    await world.settle()
+    cached.raise('freeze')
+    const next = await open()
+    next.state.clear()
+    next.client.close()
+    await world.settle()
+    cached.raise('resume')
+    await world.advance(ANSWER_MS)
+    expect([cached.state.get(), allStored()]).to.eql([{ count: 0, text: 'default' }, ''])
+  })
+
+  it('forgets old deletions, except those of starting values, and no page that was away brings a key back', async () => {
+    const [tab, withCopy, unsaved] = [await open(), await open(), await open({ persist: false })]
+    tab.state.set({ old: 1, kept: 1, text: undefined })
+    await world.settle()
+    for (const away of [withCopy, unsaved]) away.raise('freeze')
+    tab.state.delete('old')
+    for (const n of range(5 * KEPT_DELETIONS)) {
+      tab.state.set({ [n]: n })
+      tab.state.delete(`${n}`)
     }
-    const { errors } = await writeAndClose({ text: value })
-    const saved = Object.keys(localStorage).filter((key) => key.startsWith('station-client'))
-    expect([errors, saved, (await open()).firstState.text === value]).to.eql([[], [KEY], true])
+    expect(localStorage.length).to.be.below(2 * KEPT_DELETIONS + 5)
+    unsaved.raise('resume')
+    await world.advance(ANSWER_MS)
+    for (const { client } of [tab, unsaved]) client.close()
+    withCopy.raise('resume')
+    await world.advance(ANSWER_MS)
+    const states = [tab, unsaved, withCopy, await open()].map(({ state }) => state.get())
+    expect(states).to.eql(Array(4).fill({ count: 0, kept: 1 }))
+  })
+
+  it('reports a damaged item of format 2, backs it up, and uses the rest', async () => {
+    Object.assign(localStorage, FORMAT_2, { [`${PREFIX}0/902-b/rich`]: '{"floor":0,"val' })
+    const { firstState, errors, lastError } = await open()
+    expect([firstState, errors, localStorage.getItem(lastError.data.key)]).to.eql([
+      { count: 7 },
+      ['storage'],
+      '{"floor":0,"val',
+    ])
   })
 
   it('reports a damaged spare item, and backs it up', async () => {
@@ -120,12 +274,13 @@ describe('persist', () => {
       expect([next.firstState, next.errors]).to.eql([{ count, text: 'new' }, []])
     })
 
-  it("leaves a later release's item alone", async () => {
-    const later = '{"version":2,"what":"next"}'
-    localStorage.setItem(KEY, later)
-    const { errors } = await writeAndClose({ count: 1 })
-    expect([errors, localStorage.getItem(KEY), localStorage.length]).to.eql([['incompatible'], later, 1])
-  })
+  for (const key of [KEY, `${PREFIX.replace('state-2', 'state-3')}what`])
+    it(`leaves a later release's item alone (${key})`, async () => {
+      const later = '{"version":3,"what":"next"}'
+      localStorage.setItem(key, later)
+      const { errors } = await writeAndClose({ count: 1 })
+      expect([errors, { ...localStorage }]).to.eql([['incompatible'], { [key]: later }])
+    })
 
   it('reports full storage once, goes on sharing, and keeps a damaged item that it cannot back up', async () => {
     localStorage.setItem(KEY, 'damaged')

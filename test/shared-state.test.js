@@ -1,6 +1,7 @@
 import { expect } from '@open-wc/testing'
 import fc from 'fast-check'
 import { ALONE_MS, ANSWER_MS } from '../src/features/initial-sync.ts'
+import { KEPT_DELETIONS } from '../src/features/state/registers.ts'
 import { sharedState } from '../src/features/state/shared-state.ts'
 import { useWorld } from './support/state-world.js'
 import { ELECTIONS, range, track } from './support/world.js'
@@ -99,7 +100,7 @@ describe('sharedState', () => {
     expect(statesOf(tabs)).to.eql(Array(2).fill({ count: 1, text: 'two' }))
   })
 
-  it('usesMerge only concurrent writes', async () => {
+  it('merges only concurrent writes', async () => {
     const tabs = await openReady(2, { merge: union }, { tags: [] })
     tabs[0].state.set({ tags: ['a'] })
     tabs[1].state.set({ tags: ['b'] })
@@ -187,16 +188,135 @@ describe('sharedState', () => {
     expect([Object.keys(second.state.get()).length, first.errors]).to.eql([9, []])
   })
 
+  it('has one member send a newcomer the state, and none if the newcomer has loaded it', async () => {
+    const tabs = await openReady(5, { persist: true })
+    tabs[2].state.set({ text: 'the value' })
+    await world.settle()
+    const copiesSentTo = async (options) => {
+      world.posts.length = 0
+      const [newcomer] = await openReady(1, options)
+      expect(newcomer.state.get().text).to.equal('the value')
+      return JSON.stringify(world.posts).split('the value').length - 1
+    }
+    expect([await copiesSentTo({}), await copiesSentTo({ persist: true })]).to.eql([1, 0])
+  })
+
+  for (const mishap of ['hang', 'crash'])
+    it(`turns to the next member after a ${mishap} of the one that was to send the state`, async () => {
+      const tabs = await openReady(3)
+      tabs[0].state.set({ count: 5 })
+      await world.settle()
+      const newcomer = open()
+      newcomer.state.set(({ count }) => ({ count: count + 1 }))
+      const findPull = () => world.posts.flatMap(({ notes = [] }) => notes).find(([, note]) => note.pull)
+      world.posts.length = 0
+      while (!findPull()) await world.step(tabs.length)
+      tabs.find(({ client }) => client.id === findPull()[2])[mishap]()
+      await world.advance(2 * ANSWER_MS)
+      expect(newcomer.state.get().count).to.equal(6)
+    })
+
+  it('refuses an object whose value is all in private fields', async () => {
+    class Money {
+      #cents = 5
+      get cents() {
+        return this.#cents
+      }
+    }
+    const [{ state }] = await openReady(1)
+    expect(() => state.set({ order: { price: new Money() } })).to.throw(/^bad-message: order/)
+  })
+
+  describe('clear', () => {
+    it('goes back to initial in every member and on other devices, and leaves no value in storage', async () => {
+      const options = { persist: true, station: true, omit: ['own'] }
+      const [first, second] = await openReady(2, options, undefined, { group: 'home' })
+      const [phone] = await openReady(1, options, undefined, { group: 'phone' })
+      first.state.set({ count: 1, user: 'ann', text: undefined, own: 1 })
+      await world.settle()
+      second.state.clear()
+      await world.settle()
+      expect(statesOf([first, second, phone])).to.eql(Array(3).fill({ count: 0, text: '' }))
+      expect(Object.entries(localStorage).join()).not.to.match(/ann|user|count/)
+      phone.state.set({ count: 2 })
+      await world.settle()
+      expect(first.state.get()).to.eql({ count: 2, text: '' })
+    })
+
+    it('leaves nothing in storage, even from a page that does not save', async () => {
+      const [saver] = await openReady(1, { persist: true })
+      saver.state.set({ count: 1 })
+      saver.client.close()
+      open().state.clear()
+      expect(localStorage.length).to.equal(0)
+    })
+
+    it('reaches a device that was offline, though the device that cleared has reloaded', async () => {
+      const options = { persist: true, station: true }
+      const [home] = await openReady(1, options, undefined, { group: 'home' })
+      const [phone] = await openReady(1, options, undefined, { group: 'phone' })
+      home.state.set({ text: 'ann' })
+      await world.settle()
+      phone.client.close()
+      home.state.clear()
+      home.client.close()
+      const devices = [
+        open(options, undefined, { group: 'home' }),
+        open(options, undefined, { group: 'phone' }),
+      ]
+      await world.advance(2 * ANSWER_MS)
+      expect(statesOf(devices)).to.eql(Array(2).fill({ count: 0, text: '' }))
+    })
+
+    it('covers all that the group has when it is called before catching up, and keeps what is set after it', async () => {
+      const [first] = await openReady(1)
+      // A burst of writes takes the clock ahead of the time.
+      for (const count of range(50)) first.state.set({ count })
+      const second = open()
+      second.state.clear()
+      second.state.set({ text: 'after' })
+      await world.settle()
+      expect(statesOf([first, second])).to.eql(Array(2).fill({ count: 0, text: 'after' }))
+    })
+
+    it('is refused to a follower with leaderOnly', async () => {
+      const [leader, follower] = await openReady(2, { leaderOnly: true })
+      leader.state.set({ count: 1 })
+      follower.state.clear()
+      await world.settle()
+      expect([follower.state.get().count, follower.errors]).to.eql([1, ['refused']])
+    })
+  })
+
   it('ignores notes of any shape, from a member or the station', async () => {
     const [tab] = await openReady(1, { station: true })
     const port = world.open().client.extend('state:test', {})
-    const note = fc.record({
-      cells: fc.oneof(fc.jsonValue(), fc.array(fc.jsonValue())),
-      ask: fc.boolean(),
-      sent: fc.jsonValue(),
-    })
+    const note = fc.record(
+      {
+        cells: fc.oneof(fc.jsonValue(), fc.array(fc.jsonValue())),
+        ask: fc.boolean(),
+        ...Object.fromEntries(
+          [
+            'sent',
+            'summary',
+            'seeks',
+            'pull',
+            'answer',
+            'wants',
+            'stale',
+            'history',
+            'want',
+            'grant',
+            'version',
+            'body',
+          ].map((name) => [name, fc.jsonValue()]),
+        ),
+      },
+      { requiredKeys: [] },
+    )
     for (const sample of fc.sample(fc.oneof(fc.jsonValue(), note), { seed: 1, numRuns: 100 })) {
       port.post(sample)
+      port.post(sample, tab.client.id)
       world.socket.push({ 'station-client-note': ['state:test', sample] })
     }
     await world.advance(ANSWER_MS)
@@ -228,6 +348,26 @@ describe('sharedState', () => {
       world.station = 'open'
       await world.advance(5000)
       expect(statesOf(tabs)).to.eql(Array(2).fill({ count: 1, text: 'two' }))
+    })
+
+    it('keeps, and reports, the keys of a device that was away for longer than deletions are remembered', async () => {
+      const [[home], [phone]] = [await openDevice('home'), await openDevice('phone')]
+      home.state.set({ old: 1 })
+      await world.settle()
+      phone.raise('freeze')
+      home.state.delete('old')
+      for (const batch of range(2)) {
+        const keys = range(KEPT_DELETIONS).map((n) => `${batch}/${n}`)
+        home.state.set(Object.fromEntries(keys.map((key) => [key, 1])))
+        home.state.delete(...keys)
+      }
+      home.state.set({ last: 1 })
+      home.state.delete('last')
+      await world.settle()
+      phone.raise('resume')
+      await world.advance(2 * ANSWER_MS)
+      expect([home.lastError.reason, home.lastError.data]).to.eql(['deletions-forgotten', { old: 1 }])
+      expect(home.state.get()).to.eql(phone.state.get())
     })
 
     it('is the only option that lets in notes from the room, which other features and states do not get', async () => {

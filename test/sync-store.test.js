@@ -116,7 +116,9 @@ describe('syncStore', () => {
 })
 
 describe('reconciling', () => {
-  const reconcile = (local, data, inPlace) => withData({ local }, new Map([['local', data]]), inPlace).local
+  const mutateAll = () => ({ match: (_, object) => ({ object, isMutable: true }) })
+  const reconcile = (local, data, inPlace) =>
+    withData({ local }, new Map([['local', data]]), inPlace ? mutateAll : undefined).local
 
   it('gives exactly the incoming data, whatever was there before', () => {
     const value = fc.anything({

@@ -1,17 +1,48 @@
 // Turns a form's fields into the message that `<station-form>` sends.
 import { errorOf } from '../../src/errors.js'
-import { hasCardNumber, isSecret } from '../secrets.js'
+import { hexHashOf } from '../../src/util/hash.js'
+import { toJson } from '../../src/util/json.js'
+import { hasCardNumber, withoutCardNumbers } from '../card-numbers.js'
+import { allowsGuessing, isSecret } from '../secrets.js'
+
+export type FormValues = Record<string, string | string[]>
+
+/** What tells one submission from another in every tab. It says nothing of any secret, since it is shared and saved. */
+export interface Fingerprint {
+  /** Of all the values, and of the page's address with the visible ones. A hidden token differs from tab to tab. */
+  hashes: [all: string, visible: string]
+  hasSecret: boolean
+}
 
 // The getter comes from the prototype, because a field named `elements` hides the form's own property.
 const fieldsIn = (form: HTMLFormElement): HTMLInputElement[] => [
   ...(Reflect.get(HTMLFormElement.prototype, 'elements', form) as Iterable<HTMLInputElement>),
 ]
 
+const holdsSecret = (field: HTMLInputElement): boolean =>
+  !!field.name && !!field.value && (isSecret(field) || (allowsGuessing(field) && hasCardNumber(field.value)))
+
+export function fingerprintOf(form: HTMLFormElement, values: FormValues): Fingerprint {
+  const fields = fieldsIn(form)
+  const namesOf = (some: HTMLInputElement[]): Set<string> => new Set(some.map(({ name }) => name))
+  const secretNames = namesOf(fields.filter(isSecret))
+  const hiddenNames = namesOf(fields.filter(({ type, hidden }) => type === 'hidden' || hidden))
+  const typedNames = namesOf(fields.filter(allowsGuessing))
+  const asShared = (name: string, text: string): string =>
+    typedNames.has(name) ? (withoutCardNumbers(text) ?? '') : text
+  const all = Object.entries(values)
+    .filter(([name]) => !secretNames.has(name))
+    .map(([name, value]) => [name, ...[value].flat().map((text) => asShared(name, text))])
+  const visible = all.filter(([name = '']) => !hiddenNames.has(name))
+  return {
+    hashes: [hexHashOf(toJson(all)), hexHashOf(toJson([location.pathname + location.search, visible]))],
+    hasSecret: fields.some(holdsSecret),
+  }
+}
+
 /** Throws `bad-message` if a form has a secret filled in, since a relay may reach everyone in the room. */
 export function refuseSecrets(form: HTMLFormElement): void {
-  const secret = fieldsIn(form).find(
-    (field) => field.name && field.value && (isSecret(field) || hasCardNumber(field)),
-  )
+  const secret = fieldsIn(form).find(holdsSecret)
   if (secret)
     throw errorOf(
       'bad-message',
@@ -24,10 +55,7 @@ export function refuseSecrets(form: HTMLFormElement): void {
  * What a form would submit, as an object. A name that can have several values always gives a list, even if only one
  * box is ticked, so that the message keeps its shape. Throws `bad-message` if a file has been chosen.
  */
-export function formValues(
-  form: HTMLFormElement,
-  submitter: HTMLElement | null,
-): Record<string, string | string[]> {
+export function formValues(form: HTMLFormElement, submitter: HTMLElement | null): FormValues {
   const fields = fieldsIn(form)
   const isList = (name: string): boolean => {
     const named = fields.filter((field) => field.name === name && !/^(radio|submit)$/.test(field.type))

@@ -4,6 +4,7 @@ import { callListener } from '../../src/features/call-listener.js'
 import { checkOptions } from '../../src/features/checks.js'
 import type { Engine } from '../../src/features/follow.js'
 import { AbortScopes, childOf } from '../../src/util/abort.js'
+import { toJson } from '../../src/util/json.js'
 import { runtime } from '../../src/util/runtime.js'
 import { cleanUrl } from '../../src/util/text.js'
 import { duration, type Rule } from '../../src/util/validate.js'
@@ -11,35 +12,52 @@ import { toFlag, toKeyword, toName, toNumber } from '../attributes.js'
 import { createElement } from '../dom.js'
 import { StationAnswerEvent } from '../events.js'
 import { textOf, valueAt } from '../show-value.js'
+import type { StationClientElement } from '../station-client-element.js'
 import type { EventHandler } from '../station-element.js'
 import { StationPart } from '../station-part.js'
-import { formValues, refuseSecrets } from './form-values.js'
+import { followSyncedArea, type SyncedArea } from '../sync/synced-areas.js'
+import { fingerprintOf, formValues, refuseSecrets, type Fingerprint, type FormValues } from './form-values.js'
+import { failureOf, STATUS_TEXTS, type FormState, type Outcome } from './outcome.js'
 import { relayForm } from './relay-form.js'
+import { SharedSubmission } from './shared-submission.js'
 import { onSubmit, onSubmitWithoutForm } from './submissions.js'
 
-export type FormState = 'idle' | 'pending' | 'answer' | 'sent' | 'queued' | 'offline' | 'error'
+export type { FormState }
+
+/** One submission, from the form's `submit` event on. */
+interface Submission {
+  values: FormValues
+  json: string
+  /** Set if the form's fields are synced. */
+  fingerprint?: Fingerprint
+  signal: AbortSignal
+  onSuccess: () => void
+}
 
 /** Starts a submission's time limit, and calls `onTimeout` if the submission is still unfinished when that runs out. */
 type StartTimer = (onTimeout: () => void) => void
+
+/** What the sending of a submission works with. `advance` shows an outcome, here and in the tabs that share the form. */
+interface Progress {
+  signal: AbortSignal
+  startTimer: StartTimer
+  advance: (outcome: Outcome) => void
+}
 
 const DEFAULT_TIMEOUT_MS = 10_000
 /** An equal submission within this time is the second half of a double click. */
 const DOUBLE_CLICK_MS = 500
 
-/** What the status line says in each state, unless the page fills the slot of that name. */
-const STATUS_TEXTS: Record<FormState, string> = {
-  idle: '',
-  pending: 'Sending…',
-  answer: '',
-  sent: 'Sent.',
-  queued: 'There is no connection. This will be sent when it is back, if a tab of this site stays open.',
-  offline: 'There is no connection, so nothing was sent. Try again later.',
-  error: '',
-}
+const REPEAT_TEXT = ' This was submitted already.'
+const REPEAT_IN_DOUBT_TEXT = ' To send it again, type in any field first.'
 
 const modeRule: Rule = [(value) => value === 'request' || value === 'relay', '"request" or "relay"']
 const timeoutError = (): StationError =>
   errorOf('interrupted', 'timeout', 'No answer came in time. The form may have arrived all the same.')
+
+/** A socket can look open for minutes after the network has gone. What is written to it then may arrive late, or never. */
+const isCutOff = ({ status }: Engine): boolean =>
+  !navigator.onLine && (status === 'online' || status === 'connecting')
 
 /**
  * Sends the form inside it to the station, and shows the progress and the result in a status line.
@@ -114,14 +132,19 @@ export class StationFormElement extends StationPart {
   /** Each scope is one submission. */
   readonly #submissions = new AbortScopes()
   readonly #status = createElement('div', { part: 'status idle', role: 'status' })
-  readonly #repeatNotice = createElement('slot', { name: 'again' }, ' This was submitted already.')
+  readonly #repeatNotice = createElement('slot', { name: 'again' })
+  /** Each scope is one `<station-sync>` that has shared the form's fields. */
+  readonly #syncs = new AbortScopes()
+  #shared?: SharedSubmission
 
   constructor() {
     super()
     // These listen even while there is no client. Otherwise the browser would submit the form itself and leave the page.
     onSubmit(this, (event) => this.#submit(event))
     onSubmitWithoutForm(this, (error) => this.#fail(error))
-    this.addEventListener('reset', () => this.#forgetLastSubmission(), true)
+    this.addEventListener('reset', (event) => this.#onReset(event), true)
+    // The events that <station-sync> raises for another tab's edits are not trusted ones.
+    this.addEventListener('input', ({ isTrusted }) => isTrusted && this.#shared?.onUserEdit(), true)
   }
 
   /** The state of the last submission. It is reflected to the attribute, and setting either does nothing. */
@@ -156,14 +179,31 @@ export class StationFormElement extends StationPart {
   }
 
   /** @ignore */
-  protected override use(signal: AbortSignal): void {
+  protected override use(signal: AbortSignal, station: StationClientElement): void {
     // A new group may mean a new user, who must not see the previous user's answer. A submission that is still on its
     // way is left alone, because it will end in an error that the status line should show.
     this.followGroup(signal, (_engine, _groupSignal, hasGroupChanged) => {
       if (!hasGroupChanged || this.#state === 'pending' || this.#state === 'queued') return
       this.#forgetLastSubmission()
-      this.#show('idle')
+      this.#show({ state: 'idle' })
     })
+    signal.addEventListener('abort', () => this.#share(station, undefined))
+    followSyncedArea(this, signal, (area) => this.#share(station, area))
+  }
+
+  #share(station: StationClientElement, area: SyncedArea | undefined): void {
+    const signal = this.#syncs.next()
+    // Another page's submission would otherwise stay pending here for ever.
+    if (this.#shared && !this.#lastSubmission && this.#state === 'pending') this.#show({ state: 'idle' })
+    this.#shared = undefined
+    if (!area) return
+    const place = Math.max(0, [...area.root.querySelectorAll(this.localName)].indexOf(this))
+    const onChange = (outcome: Outcome): void => {
+      this.#forgetLastSubmission()
+      this.#show(outcome)
+    }
+    const key = `#submission/${place}/${this.topic ?? ''}`
+    this.#shared = new SharedSubmission({ station, view: area.view, key, signal, onChange })
   }
 
   #submit(event: SubmitEvent): void {
@@ -174,87 +214,103 @@ export class StationFormElement extends StationPart {
     try {
       const form = event.target as HTMLFormElement
       const currentJson = (): string =>
-        JSON.stringify(formValues(form, event.submitter?.isConnected ? event.submitter : null))
+        toJson(formValues(form, event.submitter?.isConnected ? event.submitter : null))
       const values = formValues(form, event.submitter)
-      const json = JSON.stringify(values)
+      const json = toJson(values)
       if (this.mode === 'relay') refuseSecrets(form)
-      if (json === this.#lastSubmission?.json) {
-        if (runtime.elapsed() - this.#lastSubmission.time <= DOUBLE_CLICK_MS) return
-        if (!this.repeat) {
-          this.#status.append(this.#repeatNotice)
-          return
-        }
-      }
-      const resetIfUnchanged = (): void => {
+      const fingerprint = this.#shared && fingerprintOf(form, values)
+      if (this.#refusesAsRepeat(json, fingerprint)) return
+      const onSuccess = (): void => {
         if (!this.resetAfter || currentJson() !== json) return
         // The method comes from the prototype, because a field named `reset` hides the form's own.
         HTMLFormElement.prototype.reset.call(form)
         // The empty form counts as sent. Otherwise the second half of a double click would send it.
         this.#lastSubmission = { json: currentJson(), time: runtime.elapsed() }
       }
-      void this.#send(values, json, this.#submissions.next(), resetIfUnchanged)
+      void this.#send({ values, json, fingerprint, signal: this.#submissions.next(), onSuccess })
     } catch (error) {
       this.#fail(error as StationError)
     }
   }
 
-  async #send(values: unknown, json: string, signal: AbortSignal, onSuccess: () => void): Promise<void> {
+  #refusesAsRepeat(json: string, fingerprint: Fingerprint | undefined): boolean {
+    const mayRepeat = !!this.repeat
+    const last = json === this.#lastSubmission?.json ? this.#lastSubmission : undefined
+    if (last && runtime.elapsed() - last.time <= DOUBLE_CLICK_MS) return true
+    if (last && !mayRepeat) this.#showRepeat()
+    else if (fingerprint && this.#shared?.refuses(fingerprint, { mayRepeat }))
+      this.#showRepeat(this.#shared.outcome)
+    else return false
+    return true
+  }
+
+  async #send({ values, json, fingerprint, signal, onSuccess }: Submission): Promise<void> {
     const engine = this.station?.client
     // A client whose `url` is invalid runs as `local`, with no station. Its relays must not be shown as sent.
     const hasInvalidUrl = engine?.status === 'local' && !!cleanUrl(this.station?.url)
-    if (!engine || engine.status === 'closed' || hasInvalidUrl) {
-      this.#show('offline')
-      return
-    }
+    if (!engine || engine.status === 'closed' || hasInvalidUrl) return this.#show({ state: 'offline' })
     const timer = childOf(signal)
-    this.#lastSubmission = { json, time: runtime.elapsed() }
-    this.#show('pending')
+    const shared = this.#shared
+    this.#show({ state: 'pending' })
+    const advance = (outcome: Outcome): void => {
+      shared?.publish(outcome)
+      this.#show(outcome)
+    }
     try {
       const given = { mode: this.mode, timeoutMs: this.timeoutMs }
       const { mode, timeoutMs = DEFAULT_TIMEOUT_MS } = checkOptions(given, {
         mode: modeRule,
         timeoutMs: duration,
       })
+      const mayRepeat = !!this.repeat
+      if (shared && fingerprint && !(await shared.claim(fingerprint, { mayRepeat, timeoutMs })))
+        return this.#showRepeat(shared.outcome)
+      // Another page's outcome may have been shown while this one waited for its turn.
+      if (shared) this.#show({ state: 'pending' })
+      this.#lastSubmission = { json, time: runtime.elapsed() }
       const startTimer: StartTimer = (onTimeout) => runtime.after(timeoutMs, timer.signal, onTimeout)
-      if (mode === 'relay') await this.#relay(engine, values, signal, startTimer)
-      else await this.#request(engine, values, startTimer)
-      if (this.#state !== 'offline') callListener(onSuccess)
+      if (isCutOff(engine)) advance({ state: 'offline' })
+      else if (mode === 'relay') await this.#relay(engine, values, { signal, startTimer, advance })
+      else await this.#request(engine, values, { signal, startTimer, advance })
+      if (this.#state === 'offline') this.#forgetLastSubmission()
+      else callListener(onSuccess)
     } catch (error) {
       // The signal aborts when a newer submission follows a queued relay. The status line then belongs to the newer one.
-      if (!signal.aborted) this.#fail(error as StationError)
+      if (signal.aborted) return
+      if (this.#lastSubmission?.json === json) shared?.publish(failureOf(error as StationError))
+      this.#fail(error as StationError)
+    } finally {
+      timer.abort()
     }
-    timer.abort()
   }
 
-  async #relay(engine: Engine, values: unknown, signal: AbortSignal, startTimer: StartTimer): Promise<void> {
+  async #relay(engine: Engine, values: unknown, { signal, startTimer, advance }: Progress): Promise<void> {
     const showQueued = (): void => {
-      if (this.#state !== 'queued') this.#show('queued')
+      if (this.#state !== 'queued') advance({ state: 'queued' })
     }
     startTimer(showQueued)
     await relayForm(engine, this.topic, values, signal, showQueued)
-    this.#show('sent')
+    advance({ state: 'sent' })
   }
 
-  async #request(engine: Engine, values: unknown, startTimer: StartTimer): Promise<void> {
+  async #request(engine: Engine, values: unknown, { startTimer, advance }: Progress): Promise<void> {
     const { topic, path } = this
     const request = new AbortController()
     startTimer(() => request.abort(timeoutError()))
     const answer: unknown = await engine.transact(topic ? { topic, data: values } : values, {
       signal: request.signal,
     })
-    // `transact` resolves to `false` when there is no connection. While online, `false` is the station's own answer.
-    if (answer === false && !engine.online) {
-      this.#forgetLastSubmission()
-      this.#show('offline')
-      return
-    }
-    const answerText = textOf(valueAt(answer, path) ?? '')
-    this.#show(
-      'answer',
-      answerText ? '' : STATUS_TEXTS.sent,
-      createElement('span', { part: 'value' }, answerText),
-    )
+    // `false` always means that nothing was sent, also if the status does not say `offline` yet.
+    if (answer === false) return advance({ state: 'offline' })
+    advance({ state: 'answer', text: textOf(valueAt(answer, path) ?? '') })
     this.dispatchEvent(new StationAnswerEvent(answer))
+  }
+
+  #onReset(event: Event): void {
+    const shared = this.#shared
+    this.#forgetLastSubmission()
+    // This waits as <station-sync> does, so the other tabs have their fields reset before they may send again.
+    runtime.after(0, childOf().signal, () => event.defaultPrevented || shared?.release())
   }
 
   /** Lets the same values be sent again. */
@@ -264,14 +320,24 @@ export class StationFormElement extends StationPart {
 
   #fail(error: StationError): void {
     this.#forgetLastSubmission()
-    this.#show('error', error.message.replace(`${error.code}: `, ''))
+    this.#show(failureOf(error))
     this.report(error)
   }
 
-  #show(state: FormState, text = STATUS_TEXTS[state], ...extraNodes: Node[]): void {
+  /** `outcome` is that of the submission which stands in the way, if the status line may not be showing it. */
+  #showRepeat(outcome?: Outcome): void {
+    if (outcome) this.#show(outcome)
+    this.#repeatNotice.textContent = outcome?.isInDoubt ? REPEAT_IN_DOUBT_TEXT : REPEAT_TEXT
+    this.#status.append(this.#repeatNotice)
+  }
+
+  #show({ state, text }: Outcome): void {
+    const isAnswer = state === 'answer'
+    const words = isAnswer && text ? '' : String((!isAnswer && text) || STATUS_TEXTS[state])
+    const value = isAnswer ? [createElement('span', { part: 'value' }, String(text ?? ''))] : []
     this.#state = state
     this.#status.setAttribute('part', `status ${state}`)
-    this.#status.replaceChildren(createElement('slot', { name: state }, text), ...extraNodes)
+    this.#status.replaceChildren(createElement('slot', { name: state }, words), ...value)
     this.#reflectState()
     this.redrawSubclass()
   }

@@ -24,6 +24,12 @@ export class FieldRegistry extends Map<Field, FieldEntry> {
   readonly #freedKeys = new Set<string>()
   /** Every key that each form has had, because a reset also clears the values of fields that have been removed. */
   readonly #keysByForm = new WeakMap<object, Set<string>>()
+  #fieldsByKey = new Map<string, Field[]>()
+
+  /** The fields that have this key: one, or a group of radio buttons. */
+  fieldsWith(key: string): Field[] {
+    return this.#fieldsByKey.get(key) ?? []
+  }
 
   /** A copy of the keys that a reset of `form` clears. */
   keysOf(form: object): Set<string> {
@@ -45,26 +51,37 @@ export class FieldRegistry extends Map<Field, FieldEntry> {
     )
     for (const [field] of removed) this.delete(field)
 
-    const usedKeys = new Set(Array.from(this.values(), ({ key }) => key))
+    this.#fieldsByKey = new Map()
+    for (const [field, { key }] of this) this.#index(field, key)
+    const lastCounts = new Map<string, number>()
     const added: [Field, FieldEntry][] = []
     for (const field of fields) {
-      if (!this.has(field)) added.push([field, this.#register(field, usedKeys)])
+      if (!this.has(field)) added.push([field, this.#register(field, lastCounts)])
     }
 
-    const usedBaseKeys = new Set(Array.from(this.values(), ({ baseKey }) => baseKey))
+    const usedBaseKeys = new Set([...this.values()].map(({ baseKey }) => baseKey))
     for (const [, { baseKey, key }] of removed) {
-      if (!usedKeys.has(key) && usedBaseKeys.has(baseKey)) this.#freedKeys.add(key)
+      if (!this.#fieldsByKey.has(key) && usedBaseKeys.has(baseKey)) this.#freedKeys.add(key)
     }
     return added
   }
 
-  /** Registers a field under its radio group's key or else the first unused one, and adds that key to `usedKeys`. */
-  #register(field: Field, usedKeys: Set<string>): FieldEntry {
+  #index(field: Field, key: string): void {
+    this.#fieldsByKey.set(key, [...this.fieldsWith(key), field])
+  }
+
+  /**
+   * Registers a field under its radio group's key or else the first unused one. `lastCounts` has the number that each
+   * base key was last given in this update, so that a thousand rows of one name need not each count from 1.
+   */
+  #register(field: Field, lastCounts: Map<string, number>): FieldEntry {
     const baseKey = baseKeyOf(field)
-    let key = baseKey
-    for (let count = 2; usedKeys.has(key); count++) key = `${baseKey}#${count}`
-    key = this.#radioGroupKey(field) ?? key
-    usedKeys.add(key)
+    const keyWith = (count: number): string => (count === 1 ? baseKey : `${baseKey}#${count}`)
+    let count = lastCounts.get(baseKey) ?? 1
+    while (this.#fieldsByKey.has(keyWith(count))) count++
+    lastCounts.set(baseKey, count)
+    const key = this.#radioGroupKey(field) ?? keyWith(count)
+    this.#index(field, key)
     const hasReusedKey = this.#freedKeys.delete(key)
     const entry = { baseKey, key, hasReusedKey }
     this.set(field, entry)

@@ -1,10 +1,16 @@
 import type { Report, StationError } from '../../src/errors.js'
 import { isEqual } from '../../src/features/is-equal.js'
-import { getOwn, type Fields } from '../../src/features/state/data.js'
+import type { Values } from '../../src/features/state/data.js'
 import type { StateView } from '../../src/features/state/shared-state.js'
 import { runtime } from '../../src/util/runtime.js'
+import {
+  hasMaskedNumber,
+  isInPartialCardNumber,
+  withoutCardNumbers,
+  withOwnCardNumbers,
+} from '../card-numbers.js'
 import { addsOrRemoves } from '../dom.js'
-import { endsInPartialCardNumber, hasCardNumber, markIfSecret } from '../secrets.js'
+import { allowsGuessing, markIfSecret } from '../secrets.js'
 import { FieldRegistry, isShareable, type FieldEntry } from './field-registry.js'
 import { differsFromDefault, FIELD_SELECTOR, hasFocus, readField, writeField, type Field } from './fields.js'
 
@@ -33,6 +39,22 @@ const STALE = Symbol()
  */
 const lastStateTokens = /* @__PURE__ */ new WeakMap<Field, object>()
 
+const MASKED_MESSAGE = 'A long number was typed here in another tab or page, and was not kept. Type it again.'
+
+/** Whether an edit is that of a single key, after which the user may well go on typing. */
+function isKeystroke(event: Event): boolean {
+  const { inputType = '', data } = event as Partial<InputEvent>
+  return inputType.startsWith('delete') || (inputType === 'insertText' && data?.length === 1)
+}
+
+/** Keeps a form from being submitted with bullets in place of a card number. The page's own message is left alone. */
+function flagMaskedNumber(field: Field): void {
+  if (!allowsGuessing(field)) return
+  if (hasMaskedNumber(field.value)) field.setCustomValidity(MASKED_MESSAGE)
+  else if (field.validity.customError && field.validationMessage === MASKED_MESSAGE)
+    field.setCustomValidity('')
+}
+
 /** Keeps the form fields inside one element in step with a shared state, in both directions. */
 export class FieldSync {
   readonly #deps: FieldSyncDeps
@@ -45,12 +67,14 @@ export class FieldSync {
   /** The field in which an input method is composing. It is neither shared nor written until the composition ends. */
   #composition?: { field: Field; valueBefore: unknown }
   /**
-   * A field in which the user may be typing a card number. Its text is not shared until the user leaves it. Waiting for
-   * a valid number would be too late, because the last digit can be computed from the others.
+   * A field in which the user may be typing a card number. Its text is not shared until the number is long enough to
+   * be masked, or the user goes on to something else.
    */
   #withheldField?: Field
   /** Fields to leave alone for the moment: this object is raising their events, or is handling an edit of them. */
   readonly #busyFields = new Set<Field>()
+  /** Fields that were left alone when their values changed. */
+  readonly #skippedFields = new Set<Field>()
 
   constructor(deps: FieldSyncDeps) {
     const { root, signal, view } = deps
@@ -60,7 +84,10 @@ export class FieldSync {
     this.#observer.observe(root, { childList: true, subtree: true, attributeFilter, attributeOldValue: true })
     signal.addEventListener('abort', () => this.#observer.disconnect())
     this.#scan()
-    view.subscribe(() => this.#applyState())
+    view.onKeysChanged(
+      (keys) => this.#applyState([...keys].flatMap((key) => this.#registry.fieldsWith(key))),
+      signal,
+    )
   }
 
   #listen(): void {
@@ -76,7 +103,7 @@ export class FieldSync {
     // The page's own listeners may stop the event or reformat the value, so an edit is handled before and after them.
     for (const type of ['input', 'change'])
       for (const capture of [true, false])
-        on(root, type, (field) => this.#onEdit(field, { isTyping: type === 'input' }), capture)
+        on(root, type, (field, event) => this.#onEdit(field, { isTyping: isKeystroke(event) }), capture)
 
     on(root, 'compositionstart', (field) => {
       this.#composition = { field, valueBefore: field.value }
@@ -120,7 +147,7 @@ export class FieldSync {
     const lastToken = lastStateTokens.get(field)
     if (entry.hasReusedKey) {
       // The removed row's text counts as synced, so that it is not written to the new row.
-      entry.syncedValue = getOwn(view.state, entry.key)
+      entry.syncedValue = view.read(entry.key)
     } else if (lastToken && (lastToken !== this.#deps.stateToken() || view.binding.knows(entry.key))) {
       // The value is from an earlier sync. Either it belongs to another state, or this state has its own for the key.
       entry.syncedValue = STALE
@@ -154,13 +181,15 @@ export class FieldSync {
     for (const keys of this.#pendingResets) keys.delete(entry.key)
     lastStateTokens.set(field, this.#deps.stateToken())
     entry.hasReusedKey = false
-    const isCardNumber = hasCardNumber(field)
-    const shouldWithhold = !isCardNumber && isTyping && hasFocus(field) && endsInPartialCardNumber(field)
+    flagMaskedNumber(field)
+    const isText = allowsGuessing(field)
+    const caret = (field as HTMLInputElement).selectionStart ?? field.value.length
+    const shouldWithhold = isText && isTyping && hasFocus(field) && isInPartialCardNumber(field.value, caret)
     this.#withheldField = shouldWithhold ? field : undefined
     if (shouldWithhold) return
-    // The other tabs have the first digits of a card number already. Deleting the key takes those back.
-    entry.syncedValue = isCardNumber ? undefined : readField(field)
-    this.#send({ [entry.key]: entry.syncedValue })
+    // This also takes back the first digits of a card number, which the other tabs have had already.
+    entry.syncedValue = isText ? withoutCardNumbers(field.value) : readField(field)
+    this.#send(new Map([[entry.key, entry.syncedValue]]))
   }
 
   /** Shares what was composed or, if the text is unchanged, applies any change that came during the composition. */
@@ -179,34 +208,48 @@ export class FieldSync {
     runtime.after(0, this.#deps.signal, () => {
       this.#pendingResets.delete(keys)
       if (event.defaultPrevented || !keys.size) return
-      for (const entry of this.#registry.values()) if (keys.has(entry.key)) entry.syncedValue = undefined
-      this.#send(Object.fromEntries([...keys].map((key) => [key, undefined])))
+      for (const [field, entry] of this.#registry) {
+        if (!keys.has(entry.key)) continue
+        entry.syncedValue = undefined
+        flagMaskedNumber(field)
+      }
+      this.#send(new Map([...keys].map((key) => [key, undefined])))
     })
   }
 
-  #send(values: Fields): void {
+  #send(values: Values): void {
     try {
-      this.#deps.view.set(() => values)
+      this.#deps.view.write(values)
     } catch (error) {
       this.#deps.report(error as StationError)
     }
   }
 
   /** Writes the shared values to the fields that are out of date, and then notifies the page of those that changed. */
-  #applyState(): void {
+  #applyState(fields: Iterable<Field> = this.#registry.keys()): void {
     const changed: { field: Field; key: string }[] = []
-    for (const [field, entry] of this.#registry) {
-      const value = getOwn(this.#deps.view.state, entry.key)
-      if (isEqual(value, entry.syncedValue)) continue
-      if (field === this.#composition?.field || this.#busyFields.has(field)) continue
+    const candidates = new Set([...fields, ...this.#skippedFields])
+    this.#skippedFields.clear()
+    for (const field of candidates) {
+      const entry = this.#registry.get(field)
+      const value = entry && this.#deps.view.read(entry.key)
+      if (!entry || isEqual(value, entry.syncedValue)) continue
+      if (field === this.#composition?.field || this.#busyFields.has(field)) {
+        this.#skippedFields.add(field)
+        continue
+      }
       const before = readField(field)
-      const isWritten = writeField(field, value)
+      const hasOwnText = typeof value === 'string' && lastStateTokens.get(field) === this.#deps.stateToken()
+      const isWritten = writeField(field, hasOwnText ? withOwnCardNumbers(value, field.value) : value)
       entry.syncedValue = isWritten ? value : STALE
       lastStateTokens.set(field, this.#deps.stateToken())
       const after = readField(field)
       if (!isEqual(before, after) && after !== null) changed.push({ field, key: entry.key })
     }
-    for (const { field, key } of changed) this.#notifyPage(field, key)
+    for (const { field, key } of changed) {
+      this.#notifyPage(field, key)
+      flagMaskedNumber(field)
+    }
   }
 
   /** Raises the events that a user's edit would, so that the page's scripts see the field's new value. */

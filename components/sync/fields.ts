@@ -21,7 +21,7 @@ export function readField(field: Field): string | string[] | boolean | null {
   if (field.type === 'checkbox') return checked
   if (field.type === 'radio') return checked ? field.value : null
   return isSelect(field) && field.multiple
-    ? Array.from(field.selectedOptions, ({ value }) => value)
+    ? [...field.selectedOptions].map(({ value }) => value)
     : field.value
 }
 
@@ -49,11 +49,14 @@ function mapPosition(position: number, oldText: string, newText: string): number
 
 /** Replaces a field's text, and keeps the caret beside the same characters. */
 function writeText(field: HTMLInputElement | HTMLTextAreaElement, text: string): void {
-  const { value: oldText, selectionStart, selectionEnd, selectionDirection, scrollTop, scrollLeft } = field
+  const { value: oldText, selectionStart, selectionEnd, selectionDirection } = field
   if (oldText === text) return
-  setNatively(field, 'value', text)
   // Only the focused field's selection is restored, because Safari moves the focus to a field whose selection is set.
-  if (selectionStart === null || selectionEnd === null || !hasFocus(field)) return
+  if (selectionStart === null || selectionEnd === null || !hasFocus(field))
+    return setNatively(field, 'value', text)
+  // Reading these makes the browser lay the page out, which is too slow to do for every field.
+  const { scrollTop, scrollLeft } = field
+  setNatively(field, 'value', text)
   // The browser may have sanitised the text.
   const newText = field.value
   field.setSelectionRange(

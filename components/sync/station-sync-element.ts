@@ -6,6 +6,7 @@ import { createElement } from '../dom.js'
 import type { StationClientElement } from '../station-client-element.js'
 import { StationPart } from '../station-part.js'
 import { FieldSync } from './field-sync.js'
+import { addSyncedArea } from './synced-areas.js'
 
 /**
  * Keeps the named form fields inside it the same in every tab. It never shares passwords, files, card numbers,
@@ -63,16 +64,18 @@ export class StationSyncElement extends StationPart {
     this.followGroup(signal, (_engine, _groupSignal, hasGroupChanged) => {
       if (hasGroupChanged) this.#stateToken = { name }
     })
+    const view = new StateView(station, name, {}, { persist: !!this.persist, signal })
     new FieldSync({
       root: this,
       signal,
       stateToken: () => this.#stateToken,
-      view: new StateView(station, name, {}, { persist: !!this.persist, signal }),
+      view,
       // `change` is off by default. A page that submits on `change` would reload with its defaults, be filled in, and
       // submit again, for ever.
       eventTypes: () => (this.raiseChange ? ['input', 'change'] : ['input']),
       report: this.report,
     })
+    addSyncedArea({ root: this, view })
   }
 }
 

@@ -3,6 +3,7 @@ import { fieldsOf } from '../../src/features/checks.js'
 import { perName } from '../../src/features/follow-group.js'
 import type { Engine } from '../../src/features/follow.js'
 import { topics } from '../../src/features/topics/topics.js'
+import { toJson } from '../../src/util/json.js'
 import { valueAt } from '../show-value.js'
 
 /** What members post to each other. Other releases read these notes, so a field may be added but never changed. */
@@ -66,4 +67,4 @@ const latestValueByKey = /* @__PURE__ */ perName(
 
 /** Returns the one `LatestValue` that an engine's elements share for this topic or, with no topic, for this path. */
 export const latestValueOf = (engine: Engine, topic?: string, path?: string): LatestValue =>
-  latestValueByKey(engine, JSON.stringify(topic ? [topic] : ['', path ?? '']))
+  latestValueByKey(engine, toJson(topic ? [topic] : ['', path ?? '']))

@@ -81,6 +81,19 @@ test('a request shows that it timed out, was refused or had no connection, and c
   expect(server.requests).toHaveLength(3)
 })
 
+test('a request that was not sent shows as offline and keeps its values, though the status has yet to change', async ({
+  openForm,
+}) => {
+  const tab = await openForm('reset-after')
+  await tab.evaluate(() => {
+    el.client.transact = async () => false
+  })
+  await setName(tab, 'Bob')
+  await submit(tab)
+  await hasState(tab, 'offline')
+  await expect(tab.getByLabel('Name')).toHaveValue('Bob')
+})
+
 test('a relay reaches the tabs at once, waits out an outage, and is sent once', async ({
   openForm,
   openTabs,

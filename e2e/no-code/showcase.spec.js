@@ -25,6 +25,17 @@ test("the shop's cart, login and logout follow across tabs and visits", async ({
   await expect(first.getByLabel('Your name')).toBeVisible()
 })
 
+test('the shop counts every click when two tabs add one product at once', async ({ visit, demo }) => {
+  const tabs = [await visit(`${demo.url}shop.html`), await visit(`${demo.url}shop.html`)]
+  const addTen = (moment) => {
+    while (Date.now() < moment);
+    for (let click = 0; click < 10; click++) document.querySelector('[data-product=Honey]').click()
+  }
+  const moment = Date.now() + 300
+  await Promise.all(tabs.map((tab) => tab.evaluate(addTen, moment)))
+  for (const tab of tabs) await expect(tab.getByText('20 × Honey')).toBeVisible()
+})
+
 test('the no-code page syncs fields, sends a request and a relay, and passes axe in both colour schemes', async ({
   visit,
   demo,

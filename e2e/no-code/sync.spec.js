@@ -119,7 +119,7 @@ test('no secret reaches another tab or storage', async ({ openForms }) => {
     ...Array(4).fill('maxlength="4"'),
   ]
   const fields = `${secrets.map((attributes, index) => `<input name="f${index}" ${attributes}>`).join('')}
-    <label>Verification code <input name="labelled"></label><input type="file" name="upload"><input name="unmarked"><input name="parcel">
+    <label>Verification code <input name="labelled"></label><input type="file" name="upload"><input name="unmarked"><input name="parcel" data-station-public>
     <input name="pin" data-station-public><input name="initial" maxlength="1">
     <label>Shipping <input name="shipping"></label><label>Pay by credit card <input type="checkbox" name="pay"></label>`
   const [first, second] = await openForms(2, fields, { attributes: 'persist' })
@@ -138,7 +138,7 @@ test('no secret reaches another tab or storage', async ({ openForms }) => {
     '4242 4242 4242 424',
   ])
     await edit(first, 'unmarked', { value })
-  for (const value of ['4242424242424242', '42424242424242421']) await edit(first, 'parcel', { value })
+  await edit(first, 'parcel', { value: '42424242424242421' })
   await edit(first, 'pin', { value: '110001' })
   await edit(first, 'initial', { value: 'J' })
   await edit(first, 'pay', { checked: true })
@@ -173,6 +173,31 @@ test("only the issuer's digits of a typed card number are ever shared, and any o
   expect((await seenIn(other)).filter((text) => text.startsWith('4242')).at(-1)).toBe('4242 4242 ')
   await tab.locator('[name=a]').focus()
   await expectValues(other).toBe('a= phone=415 555 0100')
+})
+
+test('a card number of any brand and spacing is withheld, the text around it is not, and its own tab keeps it', async ({
+  openForms,
+}) => {
+  const fields = '<input name="diners"><input name="dots"><textarea name="note"></textarea>'
+  const [first, second] = await openForms(2, fields, { attributes: 'persist' })
+  const isValid = (tab) => tab.evaluate(() => document.forms[0].checkValidity())
+  await edit(first, 'diners', { value: '3056 930902 5904' })
+  await edit(first, 'dots', { value: '4111.1111.1111.1111' })
+  await edit(first, 'note', { value: 'No nuts. Card 4242 4242 4242 4242' })
+  const masked = 'No nuts. Card •••• •••• •••• ••••'
+  await expectValues(second).toBe(`diners= dots= note=${masked}`)
+  await edit(second, 'note', { value: `${masked}. Two of us.` })
+  await expectValues(first).toBe(
+    'diners=3056 930902 5904 dots=4111.1111.1111.1111 note=No nuts. Card 4242 4242 4242 4242. Two of us.',
+  )
+  expect([await isValid(first), await isValid(second)]).toEqual([true, false])
+  expect(await first.evaluate(() => Object.values(localStorage).join())).not.toMatch(/3056 |4111\.|4242 /)
+
+  for (const tab of [first, second]) await tab.close()
+  const [next] = await openForms(1, fields, { attributes: 'persist' })
+  await expectValues(next).toBe(`diners= dots= note=${masked}. Two of us.`)
+  await edit(next, 'note', { value: 'No nuts.' })
+  expect(await isValid(next)).toBe(true)
 })
 
 test('a number that is withheld is saved whole when its page unloads', async ({ openForms }) => {

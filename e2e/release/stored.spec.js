@@ -52,6 +52,63 @@ for (const release of releases) {
     expect(opened).toEqual([{ name: 'zoë' }, 1e12, true, [1, 2], []])
   })
 
+  test(`an open tab of ${release.name} brings back nothing that is deleted or cleared, and loses no write`, async ({
+    openTabs,
+  }) => {
+    const script = "window.state = StationClient.sharedState(el, 'cart', { tea: 0 }, { persist: true })"
+    const set = (tab, patch) => tab.evaluate((patch) => state.ready.then(() => state.set(patch)), patch)
+    const stateIn = (tab) => until(() => tab.evaluate(() => state.get()))
+    const storedIn = (tab) => until(() => tab.evaluate(() => Object.values(localStorage).join()))
+    const [old] = await openTabs(1, { embed: release.allScript, script })
+    await set(old, { token: 'secret', tea: 1 })
+    const [tab] = await openTabs(1, { embed: current.allScript, script })
+    // From here on the old tab cannot save, so its item keeps the token.
+    await set(old, { jam: 1 })
+    await set(old, { large: 'x'.repeat(6e6) })
+    await stateIn(tab).toHaveProperty('large.length', 6e6)
+    await tab.evaluate(() => state.delete('token'))
+    await storedIn(tab).not.toContain('secret')
+    await tab.close()
+    await set(old, { large: undefined, tea: 2 })
+    await old.close()
+
+    const [next] = await openTabs(1, { embed: current.allScript, script })
+    await stateIn(next).toEqual({ tea: 2, jam: 1 })
+    const [otherOld] = await openTabs(1, { embed: release.allScript, script })
+    await set(otherOld, { user: 'private' })
+    await stateIn(next).toHaveProperty('user')
+    await next.evaluate(() => state.clear())
+    await stateIn(otherOld).toEqual({ tea: 0 })
+    await storedIn(next).not.toContain('private')
+  })
+
+  test(`a new version migrates what ${release.name} has saved or holds, and is kept apart from its tabs`, async ({
+    openTabs,
+  }) => {
+    const share = (
+      options,
+    ) => `window.state = StationClient.sharedState(el, 'saved', {}, { persist: true, ${options} })
+      window.app = StationClient.sharedState(el, 'live', {}, { ${options} })`
+    const read = (tab) =>
+      tab.evaluate(() => Promise.all([state, app].map((each) => each.ready.then(each.get))))
+    const write = (tab, tags) =>
+      tab.evaluate((tags) => [state, app].forEach((each) => each.set({ tags })), tags)
+    const [old] = await openTabs(1, { embed: release.allScript, script: share('') })
+    await read(old)
+    await write(old, 'a,b')
+    const script = share("version: 1, migrate: ({ tags }) => ({ tags: tags.split(',') })")
+    const [tab] = await openTabs(1, { embed: current.allScript, script })
+    expect(await read(tab)).toEqual(Array(2).fill({ tags: ['a', 'b'] }))
+    await write(tab, ['c'])
+    await write(old, 'stale')
+    const [next] = await openTabs(1, { embed: current.allScript, script })
+    expect([await read(next), await read(old)]).toEqual([
+      Array(2).fill({ tags: ['c'] }),
+      Array(2).fill({ tags: 'stale' }),
+    ])
+    for (const each of [old, tab, next]) expect(await errorCodesOf(each)).toEqual([])
+  })
+
   test(`a session that a station of ${release.name} left in Redis resumes whole`, async ({
     start,
     redis,

@@ -1,18 +1,61 @@
 import { createStore, getDefaultStore, type WritableAtom } from 'jotai/vanilla'
+import { RESET } from 'jotai/vanilla/utils'
 import { syncStore, type SyncOptions, type Station, type Sync } from '../index.js'
 import { checkArgument, fieldsOf } from '../features/checks.js'
 import { isRecord } from '../features/state/data.js'
 
 // eslint-disable-next-line @typescript-eslint/no-explicit-any -- Each atom has a type of its own.
-type Atoms = Record<string, WritableAtom<unknown, [any], unknown>>
+type AnyAtom = WritableAtom<unknown, [any], unknown>
+type Atoms = Record<string, AnyAtom>
+type Store = ReturnType<typeof getDefaultStore>
 
 export interface JotaiOptions<Named = Atoms> extends SyncOptions<Named> {
   /** The store that holds the atoms, if it is not Jotai's default one. */
-  store?: ReturnType<typeof getDefaultStore>
+  store?: Store
 }
 
 const areAtoms = (value: unknown): boolean =>
   isRecord(value) && Object.values(value).every((atom) => 'write' in fieldsOf(atom))
+
+/**
+ * An `atomWithStorage` only passes on the value of a hidden atom, which loads the saved copy when it is mounted. Returns
+ * that atom, or undefined for any other kind.
+ */
+function hiddenAtomOf(atom: AnyAtom): AnyAtom | undefined {
+  if ('init' in atom) return undefined
+  try {
+    const read = atom.read(((other: unknown) => other) as never, {} as never) as Partial<AnyAtom>
+    return read.onMount && 'init' in read ? (read as AnyAtom) : undefined
+  } catch {
+    return undefined
+  }
+}
+
+/** The value that an atom has before anything is written or loaded. Only a reset, which removes its saved copy, tells. */
+function defaultOf(atom: AnyAtom): unknown {
+  const scratch = createStore()
+  const atStart = scratch.get(atom)
+  if (!hiddenAtomOf(atom)) return atStart
+  scratch.set(atom, RESET)
+  const value = scratch.get(atom)
+  return value === RESET ? atStart : value
+}
+
+/**
+ * Calls `listener` when the atom changes. An `atomWithStorage` also takes what other tabs save, which may be late, or of
+ * another user or version. The group brings every change that counts, so that is undone, without saving.
+ */
+function watch(store: Store, atom: AnyAtom, listener: () => void): () => void {
+  const hidden = hiddenAtomOf(atom)
+  let accepted = store.get(atom)
+  return store.sub(atom, () => {
+    const value = store.get(atom)
+    if (hidden && value !== accepted && globalThis.event?.type === 'storage')
+      return void store.set(hidden, () => accepted)
+    accepted = value
+    listener()
+  })
+}
 
 /**
  * Keeps these atoms the same in every member, each under its key.
@@ -28,20 +71,25 @@ export function syncJotai<Named extends Atoms>(
 ): Sync {
   checkArgument('atoms', atoms, [areAtoms, 'an object of writable atoms, such as { count: countAtom }'])
   const entries = Object.entries(atoms)
-  const get = (source = store): Record<string, unknown> =>
-    Object.fromEntries(entries.map(([key, atom]) => [key, source.get(atom)]))
+  const pick = options.pick ?? Object.keys(atoms)
+  const isShared = (key: string): boolean => pick.includes(key) && !options.omit?.includes(key)
+  const get = (): Record<string, unknown> =>
+    Object.fromEntries(entries.map(([key, atom]) => [key, store.get(atom)]))
+  const initial = (): object =>
+    Object.fromEntries(entries.filter(([key]) => isShared(key)).map(([key, atom]) => [key, defaultOf(atom)]))
   const set = (next: Record<string, unknown>, keys: string[]): void => {
     for (const [key, atom] of entries) if (keys.includes(key)) store.set(atom, next[key])
   }
   const subscribe = (listener: () => void): (() => void) => {
-    const unsubscribers = entries.map(([, atom]) => store.sub(atom, listener))
+    const unsubscribers = entries
+      .filter(([key]) => isShared(key))
+      .map(([, atom]) => watch(store, atom, listener))
     return () => unsubscribers.forEach((unsubscribe) => unsubscribe())
   }
-  const pick = options.pick ?? Object.keys(atoms)
   return syncStore(
     station,
     name,
     { get, set, subscribe, immutable: true },
-    { initial: () => get(createStore()), ...(options as SyncOptions), pick },
+    { initial, ...(options as SyncOptions), pick },
   )
 }

@@ -20,7 +20,7 @@ export function syncPinia<State extends object>(
   name: string,
   store: PiniaStore<State>,
   options?: SyncOptions<NoInfer<State>>,
-): Sync {
+): Sync<State> {
   checkArgument('store', store, [isStore, 'a Pinia store, such as useCart() and not useCart'])
   // Vue's `watch` is used because Pinia's `$subscribe` misses changes for the rest of the tick after a `$patch`.
   const watched = vueStore(() => store.$state, store)

@@ -16,7 +16,7 @@ import { engineOf } from '../features/follow.js'
 import { childOf } from '../util/abort.js'
 import { useFeature, useLatest, useStableOptions, type MaybeStation } from './react/helpers.js'
 
-export { useSharedState } from './react/use-shared-state.js'
+export { useSharedState, type StateActions } from './react/use-shared-state.js'
 export type { MaybeStation }
 
 /** An engine that lasts while the component is mounted. It is undefined in the first render, and on a server. */

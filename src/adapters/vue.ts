@@ -22,7 +22,7 @@ export function syncVue<State extends object>(
   name: string,
   refs: State,
   options?: SyncOptions<NoInfer<State>>,
-): Sync {
+): Sync<State> {
   checkArgument('refs', refs, [isWatchable, 'an object of refs, such as { count }, or a reactive object'])
   const state = reactive(refs) as State
   const readonlyKeys = (Object.keys(refs) as (keyof State & string)[]).filter((key) =>
@@ -32,7 +32,7 @@ export function syncVue<State extends object>(
   const sync = syncStore(
     station,
     name,
-    vueStore(() => state, refs),
+    vueStore(() => state, refs, { isAssignable: isReactive(refs) }),
     { ...options, omit },
   )
   if (getCurrentScope()) onScopeDispose(sync)

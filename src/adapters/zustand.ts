@@ -1,6 +1,41 @@
 import type { StoreApi } from 'zustand/vanilla'
 import { syncStore, type SyncOptions, type Station, type Sync } from '../index.js'
 import { checkArgument } from '../features/checks.js'
+import { tryStorage } from '../features/state/own-storage.js'
+import type { AdapterStore, OwnStorage } from '../features/state/types.js'
+import { isThenable } from '../features/state/updates.js'
+
+/** What the `persist` middleware adds to a store. */
+interface Persist {
+  getOptions(): {
+    name: string
+    version?: number
+    storage?: { getItem(name: string): unknown }
+    partialize?(state: object): object
+    migrate?(saved: object, from: number): unknown
+  }
+  hasHydrated(): boolean
+  onFinishHydration(listener: () => void): () => void
+}
+
+function ownStorageOf(persist: Persist, getState: () => object): OwnStorage {
+  const { name, storage } = persist.getOptions()
+  // A copy that the store has loaded is newer than an older version's tab, or has been migrated from it.
+  const hadNoCopy = tryStorage(() => storage?.getItem(name)) === null
+  return {
+    version: () => Math.max(0, persist.getOptions().version ?? 0),
+    isLoaded: () => persist.hasHydrated(),
+    subscribe: (listener) => persist.onFinishHydration(listener),
+    keys: () => Object.keys(persist.getOptions().partialize?.(getState()) ?? getState()),
+    itemNames: () => [persist.getOptions().name],
+    migrate(saved, from) {
+      const result = hadNoCopy ? persist.getOptions().migrate?.(saved, from) : undefined
+      if (!isThenable(result)) return result as object | undefined
+      // The result would come too late, so its failure is of no account either.
+      result.then(undefined, () => {})
+    },
+  }
+}
 
 const isStore = (value: unknown): boolean => 'setState' in Object(value)
 
@@ -18,13 +53,12 @@ export function syncZustand<State extends object>(
     setState(state: NoInfer<State>, replace: true): unknown
   },
   options?: SyncOptions<NoInfer<State>>,
-): Sync {
+): Sync<State> {
   checkArgument('store', store, [isStore, 'a Zustand store, such as useCart and not useCart()'])
   const set = (state: State): unknown => store.setState(state, true)
-  return syncStore(
-    station,
-    name,
-    { get: store.getState, set, subscribe: store.subscribe, immutable: true },
-    { initial: store.getInitialState, ...options },
-  )
+  const { getState: get, subscribe } = store
+  const { persist } = store as { persist?: Persist }
+  const ownStorage = persist?.getOptions && ownStorageOf(persist, get)
+  const watched: AdapterStore<State> = { get, set, subscribe, immutable: true, ownStorage }
+  return syncStore(station, name, watched, { initial: store.getInitialState, ...options })
 }

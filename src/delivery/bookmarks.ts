@@ -1,6 +1,7 @@
 import type { Tab } from '../platform/tab.js'
 import type { Position } from '../protocol/messages.js'
 import { hashOf } from '../util/hash.js'
+import { toJson } from '../util/json.js'
 import { isCount, isText, optional, shapeOf } from '../util/validate.js'
 
 /** The number is the version of the format, which docs/continuity.md describes. */
@@ -93,7 +94,7 @@ export class BookmarkStore {
     const others = this.#readAll().filter(({ group }) => group !== this.#group)
     const all = [{ group: this.#group, page: this.#tab.page, ...fields }, ...others]
     try {
-      this.#tab.storage.setItem(KEY, JSON.stringify(all.slice(0, KEPT_GROUPS)))
+      this.#tab.storage.setItem(KEY, toJson(all.slice(0, KEPT_GROUPS)))
       return true
     } catch {
       return false

@@ -1,4 +1,5 @@
 import { IN_DOUBT, type Entry } from '../protocol/messages.js'
+import { range } from '../util/range.js'
 import { sizeOf } from '../util/text.js'
 import { isCount, isText } from '../util/validate.js'
 import { decode, isFrame } from '../wire/codec.js'
@@ -79,7 +80,7 @@ const WIDEST_HOLE = 10_000
 /** Tombstones for the numbers after `seq` and before `next`, in its stream. There are none if that hole is too wide. */
 export function tombstonesBetween<Kind extends Entry>(seq: number, next: Kind): Kind[] {
   const length = next.seq - seq > WIDEST_HOLE ? 0 : next.seq - seq - 1
-  return Array.from({ length }, (_, index) => ({ ...next, seq: seq + index + 1, frame: IN_DOUBT }))
+  return range(length).map((index) => ({ ...next, seq: seq + index + 1, frame: IN_DOUBT }))
 }
 
 /** Requests are not stored, so a stored stream has holes where they were. This fills each hole with tombstones. */

@@ -23,7 +23,7 @@ export { sharedLeader } from './shared-leader.js'
 export { followSnapshot, type SnapshotOptions } from './snapshot/follow-snapshot.js'
 export { sharedState } from './state/shared-state.js'
 export { syncStore } from './state/sync-store.js'
-export type { SharedState, StateOptions, Store, Sync, SyncOptions, Update } from './state/types.js'
+export type { SharedState, StateOptions, Store, Sync, SyncOptions, Update, Updater } from './state/types.js'
 export type { Pattern } from './topics/pattern.js'
 export { topics } from './topics/topics.js'
 export type {

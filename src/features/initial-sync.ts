@@ -1,5 +1,5 @@
 import type { ExtensionPort } from '../client.js'
-import { AbortScopes } from '../util/abort.js'
+import { AbortScopes, unlessAborted } from '../util/abort.js'
 import { runtime } from '../util/runtime.js'
 import type { Engine } from './follow.js'
 
@@ -7,6 +7,22 @@ import type { Engine } from './follow.js'
 export const ANSWER_MS = 1000
 /** How long a member that seems to be alone still waits. It can win the lead just before it hears of the others. */
 export const ALONE_MS = 30
+
+/** Calls `callback` once this member has read the notes that are on their way. An earlier engine cannot tell, and does not wait. */
+export function whenCaughtUp(port: ExtensionPort, signal: AbortSignal, callback: () => void): void {
+  if (port.catchUp) port.catchUp(unlessAborted(signal, callback))
+  else queueMicrotask(unlessAborted(signal, callback))
+}
+
+/** A time limit for an answer. It does not run out on an answer that has been sent, and that this member has yet to read. */
+export function afterListening(
+  getPort: () => ExtensionPort,
+  ms: number,
+  signal: AbortSignal,
+  callback: () => void,
+): void {
+  runtime.after(ms, signal, () => whenCaughtUp(getPort(), signal, callback))
+}
 
 interface Round {
   /** Aborts when the round ends, or another starts. */
@@ -25,6 +41,7 @@ export class InitialSync {
   readonly #getPort: () => ExtensionPort
   readonly #onFinish: () => void
   readonly #roundScopes: AbortScopes
+  readonly #deadlines: AbortScopes
   #round?: Round
 
   constructor(engine: Engine, getPort: () => ExtensionPort, signal: AbortSignal, onFinish: () => void) {
@@ -32,6 +49,7 @@ export class InitialSync {
     this.#getPort = getPort
     this.#onFinish = onFinish
     this.#roundScopes = new AbortScopes(signal)
+    this.#deadlines = new AbortScopes(signal)
   }
 
   get isWaiting(): boolean {
@@ -42,8 +60,13 @@ export class InitialSync {
   start(shouldKeepWaiting?: () => boolean): void {
     const signal = this.#roundScopes.next()
     this.#round = { signal, answered: new Set(), shouldKeepWaiting }
-    runtime.after(ANSWER_MS, signal, () => this.finish())
+    this.setDeadline(ANSWER_MS)
     this.check()
+  }
+
+  /** Has the present wait end after `ms` from now, at the latest. */
+  setDeadline(ms: number): void {
+    if (this.#round) afterListening(this.#getPort, ms, this.#deadlines.next(), () => this.finish())
   }
 
   /** Finishes if no answer is missing. Call it with the sender of each answer, and when the members or leader change. */
@@ -65,6 +88,7 @@ export class InitialSync {
     if (!this.#round) return
     this.#round = undefined
     this.#roundScopes.end()
+    this.#deadlines.end()
     this.#onFinish()
   }
 

@@ -3,6 +3,7 @@ import { errorOf } from '../errors.js'
 import { PROTOCOL, type WorkerRequest } from '../extensions.js'
 import { defaults, readOptions, type Settings, type StationOptions } from '../options.js'
 import { AbortScopes } from '../util/abort.js'
+import { toJson } from '../util/json.js'
 import { runtime } from '../util/runtime.js'
 import { callable } from '../util/validate.js'
 import { checkArgument } from './checks.js'
@@ -120,7 +121,7 @@ export function sharedLeader(
     }
     // These three options hold functions, so the tab sends only whether it has each of them.
     const { handshake, transport, bus, ...settings } = tabSettings as Settings
-    const key = JSON.stringify([url, settings.group, settings.codec, settings.reliable, settings.durable])
+    const key = toJson([url, settings.group, settings.codec, settings.reliable, settings.durable])
     const missing = Object.entries({ handshake, transport, bus }).find(
       ([name, isSetInTab]) => !!isSetInTab && !(name in workerOptions),
     )

@@ -27,6 +27,12 @@ export interface GroupDeps {
   listener: GroupListener
 }
 
+/** How the members on this platform meet, if its bus can be opened. */
+export const mechanismOn = ({ busName = 'broadcast-channel', locks }: Platform): Mechanism => ({
+  bus: busName,
+  election: locks ? 'locks' : 'heartbeat',
+})
+
 /** One membership of a group, from joining to leaving: who else is there, who leads, and the channel between them. */
 export class Group {
   readonly peers: Peers
@@ -78,9 +84,7 @@ export class Group {
   }
 
   get mechanism(): Mechanism {
-    const { busName = 'broadcast-channel', locks } = this.#platform
-    if (!this.channel.isOpen) return { bus: 'none', election: 'alone' }
-    return { bus: busName, election: locks ? 'locks' : 'heartbeat' }
+    return this.channel.isOpen ? mechanismOn(this.#platform) : { bus: 'none', election: 'alone' }
   }
 
   /** Posts to the other members and, if the leader should answer, watches that it does. */

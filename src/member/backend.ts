@@ -28,6 +28,8 @@ export interface Backend {
   subscribe(message: unknown, frames: SubscriptionFrames, options: SubscribeOptions): () => void
   /** `original` is the note as the extension gave it. */
   postNote(note: Note, original: unknown): void
+  /** Calls `callback` behind the notes that are on their way, unless the member leaves first. */
+  catchUp(callback: () => void): void
   flush(options: WaitOptions | undefined): Promise<void>
   /** A caller has begun to wait for the group to be online. */
   probeLeader(): void

@@ -135,6 +135,11 @@ export class Dispatcher {
     values.forEach((value, index) => add(() => this.emitMessage(value, from, tags?.[index])))
   }
 
+  /** Calls `run` behind the other members' relays and notes that wait for the listeners. */
+  afterMembers(run: () => void): void {
+    this.#add(this.#fromMembers, { kind: 'change', run })
+  }
+
   /** Delivers a push, a response or a gap. */
   deliverFromStation(delivery: Delivery): void {
     if (!this.gate?.(delivery)) this.#add(this.fromStation, delivery)

@@ -193,6 +193,10 @@ export class Member implements Backend, MemberContext {
     this.broadcast(isForLeader ? { notes: [note], probe: true } : { notes: [note] })
   }
 
+  catchUp(callback: () => void): void {
+    this.group.channel.catchUp(() => this.dispatcher.afterMembers(callback))
+  }
+
   flush(options: WaitOptions | undefined): Promise<void> {
     const { durable, dispatcher } = this
     const isFlushed = flushedTest(() => this.outbox, durable)

@@ -65,6 +65,11 @@ export class RemoteBackend implements Backend {
     this.#remote.post(note)
   }
 
+  /** The far side has no way to echo, so this covers only what has arrived. */
+  catchUp(callback: () => void): void {
+    this.#dispatcher.afterMembers(callback)
+  }
+
   flush(options: WaitOptions | undefined): Promise<void> {
     return this.#remote.flush(options)
   }

@@ -1,4 +1,5 @@
 import { navigationTiming, whenParsed } from '../util/parsed.js'
+import { range } from '../util/range.js'
 
 /** What a page knows of the tab that it is shown in. A worker has none. */
 export interface Tab {
@@ -19,7 +20,7 @@ export interface Tab {
 function framePathOf(frame: Window): string {
   const { parent } = frame
   if (!parent || parent === frame) return ''
-  const siblings = Array.from({ length: parent.length }, (_, index) => parent[index])
+  const siblings = range(parent.length).map((index) => parent[index])
   return `${framePathOf(parent)}/${siblings.indexOf(frame)}`
 }
 

@@ -1,5 +1,6 @@
 import type { Report, StationError } from '../errors.js'
 import type { Codec } from '../util/clone.js'
+import { toJson } from '../util/json.js'
 import { cleanUrl } from '../util/text.js'
 import { resolveUrl } from '../wire/url.js'
 
@@ -40,6 +41,6 @@ export function identifyGroup(
   const isGroupRefused = !group && (given.group ?? '') !== ''
   const mode = reliable || durable ? [reliable, durable] : []
   // A refused address still separates groups. It is wrapped in a list, because on another page it may be valid.
-  const key = JSON.stringify([url ?? [address], isGroupRefused ? memberId : group, codec, ...mode])
+  const key = toJson([url ?? [address], isGroupRefused ? memberId : group, codec, ...mode])
   return { url, key, isGroupRefused, isRefused: isGroupRefused || (!!address && !url) }
 }

@@ -20,7 +20,7 @@ export function planAttempt(url: string, settings: Settings, result?: HandshakeR
   return {
     url: given.url === undefined ? url : resolveUrl(cleanUrl(given.url)),
     protocols: [...new Set([given.protocols ?? settings.protocols].flat())],
-    first: Array.from(given.first ?? [], (message) => encodeMessage(message, settings)),
+    first: [...(given.first ?? [])].map((message) => encodeMessage(message, settings)),
     ready: given.ready,
   }
 }

@@ -10,3 +10,13 @@ export function hashOf(codes: Iterable<number>): bigint {
   for (const code of codes) hash = BigInt.asUintN(64, (hash ^ BigInt(code)) * FNV_PRIME)
   return hash
 }
+
+/** A quick 32-bit hash of a text, by FNV-1a's steps from 0. Other releases compute it too, so it must never change. */
+export function shortHashOf(text: string): number {
+  let hash = 0
+  for (const character of text) hash = Math.imul(hash ^ character.charCodeAt(0), 0x01000193)
+  return hash >>> 0
+}
+
+/** `hashOf` for a text's UTF-8 bytes, in hex. */
+export const hexHashOf = (text: string): string => hashOf(new TextEncoder().encode(text)).toString(16)

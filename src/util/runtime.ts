@@ -1,3 +1,4 @@
+import { isPrerendering, whenShown } from './prerender.js'
 import type { Clock } from './timer.js'
 
 export type PageEvent = 'pagehide' | 'pageshow' | 'freeze' | 'resume' | 'visibilitychange' | 'online'
@@ -19,6 +20,8 @@ export const runtime: Runtime = {
   elapsed: () => performance.now(),
   after(ms, signal, callback) {
     if (signal.aborted) return
+    // A prerendered page can hear from nobody, so none of its waits may run out.
+    if (isPrerendering()) return whenShown(signal, () => runtime.after(ms, signal, callback))
     const cancel = (): void => clearTimeout(timer)
     const timer = setTimeout(() => {
       signal.removeEventListener('abort', cancel)
@@ -28,7 +31,7 @@ export const runtime: Runtime = {
   },
   random: () => Math.random(),
   // crypto.randomUUID is missing on plain HTTP.
-  uid: () => Array.from(crypto.getRandomValues(new Uint32Array(3)), (part) => part.toString(36)).join(''),
+  uid: () => [...crypto.getRandomValues(new Uint32Array(3))].map((part) => part.toString(36)).join(''),
   onPage(type, signal, listener) {
     // `freeze` and `resume` are raised on the document and do not bubble, so the listener has to capture. It then also
     // catches any event of the same name from the page's own widgets. Acting on a false `online` or `visibilitychange`
@@ -39,7 +42,7 @@ export const runtime: Runtime = {
       globalThis.addEventListener?.(
         type,
         (event) => {
-          if (isHarmless || event.isTrusted) listener()
+          if ((isHarmless || event.isTrusted) && !isPrerendering()) listener()
         },
         { signal, capture: true },
       )

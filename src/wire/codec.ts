@@ -1,5 +1,6 @@
 import { errorOf, type StationError } from '../errors.js'
 import { copyValue, tooLargeError, type Codec, type Limits } from '../util/clone.js'
+import { toJson } from '../util/json.js'
 import { sizeOf } from '../util/text.js'
 import { pack, packSorted, unpack } from './msgpack.js'
 
@@ -18,7 +19,7 @@ export const isFrame = (value: unknown): value is Frame =>
 export function encode(message: unknown, codec: Codec, limits: Limits, envelope?: string[]): Frame {
   const { copy } = copyValue(message, limits, codec)
   const value = envelope ? [...envelope, copy] : copy
-  const frame = codec === 'json' ? JSON.stringify(value) : pack(value)
+  const frame = codec === 'json' ? toJson(value) : pack(value)
   if (sizeOf(frame) > limits.maxMessageBytes) throw tooLargeError('message', 'maxMessageBytes')
   return frame
 }

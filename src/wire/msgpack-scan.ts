@@ -1,3 +1,5 @@
+import { range } from '../util/range.js'
+
 export interface FrameScan {
   /** Where the bytes of each binary value start. */
   binaryOffsets: Set<number>
@@ -49,7 +51,7 @@ function formatOf(first: number): Format | undefined {
   return fixed('scalar', 0)
 }
 
-const FORMAT_BY_FIRST_BYTE = /* @__PURE__ */ Array.from({ length: 256 }, (_, first) => formatOf(first))
+const FORMAT_BY_FIRST_BYTE = /* @__PURE__ */ /* @__PURE__ */ range(256).map(formatOf)
 
 /**
  * Walks a frame's headers without building any value. Throws a RangeError unless the frame holds exactly one whole value

@@ -50,6 +50,8 @@ export class World {
   inboundBatcher
   openSocket = (tab, request) => openFakeSocket(this, tab, request)
   #timers = new Set()
+  /** The tab whose task is running. */
+  #running
   #uids = 0
 
   constructor(election = 'locks') {
@@ -168,11 +170,21 @@ export class World {
     ready.push(...this.network.filter((tasks) => tasks.length).map((tasks) => ['network', tasks]))
     if (!ready.length) return false
     const [lane, tasks] = ready[choice % ready.length]
+    this.#running = this.tabs.find((tab) => tab.lanes[lane] === tasks)
     tasks.shift()()
     // The station's promise chains are longer than a tab's, so they need more microtasks to finish.
     const rounds = lane === 'network' ? 6 : 1
     for (let round = 0; round < rounds; round++) await microtasks()
+    this.#running = undefined
     return true
+  }
+
+  /** Runs `task` as one of this tab's, so that the timers which its features set stop when the tab does. */
+  async runIn(tab, task) {
+    this.#running = tab
+    task()
+    await microtasks()
+    this.#running = undefined
   }
 
   /** Runs `task` on the network after `ms`. */
@@ -236,7 +248,9 @@ export class World {
       busyMs: 0,
     })
     this.network.push(lanes.timer)
-    Object.assign(runtime, { now, elapsed, after, uid, random })
+    const afterInTab = (...timer) =>
+      (this.#running ? this.#platformFor(this.#running).after : after)(...timer)
+    Object.assign(runtime, { now, elapsed, after: afterInTab, uid, random })
     return () => {
       for (const name of ['now', 'elapsed', 'after', 'uid', 'random']) runtime[name] = before[name]
     }

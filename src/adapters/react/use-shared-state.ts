@@ -1,8 +1,17 @@
 import { useState } from 'react'
-import { sharedState, type SharedState, type StateOptions, type Station, type Update } from '../../index.js'
+import {
+  sharedState,
+  type SharedState,
+  type StateOptions,
+  type Station,
+  type Update,
+  type Updater,
+} from '../../index.js'
 import { callListener } from '../../features/call-listener.js'
 import { childOf } from '../../util/abort.js'
 import { useFeature, useStableOptions, type MaybeStation } from './helpers.js'
+
+export type StateActions<State> = Pick<SharedState<State>, 'update' | 'clear'>
 
 /**
  * A component's handle on the state of one name and one station. A change of either makes a new handle, so a `set` that
@@ -15,16 +24,19 @@ class StateHandle<State extends object> {
   readonly initial: State
   #state?: SharedState<State>
   /** A child's effect, or any effect of the first render, may call `set` before there is a state to write to. */
-  readonly #pendingUpdates: Update<State>[] = []
+  readonly #pendingCalls: ((state: SharedState<State>) => void)[] = []
 
   constructor(name: string, initial: State) {
     this.name = name
     this.initial = initial
   }
 
-  readonly set = (update: Update<State>): void => {
-    if (this.#state) this.#state.set(update)
-    else this.#pendingUpdates.push(update)
+  readonly set = (update: Update<State>): void => this.#whenStarted((state) => state.set(update))
+
+  readonly actions: StateActions<State> = {
+    update: (updater: Updater<State>) =>
+      new Promise((resolve) => this.#whenStarted((state) => resolve(state.update(updater)))),
+    clear: () => this.#whenStarted((state) => state.clear()),
   }
 
   start(station: Station, options: StateOptions<State>, effectSignal: AbortSignal): SharedState<State> {
@@ -38,18 +50,26 @@ class StateHandle<State extends object> {
     this.station = station
     // The state stops in a microtask, because the component's other effects may write as they clean up.
     effectSignal.addEventListener('abort', () => queueMicrotask(stop))
-    for (const update of this.#pendingUpdates.splice(0)) callListener(() => state.set(update))
+    for (const call of this.#pendingCalls.splice(0)) callListener(() => call(state))
     return state
+  }
+
+  #whenStarted(call: (state: SharedState<State>) => void): void {
+    if (this.#state) call(this.#state)
+    else this.#pendingCalls.push(call)
   }
 }
 
-/** Like `useState`, for an object that is the same in every member. The third value says whether it has caught up. */
+/**
+ * Like `useState`, for an object that is the same in every member. The third value says whether it has caught up, and
+ * the fourth has the state's `update` and `clear`.
+ */
 export function useSharedState<State extends object>(
   station: MaybeStation,
   name: string,
   initial: State,
   options?: Omit<StateOptions<NoInfer<State>>, 'signal'>,
-): [state: State, set: (update: Update<State>) => void, isReady: boolean] {
+): [state: State, set: (update: Update<State>) => void, isReady: boolean, actions: StateActions<State>] {
   const stableOptions = useStableOptions(options ?? {})
   const [handle, setHandle] = useState(() => new StateHandle(name, initial))
   if (handle.name !== name || (handle.station && handle.station !== station))
@@ -76,5 +96,5 @@ export function useSharedState<State extends object>(
       shared.subscribe(refresh)
     },
   )
-  return [current?.state ?? handle.initial, handle.set, current?.isReady ?? false]
+  return [current?.state ?? handle.initial, handle.set, current?.isReady ?? false, handle.actions]
 }

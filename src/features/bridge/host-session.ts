@@ -1,6 +1,7 @@
 import type { ExtensionPort } from '../../client.js'
 import { errorReporter } from '../../events.js'
 import type { Note } from '../../extensions.js'
+import { shortHashOf } from '../../util/hash.js'
 import { runtime } from '../../util/runtime.js'
 import { serializeError } from '../serialized-error.js'
 import { copyOf, fieldsOf } from '../checks.js'
@@ -20,15 +21,10 @@ import {
 /** How long the port stays open after the guest's `bye`. The guest page's own `pagehide` listeners may still relay. */
 const BYE_GRACE_MS = 100
 
-const FNV_PRIME = 0x01000193
 const DROPPED_HASH_BITS = 8
 
 /** A 24-bit hash. It tells one group from another, but is too short to reveal a token in the group key. */
-function hashGroupKey(key: string): number {
-  let hash = 0
-  for (const character of key) hash = Math.imul(hash ^ character.charCodeAt(0), FNV_PRIME)
-  return hash >>> DROPPED_HASH_BITS
-}
+const hashGroupKey = (key: string): number => shortHashOf(key) >>> DROPPED_HASH_BITS
 
 export interface HostSessionDeps {
   engine: Engine

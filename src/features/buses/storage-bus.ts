@@ -1,4 +1,5 @@
 import type { Bus } from '../../options.js'
+import { toJson } from '../../util/json.js'
 import { setRecent } from '../../util/lru.js'
 import { runtime } from '../../util/runtime.js'
 import { textBus } from './text-bus.js'
@@ -48,7 +49,7 @@ function send(text: string): void {
     const end = offset + CHUNK_LENGTH
     const isLast = end >= text.length
     const chunk: Chunk = [textId, offset, isLast, text.slice(offset, end)]
-    localStorage.setItem(KEY, JSON.stringify(chunk))
+    localStorage.setItem(KEY, toJson(chunk))
     // The `storage` event carries the value, so it need not stay stored.
     localStorage.removeItem(KEY)
   }

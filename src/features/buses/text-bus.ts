@@ -1,4 +1,5 @@
 import type { Bus } from '../../options.js'
+import { toJson } from '../../util/json.js'
 import { callable, flag } from '../../util/validate.js'
 import { fromText, toText } from '../text-codec.js'
 import { checkArgument, checkOptions, nonEmptyString } from '../checks.js'
@@ -53,7 +54,7 @@ export function textBus(channel: TextChannel): Bus {
     check: serialize,
     open(group, signal, receive) {
       // All groups share the one channel, so each text starts with the name of its group.
-      const prefix = `${JSON.stringify(group)}\n`
+      const prefix = `${toJson(group)}\n`
       // An asynchronous failure has no caller to throw to. It is thrown from the next send, and the engine reports it.
       let failure: { cause: unknown } | undefined
       const recordFailure = (cause: unknown): void => {

@@ -1,40 +1,83 @@
-import { errorOf, type ReasonsByCode, type StationError, type StationErrorCode } from '../../errors.js'
+import type { ReasonsByCode, StationError, StationErrorCode } from '../../errors.js'
+import { errorReporter } from '../../events.js'
+import { childOf } from '../../util/abort.js'
+import { toJson } from '../../util/json.js'
 import { runtime } from '../../util/runtime.js'
-import { describeError } from '../../util/text.js'
-import { callable, flag } from '../../util/validate.js'
-import { checkArgument, checkOptionsWithSignal, listOf, nonEmptyString } from '../checks.js'
+import { callable, flag, isCount, type Rule } from '../../util/validate.js'
+import { checkArgument, checkOptionsWithSignal, listOf, nonEmptyString, stoppedError } from '../checks.js'
 import { followGroup, perName } from '../follow-group.js'
 import { engineOf, type Engine, type Station } from '../follow.js'
-import { dataOf, type Fields, type Values } from './data.js'
+import { dataOf, type ObjectId, type Values } from './data.js'
+import { callbackError, stateError } from './errors.js'
+import type { KeyFilter } from './key-filters.js'
 import { isSeed, type RegisterWrite } from './registers.js'
-import { Replica, type KeyFilter, type ReplicaListener } from './replica.js'
+import { Replica, type ReplicaListener } from './replica.js'
 import type { StateOptions } from './types.js'
+import type { UpdateJob } from './updates.js'
 
 /** The callbacks of a view, which is what one call of `sharedState` or `syncStore` shows to the page. */
 export interface ViewCallbacks {
   /** The group has new values for these keys. */
   onChange(keys: string[]): void
+  /** The state was cleared, so each key that the group does not know must go back to its starting value. */
+  onClear(): void
   /** The member has caught up, so the view may write. This is called again each time that the member returns. */
   onReady(): void
   /** The station has moved to another group, so the view must drop all data of the previous one. */
   onGroupChange(): void
   /** The engine has left the group, so the changes that the view still holds back will never reach it. */
   onLeave(): void
+  /** The view is about to take the values of this engine's group. */
+  onAttach?: (engine: Engine) => void
+  /** The keys that have starting values. */
+  startingKeys(): Iterable<string>
+  /** Which of the page's objects are in the value that it writes to a key. */
+  idsOf?: (key: string) => ObjectId[]
+}
+
+export interface StartOptions extends Pick<StateOptions, 'version' | 'migrate'> {
+  /** The engine whose group the view's data belongs to, if that was an earlier one. */
+  last?: { engine?: Engine }
+}
+
+const keyList = /* @__PURE__ */ listOf(nonEmptyString)
+const RULES: Record<string, Rule> = {
+  pick: keyList,
+  omit: keyList,
+  merge: callable,
+  leaderOnly: flag,
+  persist: flag,
+  station: flag,
+  version: [isCount, 'a whole number from 0 up'],
+  migrate: callable,
 }
 
 function keyFilterOf({ pick, omit }: StateOptions): KeyFilter {
   return (key) => (pick?.includes(key) ?? true) && !omit?.includes(key)
 }
 
-const replicaOf = /* @__PURE__ */ perName((engine, name, signal) => new Replica(engine, name, signal))
+/** Returns the function that gives a state's replica for each version. */
+const replicasOf = /* @__PURE__ */ perName((engine, name, signal) => {
+  const replicas = new Map<number, Replica>()
+  return (version: number): Replica => {
+    const replica = replicas.get(version) ?? new Replica(engine, name, version, signal)
+    replicas.set(version, replica)
+    return replica
+  }
+})
 
 /** Connects one view to the replica of the group that its station is in, and applies the view's options. */
 export class Binding {
+  /** Stops the binding. */
+  readonly lifetime: AbortController
+  readonly options: StateOptions
   readonly #station: Station
   readonly #name: string
-  readonly #options: StateOptions
   readonly #view: ViewCallbacks
-  #lifetime?: AbortController
+  /** The updates that are not settled, each with the function that withdraws it once a replica has it. */
+  readonly #updates = new Map<UpdateJob, (() => void) | undefined>()
+  /** Set while the view listens to a replica. */
+  #detachIfIdle?: () => void
   /** The latest engine and its replica. They are kept when the element leaves its group, as it may soon be back. */
   #attached?: { engine: Engine; replica: Replica }
   #isReady = false
@@ -46,27 +89,30 @@ export class Binding {
 
   constructor(station: Station, name: string, options: StateOptions | undefined, view: ViewCallbacks) {
     checkArgument('name', name, nonEmptyString)
-    const keys = listOf(nonEmptyString)
-    const rules = { pick: keys, omit: keys, merge: callable, leaderOnly: flag, persist: flag, station: flag }
-    this.#options = checkOptionsWithSignal(options, rules)
+    this.options = checkOptionsWithSignal(options, RULES)
+    this.lifetime = childOf(this.options.signal)
     this.#station = station
     this.#name = name
     this.#view = view
     this.#resetReady()
+    if (this.lifetime.signal.aborted) this.#settleReady()
+    this.lifetime.signal.addEventListener('abort', () => {
+      this.#settleReady()
+      if (!this.#detachIfIdle) this.#rejectUpdates()
+    })
   }
 
   /**
-   * Starts to follow the station, and returns the controller that stops the binding. This is not part of the
-   * constructor because it may call the view at once, and the view needs its binding by then.
+   * Starts to follow the station. This is not part of the constructor because it may call the view at once, and the view
+   * needs its binding by then. The user's own `version` and `migrate` come before those that are given here.
    */
-  start(): AbortController {
-    const lifetime = followGroup(this.#station, this.#options.signal, (engine, membership, isNewGroup) =>
-      this.#attach(engine, membership, isNewGroup),
-    )
-    this.#lifetime = lifetime
-    if (lifetime.signal.aborted) this.#settleReady()
-    lifetime.signal.addEventListener('abort', () => this.#settleReady())
-    return lifetime
+  start({ last, ...defaults }: StartOptions = {}): void {
+    const { lifetime, options } = this
+    options.version ??= defaults.version
+    options.migrate ??= defaults.migrate
+    const following = followGroup(this.#station, lifetime.signal, (...group) => this.#attach(...group), last)
+    if (following.signal.aborted) lifetime.abort()
+    following.signal.addEventListener('abort', () => lifetime.abort())
   }
 
   /** Resolves once the member has caught up with the group that it is in now, or the binding is stopped. */
@@ -94,9 +140,14 @@ export class Binding {
     return engineOf(this.#station)?.status !== 'closed'
   }
 
+  /** Throws `closed` if the binding is stopped, or its engine is closed. */
+  checkOpen(): void {
+    if (!this.refreshEngine() || this.lifetime.signal.aborted) throw stoppedError('The state')
+  }
+
   /** Whether `pick` and `omit` let this key be shared. */
   shares(key: string): boolean {
-    return keyFilterOf(this.#options)(key)
+    return keyFilterOf(this.options)(key)
   }
 
   /** Whether the group has a write to this key, even a deletion. */
@@ -106,39 +157,81 @@ export class Binding {
 
   /** Returns false if `leaderOnly` forbids the write. If a value cannot be sent, it throws and writes no key. */
   write(values: Values): boolean {
-    const { leaderOnly, merge } = this.#options
     if (values.size === 0) return true
-    if (leaderOnly && !this.#attached?.engine.leader) {
-      this.report(
-        'refused',
-        'leader-only',
-        'is written by the leader only, so a change was undone. Use callLeader().',
-        values,
-      )
+    if (this.#isRefused) {
+      this.reportThrown(this.#refusal(values))
       return false
     }
-    const keepConcurrent = !!merge
-    this.#attached?.replica.write(values, keepConcurrent)
+    this.#attached?.replica.write(values, { keepConcurrent: !!this.options.merge, idsOf: this.#view.idsOf })
     return true
+  }
+
+  /** Clears the group's state, and then offers `initial` as its starting values. Returns false as `write` does. */
+  clear(initial: Values): boolean {
+    if (this.#isRefused) {
+      this.reportThrown(this.#refusal())
+      return false
+    }
+    this.#attached?.replica.clear(this.#hasChangedGroup ? new Map<string, unknown>() : initial)
+    if (this.canWrite) this.seed(initial)
+    return true
+  }
+
+  /** Runs an update when this member has the group's turn. `commit` gives the promise its value. */
+  update<T>(compute: () => unknown, commit: (result: unknown) => T): Promise<T> {
+    return new Promise((resolve, reject) => {
+      this.checkOpen()
+      const settle = (): void => {
+        this.#updates.delete(job)
+        this.#detachIfIdle?.()
+      }
+      const job: UpdateJob = {
+        compute: () => {
+          if (this.#isRefused) throw this.#refusal()
+          return compute()
+        },
+        commit: (result) => {
+          resolve(commit(result))
+          settle()
+        },
+        reject: (error) => {
+          // eslint-disable-next-line @typescript-eslint/prefer-promise-reject-errors -- It is what the user's function threw.
+          reject(error)
+          settle()
+        },
+      }
+      this.#updates.set(job, this.#detachIfIdle && this.#attached?.replica.updates.add(job))
+    })
   }
 
   /** Offers `values` as starting values for the keys that the group does not know of. */
   seed(values: Values): void {
-    if (this.#hasChangedGroup) return
-    const unknown = [...values].filter(
-      ([key, value]) => value !== undefined && this.shares(key) && !this.knows(key),
-    )
-    this.sendBestEffort(new Map(unknown), (batch) => this.#attached?.replica.seed(batch))
+    const { idsOf } = this.#view
+    this.sendBestEffort(this.#unknownIn(values), (batch) => this.#attached?.replica.seed(batch, { idsOf }))
   }
 
-  /** Sends `values` together. If that throws, it sends them one by one and reports those that fail. */
-  sendBestEffort(values: Values, send: (batch: Values) => void): void {
+  /** As `seed`, for values that are known to be newer than any that an absent member has. */
+  assert(values: Values): void {
+    const { idsOf } = this.#view
+    this.sendBestEffort(this.#unknownIn(values), (batch) => this.#attached?.replica.write(batch, { idsOf }))
+  }
+
+  /** Sends `values` together. If that throws, it sends them one by one, and reports and returns the failures. */
+  sendBestEffort(values: Values, send: (batch: Values) => void): unknown[] {
     try {
       send(values)
+      return []
     } catch (error) {
-      if (values.size <= 1) this.reportThrown(error)
-      else for (const entry of values) this.sendBestEffort(new Map([entry]), send)
+      if (values.size > 1) return [...values].flatMap((entry) => this.sendBestEffort(new Map([entry]), send))
+      this.reportThrown(error)
+      return [error]
     }
+  }
+
+  /** The data in the view is that of another group, so it is dropped as at a change of group. */
+  disown(): void {
+    this.#hasChangedGroup = true
+    this.#view.onGroupChange()
   }
 
   /** Reports an error. `problem` completes a sentence that starts with the state's name, and `values` is its `data`. */
@@ -148,19 +241,14 @@ export class Binding {
     problem: string,
     values?: Values,
   ): void {
-    const data: Fields | undefined = values && Object.fromEntries(values)
-    this.reportThrown(errorOf(code, reason, `The state "${this.#name}" ${problem}`, { data }))
+    this.reportThrown(stateError(this.#name, code, reason, problem, values))
   }
 
   /** Reports a StationError as it is. Anything else came from the user's code, and is wrapped in `bad-option`. */
   reportThrown(thrown: unknown): void {
-    const sentence = `A function that was given for the state "${this.#name}" failed (${describeError(thrown)}).`
-    const isStationError = (thrown as Error | null)?.name === 'StationError'
-    const error = isStationError
-      ? (thrown as StationError)
-      : errorOf('bad-option', 'callback', sentence, { data: thrown, cause: thrown })
+    const error = callbackError(this.#name, thrown)
     if (this.#attached) this.#attached.replica.report(error)
-    else console.error(error)
+    else queueMicrotask(() => errorReporter(engineOf(this.#station) ?? this.#station)(error))
   }
 
   /**
@@ -168,10 +256,11 @@ export class Binding {
    * writes in the same order, so they all get the same result from any `merge`.
    */
   read(key: string): unknown {
-    const { merge } = this.#options
+    const { merge } = this.options
     return this.#writesTo(key).reduce<unknown>((older, write) => {
       const newer = write.value
-      if (!merge || isSeed(write) || older === undefined || newer === undefined) return newer
+      if (!merge || isSeed(write) || write.migrated || older === undefined || newer === undefined)
+        return newer
       try {
         const merged: unknown = merge(dataOf(older), dataOf(newer), key)
         return merged === undefined ? newer : merged
@@ -180,6 +269,35 @@ export class Binding {
         return newer
       }
     }, undefined)
+  }
+
+  /** Which of its writer's objects are in a key's value. It is undefined if that is not known, as after a merge. */
+  idsOf(key: string): unknown {
+    const writes = this.#writesTo(key)
+    return writes.length > 1 && this.options.merge ? undefined : writes.at(-1)?.ids
+  }
+
+  get #isRefused(): boolean {
+    return !!this.options.leaderOnly && !this.#attached?.engine.leader
+  }
+
+  #refusal(values?: Values): StationError {
+    const problem = 'is written by the leader only, so a change was undone. Use callLeader().'
+    return stateError(this.#name, 'refused', 'leader-only', problem, values)
+  }
+
+  #unknownIn(values: Values): Values {
+    const isUnknown = (key: string): boolean => this.shares(key) && !this.knows(key) && !this.#hasChangedGroup
+    return new Map([...values].filter(([key, value]) => value !== undefined && isUnknown(key)))
+  }
+
+  #rejectUpdates(): void {
+    for (const [job, withdraw] of this.#updates) {
+      withdraw?.()
+      job.reject(
+        stateError(this.#name, 'closed', 'group-changed', 'left its group, so an update was not made.'),
+      )
+    }
   }
 
   #writesTo(key: string): RegisterWrite[] {
@@ -201,22 +319,59 @@ export class Binding {
 
   /** Connects the view to an engine's replica. `membership` aborts when that engine goes, or the binding is stopped. */
   #attach(engine: Engine, membership: AbortSignal, isNewGroup: boolean): void {
-    const { pick, omit, persist, station, signal } = this.#options
+    const { pick, omit, persist, station, version = 0, migrate } = this.options
     const previousReplica = this.#attached?.replica
-    const replica = replicaOf(engine, this.#name)
-    const filterId = JSON.stringify([pick, omit])
-    const filter = keyFilterOf(this.#options)
+    const replica = replicasOf(engine, this.#name)(version)
+    const filterId = toJson([pick, omit])
+    const filter = keyFilterOf(this.options)
+    this.#attached = { engine, replica }
+    this.#resetReady()
+    for (const key of this.#view.startingKeys()) replica.pinnedKeys.add(key)
+    if (migrate) replica.inheritance.migrate = migrate
+    if (isNewGroup) {
+      this.#rejectUpdates()
+      this.disown()
+    } else if (previousReplica) {
+      replica.restore(previousReplica.registers)
+    }
+    this.#view.onAttach?.(engine)
+    if (persist) replica.persist(filterId, filter)
+    if (station) replica.shareWithDevices(filterId, filter)
+
+    const listener = this.#listen(engine, replica, membership)
+    listener.onChange(new Set(this.keys))
+    if (replica.isReady) listener.onReady()
+    for (const [job, withdraw] of this.#updates)
+      if (!withdraw) this.#updates.set(job, replica.updates.add(job))
+  }
+
+  #listen(engine: Engine, replica: Replica, membership: AbortSignal): ReplicaListener {
+    const listening = new AbortController()
     const detach = (): void => {
-      const wasListening = replica.listeners.delete(listener)
-      if (wasListening) this.#isReady = false
+      if (!replica.listeners.delete(listener)) return
+      listening.abort()
+      this.#isReady = false
+      this.#detachIfIdle = undefined
+      this.#rejectUpdates()
+    }
+    // If only the view was stopped, its engine lives on. The listener stays until the view's changes have been written.
+    const detachIfIdle = (): void => {
+      if (membership.aborted && replica.isReady && this.#updates.size === 0) detach()
+    }
+    // It is better to write the view's changes without the others' answers than to lose them when the page or the engine
+    // goes.
+    const writeAtOnce = (): void => {
+      replica.stopWaiting()
+      replica.updates.run({ isClosing: true })
     }
     const listener: ReplicaListener = {
-      onChange: (keys) => this.#view.onChange([...keys].filter(filter)),
+      onChange: (keys) => this.#view.onChange([...keys].filter((key) => this.shares(key))),
+      onClear: () => this.#view.onClear(),
       onReady: () => {
         this.#isReady = true
         this.#view.onReady()
         this.#settleReady()
-        if (membership.aborted) detach()
+        detachIfIdle()
       },
       onLeave: () => {
         detach()
@@ -224,30 +379,15 @@ export class Binding {
         this.#settleReady()
       },
     }
-    this.#attached = { engine, replica }
-    this.#resetReady()
-    if (isNewGroup) {
-      this.#hasChangedGroup = true
-      this.#view.onGroupChange()
-    } else if (previousReplica) {
-      replica.restore(previousReplica.registers.writes)
-    }
-    if (persist) replica.persist(filterId, filter)
-    if (station) replica.shareWithDevices(filterId, filter)
-
     replica.listeners.add(listener)
-    // It is better to write the view's pending changes without the others' answers than to lose them when the page or
-    // the engine goes.
-    runtime.onPage('pagehide', membership, () => replica.stopWaiting())
+    this.#detachIfIdle = detachIfIdle
+    runtime.onPage('pagehide', listening.signal, writeAtOnce)
     membership.addEventListener('abort', () => {
-      const isStopped = signal?.aborted || this.#lifetime?.signal.aborted
-      // If only the view was stopped, its engine lives on. The listener stays until `onReady` has written the changes.
-      if (isStopped && !replica.isReady) return
-      if (engine.status !== 'closed') replica.stopWaiting()
-      else listener.onLeave()
+      if (engine.status === 'closed') return listener.onLeave()
+      if (this.lifetime.signal.aborted) return detachIfIdle()
+      replica.stopWaiting()
       detach()
     })
-    listener.onChange(new Set(this.keys))
-    if (replica.isReady) listener.onReady()
+    return listener
   }
 }

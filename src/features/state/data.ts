@@ -7,9 +7,29 @@ export type Fields = Record<string, unknown>
 /** Some keys of a state, each with its data. An undefined value means that the key is deleted. */
 export type Values = Map<string, unknown>
 
+/**
+ * Says which of a store's objects is at one path in a value. `isEdited` is set once that object has been changed in place.
+ * identities.ts says what these are for.
+ */
+export type ObjectId = [path: string, id: string, isEdited?: boolean]
+
 export const isRecord = (value: unknown): value is Fields => kindOf(value) === 'Object'
 
 export const recordRule: Rule = [isRecord, 'an object, such as { count: 0 }']
+
+/** Whether an object is only its fields. One with hidden properties, such as MobX's computed ones, is not. */
+export function isPlain(record: object): boolean {
+  const prototype = Object.getPrototypeOf(record) as object | null
+  const hasOnlyFields = Object.getOwnPropertyNames(record).length === Object.keys(record).length
+  return (!prototype || prototype === Object.prototype) && hasOnlyFields
+}
+
+/** Whether an instance of a class stands for a value, but keeps all of it in private fields, which cannot be copied. */
+export function isOpaque(value: unknown): boolean {
+  if (!isRecord(value) || isPlain(value) || Object.keys(value).length > 0) return false
+  const members = Object.entries(Object.getOwnPropertyDescriptors(Object.getPrototypeOf(value) ?? {}))
+  return members.some(([name, member]) => name === 'toJSON' || (name !== '__proto__' && 'get' in member))
+}
 
 /** Reads an own property, and never an inherited one such as `constructor`. */
 export const getOwn = (record: object, key: string): unknown =>
@@ -21,11 +41,15 @@ export const getOwn = (record: object, key: string): unknown =>
  */
 export const rootStores = /* @__PURE__ */ new WeakSet<object>()
 
-/** Whether a property stays in its page: a function, a getter with no setter, or a reference to a root store. */
+/**
+ * Whether a property stays in its page: a function, a getter with no setter, a reference to a root store, or the
+ * record in which redux-persist notes how far this page has loaded.
+ */
 export function isLocal(record: object, key: string): boolean {
   const descriptor = Object.getOwnPropertyDescriptor(record, key)
   if (key === '__proto__' || (descriptor?.get && !descriptor.set)) return true
   const value = getOwn(record, key)
+  if (key === '_persist' && isRecord(value) && 'rehydrated' in value) return true
   return typeof value === 'function' || rootStores.has(value as object)
 }
 

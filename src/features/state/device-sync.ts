@@ -1,32 +1,29 @@
+import type { Report } from '../../errors.js'
 import { AbortScopes } from '../../util/abort.js'
 import { runtime } from '../../util/runtime.js'
-import { fieldsOf } from '../checks.js'
 import type { Engine } from '../follow.js'
 import { onPossibleLoss } from '../on-possible-loss.js'
-import { Registers, type RegisterWrite } from './registers.js'
-import { deserializeWrites } from './serialize.js'
+import { stateError } from './errors.js'
+import { KeyFilters, type KeyFilter } from './key-filters.js'
+import type { DeviceNote, NoteSender, Received } from './notes.js'
+import { headOf, isDeletion, Registers, type RegisterWrite } from './registers.js'
+import { deserializeWrites, serializeWrites } from './serialize.js'
 
 /** The longest that a follower waits to see whether another member sends the same note. */
 const MAX_JITTER_MS = 150
 
-/** What goes through the station. Other releases read these notes, so a field may be added but never changed. */
-export interface DeviceNote {
-  cells: RegisterWrite[]
-  /** `cells` is all that the sender has, and it asks for the writes that it lacks. */
-  ask?: boolean
-  /** `cells` is what a device that asked was lacking. */
-  answer?: boolean
-}
-
 export interface DeviceSyncDeps {
   engine: Engine
+  name: string
   signal: AbortSignal
-  /** All of this member's writes that may go to the station. */
-  sharedWrites(): RegisterWrite[]
-  /** Sends a note to the station. It must also tell the other members, because the station does not echo it. */
-  send(note: DeviceNote): void
-  /** Takes writes from another device. `isAnswer` says that they complete an answer. */
-  receive(writes: RegisterWrite[], isAnswer: boolean): void
+  sender: NoteSender
+  registers: Registers
+  report: Report
+  /** Another device has cleared the state at this clock. */
+  onClear(clock: number): void
+  onWrites(writes: RegisterWrite[]): void
+  /** The writes so far complete an answer. */
+  onAnswer(): void
 }
 
 /**
@@ -37,24 +34,42 @@ export interface DeviceSyncDeps {
  */
 export class DeviceSync {
   readonly #deps: DeviceSyncDeps
+  readonly #keys = new KeyFilters()
   /** Cancels this member's request while it is waiting to be sent. */
   readonly #requestScopes: AbortScopes
   /** For each request that this member has yet to answer, the writes that its device is known to have. */
   readonly #requesters = new Set<Registers>()
 
   constructor(deps: DeviceSyncDeps) {
-    const { engine, signal } = deps
     this.#deps = deps
-    this.#requestScopes = new AbortScopes(signal)
-    onPossibleLoss(engine, signal, () => this.request())
+    this.#requestScopes = new AbortScopes(deps.signal)
+  }
+
+  get isInUse(): boolean {
+    return !this.#keys.isEmpty
+  }
+
+  get mayBeAnswered(): boolean {
+    return this.isInUse && ['connecting', 'online'].includes(this.#deps.engine.status)
+  }
+
+  /** Shares the keys that pass `filter` from here on. */
+  share(filterId: string, filter: KeyFilter): void {
+    const { engine, signal } = this.#deps
+    if (!this.isInUse) onPossibleLoss(engine, signal, () => this.request())
+    if (this.#keys.add(filterId, filter)) this.request()
+  }
+
+  shares(key: string): boolean {
+    return this.#keys.passes(key)
   }
 
   /** Asks the other devices for the writes that this one lacks. */
   request(): void {
     const { engine } = this.#deps
     const signal = this.#requestScopes.next()
-    const sendRequest = (): void => this.#send({ cells: this.#deps.sharedWrites(), ask: true })
-    if (!engine.online) return
+    const sendRequest = (): void => this.#send({ cells: this.#sharedWrites, ask: true })
+    if (!engine.online || !this.isInUse) return
     if (engine.leader) {
       queueMicrotask(() => {
         if (!signal.aborted) sendRequest()
@@ -65,7 +80,13 @@ export class DeviceSync {
   }
 
   sendWrites(writes: RegisterWrite[]): void {
-    if (writes.length > 0) this.#send({ cells: writes })
+    const cells = this.#keys.select(writes)
+    if (cells.length > 0) this.#send({ cells })
+  }
+
+  /** Every note tells of the last clear, so this sends one even if it has no `resets` for earlier releases. */
+  sendClear(resets: RegisterWrite[]): void {
+    if (this.isInUse) this.#send({ cells: this.#keys.select(resets) })
   }
 
   /**
@@ -77,31 +98,54 @@ export class DeviceSync {
     if (isRequest && this.#missingFrom(new Registers(writes)).length === 0) this.#requestScopes.end()
   }
 
-  onStationNote(note: unknown): void {
-    const { cells, ask, answer } = fieldsOf<DeviceNote>(note)
-    const { writes } = deserializeWrites(cells)
+  onStationNote({ version, clearedAt, note }: Received<DeviceNote>): void {
+    if (!this.isInUse) return
+    this.#deps.onClear(clearedAt)
+    if (version !== this.#deps.sender.version) return
+    const { writes } = deserializeWrites(note.cells)
+    const shared = this.#keys.select(writes)
     this.observe(writes)
-    this.#deps.receive(writes, !!answer)
-    if (ask) this.#scheduleAnswer(new Registers(writes))
+    this.#reportRevived(shared)
+    this.#deps.onWrites(shared)
+    if (note.answer) this.#deps.onAnswer()
+    if (note.ask) this.#scheduleAnswer(new Registers(writes), clearedAt)
   }
 
-  #scheduleAnswer(requester: Registers): void {
+  get #sharedWrites(): RegisterWrite[] {
+    return this.#keys.select(this.#deps.registers.writes)
+  }
+
+  /** Such a key may as well have been written while its device was away, so it is kept. */
+  #reportRevived(writes: RegisterWrite[]): void {
+    const { name, registers, report } = this.#deps
+    const revived = writes.filter((write) => !isDeletion(write) && registers.hasForgotten(write))
+    if (revived.length === 0) return
+    const problem = 'has old keys from a device that was away for long. They may have been deleted meanwhile.'
+    const values = new Map(revived.map(({ key, value }) => [key, value]))
+    report(stateError(name, 'interrupted', 'deletions-forgotten', problem, values))
+  }
+
+  #scheduleAnswer(requester: Registers, clearedAt: number): void {
     this.#requesters.add(requester)
     this.#afterJitter(this.#deps.signal, () => {
       this.#requesters.delete(requester)
       const missing = this.#missingFrom(requester)
-      if (missing.length > 0) this.#send({ cells: missing, answer: true })
+      const hasMissedClear = clearedAt < this.#deps.registers.clearedAt
+      if (missing.length > 0 || hasMissedClear) this.#send({ cells: missing, answer: true })
     })
   }
 
   #missingFrom(other: Registers): RegisterWrite[] {
-    return this.#deps.sharedWrites().filter((write) => other.lacks(write))
+    return this.#sharedWrites.filter((write) => other.lacks(write))
   }
 
-  #send(note: DeviceNote): void {
-    if (!this.#deps.engine.online) return
-    this.observe(note.cells)
-    this.#deps.send(note)
+  #send({ cells, ...flags }: DeviceNote): void {
+    const { engine, sender, report } = this.#deps
+    if (!engine.online) return
+    this.observe(cells)
+    sender.postWrites(serializeWrites(cells, report), flags, 'station')
+    // The station does not echo a note, so the other members are told of it.
+    sender.postWrites(cells.map(headOf), { sent: flags.ask ? 'ask' : 'tell' })
   }
 
   /** The leader goes first. A follower waits for between half and all of `MAX_JITTER_MS`. */

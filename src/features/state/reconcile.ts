@@ -5,6 +5,17 @@ import { kindOf } from '../../util/clone.js'
 import { isEqual } from '../is-equal.js'
 import { dataKeys, dataOf, isLocal, isRecord, getOwn, type Fields, type Values } from './data.js'
 
+type AnyMap = Map<unknown, unknown>
+
+/** For each kind of container, makes an empty one. An object gets the class of the one that it replaces. */
+const EMPTY: Record<string, ((old?: object) => object) | undefined> = {
+  Object: (old) =>
+    Object.create(old ? (Object.getPrototypeOf(old) as object | null) : Object.prototype) as object,
+  Array: () => [],
+  Map: () => new Map(),
+  Set: () => new Set(),
+}
+
 /**
  * Deletes a plain property. One that a library manages, such as a ref or an accessor, is only set to undefined,
  * because a later write could not restore it.
@@ -45,86 +56,106 @@ function copyLocalProperties(source: Fields, target: Fields): void {
   }
 }
 
-const idOf = (item: unknown): unknown => (isRecord(item) ? getOwn(item, 'id') : undefined)
+export const idFieldOf = (item: unknown): unknown => (isRecord(item) ? getOwn(item, 'id') : undefined)
+
+/** The page's own object of which a part of the incoming data is a copy. */
+export interface Match {
+  object: object
+  isMutable: boolean
+}
+
+export interface ReconcileOptions {
+  /** Without it, nothing of the page's is ever mutated. */
+  match?: (part: object, current: unknown) => Match | undefined
+  /** Makes the store's library watch a new object as it watched the one that this replaces. */
+  revive?: (copy: object, replaced: object) => object
+}
 
 /**
  * Returns the value that should replace `local`, given that its data has become `data`. Unchanged parts keep their
- * identity, and changed parts keep their functions and their class. With `inPlace`, class instances, Maps and Sets are
- * mutated and not replaced, because a library may be watching them.
+ * identity. A changed part is a new object with the old one's functions and class, unless `match` lets it be mutated.
  */
-function reconcile(local: unknown, data: unknown, inPlace?: boolean): unknown {
+function reconcile(local: unknown, data: unknown, { match, revive }: ReconcileOptions = {}): unknown {
   /** The result for each incoming object, so that shared and circular references survive. */
   const results = new Map<unknown, unknown>()
 
   function visit(current: unknown, incoming: unknown): unknown {
-    const kind = kindOf(incoming)
     if (typeof current === 'function' && incoming === undefined) return current
     if (!incoming || typeof incoming !== 'object') return incoming
     if (results.has(incoming)) return results.get(incoming)
-    if (kindOf(current) !== kind || idOf(current) !== idOf(incoming)) return incoming
-    if (isEqual(dataOf(current), incoming)) return current
-    if (kind === 'Object') return visitRecord(current as Fields, incoming as Fields)
-    if (kind === 'Array') return visitList(current as unknown[], incoming as unknown[])
-    if (kind === 'Map') return visitMap(current as Map<unknown, unknown>, incoming as Map<unknown, unknown>)
-    if (kind === 'Set' && inPlace) return refillSet(current as Set<unknown>, incoming as Set<unknown>)
-    return incoming
+    const kind = kindOf(incoming)
+    const found = match?.(incoming, current)
+    const isSameRecord = idFieldOf(current) === idFieldOf(incoming)
+    const candidate = found?.object ?? (isSameRecord ? current : undefined)
+    const old = kindOf(candidate) === kind ? (candidate as object) : undefined
+    const result =
+      old && isEqual(dataOf(old), incoming) ? old : rebuild(kind, incoming, old, !!old && !!found?.isMutable)
+    results.set(incoming, result)
+    return result
   }
 
-  function visitRecord(current: Fields, incoming: Fields): Fields {
-    const prototype = Object.getPrototypeOf(current) as object | null
-    // A plain object is never mutated, because the page may use it as a constant. An object with non-enumerable
-    // properties, such as MobX's computed ones, does not count as plain.
-    const isPlain =
-      (!prototype || prototype === Object.prototype) &&
-      Object.getOwnPropertyNames(current).length === Object.keys(current).length
-    const shouldMutate = inPlace && !isPlain
-    const result = shouldMutate ? current : (Object.create(prototype) as Fields)
+  function rebuild(kind: string, incoming: object, old: object | undefined, inPlace: boolean): unknown {
+    const makeEmpty = EMPTY[kind]
+    if (!makeEmpty) return dataOf(incoming)
+    const result = old && inPlace ? old : makeEmpty(old)
+    results.set(incoming, result)
+    if (kind === 'Object') fillRecord(result as Fields, old as Fields | undefined, incoming as Fields)
+    else if (kind === 'Array')
+      fillList(result as unknown[], old as unknown[] | undefined, incoming as unknown[])
+    else if (kind === 'Map') fillMap(result as AnyMap, old as AnyMap | undefined, incoming as AnyMap)
+    else fillSet(result as Set<unknown>, incoming as Set<unknown>)
+    return old && revive && !inPlace ? revive(result, old) : result
+  }
+
+  function fillRecord(result: Fields, old: Fields = {}, incoming: Fields): void {
     const fields: Fields = {}
-    results.set(incoming, result)
-    for (const key of dataKeys(incoming)) fields[key] = visit(getOwn(current, key), incoming[key])
-    if (!shouldMutate) copyLocalProperties(current, result)
+    for (const key of dataKeys(incoming)) fields[key] = visit(getOwn(old, key), incoming[key])
+    if (result !== old) copyLocalProperties(old, result)
     assignData(result, fields)
-    return result
   }
 
-  /** Each incoming item is matched with the current item of the same `id` or, if it has no `id`, of the same index. */
-  function visitList(current: unknown[], incoming: unknown[]): unknown[] {
-    const byId = new Map(current.map((item) => [idOf(item), item]))
-    const result: unknown[] = []
-    results.set(incoming, result)
-    for (const [index, item] of incoming.entries()) {
-      const id = idOf(item)
-      result.push(visit(id === undefined ? current[index] : byId.get(id), item))
+  /** Each incoming item is matched with the old item of the same `id` or, if it has no `id`, of the same index. */
+  function fillList(result: unknown[], old: unknown[] = [], incoming: unknown[]): void {
+    const byId = new Map(old.map((item) => [idFieldOf(item), item]))
+    const items = [...incoming].map((item, index) => {
+      const id = idFieldOf(item)
+      const current = id === undefined ? old[index] : byId.get(id)
       byId.delete(id)
-    }
-    return result
+      return visit(current, item)
+    })
+    Object.assign(result, items)
+    result.length = items.length
   }
 
-  function visitMap(current: Map<unknown, unknown>, incoming: Map<unknown, unknown>): Map<unknown, unknown> {
-    const result = inPlace ? current : new Map()
-    results.set(incoming, result)
-    const entries = [...incoming].map(([key, item]) => [key, visit(current.get(key), item)])
+  function fillMap(result: AnyMap, old: AnyMap | undefined, incoming: AnyMap): void {
+    const entries = [...incoming].map(([key, item]) => [visit(undefined, key), visit(old?.get(key), item)])
     result.clear()
     for (const [key, item] of entries) result.set(key, item)
-    return result
   }
 
-  return visit(local, dataOf(data))
+  function fillSet(result: Set<unknown>, incoming: Set<unknown>): void {
+    const items = [...incoming].map((item) => visit(undefined, item))
+    result.clear()
+    for (const item of items) result.add(item)
+  }
+
+  return visit(local, data)
 }
 
-function refillSet(current: Set<unknown>, incoming: Set<unknown>): Set<unknown> {
-  current.clear()
-  for (const item of incoming) current.add(item)
-  return current
-}
-
-/** Returns a shallow copy of `state` with each of `values` reconciled into it. An undefined value removes its key. */
-export function withData(state: object, values: Values, inPlace?: boolean): Fields {
+/**
+ * Returns a shallow copy of `state` with each of `values` reconciled into it. An undefined value removes its key. The
+ * copy shares no mutable object with `values`.
+ */
+export function withData(
+  state: object,
+  values: Values,
+  optionsFor?: (key: string, value: unknown) => ReconcileOptions,
+): Fields {
   const next: Fields = { ...state }
   for (const [key, value] of values) {
     if (isLocal(state, key)) continue
     if (value === undefined) delete next[key]
-    else next[key] = reconcile(getOwn(state, key), value, inPlace)
+    else next[key] = reconcile(getOwn(state, key), value, optionsFor?.(key, value))
   }
   return next
 }

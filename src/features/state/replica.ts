@@ -1,148 +1,213 @@
-import type { ExtensionPort } from '../../client.js'
-import type { Report, StationError } from '../../errors.js'
+import { errorOf, type Report } from '../../errors.js'
 import { errorReporter } from '../../events.js'
+import { unlessAborted } from '../../util/abort.js'
+import { isPrerendering, whenShown } from '../../util/prerender.js'
 import { runtime } from '../../util/runtime.js'
+import { describeError } from '../../util/text.js'
 import { guests } from '../bridge/guests.js'
-import { copyOf, fieldsOf } from '../checks.js'
+import { copyOf } from '../checks.js'
 import type { Engine } from '../follow.js'
-import { InitialSync } from '../initial-sync.js'
-import type { Values } from './data.js'
+import { CatchUp } from './catch-up.js'
+import type { ObjectId, Values } from './data.js'
 import { DeviceSync } from './device-sync.js'
-import { createSeeds, isRegisterWrite, isSeed, Registers, type RegisterWrite } from './registers.js'
-import { SavedState } from './saved-state.js'
+import { callbackError } from './errors.js'
+import { Inheritance } from './inheritance.js'
+import { KeyFilters, type KeyFilter } from './key-filters.js'
+import { NoteSender, readNote, writesIn, type StateNote } from './notes.js'
+import { createSeeds, isDeletion, isSeed, Registers, type RegisterWrite } from './registers.js'
 import { serializeWrite } from './serialize.js'
-
-/** What members send each other. Other releases read these notes, so a field may be added but never changed. */
-interface StateNote {
-  cells: RegisterWrite[]
-  /** Asks for the writes that `cells` lacks. */
-  ask: boolean
-  /** Marks the last note of an answer. It is `ready` if the sender has itself caught up. */
-  answer: 'ready' | 'early'
-  /** The sender has sent `cells` to the station, as a request (`ask`) or not (`tell`). Here they have no values. */
-  sent: 'ask' | 'tell'
-}
+import { SavedState } from './storage/saved-state.js'
+import { Turns } from './turns.js'
+import { UpdateQueue } from './updates.js'
 
 export interface ReplicaListener {
   onChange(keys: Set<string>): void
+  /** Writes have been removed, so each key that the group no longer knows must go back to its starting value. */
+  onClear(): void
   /** The member has caught up with the group. */
   onReady(): void
   /** The engine has left the group. */
   onLeave(): void
 }
 
-export type KeyFilter = (key: string) => boolean
+export interface WriteOptions {
+  /** Replace only the writes that are known here, so that `merge` gets the others. */
+  keepConcurrent?: boolean
+  idsOf?: (key: string) => ObjectId[]
+}
 
-/** The filters of all views, by an id made from their options, so that a view which comes back adds no duplicate. */
-type KeyFilters = Map<string, KeyFilter>
-
-const passesAny = (filters: KeyFilters, { key }: RegisterWrite): boolean =>
-  [...filters.values()].some((filter) => filter(key))
-
-/** An engine's copy of one named state, which it keeps in step with the other members, storage and other devices. */
+/** An engine's copy of one version of a named state, which it keeps in step with members, storage and other devices. */
 export class Replica {
-  readonly registers = new Registers()
+  /** The keys that have starting values. */
+  readonly pinnedKeys = new Set<string>()
+  readonly registers = new Registers([], this.pinnedKeys)
   readonly listeners = new Set<ReplicaListener>()
-  /** Whether another member or device has answered with its state. */
-  wasAnswered = false
+  readonly inheritance: Inheritance
+  readonly updates: UpdateQueue
   /** Raises an error in a microtask, because the caller may not have had a chance to add a listener yet. */
   readonly report: Report
   readonly #writerId = runtime.uid()
   readonly #engine: Engine
+  readonly #name: string
   readonly #signal: AbortSignal
-  readonly #port: ExtensionPort
-  readonly #initialSync: InitialSync
+  readonly #sender: NoteSender
+  readonly #catchUp: CatchUp
+  readonly #turns: Turns
   readonly #storage: SavedState
-  /** The keys that are saved in storage. */
-  readonly #storageFilters: KeyFilters = new Map()
-  /** The keys that are shared with other devices. */
-  readonly #deviceFilters: KeyFilters = new Map()
-  #deviceSync?: DeviceSync
-  #isSaveScheduled = false
+  readonly #savedKeys = new KeyFilters()
+  readonly #devices: DeviceSync
+  /** Until the group has been asked for its state, it need not be told of loaded writes: its answer asks for them. */
+  #hasAsked = false
 
-  constructor(engine: Engine, name: string, signal: AbortSignal) {
-    const report = errorReporter(engine)
-    const checkInitialSync = (): void => this.#initialSync.check()
-    this.report = (error) => queueMicrotask(() => report(error))
-    this.#engine = engine
-    this.#signal = signal
-    this.#port = engine.extend(`state:${name}`, {
-      signal,
-      heard: (note, from) => this.#onNote(fieldsOf<StateNote>(note), from),
-      pushed: (note) => this.#deviceSync?.onStationNote(note),
-      left: checkInitialSync,
-      led: checkInitialSync,
-      rejoined: () => {
-        this.#load()
-        this.#requestState()
-        this.#deviceSync?.request()
-      },
-    })
-    this.#storage = new SavedState(this.#port.group, name, this.#writerId, this.report)
-    const notifyReady = (): void => {
-      for (const listener of [...this.listeners]) listener.onReady()
+  constructor(engine: Engine, name: string, version: number, signal: AbortSignal) {
+    const { registers, pinnedKeys } = this
+    const raise = errorReporter(engine)
+    const report: Report = (error) => queueMicrotask(() => raise(error))
+    const checkWaits = (): void => {
+      this.#catchUp.check()
+      this.#turns.check()
     }
-    this.#initialSync = new InitialSync(engine, () => this.#port, signal, notifyReady)
-    engine.addEventListener('statuschange', checkInitialSync, { signal })
-    signal.addEventListener('abort', () => {
-      for (const listener of [...this.listeners]) listener.onLeave()
+    const port = engine.extend(`state:${name}`, {
+      signal,
+      heard: (note, from, to) => this.#onNote(note, from, !!to),
+      pushed: (note) => this.#devices.onStationNote(readNote(note)),
+      left: (id) => {
+        this.#catchUp.onLeft(id)
+        this.#turns.onLeft(id)
+      },
+      led: checkWaits,
+      rejoined: () => this.#rejoin(),
     })
-    this.#requestState()
+    const sender = new NoteSender(port, version, registers, report)
+    this.report = report
+    this.#engine = engine
+    this.#name = name
+    this.#signal = signal
+    this.#sender = sender
+    this.#storage = new SavedState({ group: port.group, name, version, registers, pinnedKeys, report })
+    this.#turns = new Turns({ engine, signal, sender, onGranted: () => this.updates.run() })
+    this.updates = new UpdateQueue(this.#turns, () => this.isReady)
+    this.inheritance = new Inheritance({
+      version,
+      registers,
+      writerId: this.#writerId,
+      publish: (writes) => this.#publish(writes),
+      onFailure: (thrown) => report(callbackError(name, thrown)),
+    })
+    this.#devices = new DeviceSync({
+      engine,
+      name,
+      signal,
+      sender,
+      registers,
+      report,
+      onClear: (clock) => this.#clearUpTo(clock),
+      onWrites: (writes) => this.#apply(writes),
+      onAnswer: () => this.#catchUp.onFullAnswer(),
+    })
+    this.#catchUp = new CatchUp({
+      engine,
+      signal,
+      sender,
+      registers,
+      inheritance: this.inheritance,
+      mayHearFromDevices: () => this.#devices.mayBeAnswered,
+      removeStale: (isStale) => this.#onChanged(new Set(registers.remove(isStale).map(({ key }) => key))),
+      onReady: () => this.#onReady(),
+    })
+
+    engine.addEventListener('statuschange', checkWaits, { signal })
+    runtime.onPage('pagehide', signal, () => this.#storage.retry())
+    signal.addEventListener('abort', () => this.#notify((listener) => listener.onLeave()))
+    this.#catchUp.start()
+    this.#turns.onJoined()
+    // The first view loads its saved writes before this microtask.
+    const ask = unlessAborted(signal, () => this.#ask())
+    whenShown(signal, () => {
+      this.#load()
+      queueMicrotask(ask)
+    })
   }
 
   get isReady(): boolean {
-    return !this.#initialSync.isWaiting
+    return this.#catchUp.isReady
+  }
+
+  /** Whether another member or device has answered with its state. */
+  get wasAnswered(): boolean {
+    return this.#catchUp.wasAnswered
   }
 
   /** Becomes ready without the answers that are still missing. */
   stopWaiting(): void {
-    if (!this.#signal.aborted) this.#initialSync.finish()
+    if (!this.#signal.aborted && !isPrerendering()) this.#catchUp.finish()
   }
 
   /** Loads the keys that pass `filter` from storage, and saves them from here on. */
   persist(filterId: string, filter: KeyFilter): void {
-    if (this.#storageFilters.has(filterId)) return
-    this.#storageFilters.set(filterId, filter)
-    this.#load()
-    this.#scheduleSave()
+    if (this.#savedKeys.add(filterId, filter)) this.#load()
   }
 
   /** Shares the keys that pass `filter` with other devices. */
   shareWithDevices(filterId: string, filter: KeyFilter): void {
-    if (this.#deviceFilters.has(filterId)) return
-    this.#deviceFilters.set(filterId, filter)
-    this.#deviceSync ??= new DeviceSync({
-      engine: this.#engine,
-      signal: this.#signal,
-      sharedWrites: () => this.#forDevices(this.registers.writes),
-      send: ({ cells: writes, ...flags }) => {
-        this.#postInChunks(this.#serialize(writes), flags, 'station')
-        const withoutValues = writes.map((write) => ({ ...write, value: undefined }))
-        this.#postInChunks(withoutValues, { sent: flags.ask ? 'ask' : 'tell' })
-      },
-      receive: (writes, isAnswer) => {
-        this.#apply(this.#forDevices(writes))
-        if (isAnswer) this.#onFullAnswer()
-      },
-    })
-    this.#deviceSync.request()
+    this.#devices.share(filterId, filter)
   }
 
   /** Writes all of `values`, or throws `bad-message` or `too-large` and writes none. */
-  write(values: Values, keepConcurrent?: boolean): void {
-    this.#publish(this.registers.createWrites(values, this.#writerId, runtime.now(), keepConcurrent))
+  write(values: Values, { keepConcurrent, idsOf }: WriteOptions = {}): void {
+    const writes = this.registers.createWrites(values, this.#writerId, runtime.now(), keepConcurrent)
+    this.#publish(withIds(writes, idsOf))
   }
 
   /** Like `write`, for starting values. */
-  seed(values: Values): void {
-    this.#publish(createSeeds(values, this.#writerId, runtime.now()))
+  seed(values: Values, { idsOf }: WriteOptions = {}): void {
+    this.#publish(
+      withIds(createSeeds(values, this.#writerId, runtime.now(), this.registers.clearedAt), idsOf),
+    )
   }
 
-  /** Adds writes from storage or from this page's previous engine, and broadcasts those that are new here. */
-  restore(writes: RegisterWrite[]): void {
+  /** Removes every write, in every member and from storage. */
+  clear(initial: Values): void {
+    const { registers } = this
+    const clock = registers.nextClock(runtime.now())
+    // Earlier releases know no clear, so they are sent writes that come to the same. The others take those as cleared.
+    const resets = registers.keys.map((key) => {
+      return { key, clock, by: this.#writerId, floor: clock - 1, value: initial.get(key) }
+    })
+    registers.clear(clock)
+    this.#sender.postWrites(resets)
+    this.#devices.sendClear(resets)
+    this.#onCleared({ hasLostValues: true, isOwn: true })
+  }
+
+  /** Adds what storage or this page's previous engine has. */
+  restore(other: Registers, writes = other.writes): void {
+    this.#clearUpTo(other.clearedAt)
     const missing = writes.filter((write) => this.registers.lacks(write))
-    if (missing.length > 0) this.#postInChunks(missing, {})
+    if (this.#hasAsked && missing.length > 0) this.#sender.postWrites(missing)
     this.#apply(missing)
+    this.registers.addHistory(other.history, runtime.now())
+  }
+
+  #ask(): void {
+    this.#hasAsked = true
+    this.#catchUp.ask()
+  }
+
+  #rejoin(): void {
+    this.#hasAsked = false
+    this.#catchUp.start()
+    this.#turns.onJoined()
+    this.updates.outdateResults()
+    this.#load({ hasBeenAway: true })
+    this.#ask()
+    this.#devices.request()
+  }
+
+  #onReady(): void {
+    this.inheritance.claim()
+    this.#notify((listener) => listener.onReady())
+    this.updates.run()
   }
 
   #publish(drafts: RegisterWrite[]): void {
@@ -154,112 +219,100 @@ export class Replica {
     }))
     // A value that must become text and cannot has to throw here, before anything is sent.
     for (const write of writes)
-      if (passesAny(this.#storageFilters, write) || passesAny(this.#deviceFilters, write))
-        serializeWrite(write)
-    this.#port.post({ cells: writes })
-    this.#deviceSync?.sendWrites(this.#forDevices(writes))
+      if (this.#savedKeys.passes(write.key) || this.#devices.shares(write.key)) serializeWrite(write)
+    const cells = writes.map((write) =>
+      this.#saves(write.key) && !isSeed(write) ? { ...write, saved: true } : write,
+    )
+    this.#sender.post({ cells, updated: this.#turns.isHolder })
+    this.#devices.sendWrites(writes)
     this.#apply(writes)
   }
 
-  #requestState(): void {
-    this.#postInChunks(this.registers.writes, { ask: true })
-    const mayHearFromDevices = (): boolean =>
-      !!this.#deviceSync && ['connecting', 'online'].includes(this.#engine.status)
-    this.#initialSync.start(mayHearFromDevices)
-  }
-
-  #onNote({ cells, ask, answer, sent }: Partial<StateNote>, from: string): void {
-    const writes = Array.isArray(cells) ? cells.filter((write) => isRegisterWrite(write, runtime.now())) : []
-    if (sent) {
-      // These writes have no values, so applying them would delete their keys.
-      this.#deviceSync?.observe(writes, sent === 'ask')
-      return
-    }
-    this.#apply(writes)
-    // Every member answers, because any single one may hang, or be too new to have the state.
-    if (ask) {
-      // The request shows all that its sender has, so it counts as an answer too. That is checked first: if it ends
-      // this member's wait, the views write their pending changes, and the answer below includes them.
-      this.#initialSync.check(from)
-      const requester = new Registers(writes)
-      const missing = this.registers.writes.filter((write) => requester.lacks(write))
-      this.#postInChunks(missing, { answer: this.isReady ? 'ready' : 'early' }, from)
-    }
-    if (answer === 'ready') this.#onFullAnswer()
-    else if (answer) this.#initialSync.check(from)
-  }
-
-  /** One answer from a member that has caught up, or from another device, is enough to end the wait. */
-  #onFullAnswer(): void {
-    this.wasAnswered = true
-    this.#initialSync.finish()
+  #onNote(posted: unknown, from: string, isForThisMember: boolean): void {
+    const received = readNote<StateNote>(posted)
+    const { version, clearedAt, note } = received
+    const isOwnVersion = version === this.#sender.version
+    // A clear has nothing to do with the shape of the data, so it holds for every version.
+    this.#clearUpTo(clearedAt)
+    const writes = isOwnVersion ? writesIn(note.cells) : []
+    // These writes have no values, so applying them would delete their keys.
+    if (note.sent) return isOwnVersion ? this.#devices.observe(writes, note.sent === 'ask') : undefined
+    if (isOwnVersion && note.updated) this.updates.outdateResults()
+    // An earlier release asks with all that it has, which after a long absence includes keys that were deleted.
+    this.#apply(note.ask ? writes.filter((write) => !this.registers.hasForgotten(write)) : writes)
+    this.#catchUp.onNote(received, from, isForThisMember)
+    this.#turns.onNote(note, from, isOwnVersion)
   }
 
   #apply(writes: RegisterWrite[]): void {
-    const changedKeys = this.registers.add(writes)
-    if (changedKeys.size === 0) return
-    this.#scheduleSave()
-    for (const listener of [...this.listeners]) listener.onChange(changedKeys)
+    this.#onChanged(this.registers.add(writes))
   }
 
-  /**
-   * Posts `writes` in one note, or in halves if that fails. A state may exceed the limits of one message although none
-   * of its keys does. A single write that fails is reported and left out.
-   */
-  #postInChunks(writes: RegisterWrite[], flags: object, to?: string): void {
+  #onChanged(keys: Set<string>): void {
+    if (keys.size === 0) return
+    this.#save([...keys])
+    this.#notify((listener) => listener.onChange(keys))
+    const forgottenKeys = this.registers.forgetOldDeletions()
+    if (forgottenKeys.length === 0) return
+    this.#save(forgottenKeys)
+    this.#storage.saveHistory()
+  }
+
+  #clearUpTo(clock: number): void {
+    if (clock > this.registers.clearedAt)
+      this.#onCleared({ hasLostValues: this.registers.clear(clock).length > 0 })
+  }
+
+  /** A member that clears erases storage even if it does not save, since another page of the site may. */
+  #onCleared({ hasLostValues, isOwn }: { hasLostValues: boolean; isOwn?: boolean }): void {
+    const isSaved = !this.#savedKeys.isEmpty
+    this.updates.outdateResults()
     try {
-      this.#port.post({ ...flags, cells: writes }, to)
-    } catch (error) {
-      if (writes.length > 1) {
-        const middle = Math.floor(writes.length / 2)
-        // `ask` and `answer` belong on the last note only. `sent` must be on each, as it marks writes without values.
-        this.#postInChunks(writes.slice(0, middle), 'sent' in flags ? flags : {}, to)
-        this.#postInChunks(writes.slice(middle), flags, to)
-      } else {
-        this.report(error as StationError)
-        // The flags must still arrive.
-        if (writes.length === 1) this.#postInChunks([], flags, to)
-      }
+      if (this.#mayUseStorage && (isSaved || isOwn)) this.#storage.erase(isSaved && this.#devices.isInUse)
+    } catch (cause) {
+      const sentence = `The state "${this.#name}" may still be in storage (${describeError(cause)}).`
+      if (isSaved) this.report(errorOf('storage', 'unavailable', sentence, { cause }))
     }
-  }
-
-  /** Reports and skips a value with no text form. A member that neither saves nor sends its key can write one. */
-  #serialize(writes: RegisterWrite[]): RegisterWrite[] {
-    return writes.flatMap((write) => {
-      try {
-        return [serializeWrite(write)]
-      } catch (error) {
-        this.report(error as StationError)
-        return []
-      }
-    })
-  }
-
-  #forDevices(writes: RegisterWrite[]): RegisterWrite[] {
-    return writes.filter((write) => passesAny(this.#deviceFilters, write))
-  }
-
-  #forStorage(writes: RegisterWrite[]): RegisterWrite[] {
-    return writes.filter((write) => passesAny(this.#storageFilters, write))
+    if (hasLostValues) this.#notify((listener) => listener.onClear())
   }
 
   /** A guest cannot tell which group's state it has, so it leaves the saving to its host. */
-  get #usesStorage(): boolean {
-    return this.#storageFilters.size > 0 && !guests.has(this.#engine)
+  get #mayUseStorage(): boolean {
+    return !guests.has(this.#engine) && !isPrerendering()
   }
 
-  #load(): void {
-    if (this.#usesStorage) this.restore(this.#forStorage(this.#storage.load()))
+  #saves(key: string): boolean {
+    return this.#storage.isUsable && this.#savedKeys.passes(key)
   }
 
-  #scheduleSave(): void {
-    if (!this.#usesStorage || this.#isSaveScheduled) return
-    this.#isSaveScheduled = true
-    queueMicrotask(() => {
-      this.#isSaveScheduled = false
-      // Seeds are not saved, or they would override the site's next change of its defaults.
-      const writes = this.#forStorage(this.registers.writes).filter((write) => !isSeed(write))
-      if (writes.length > 0) this.#storage.save(this.#serialize(writes))
-    })
+  #save(keys: string[]): void {
+    this.#storage.save(keys.filter((key) => this.#saves(key)))
   }
+
+  #load({ hasBeenAway = false } = {}): void {
+    const loaded = !this.#savedKeys.isEmpty && this.#mayUseStorage && this.#storage.load()
+    if (!loaded) return
+    const { stored, isStarted, older } = loaded
+    // What has left storage meanwhile was cleared or deleted, perhaps at a logout. If a member still has it, it returns.
+    const isErased = (write: RegisterWrite): boolean =>
+      !!write.saved && this.#saves(write.key) && (stored.lacks(write) || stored.hasForgotten(write))
+    const erased = hasBeenAway ? this.registers.remove(isErased) : []
+    this.restore(stored, this.#savedKeys.select(stored.writes))
+    if (!erased.every(isDeletion)) this.#notify((listener) => listener.onClear())
+    this.#save(this.registers.writes.filter((write) => !write.saved).map(({ key }) => key))
+    if (isStarted) this.inheritance.decline()
+    if (older) this.inheritance.offer(older.version, older.writes)
+    this.inheritance.claim({ canRetry: !this.isReady })
+  }
+
+  #notify(call: (listener: ReplicaListener) => void): void {
+    for (const listener of [...this.listeners]) call(listener)
+  }
+}
+
+/** Every object has `ids`, if only an empty list, so that a reader can tell its write from an earlier release's. */
+function withIds(writes: RegisterWrite[], idsOf: WriteOptions['idsOf']): RegisterWrite[] {
+  return writes.map((write) =>
+    write.value && typeof write.value === 'object' ? { ...write, ids: idsOf?.(write.key) ?? [] } : write,
+  )
 }

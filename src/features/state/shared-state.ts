@@ -1,15 +1,16 @@
 import { callable, text } from '../../util/validate.js'
 import { callListener } from '../call-listener.js'
-import { checkArgument, copyOf, listOf, stoppedError } from '../checks.js'
+import { checkArgument, copyOf, listOf } from '../checks.js'
 import type { Station } from '../follow.js'
 import { isEqual } from '../is-equal.js'
 import { Binding } from './binding.js'
-import { dataOf, entriesOf, getOwn, recordRule, type Fields, type Values } from './data.js'
+import { dataKeys, dataOf, getOwn, isOpaque, recordRule, type Fields, type Values } from './data.js'
+import { opaqueError } from './errors.js'
 import { withData } from './reconcile.js'
-import type { Observer, SharedState, StateOptions, Update } from './types.js'
+import type { Observer, SharedState, StateOptions, Update, Updater } from './types.js'
 
-/** The values to write, or the user's function that makes a patch from the state. */
-type Change = Values | ((state: Fields) => Fields)
+/** The values to write, the user's function that makes a patch from the state, or a call of `clear`. */
+type Change = Values | ((state: Fields) => Fields) | 'clear'
 
 interface Subscription {
   listener: (state: Fields) => unknown
@@ -20,14 +21,19 @@ interface Subscription {
 /** Returns the data of a patch. Throws if the patch is not an object, or holds something that cannot be sent. */
 function valuesOf(argumentName: string, patch: unknown): Values {
   checkArgument(argumentName, patch, recordRule)
-  // The copy is made only for its error, since `entriesOf` would drop a function silently.
+  // The copy is made only for its error, since `dataOf` would drop a function silently.
   copyOf(patch)
-  return entriesOf(patch as Fields)
+  const values: Values = new Map()
+  for (const key of dataKeys(patch as Fields)) {
+    const copies = new Map<unknown, unknown>()
+    values.set(key, dataOf(getOwn(patch as Fields, key), copies))
+    if ([...copies.keys()].some(isOpaque)) throw opaqueError(key)
+  }
+  return values
 }
 
 /** The state behind one call of `sharedState`: the group's values, overlaid with this page's pending changes. */
 export class StateView {
-  state: Fields
   readonly binding: Binding
   /** Aborts when the view is stopped. */
   readonly signal: AbortSignal
@@ -36,6 +42,13 @@ export class StateView {
   #localValues: Values
   /** A separate copy of the data in `state`, which stays true even if a caller mutates `state`. */
   readonly #shownValues: Values
+  /** The object that `state` last gave. A new one copies every key, so it is made only when it is asked for. */
+  #snapshot: Fields = {}
+  /** What has changed since then. */
+  readonly #unappliedValues: Values
+  /** The keys that have changed since the listeners were last called. */
+  #changedKeys = new Set<string>()
+  readonly #keyListeners = new Set<(keys: Set<string>) => void>()
   /** The changes that wait for this member to catch up. */
   #pendingChanges: Change[] = []
   /** The result of the pending changes, which is shown in the meantime. */
@@ -47,29 +60,90 @@ export class StateView {
     this.#initial = valuesOf('initial', initial)
     this.#localValues = new Map(this.#initial)
     this.#shownValues = new Map(this.#initial)
-    this.state = withData({}, this.#initial)
+    this.#unappliedValues = new Map(this.#initial)
     this.binding = new Binding(station, name, options, {
       onChange: (keys) => this.#refresh(keys),
       onReady: () => this.#replayPending(),
       onLeave: () => this.#discardPending(),
+      onClear: () => this.#reset(),
       onGroupChange: () => {
         this.#discardPending()
-        this.#localValues = new Map(this.#initial)
-        this.#refresh([...this.#shownValues.keys(), ...this.#initial.keys()])
+        this.#reset()
       },
+      startingKeys: () => this.#initial.keys(),
     })
-    this.signal = this.binding.start().signal
-    this.signal.addEventListener('abort', () => this.#subscriptions.clear())
+    this.signal = this.binding.lifetime.signal
+    this.signal.addEventListener('abort', () => {
+      this.#subscriptions.clear()
+      this.#keyListeners.clear()
+    })
+    this.binding.start()
+  }
+
+  get state(): Fields {
+    if (this.#unappliedValues.size > 0) this.#snapshot = withData(this.#snapshot, this.#unappliedValues)
+    this.#unappliedValues.clear()
+    return this.#snapshot
+  }
+
+  /** One key's value, which the caller must not mutate. */
+  read(key: string): unknown {
+    return this.#shownValues.get(key)
   }
 
   set(update: Update<Fields>): void {
-    const isOpen = this.binding.refreshEngine()
-    if (!isOpen || this.signal.aborted) throw stoppedError('The state')
-    const before = this.state
-    const patch = typeof update === 'function' ? update(before) : update
+    this.binding.checkOpen()
+    this.#set(update)
+  }
+
+  /** As `set`, for values that are known to be data, and are all meant to be written. */
+  write(values: Values): void {
+    this.binding.checkOpen()
+    if (this.binding.canWrite) this.#write(values)
+    else this.#defer(values, values)
+  }
+
+  async update(updater: Updater<Fields>): Promise<Fields> {
+    checkArgument('updater', updater, callable)
+    let given: Fields
+    const compute = (): unknown => {
+      given = this.state
+      return updater(given)
+    }
+    return this.binding.update(compute, (patch = given) => {
+      const { state } = this
+      // An async function's copy of the state must not undo what was set while it ran.
+      const isOutdated = ([key, value]: [string, unknown]): boolean =>
+        value === getOwn(given, key) && value !== getOwn(state, key)
+      checkArgument('The patch', patch, recordRule)
+      const fields = Object.entries(patch as Fields).filter((field) => !isOutdated(field))
+      this.#set(patch === given ? state : Object.fromEntries(fields))
+      return this.state
+    })
+  }
+
+  clear(): void {
+    this.binding.checkOpen()
+    this.#batch(() => {
+      if (!this.binding.clear(this.#initial)) return
+      this.#takePending()
+      this.#reset()
+      // The group may have writes whose clocks are ahead of this member's, so the clear is repeated once it has them.
+      if (!this.binding.canWrite) this.#pendingChanges.push('clear')
+    })
+  }
+
+  /** Calls `listener` after each change. Unlike `subscribe`, it costs no copy of the state. */
+  onKeysChanged(listener: (keys: Set<string>) => void, signal: AbortSignal): void {
+    if (!this.signal.aborted && !signal.aborted) this.#keyListeners.add(listener)
+    signal.addEventListener('abort', () => this.#keyListeners.delete(listener))
+  }
+
+  #set(update: Update<Fields>): void {
+    const patch = typeof update === 'function' ? update(this.state) : update
     const values = valuesOf('The patch', patch)
     // Svelte mutates the state and then passes all of it to `set`, so a key that is missing has been deleted.
-    const wasMutated = patch === before
+    const wasMutated = patch === this.#snapshot && this.#unappliedValues.size === 0
     if (wasMutated) {
       for (const key of this.#shownValues.keys()) if (!values.has(key)) values.set(key, undefined)
     }
@@ -103,8 +177,9 @@ export class StateView {
    */
   #intendedValues(patch: Fields, values: Values): Values {
     const changes = this.#changesIn(values)
-    const isEditedCopy = changes.size > 0 && Object.keys(this.state).every((key) => values.has(key))
-    if (!isEditedCopy && patch !== this.state) return values
+    const isCopy =
+      values.size >= this.#shownValues.size && [...this.#shownValues.keys()].every((key) => values.has(key))
+    if (!(isCopy && changes.size > 0) && patch !== this.#snapshot) return values
     return new Map([...values].filter(([key]) => changes.has(key) || patch[key] !== getOwn(this.state, key)))
   }
 
@@ -131,7 +206,8 @@ export class StateView {
       this.binding.seed(this.#initial)
       for (const change of pending) {
         try {
-          this.#write(change instanceof Map ? change : valuesOf('The patch', change(this.state)))
+          if (change === 'clear') this.binding.clear(this.#initial)
+          else this.#write(change instanceof Map ? change : valuesOf('The patch', change(this.state)))
         } catch (error) {
           this.binding.reportThrown(error)
         }
@@ -140,7 +216,7 @@ export class StateView {
   }
 
   #discardPending(): void {
-    if (this.#pendingChanges.length > 0)
+    if (this.#optimisticValues.size > 0)
       this.binding.report(
         'closed',
         'group-changed',
@@ -160,6 +236,11 @@ export class StateView {
     return pending
   }
 
+  #reset(): void {
+    this.#localValues = new Map(this.#initial)
+    this.#refresh([...this.#shownValues.keys(), ...this.#initial.keys(), ...this.binding.keys])
+  }
+
   #valueOf(key: string): unknown {
     if (this.#optimisticValues.has(key)) return this.#optimisticValues.get(key)
     if (this.binding.shares(key) && this.binding.knows(key)) return this.binding.read(key)
@@ -176,8 +257,14 @@ export class StateView {
   #refresh(keys: string[]): void {
     const changes = this.#changesIn(new Map(keys.map((key) => [key, this.#valueOf(key)])))
     if (changes.size === 0) return
-    for (const [key, value] of changes) this.#shownValues.set(key, value)
-    this.state = withData(this.state, changes)
+    for (const [key, value] of changes) {
+      this.#changedKeys.add(key)
+      if (value === undefined) this.#shownValues.delete(key)
+      else this.#shownValues.set(key, value)
+      // A key that has come and gone unseen leaves nothing behind.
+      if (value === undefined && !Object.hasOwn(this.#snapshot, key)) this.#unappliedValues.delete(key)
+      else this.#unappliedValues.set(key, value)
+    }
     if (!this.#isBatching) this.#notify()
   }
 
@@ -198,6 +285,9 @@ export class StateView {
    * state after a newer one.
    */
   #notify(): void {
+    const keys = this.#changedKeys
+    this.#changedKeys = new Set()
+    if (keys.size > 0) for (const listener of this.#keyListeners) callListener(() => listener(keys))
     for (const subscription of this.#subscriptions) {
       if (subscription.lastState === this.state) continue
       subscription.lastState = this.state
@@ -243,9 +333,11 @@ export function sharedState(
       return view.state
     },
     set: (update: Update<Fields>) => view.set(update),
+    update: (updater: Updater<Fields>) => view.update(updater),
+    clear: () => view.clear(),
     delete(...keys: string[]) {
       checkArgument('keys', keys, listOf(text))
-      view.set(() => Object.fromEntries(keys.map((key) => [key, undefined])))
+      view.write(new Map(keys.map((key) => [key, undefined])))
     },
     subscribe: (listener: (state: Fields) => unknown) => view.subscribe(listener),
     get ready() {

@@ -1,57 +1,97 @@
 import { callable } from '../../util/validate.js'
 import { checkArgument, checkOptions, fieldsOf } from '../checks.js'
-import type { Station } from '../follow.js'
+import { followGroup } from '../follow-group.js'
+import type { Engine, Station } from '../follow.js'
 import { isEqual } from '../is-equal.js'
-import { Binding } from './binding.js'
-import { dataKeys, dataOf, entriesOf, isLocal, getOwn, recordRule, type Fields, type Values } from './data.js'
-import { withData } from './reconcile.js'
-import type { Store, Sync, SyncOptions } from './types.js'
+import { Binding, type StartOptions } from './binding.js'
+import { entriesOf, isRecord, recordRule, type Fields, type Values } from './data.js'
+import { opaqueError } from './errors.js'
+import { originalIds } from './identities.js'
+import { migrateWith, Owner, sharedItemsOf, whenLoaded } from './own-storage.js'
+import { StoreMirror } from './store-mirror.js'
+import type { AdapterStore, OwnStorage, Store, Sync, SyncOptions } from './types.js'
+import { isThenable } from './updates.js'
 
 /** What a store's `subscribe` may return. */
 type StoreSubscription = (() => void) | { unsubscribe?(): void } | undefined
 
-/**
- * Does the work of one call of `syncStore`. It finds the store's own changes by comparing the store with a baseline.
- * The group's changes update that baseline too, so they are never sent back.
- */
+/** Does the work of one call of `syncStore`: it passes changes between a store and the group. */
 class StoreView {
   readonly binding: Binding
-  /** This is still undefined in the callbacks that the binding makes as it starts. */
-  readonly lifetime: AbortController
-  readonly #store: Store<Fields>
-  /** Each shared key as it was last sent or applied: the store's own value, and a copy of that value's data. */
-  readonly #baseline = new Map<string, { value: unknown; data: unknown }>()
+  readonly #store: AdapterStore<Fields>
+  readonly #mirror: StoreMirror
+  readonly #initial?: () => object
+  #valuesAtStart: Values = new Map()
   /**
    * Keys of the group that the store did not accept, such as a Redux slice that is loaded later. When such a key
    * appears, its default value must not count as a write.
    */
   readonly #unacceptedKeys = new Set<string>()
+  #owner?: Owner
   /** Whether the store has yet to catch up with its group for the first time. */
   #isNewToGroup = true
   #isApplying = false
+  #isClearDue = false
   /** The values that are being written right now. The binding reports them as changes, which the store already has. */
   #writing?: Values
+  /** While an update runs, whether the store has changed, and what could not be sent of that. */
+  #sentByUpdate?: { hasChanged: boolean; failures: unknown[] }
 
-  constructor(station: Station, name: string, store: Store<Fields>, syncOptions?: SyncOptions) {
+  constructor(station: Station, name: string, store: AdapterStore<Fields>, syncOptions?: SyncOptions) {
     // Spreading would hide options that are not an object, so such a value is checked as `initial` instead.
     const { initial, ...options } =
       typeof syncOptions === 'object' ? { ...syncOptions } : { initial: syncOptions }
     checkOptions({ initial }, { initial: callable })
     this.#store = store
+    this.#initial = initial
+    this.#mirror = new StoreMirror({
+      store,
+      shares: (key) => this.binding.shares(key),
+      onOpaque: (key) => this.binding.reportThrown(opaqueError(key)),
+    })
     this.binding = new Binding(station, name, options, {
       onChange: (keys) => this.#onChange(keys),
+      onClear: () => this.#reset(),
       onReady: () => this.#onReady(),
       onLeave: () => this.#discardChanges(),
       onGroupChange: () => {
         this.#discardChanges()
-        const resetValues = initial ? entriesOf(initial()) : valuesAtStart
         this.#isNewToGroup = true
-        this.#apply(new Map(this.#sharedKeys.map((key) => [key, resetValues.get(key)])))
+        this.#isClearDue = false
+        this.#reset()
       },
+      onAttach: (engine) => this.#checkOwner(engine),
+      startingKeys: () => this.#valuesAtStart.keys(),
+      idsOf: (key) => this.#mirror.idsOf(key),
     })
-    this.#updateBaseline(this.#sharedKeys)
-    const valuesAtStart = this.#baselineValues
-    this.lifetime = this.binding.start()
+  }
+
+  /** Starts now or, if the store saves itself, once it has loaded. */
+  start(station: Station): void {
+    const { ownStorage } = this.#store
+    const { lifetime } = this.binding
+    if (!ownStorage) return this.#start()
+    // What the store is loading belongs to the group that the station is in now.
+    const last: StartOptions['last'] = {}
+    const watching = followGroup(station, lifetime.signal, (engine) => {
+      last.engine ??= engine
+    })
+    if (watching.signal.aborted) lifetime.abort()
+    watching.signal.addEventListener('abort', () => lifetime.abort())
+    whenLoaded(ownStorage, lifetime.signal, {
+      start: () => this.#start({ last, ...this.#versioningBy(ownStorage) }),
+      onNeverBegun: () =>
+        this.binding.report(
+          'bad-option',
+          'missing',
+          'is not shared until its store has loaded. Call persistStore().',
+        ),
+    })
+  }
+
+  onStoreChanged(): void {
+    if (!this.#isStopped) this.#owner?.claim()
+    this.sendChanges()
   }
 
   /** Sends the store's own changes to the group, and undoes those that `leaderOnly` forbids. */
@@ -65,26 +105,101 @@ class StoreView {
       this.#apply(this.#groupValues(appearedKeys))
       return
     }
-    const before = this.#baselineValues
-    this.binding.sendBestEffort(this.#takeChanges(), (batch) => {
+    const { changes, before } = this.#mirror.takeChanges()
+    const failures = this.binding.sendBestEffort(changes, (batch) => {
       const wasWritten = this.#write(batch)
       if (!wasWritten) this.#apply(new Map([...batch.keys()].map((key) => [key, before.get(key)])))
     })
+    if (!this.#sentByUpdate) return
+    this.#sentByUpdate.hasChanged ||= changes.size > 0
+    this.#sentByUpdate.failures.push(...failures)
   }
 
-  /** Returns the values that differ from the baseline, and moves the baseline up to them. */
-  #takeChanges(): Values {
-    const state = this.#store.get()
-    const changes: Values = new Map()
-    for (const key of this.#sharedKeys) {
-      const before = this.#baseline.get(key)
-      const value = getOwn(state, key)
-      if (this.#store.immutable && value === before?.value) continue
-      const data = dataOf(value)
-      this.#baseline.set(key, { value, data })
-      if (!isEqual(data, before?.data)) changes.set(key, data)
+  async update(updater: (state: Fields) => unknown): Promise<Fields> {
+    checkArgument('updater', updater, callable)
+    let hasChangedStore = false
+    const compute = (): unknown => {
+      // What it has changed has been sent, so it must not run a second time.
+      if (hasChangedStore) return undefined
+      let result: unknown
+      hasChangedStore = this.#sendAllOf(() => {
+        result = updater(this.#store.get())
+      })
+      // An action's own result is no patch.
+      return hasChangedStore && !isThenable(result) ? undefined : result
     }
-    return changes
+    return this.binding.update(compute, (patch) => {
+      if (isRecord(patch) && patch !== this.#store.get()) this.#sendAllOf(() => this.#mirror.assign(patch))
+      else this.sendChanges()
+      return this.#store.get()
+    })
+  }
+
+  clear(): void {
+    this.binding.checkOpen()
+    if (!this.binding.clear(this.#resetValues)) return
+    // The group may have writes whose clocks are ahead of this member's, so the clear is repeated once it has them.
+    this.#isClearDue = !this.binding.canWrite
+    if (this.#isClearDue) this.#reset()
+  }
+
+  get #isStopped(): boolean {
+    return this.binding.lifetime.signal.aborted
+  }
+
+  get #resetValues(): Values {
+    return this.#initial ? entriesOf(this.#initial()) : this.#valuesAtStart
+  }
+
+  #start(options?: StartOptions): void {
+    this.#mirror.begin()
+    this.#valuesAtStart = this.#mirror.values
+    this.binding.start(options)
+  }
+
+  /** A version that the user gives says nothing of the store's own copy, so it gets no migration from that. */
+  #versioningBy(storage: OwnStorage): StartOptions {
+    if (this.binding.options.version !== undefined) return {}
+    const migrate = (older: Fields, from: number): Fields =>
+      migrateWith(storage, Object.fromEntries(this.#valuesAtStart), older, from)
+    return { version: storage.version(), migrate }
+  }
+
+  #checkOwner(engine: Engine): void {
+    const { ownStorage } = this.#store
+    if (!ownStorage) return
+    const isFirstGroup = !this.#owner
+    this.#owner = new Owner(ownStorage, engine)
+    if (isFirstGroup && this.#owner.hasChanged) this.binding.disown()
+    this.#owner.claim()
+  }
+
+  /** Runs `change`, sends what it did to the store, and returns whether there was anything. Throws if that fails. */
+  #sendAllOf(change: () => void): boolean {
+    this.binding.checkOpen()
+    this.sendChanges()
+    const sent = { hasChanged: false, failures: [] }
+    this.#sentByUpdate = sent
+    try {
+      change()
+      this.sendChanges()
+    } finally {
+      this.#sentByUpdate = undefined
+    }
+    if (sent.failures.length > 0) throw sent.failures[0]
+    return sent.hasChanged
+  }
+
+  /** Puts the starting values back, except where the group has a value. */
+  #reset(): void {
+    const { binding } = this
+    const start = this.#resetValues
+    const keys = new Set([...this.#mirror.keys, ...start.keys(), ...binding.keys])
+    const sharedKeys = [...keys].filter((key) => binding.shares(key))
+    this.#apply(
+      new Map(sharedKeys.map((key) => [key, binding.knows(key) ? binding.read(key) : start.get(key)])),
+      (key) => (binding.knows(key) ? binding.idsOf(key) : originalIds(key, start.get(key))),
+    )
   }
 
   /**
@@ -92,7 +207,7 @@ class StoreView {
    * then nobody can say which group a change was meant for.
    */
   #discardChanges(): void {
-    const changes = this.#takeChanges()
+    const { changes } = this.#mirror.takeChanges()
     if (changes.size > 0 && !this.#isNewToGroup)
       this.binding.report(
         'closed',
@@ -102,31 +217,8 @@ class StoreView {
       )
   }
 
-  get #isStopped(): boolean {
-    return !!this.lifetime?.signal.aborted
-  }
-
-  /** The shared keys that the store has, or has had. */
-  get #sharedKeys(): string[] {
-    const state = this.#store.get()
-    const keys = new Set([...dataKeys(state), ...this.#baseline.keys()])
-    return [...keys].filter((key) => this.binding.shares(key) && !isLocal(state, key))
-  }
-
-  get #baselineValues(): Values {
-    return new Map([...this.#baseline].map(([key, { data }]) => [key, data]))
-  }
-
   #groupValues(keys: string[]): Values {
     return new Map(keys.map((key) => [key, this.binding.read(key)]))
-  }
-
-  #updateBaseline(keys: Iterable<string>): void {
-    const state = this.#store.get()
-    for (const key of keys) {
-      const value = getOwn(state, key)
-      this.#baseline.set(key, { value, data: dataOf(value) })
-    }
   }
 
   #write(values: Values): boolean {
@@ -141,42 +233,46 @@ class StoreView {
 
   #onChange(keys: string[]): void {
     const values = this.#groupValues(keys.filter((key) => !this.#writing?.has(key)))
-    const changes = [...values].filter(([key, data]) => !isEqual(data, this.#baseline.get(key)?.data))
-    this.#apply(new Map(changes))
+    this.#apply(new Map([...values].filter(([key, data]) => !isEqual(data, this.#mirror.dataOf(key)))))
   }
 
   #onReady(): void {
     if (this.#isStopped) return
+    const { binding } = this
+    if (this.#isClearDue) this.clear()
     // The group's values overwrite a new store's changes, which may be only the loading of an old saved copy.
-    if (this.#isNewToGroup && this.binding.wasAnswered) this.#apply(this.#groupValues(this.binding.keys))
+    if (this.#isNewToGroup && binding.wasAnswered) this.#apply(this.#groupValues(binding.keys))
+    const isFirstMember = this.#isNewToGroup && !binding.wasAnswered
     this.#isNewToGroup = false
     this.sendChanges()
-    this.binding.seed(this.#baselineValues)
+    if (isFirstMember) this.#assertOwnCopy()
+    binding.seed(this.#mirror.values)
+  }
+
+  /**
+   * A copy that all tabs save to is newer than what a page in the back/forward cache holds, and so must outrank that. It
+   * says nothing of what other devices have.
+   */
+  #assertOwnCopy(): void {
+    const { ownStorage } = this.#store
+    if (!ownStorage || this.binding.options.station || sharedItemsOf(ownStorage).length === 0) return
+    this.binding.assert(new Map(ownStorage.keys().map((key) => [key, this.#mirror.dataOf(key)])))
   }
 
   /** Puts `values` into the store, in such a way that they do not count as the store's own changes. */
-  #apply(values: Values): void {
+  #apply(values: Values, idsOf = (key: string): unknown => this.binding.idsOf(key)): void {
     if (values.size === 0 || this.#isStopped) return
     const wasApplying = this.#isApplying
     this.#isApplying = true
     try {
-      const state = this.#store.get()
-      const changes = new Map(
-        [...values].filter(
-          ([key, data]) => !isLocal(state, key) && !isEqual(data, dataOf(getOwn(state, key))),
-        ),
-      )
-      const { immutable, batch = (apply) => apply() } = this.#store
-      const inPlace = !immutable
-      if (changes.size > 0)
-        batch(() => this.#store.set(withData(state, changes, inPlace), [...changes.keys()]))
+      this.#mirror.put(values, idsOf)
     } catch (error) {
       this.binding.reportThrown(error)
     }
     this.#isApplying = wasApplying
-    this.#updateBaseline(values.keys())
+    const state = this.#store.get()
     for (const [key, data] of values) {
-      if (data === undefined || Object.hasOwn(this.#store.get(), key)) this.#unacceptedKeys.delete(key)
+      if (data === undefined || Object.hasOwn(state, key)) this.#unacceptedKeys.delete(key)
       else this.#unacceptedKeys.add(key)
     }
     // The store's listeners may have changed other keys.
@@ -195,23 +291,35 @@ export function syncStore<State extends object>(
   name: string,
   store: Store<State>,
   options?: SyncOptions<NoInfer<State>>,
-): Sync
+): Sync<State>
 export function syncStore(station: Station, name: string, store: Store<Fields>, options?: SyncOptions): Sync {
   for (const method of ['get', 'set', 'subscribe'] as const)
     checkArgument(`store.${method}`, fieldsOf<Store<Fields>>(store)[method], callable)
   checkArgument("The store's state", store.get(), recordRule)
   const view = new StoreView(station, name, store, options)
-  const { lifetime, binding } = view
+  const { binding } = view
+  const { lifetime } = binding
   if (!lifetime.signal.aborted) {
-    const subscription = store.subscribe(() => view.sendChanges()) as StoreSubscription
+    // This comes first, because some stores load their saved copy for their first subscriber.
+    const subscription = store.subscribe(() => view.onStoreChanged()) as StoreSubscription
     lifetime.signal.addEventListener('abort', () => {
       if (typeof subscription === 'function') subscription()
       else subscription?.unsubscribe?.()
     })
   }
+  try {
+    view.start(station)
+  } catch (error) {
+    lifetime.abort()
+    throw error
+  }
   const stop = (): void => {
     view.sendChanges()
     lifetime.abort()
   }
-  return Object.defineProperty(stop, 'ready', { get: () => binding.ready }) as Sync
+  const methods = {
+    update: (updater: (state: Fields) => unknown) => view.update(updater),
+    clear: () => view.clear(),
+  }
+  return Object.defineProperty(Object.assign(stop, methods), 'ready', { get: () => binding.ready }) as Sync
 }

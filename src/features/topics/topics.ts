@@ -1,5 +1,6 @@
 import { patternRule } from './pattern.js'
 import { errorOf, type StationError } from '../../errors.js'
+import { toJson } from '../../util/json.js'
 import { runtime } from '../../util/runtime.js'
 import { between, callable, duration, flag } from '../../util/validate.js'
 import { checkArgument, checkOptions, checkOptionsWithSignal, copyOf, nonEmptyString } from '../checks.js'
@@ -62,7 +63,7 @@ export function topics(station: Station, options?: TopicsOptions): Topics {
       const { engine, store } = attached
       const timestamp = runtime.now()
       const stamp: Stamp = { timestamp, order: nextOrder(), retain, expires: ttlMs && timestamp + ttlMs }
-      engine.relay({ topic, data }, { local, tag: JSON.stringify(stamp) })
+      engine.relay({ topic, data }, { local, tag: toJson(stamp) })
       store.receive({ ...stamp, topic, data: copyOf(data), from: engine.id }, 'self')
       return true
     },

@@ -1,4 +1,5 @@
 import type { Transport } from '../../options.js'
+import { toJson } from '../../util/json.js'
 import { checkOptions, listOf, nonEmptyString } from '../checks.js'
 import { httpRules, toHttp, type HttpOptions } from './http.js'
 import { createPostSender } from './post-sender.js'
@@ -45,7 +46,7 @@ export function eventSource(given?: EventSourceOptions): Transport {
     })
     for (const topic of new Set(options.events)) {
       if (topic === 'message') continue
-      onServerEvent(topic, (data) => received(JSON.stringify({ topic, data: parseJsonOrText(data) })))
+      onServerEvent(topic, (data) => received(toJson({ topic, data: parseJsonOrText(data) })))
     }
     signal.addEventListener('abort', () => source.close())
     return createPostSender(attempt, options)
