@@ -4,7 +4,7 @@ import { rounded } from './report.mjs'
 import { parseRounds, quartiles, runRounds } from './rounds.mjs'
 
 const rounds = parseRounds(process.argv[2] ?? 7)
-const WRITES = 500
+const WRITES = 300
 const MEGABYTE = 1e6
 const arena = await openArena()
 
@@ -137,10 +137,10 @@ try {
     [
       { name: '100 fields', fields: 100 },
       { name: '1,000 fields', fields: 1000, target: 15 },
-      { name: '10,000 fields', fields: 10_000 },
     ],
     timeFilling,
   )
+  console.log(`  10,000 fields, in one round: ${rounded(await timeFilling({ fields: 10_000 }))} ms`)
   console.log('\nA tab opens beside 16')
   for (const testCase of [{ what: 'state' }, { what: 'state', persist: true }, { what: 'queue' }]) {
     const { copies, senders } = await countCopies(testCase)

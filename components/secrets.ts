@@ -44,9 +44,13 @@ function descriptionsOf(field: Field): string[] {
     .split(' ')
     .filter(Boolean)
     .flatMap((id) => root.getElementById?.(id) ?? [])
+  // `labels` searches the whole page, and without an id only a label around the field can be its own.
+  const labels = field.id
+    ? [...(field.labels ?? [])]
+    : [field.closest('label') ?? []].flat().filter(({ control }) => control === field)
   return [
     ...['name', 'id', 'placeholder', 'aria-label'].map(attribute),
-    ...[...(field.labels ?? []), ...ariaLabels].map(labelText),
+    ...[...labels, ...ariaLabels].map(labelText),
   ]
 }
 

@@ -296,6 +296,36 @@ describe('a synced MobX store', () => {
     expect(carts.map(({ items }) => items.length)).to.eql([0, 0])
   })
 
+  it('keeps the instances that each tab has made for one record, with the functions that are bound to them', async () => {
+    class Todo {
+      constructor(id, isDone = false) {
+        makeAutoObservable(Object.assign(this, { id, isDone }))
+      }
+      toggle = () => (this.isDone = !this.isDone)
+    }
+    const tabs = [await open(observable({ todos: [] })), await open(observable({ todos: [] }))]
+    for (const { store } of tabs) runInAction(() => (store.todos = [new Todo(1)]))
+    await world.settle()
+    for (const [index, { store }] of [...tabs, ...tabs].entries()) {
+      store.todos[0].toggle()
+      await world.settle()
+      expect(tabs.map(({ store }) => store.todos[0].isDone)).to.eql(Array(2).fill(index % 2 === 0))
+    }
+  })
+
+  it("does not take an action's result for the keys to write", async () => {
+    const { store, sync } = await open(observable({ name: 'cart', items: [] }))
+    const add = async (name) => {
+      await null
+      runInAction(() => store.items.push({ id: 1, name }))
+      return { id: 1, name }
+    }
+    sync.update(() => add('tea'))
+    sync.update(({ items }) => items[0])
+    await world.settle()
+    expect(dataOf(store)).to.eql({ name: 'cart', items: [{ id: 1, name: 'tea' }] })
+  })
+
   it('watches the copy of an instance that was replaced', async () => {
     const make = () => observable({ plan: makeAutoObservable(new Plan('free', 0)) })
     const [first, second] = [await open(make()), await open(make())]

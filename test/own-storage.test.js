@@ -133,6 +133,23 @@ describe('a store that saves itself', () => {
         expect([ann.get().tags, bob.get().tags]).to.eql(['private', ''])
       })
 
+      it("does not migrate the first user's copy into the next user's group", async () => {
+        const oldBob = await set(await open(makeApp, 1, { group: 'bob' }), { menu: true })
+        close(await set(await open(makeApp, 2, { group: 'ann' }), { tags: ['private'] }))
+        const bob = await open(makeApp, 2, { group: 'bob' })
+        expect([bob.get().tags.join(), bob.get().menu, oldBob.get().tags]).to.eql(['', true, ''])
+      })
+
+      it("leaves a user's copy alone on a page with no group, and still knows whose it is", async () => {
+        close(await set(await open(makeApp, 1, { group: 'ann' }), { tags: 'private' }))
+        close(await set(await open(makeApp, 1), { menu: true }))
+        const [ann, bob] = [
+          await open(makeApp, 1, { group: 'ann' }),
+          await open(makeApp, 1, { group: 'bob' }),
+        ]
+        expect([ann.get().tags, bob.get().tags]).to.eql(['private', ''])
+      })
+
       it('takes what was saved before a login along', async () => {
         close(await set(await open(makeApp, 1), { tags: 'cart' }))
         expect((await open(makeApp, 1, { group: 'ann' })).get().tags).to.equal('cart')

@@ -94,6 +94,19 @@ describe('persist', () => {
     expect((await open()).firstState).to.eql({ ...STATE, count: 8 })
   })
 
+  it('keeps a large value of format 1 that cannot be moved, though the deletions beside it are forgotten', async () => {
+    const deletions = range(3 * KEPT_DELETIONS).map((n) => ({
+      key: `${n}`,
+      clock: 1000 + n,
+      by: 'a',
+      floor: 999 + n,
+    }))
+    const large = { key: 'text', clock: 1500, by: 'a', floor: 1499, value: `["${'x'.repeat(3e6)}"]` }
+    localStorage.setItem(KEY, JSON.stringify({ version: 1, cells: [large, ...deletions] }))
+    for (const load of range(3))
+      expect((await writeAndClose({})).firstState.text, `load ${load}`).to.have.length(3e6)
+  })
+
   it('keeps writes and deletions, and neither defaults nor omitted keys', async () => {
     await writeAndClose({ added: new Set([1]), text: undefined, token: 'secret' }, { omit: ['token'] })
     expect(allStored()).not.to.match(/secret|count/)

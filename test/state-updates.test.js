@@ -129,6 +129,16 @@ describe("a state's update", () => {
     ])
   })
 
+  it('rejects if its element stays out of the page', async () => {
+    const element = Object.assign(new EventTarget(), { client: world.open().client })
+    const state = sharedState(element, 'test', { count: 0 })
+    element.client = undefined
+    element.dispatchEvent(new Event('clientchange'))
+    const update = track(state.update(add))
+    await world.advance(1)
+    expect(update.outcome).to.equal('closed')
+  })
+
   it('takes a state that the function has mutated', async () => {
     const tabs = await openReady(2)
     tabs[0].state.update((state) => void state.count++)

@@ -90,6 +90,14 @@ describe('versions of a state', () => {
     expect([(await open(2)).state.get(), migrations]).to.eql([MIGRATED, [1]])
   })
 
+  it('migrate what merge has made of concurrent writes', async () => {
+    const options = { merge: (older, newer) => `${older},${newer}` }
+    const tabs = [await open(1, options), await open(1, options)]
+    tabs.forEach(({ state }, index) => state.set({ tags: 'ab'[index] }))
+    await world.settle()
+    expect((await open(2, options)).state.get()).to.eql(MIGRATED)
+  })
+
   it('do not merge the same migration from two tabs that open at once', async () => {
     await set(await open(1), { tags: 'a,b' })
     const options = { merge: (older, newer) => [...older, ...newer] }

@@ -22,11 +22,14 @@ export const STATUS_TEXTS: Record<FormState, string> = {
   error: '',
 }
 
-export const failureOf = ({ code, message }: StationError): Outcome => ({
-  state: 'error',
-  text: message.replace(`${code}: `, ''),
-  isInDoubt: ['interrupted', 'closed', 'bad-frame'].includes(code),
-})
+export function failureOf({ code, reason, message }: StationError): Outcome {
+  // The engine's own sentences for these are meant for a programmer.
+  const isCutShort = code === 'interrupted' && reason !== 'timeout'
+  const text = isCutShort
+    ? 'The sending was cut short. The form may have arrived all the same.'
+    : message.replace(`${code}: `, '')
+  return { state: 'error', text, isInDoubt: ['interrupted', 'closed', 'bad-frame'].includes(code) }
+}
 
 /** Whether the station has the values, or may have or get them. */
 export const mayHaveArrived = ({ state, isInDoubt }: Outcome): boolean =>

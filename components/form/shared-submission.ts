@@ -71,7 +71,7 @@ export class SharedSubmission {
       this.#group = {
         engine,
         departed,
-        port: engine.extend('form', { signal: membership, left, led: refresh }),
+        port: engine.extend('state:#submissions', { signal: membership, left, led: refresh }),
       }
       for (const type of ['statuschange', 'pendingchange'])
         engine.addEventListener(type, refresh, { signal: membership })

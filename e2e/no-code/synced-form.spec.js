@@ -48,8 +48,9 @@ test('a synced form is sent once, whichever tab or reload tries again, and every
   await submit(tabs[1])
   await says(tabs[1], 'submitted already')
 
-  for (const tab of tabs) await tab.close()
-  const [reloaded] = await openForms(1, { fields: HOLD })
+  const [reloaded, closed] = tabs
+  await closed.close()
+  await reloaded.reload()
   await hasState(reloaded, 'answer')
   await submit(reloaded)
   await says(reloaded, 'submitted already')
@@ -84,7 +85,8 @@ test('a submission whose tab has gone is in doubt, and is sent again only after 
   await sender.close()
   await says(tab, 'may have arrived')
   await hasStatus(tab, 'online')
-  for (const attempt of range(2)) await submit(tab, attempt)
+  await submit(tab)
+  await submit(tab)
   await says(tab, 'type in any field')
   await tab.evaluate(() => el.transact({ name: 'mark' }))
   await tab.getByLabel('Name').fill('Ann')

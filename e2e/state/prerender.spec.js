@@ -1,29 +1,41 @@
 // Chromium does not prerender for a tab that Playwright is attached to. So these tests start a browser of their own, and
-// give its pages their orders over a socket.
+// its pages ask for their orders over HTTP. A socket would not open until the page is shown.
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
-import { WebSocketServer } from 'ws'
+import { createServer } from 'node:http'
+import { json } from 'node:stream/consumers'
 import { findChromium, QUIET_ARGS } from '../../scripts/chromium.mjs'
+import { listen } from '../../scripts/listen.mjs'
 import { ALL, expect, PROBE, test as base, until } from '../support/fixtures.js'
 
 const test = base.extend({
   /** `page(name, body)` makes a page, and `run(name, fn)` calls a function in it once it has loaded. */
   async remote({ site }, use, testInfo) {
-    const orders = new WebSocketServer({ host: '127.0.0.1', port: 0 })
-    await once(orders, 'listening')
-    const pages = new Map()
-    orders.on('connection', (socket, { url }) => pages.set(url.slice(1), socket))
+    /** For each page that waits for an order, the response to give it in, and the result of its last order. */
+    const waiting = new Map()
+    const orders = createServer(async (request, response) => {
+      const [result] = await json(request)
+      waiting.set(request.url.slice(1), { response, result })
+    })
+    const ordersUrl = `http://127.0.0.1:${await listen(orders)}`
     let browser
     await use({
       page: (name, body) =>
-        site.add(`<!doctype html>${body}<script>
-          const orders = new WebSocket('ws://127.0.0.1:${orders.address().port}/${name}')
-          orders.onmessage = async ({ data }) => orders.send(JSON.stringify([await (0, eval)(data)]))</script>`),
+        site.add(`<!doctype html>${body}<script>(async () => {
+          for (let result; ; ) {
+            const order = await fetch('${ordersUrl}/${name}', { method: 'POST', body: JSON.stringify([result]) })
+            result = await (0, eval)(await order.text())
+          }
+        })()</script>`),
       async run(name, action, argument) {
-        await until(() => pages.has(name)).toBe(true)
-        pages.get(name).send(`(${action})(${JSON.stringify(argument)})`)
-        const [answer] = await once(pages.get(name), 'message')
-        return JSON.parse(answer)[0]
+        await until(() => waiting.has(name)).toBe(true)
+        const { response } = waiting.get(name)
+        waiting.delete(name)
+        response
+          .writeHead(200, { 'access-control-allow-origin': '*' })
+          .end(`(${action})(${JSON.stringify(argument)})`)
+        await until(() => waiting.has(name)).toBe(true)
+        return waiting.get(name).result
       },
       launch(address) {
         const profile = `--user-data-dir=${testInfo.outputPath('profile')}`
@@ -36,6 +48,7 @@ const test = base.extend({
     browser?.kill()
     if (browser) await once(browser, 'exit')
     orders.close()
+    orders.closeAllConnections()
   },
 })
 
@@ -50,7 +63,7 @@ test('a prerendered page takes no part and stores nothing until it is shown, and
   const next = page(
     'next',
     `${embed}<station-sync name="form" persist><input name="city"></station-sync><script>
-      document.querySelector('input').value = 'Oslo'
+      Object.assign(document.querySelector('input'), { value: 'Oslo' }).dispatchEvent(new Event('input', { bubbles: true }))
       state.ready.then(() => state.set({ viewed: [...state.get().viewed, 'c'] }))
       state.update(({ visits = 0 }) => ({ visits: visits + 1 }))
       StationClient.sharedState(el, 'alone', {}, { persist: true }).set({ seen: true })
@@ -84,7 +97,7 @@ test('a prerendered page takes no part and stores nothing until it is shown, and
   ])
 
   await run('holder', () => state.set({ theme: 'dark' }))
-  await run('previous', (address) => void setTimeout(() => location.assign(address)), next)
+  await run('previous', (address) => location.assign(address), next)
   const expected = { viewed: ['a', 'b', 'c'], theme: 'dark', visits: 1 }
   for (const name of ['holder', 'next']) await until(() => run(name, () => state.get())).toEqual(expected)
   await until(() => run('next', () => outcomes.request)).toEqual({ value: { echo: 'request' } })

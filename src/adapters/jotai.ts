@@ -2,11 +2,16 @@ import { createStore, getDefaultStore, type WritableAtom } from 'jotai/vanilla'
 import { RESET } from 'jotai/vanilla/utils'
 import { syncStore, type SyncOptions, type Station, type Sync } from '../index.js'
 import { checkArgument, fieldsOf } from '../features/checks.js'
-import { isRecord } from '../features/state/data.js'
+import { isRecord, type Fields } from '../features/state/data.js'
+import { tryStorage } from '../features/state/own-storage.js'
+import type { AdapterStore, OwnStorage } from '../features/state/types.js'
+import { toJson } from '../util/json.js'
 
 // eslint-disable-next-line @typescript-eslint/no-explicit-any -- Each atom has a type of its own.
 type AnyAtom = WritableAtom<unknown, [any], unknown>
 type Atoms = Record<string, AnyAtom>
+/** An `atomWithStorage`, or the atom behind one. */
+type StorageAtom = WritableAtom<unknown, [unknown], unknown>
 type Store = ReturnType<typeof getDefaultStore>
 
 export interface JotaiOptions<Named = Atoms> extends SyncOptions<Named> {
@@ -21,11 +26,11 @@ const areAtoms = (value: unknown): boolean =>
  * An `atomWithStorage` only passes on the value of a hidden atom, which loads the saved copy when it is mounted. Returns
  * that atom, or undefined for any other kind.
  */
-function hiddenAtomOf(atom: AnyAtom): AnyAtom | undefined {
+function hiddenAtomOf(atom: AnyAtom): StorageAtom | undefined {
   if ('init' in atom) return undefined
   try {
     const read = atom.read(((other: unknown) => other) as never, {} as never) as Partial<AnyAtom>
-    return read.onMount && 'init' in read ? (read as AnyAtom) : undefined
+    return read.onMount && 'init' in read ? (read as StorageAtom) : undefined
   } catch {
     return undefined
   }
@@ -36,7 +41,7 @@ function defaultOf(atom: AnyAtom): unknown {
   const scratch = createStore()
   const atStart = scratch.get(atom)
   if (!hiddenAtomOf(atom)) return atStart
-  scratch.set(atom, RESET)
+  scratch.set(atom as StorageAtom, RESET)
   const value = scratch.get(atom)
   return value === RESET ? atStart : value
 }
@@ -55,6 +60,22 @@ function watch(store: Store, atom: AnyAtom, listener: () => void): () => void {
     accepted = value
     listener()
   })
+}
+
+/** An atom does not tell where it is saved. It counts as saved in `localStorage` if an item there holds its value. */
+function ownStorageOf(store: Store, atoms: Atoms): OwnStorage | undefined {
+  const saved = Object.entries(atoms).filter(([, atom]) => hiddenAtomOf(atom))
+  if (saved.length === 0) return undefined
+  const isStored = (atom: AnyAtom): unknown =>
+    tryStorage(() => Object.values(localStorage).includes(toJson(store.get(atom))))
+  return {
+    version: () => 0,
+    isLoaded: () => true,
+    subscribe: () => () => {},
+    keys: () => saved.map(([key]) => key),
+    currentKeys: () => saved.filter(([, atom]) => isStored(atom)).map(([key]) => key),
+    itemNames: () => [],
+  }
 }
 
 /**
@@ -86,10 +107,12 @@ export function syncJotai<Named extends Atoms>(
       .map(([, atom]) => watch(store, atom, listener))
     return () => unsubscribers.forEach((unsubscribe) => unsubscribe())
   }
-  return syncStore(
-    station,
-    name,
-    { get, set, subscribe, immutable: true },
-    { initial, ...(options as SyncOptions), pick },
-  )
+  const watched: AdapterStore<Fields> = {
+    get,
+    set,
+    subscribe,
+    immutable: true,
+    ownStorage: ownStorageOf(store, atoms),
+  }
+  return syncStore(station, name, watched, { initial, ...(options as SyncOptions), pick })
 }

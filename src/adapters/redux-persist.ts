@@ -3,6 +3,7 @@
 import type { Action, Reducer } from 'redux'
 import { fieldsOf } from '../features/checks.js'
 import { isPlain, isRecord, type Fields } from '../features/state/data.js'
+import { isInLocalStorage } from '../features/state/own-storage.js'
 import type { OwnStorage } from '../features/state/types.js'
 
 /** What redux-persist keeps under `_persist`, in each part of the state that it saves. */
@@ -59,21 +60,15 @@ export class ReduxPersist {
     this.#loaded.set(key, Object.keys(fieldsOf(payload)))
   }
 
-  /**
-   * A `persistReducer` saves only what its own reducer has changed, and so misses a state that came from the group. It also
-   * saves after a load, so it is shown an empty one, and the state that it returns is not used.
-   */
-  save(reducer: Reducer, state: Fields): void {
-    for (const key of this.#loaded.keys()) reducer(state, { type: REHYDRATE, key })
-  }
-
   /** Returns undefined if the reducer does not use redux-persist. */
   ownStorageOf(
-    reducer: Reducer,
+    getReducer: () => Reducer,
     get: () => Fields,
     subscribe: OwnStorage['subscribe'],
   ): OwnStorage | undefined {
-    if (!usesPersist(reducer)) return undefined
+    if (!usesPersist(getReducer())) return undefined
+    const itemNames = (): string[] => [...this.#loaded.keys()].map((key) => `persist:${key}`)
+    const wasLoaded = (key: string): boolean => [...this.#loaded.values()].some((keys) => keys.includes(key))
     return {
       subscribe,
       // Each slice may have a version of its own, and the sum rises when any does. The library's default is -1.
@@ -85,14 +80,26 @@ export class ReduxPersist {
         const records = recordsIn(get())
         return records.length > 0 && records.every(({ rehydrated }) => rehydrated)
       },
-      keys: () => {
+      keys() {
         const state = get()
-        const loadedKeys = state._persist ? [...this.#loaded.values()].flat() : []
         return Object.keys(state).filter(
-          (key) => loadedKeys.includes(key) || recordsIn(state[key], 1).length > 0,
+          (key) => (state._persist && wasLoaded(key)) || recordsIn(state[key], 1).length > 0,
         )
       },
-      itemNames: () => [...this.#loaded.keys()].map((key) => `persist:${key}`),
+      currentKeys() {
+        const state = get()
+        const isWhole = (key: string): boolean =>
+          recordsIn(state[key], 1).length > 0
+            ? Object.keys(state[key] as Fields).every(wasLoaded)
+            : !!state._persist && wasLoaded(key)
+        return itemNames().every(isInLocalStorage) ? Object.keys(state).filter(isWhole) : []
+      },
+      itemNames,
+      // A `persistReducer` saves what its own reducer has changed, and what it has after a load. So it is shown an empty
+      // load, as on a first visit. The state that it returns is not used.
+      onReset: () => {
+        for (const key of this.#loaded.keys()) getReducer()(get(), { type: REHYDRATE, key })
+      },
     }
   }
 }

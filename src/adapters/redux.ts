@@ -47,12 +47,10 @@ export function syncRedux(
     const persist = new ReduxPersist()
     const store = create(withSyncedAction(reducer, persist), preloaded)
     const get = (): Fields => store.getState()
-    const set = (next: Fields): void => {
+    const set = (next: Fields): unknown =>
       store.dispatch({ type: SYNCED, payload: withPersistRecords(next, get()) } as never)
-      persist.save(currentReducer as Reducer, get())
-    }
     const subscribe = (listener: () => void): (() => void) => store.subscribe(listener)
-    const ownStorage = persist.ownStorageOf(reducer as Reducer, get, subscribe)
+    const ownStorage = persist.ownStorageOf(() => currentReducer as Reducer, get, subscribe)
     const initial = (): object =>
       currentReducer(undefined, { type: 'station-client/initial' } as never) as object
     const watched: AdapterStore<Fields> = { get, set, subscribe, immutable: true, ownStorage }

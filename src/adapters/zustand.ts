@@ -1,7 +1,8 @@
 import type { StoreApi } from 'zustand/vanilla'
 import { syncStore, type SyncOptions, type Station, type Sync } from '../index.js'
 import { checkArgument } from '../features/checks.js'
-import { tryStorage } from '../features/state/own-storage.js'
+import { getOwn } from '../features/state/data.js'
+import { isInLocalStorage, tryStorage } from '../features/state/own-storage.js'
 import type { AdapterStore, OwnStorage } from '../features/state/types.js'
 import { isThenable } from '../features/state/updates.js'
 
@@ -20,16 +21,20 @@ interface Persist {
 
 function ownStorageOf(persist: Persist, getState: () => object): OwnStorage {
   const { name, storage } = persist.getOptions()
-  // A copy that the store has loaded is newer than an older version's tab, or has been migrated from it.
-  const hadNoCopy = tryStorage(() => storage?.getItem(name)) === null
+  const savedPart = (): object => persist.getOptions().partialize?.(getState()) ?? getState()
   return {
+    hadNoCopy: tryStorage(() => storage?.getItem(name)) === null,
     version: () => Math.max(0, persist.getOptions().version ?? 0),
     isLoaded: () => persist.hasHydrated(),
     subscribe: (listener) => persist.onFinishHydration(listener),
-    keys: () => Object.keys(persist.getOptions().partialize?.(getState()) ?? getState()),
+    keys: () => Object.keys(savedPart()),
+    currentKeys() {
+      const whole = Object.entries(savedPart()).filter(([key, value]) => value === getOwn(getState(), key))
+      return isInLocalStorage(persist.getOptions().name) ? whole.map(([key]) => key) : []
+    },
     itemNames: () => [persist.getOptions().name],
     migrate(saved, from) {
-      const result = hadNoCopy ? persist.getOptions().migrate?.(saved, from) : undefined
+      const result = persist.getOptions().migrate?.(saved, from)
       if (!isThenable(result)) return result as object | undefined
       // The result would come too late, so its failure is of no account either.
       result.then(undefined, () => {})

@@ -10,6 +10,6 @@ function withoutPatches(this: Record<string, unknown>, key: string): unknown {
  * `JSON.stringify` for plain data. Old libraries, such as Prototype 1.6, give every list a `toJSON` that returns text,
  * and a list would then be written as a string.
  */
-// eslint-disable-next-line no-restricted-properties -- This is the one place that calls it.
 export const toJson = (data: unknown): string =>
+  // eslint-disable-next-line no-restricted-properties -- This is the one place that calls it.
   JSON.stringify(data, 'toJSON' in [] ? withoutPatches : undefined)

@@ -23,6 +23,7 @@ class StateHandle<State extends object> {
   readonly name: string
   readonly initial: State
   #state?: SharedState<State>
+  #options?: StateOptions<State>
   /** A child's effect, or any effect of the first render, may call `set` before there is a state to write to. */
   readonly #pendingCalls: ((state: SharedState<State>) => void)[] = []
 
@@ -35,8 +36,8 @@ class StateHandle<State extends object> {
 
   readonly actions: StateActions<State> = {
     update: (updater: Updater<State>) =>
-      new Promise((resolve) => this.#whenStarted((state) => resolve(state.update(updater)))),
-    clear: () => this.#whenStarted((state) => state.clear()),
+      new Promise((resolve) => this.#act((state) => resolve(state.update(updater)))),
+    clear: () => this.#act((state) => state.clear()),
   }
 
   start(station: Station, options: StateOptions<State>, effectSignal: AbortSignal): SharedState<State> {
@@ -48,10 +49,22 @@ class StateHandle<State extends object> {
       lifetime.abort()
     }
     this.station = station
+    this.#options = options
     // The state stops in a microtask, because the component's other effects may write as they clean up.
     effectSignal.addEventListener('abort', () => queueMicrotask(stop))
     for (const call of this.#pendingCalls.splice(0)) callListener(() => call(state))
     return state
+  }
+
+  /** An action often follows an await, as at a logout, and the component may be gone by then. It still takes effect. */
+  #act(call: (state: SharedState<State>) => void): void {
+    if (this.#state || !this.station) return this.#whenStarted(call)
+    const lifetime = childOf()
+    try {
+      call(sharedState(this.station, this.name, this.initial, { ...this.#options, signal: lifetime.signal }))
+    } finally {
+      lifetime.abort()
+    }
   }
 
   #whenStarted(call: (state: SharedState<State>) => void): void {

@@ -201,6 +201,9 @@ export class Binding {
         },
       }
       this.#updates.set(job, this.#detachIfIdle && this.#attached?.replica.updates.add(job))
+      // An element that has left its page may be back at once, as in a move. Otherwise it may never be.
+      if (this.#attached && !this.#detachIfIdle)
+        runtime.after(0, this.lifetime.signal, () => this.#detachIfIdle ?? this.#rejectUpdates())
     })
   }
 
@@ -252,29 +255,33 @@ export class Binding {
   }
 
   /**
-   * Returns the group's value for a key, which the caller must not mutate. Every member folds the same concurrent
-   * writes in the same order, so they all get the same result from any `merge`.
+   * Returns the group's value for a key, which the caller must not mutate.
    */
   read(key: string): unknown {
-    const { merge } = this.options
-    return this.#writesTo(key).reduce<unknown>((older, write) => {
-      const newer = write.value
-      if (!merge || isSeed(write) || write.migrated || older === undefined || newer === undefined)
-        return newer
-      try {
-        const merged: unknown = merge(dataOf(older), dataOf(newer), key)
-        return merged === undefined ? newer : merged
-      } catch (error) {
-        this.reportThrown(error)
-        return newer
-      }
-    }, undefined)
+    return this.#valueOf(this.#writesTo(key))
   }
 
   /** Which of its writer's objects are in a key's value. It is undefined if that is not known, as after a merge. */
   idsOf(key: string): unknown {
     const writes = this.#writesTo(key)
     return writes.length > 1 && this.options.merge ? undefined : writes.at(-1)?.ids
+  }
+
+  /** Every member folds the same concurrent writes in the same order, so they all get the same result from any `merge`. */
+  #valueOf(writes: RegisterWrite[]): unknown {
+    const { merge } = this.options
+    return writes.reduce<unknown>((older, write) => {
+      const newer = write.value
+      if (!merge || isSeed(write) || write.migrated || older === undefined || newer === undefined)
+        return newer
+      try {
+        const merged: unknown = merge(dataOf(older), dataOf(newer), write.key)
+        return merged === undefined ? newer : merged
+      } catch (error) {
+        this.reportThrown(error)
+        return newer
+      }
+    }, undefined)
   }
 
   get #isRefused(): boolean {
@@ -327,7 +334,7 @@ export class Binding {
     this.#attached = { engine, replica }
     this.#resetReady()
     for (const key of this.#view.startingKeys()) replica.pinnedKeys.add(key)
-    if (migrate) replica.inheritance.migrate = migrate
+    if (migrate) replica.inheritance.migration = { migrate, valueOf: (writes) => this.#valueOf(writes) }
     if (isNewGroup) {
       this.#rejectUpdates()
       this.disown()

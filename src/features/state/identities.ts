@@ -25,7 +25,7 @@ interface Tag {
 const ORIGINAL = '@'
 
 /** Lists each container in a value once, with the first path that leads to it. */
-function objectsIn(value: unknown, path = '', found = new Map<object, string>()): Map<object, string> {
+export function objectsIn(value: unknown, path = '', found = new Map<object, string>()): Map<object, string> {
   if (!value || typeof value !== 'object' || found.has(value)) return found
   const kind = kindOf(value)
   if (!/^(Object|Array|Map|Set)$/.test(kind)) return found
@@ -102,7 +102,8 @@ export class Identities {
       // The object has come from under another key. That key has not been written, so the object must not change.
       anywhere ??= this.#byId(objectsIn(state))
       const moved = anywhere.get(tag.id)
-      return moved && !isUntagged ? { object: moved, isMutable: false } : undefined
+      if (isUntagged) return undefined
+      return moved ? { object: moved, isMutable: false } : this.#matchRecord(current, part, tag)
     }
     const adopt = (value: unknown): void => {
       for (const [object, path] of objectsIn(value)) {
@@ -120,6 +121,22 @@ export class Identities {
     const wasEdited = !isUntagged && !!(isEdited || this.#tags.get(object)?.isEdited)
     const isMutable = wasEdited || (isOriginal && this.#isSubStore(object))
     return { object, isMutable: isMutable && !Object.isFrozen(object) }
+  }
+
+  /**
+   * Each page may have made an instance of its own for one record, as from the same fetch. The record's `id` field joins
+   * them. A sub-store with functions of its own cannot be copied, as those are bound to it, so it is changed in any case.
+   */
+  #matchRecord(current: unknown, part: object, tag: Tag): Match | undefined {
+    const object = current as object
+    const own = this.#tags.get(object)
+    if (!own || idFieldOf(part) === undefined || idFieldOf(part) !== idFieldOf(object)) return undefined
+    const isBound =
+      this.#isSubStore(object) &&
+      Object.getOwnPropertyNames(object).some((key) => typeof getOwn(object, key) === 'function')
+    if ((!tag.isEdited && !isBound) || Object.isFrozen(object)) return undefined
+    own.id = tag.id
+    return { object, isMutable: true }
   }
 
   /** A plain object or list is always replaced, so it needs none. */

@@ -3,7 +3,11 @@ import { isEqual } from '../is-equal.js'
 import { dataOf, entriesOf, recordRule, type Fields } from './data.js'
 import { isDeletion, isSeed, Registers, type RegisterWrite } from './registers.js'
 
-export type Migrate = (state: Fields, from: number) => unknown
+export interface Migration {
+  migrate(state: Fields, from: number): unknown
+  /** The value of a register that holds these writes. */
+  valueOf(writes: RegisterWrite[]): unknown
+}
 
 export interface InheritanceDeps {
   version: number
@@ -17,7 +21,7 @@ export interface InheritanceDeps {
 /** Starts a new version of a state from the newest older one that a member or storage has. That happens once at most. */
 export class Inheritance {
   /** Without it, a new version starts from its own starting values. */
-  migrate?: Migrate
+  migration?: Migration
   readonly #deps: InheritanceDeps
   #older?: { version: number; registers: Registers }
   #isOver = false
@@ -28,7 +32,7 @@ export class Inheritance {
 
   /** Whether the state of `version` would be of use. */
   wants(version: number): boolean {
-    if (this.#isOver || !this.migrate || version >= this.#deps.version) return false
+    if (this.#isOver || !this.migration || version >= this.#deps.version) return false
     return version >= (this.#older?.version ?? 0) && this.#deps.registers.writes.every(isSeed)
   }
 
@@ -64,9 +68,11 @@ export class Inheritance {
   /** Each write keeps the clock of the one that it comes from, so it loses to all that the new version has written since. */
   #migrated(older: Registers, from: number): RegisterWrite[] {
     const { writerId, registers } = this.#deps
-    const sources = new Map(older.writes.map((write) => [write.key, write]))
+    const sources = new Map<string, RegisterWrite>()
+    for (const write of older.writes)
+      sources.set(write.key, { ...write, value: this.migration?.valueOf(older.writesTo(write.key)) })
     const present = [...sources.values()].filter((write) => !isDeletion(write))
-    const result = this.migrate?.(
+    const result = this.migration?.migrate(
       Object.fromEntries(present.map(({ key, value }) => [key, dataOf(value)])),
       from,
     )

@@ -7,7 +7,7 @@ import { runtime } from '../../util/runtime.js'
 import { guests } from '../bridge/guests.js'
 import { groupKeyOf } from '../follow-group.js'
 import type { Engine } from '../follow.js'
-import { getOwn, type Fields } from './data.js'
+import type { Fields } from './data.js'
 import type { OwnStorage } from './types.js'
 
 /** How long a store gets to load its saved copy. Zustand does not say when that has failed. */
@@ -44,16 +44,22 @@ export function whenLoaded(
 }
 
 /**
- * The store's version is that of the keys which it saves, and it has migrated its own copy of those. The other keys are
- * taken as they are. Version 0 may be an earlier release's tab, whose true version is not known.
+ * The store's version is that of the keys which it saves. If it has loaded a copy of those for this group, that is `own`,
+ * and is migrated already. The other keys are taken as they are.
  */
-export function migrateWith(storage: OwnStorage, own: Fields, older: Fields, from: number): Fields {
-  const savedPart = (state: Fields): Fields =>
-    Object.fromEntries(storage.keys().flatMap((key) => (key in state ? [[key, getOwn(state, key)]] : [])))
-  const migrated = from > 0 ? storage.migrate?.(savedPart(older), from) : undefined
-  const unsaved = Object.entries(older).filter(([key]) => !storage.keys().includes(key))
-  const kept = unsaved.filter(([key]) => key in own)
-  return { ...Object.fromEntries(kept), ...savedPart(own), ...migrated }
+export function migrateWith(
+  storage: OwnStorage,
+  { own, isOwnLoaded }: { own: Fields; isOwnLoaded: boolean },
+  older: Fields,
+  from: number,
+): Fields {
+  const savedKeys = new Set(storage.keys())
+  const part = (state: Fields, isWanted: (key: string) => boolean): Fields =>
+    Object.fromEntries(Object.entries(state).filter(([key]) => isWanted(key)))
+  const isSaved = (key: string): boolean => savedKeys.has(key)
+  // Version 0 may be an earlier release's tab, whose true version is not known.
+  const migrated = from > 0 && !isOwnLoaded ? storage.migrate?.(part(older, isSaved), from) : undefined
+  return { ...part(older, (key) => !isSaved(key) && key in own), ...part(own, isSaved), ...migrated }
 }
 
 /** Runs `action` on storage. If that is refused or damaged, the store has no copy there either. */
@@ -65,9 +71,11 @@ export function tryStorage<T>(action: () => T): T | undefined {
   }
 }
 
-/** The store's items that are in `localStorage`, and so hold the last change that any tab has made. */
-export const sharedItemsOf = (storage: OwnStorage): string[] =>
-  tryStorage(() => storage.itemNames().filter((name) => localStorage.getItem(name) !== null)) ?? []
+export const isInLocalStorage = (name: string): boolean => !!tryStorage(() => localStorage.getItem(name))
+
+/** An item's owner is kept beside it. An item that is not saved yet most likely will be in `localStorage`. */
+const storageOf = (name: string): Storage =>
+  sessionStorage.getItem(name) === null ? localStorage : sessionStorage
 
 /**
  * Remembers whose data a store's own copy holds. That copy has one name for all users, so without this the next user's
@@ -75,29 +83,34 @@ export const sharedItemsOf = (storage: OwnStorage): string[] =>
  */
 export class Owner {
   readonly #storage: OwnStorage
-  /** The hash of the `group` option, or '' for none. The address is left out, as a token in it may change on every page. */
+  /**
+   * The hash of the `group` option. The address is left out, as a token in it may change on every page. It is '' for a
+   * page with no group, such as a public one, and for a guest. Those neither take a copy over nor drop it.
+   */
   readonly #group: string
-  readonly #isGuest: boolean
 
   constructor(storage: OwnStorage, engine: Engine) {
     const [, group] = JSON.parse(groupKeyOf(engine)) as [unknown, string]
     this.#storage = storage
-    this.#group = group && hexHashOf(group)
-    this.#isGuest = guests.has(engine)
+    this.#group = group && !guests.has(engine) ? hexHashOf(group) : ''
   }
 
-  /** What was saved with no group, as before a login, is anybody's. */
+  /** What has only ever been saved with no group, as before a login, is anybody's. */
   get hasChanged(): boolean {
-    const ownerOf = (name: string): string => localStorage.getItem(OWNER_PREFIX + name) ?? this.#group
-    return !this.#isGuest && sharedItemsOf(this.#storage).some((name) => ownerOf(name) !== this.#group)
+    const isAnothers = (name: string): boolean => {
+      const storage = storageOf(name)
+      const owner = storage.getItem(OWNER_PREFIX + name) ?? this.#group
+      return storage.getItem(name) !== null && owner !== this.#group
+    }
+    return !!tryStorage(() => this.#names.some(isAnothers))
   }
 
   claim(): void {
-    for (const name of this.#isGuest ? [] : this.#storage.itemNames())
-      tryStorage(() =>
-        this.#group
-          ? localStorage.setItem(OWNER_PREFIX + name, this.#group)
-          : localStorage.removeItem(OWNER_PREFIX + name),
-      )
+    for (const name of this.#names)
+      tryStorage(() => storageOf(name).setItem(OWNER_PREFIX + name, this.#group))
+  }
+
+  get #names(): string[] {
+    return this.#group ? this.#storage.itemNames() : []
   }
 }

@@ -75,7 +75,7 @@ export interface ReconcileOptions {
  * Returns the value that should replace `local`, given that its data has become `data`. Unchanged parts keep their
  * identity. A changed part is a new object with the old one's functions and class, unless `match` lets it be mutated.
  */
-function reconcile(local: unknown, data: unknown, { match, revive }: ReconcileOptions = {}): unknown {
+export function reconcile(local: unknown, data: unknown, { match, revive }: ReconcileOptions = {}): unknown {
   /** The result for each incoming object, so that shared and circular references survive. */
   const results = new Map<unknown, unknown>()
 

@@ -6,7 +6,7 @@ import { isEqual } from '../is-equal.js'
 import { Binding } from './binding.js'
 import { dataKeys, dataOf, getOwn, isOpaque, recordRule, type Fields, type Values } from './data.js'
 import { opaqueError } from './errors.js'
-import { withData } from './reconcile.js'
+import { reconcile } from './reconcile.js'
 import type { Observer, SharedState, StateOptions, Update, Updater } from './types.js'
 
 /** The values to write, the user's function that makes a patch from the state, or a call of `clear`. */
@@ -59,7 +59,7 @@ export class StateView {
   constructor(station: Station, name: string, initial: unknown, options?: StateOptions) {
     this.#initial = valuesOf('initial', initial)
     this.#localValues = new Map(this.#initial)
-    this.#shownValues = new Map(this.#initial)
+    this.#shownValues = new Map([...this.#initial].filter(([, value]) => value !== undefined))
     this.#unappliedValues = new Map(this.#initial)
     this.binding = new Binding(station, name, options, {
       onChange: (keys) => this.#refresh(keys),
@@ -73,17 +73,21 @@ export class StateView {
       startingKeys: () => this.#initial.keys(),
     })
     this.signal = this.binding.lifetime.signal
-    this.signal.addEventListener('abort', () => {
-      this.#subscriptions.clear()
-      this.#keyListeners.clear()
-    })
+    this.signal.addEventListener('abort', () => this.#subscriptions.clear())
     this.binding.start()
   }
 
   get state(): Fields {
-    if (this.#unappliedValues.size > 0) this.#snapshot = withData(this.#snapshot, this.#unappliedValues)
+    if (this.#unappliedValues.size === 0) return this.#snapshot
+    const old = this.#snapshot
+    const next: Fields = {}
+    // With thousands of keys, this loop is several times quicker than a spread.
+    for (const key of this.#shownValues.keys()) next[key] = old[key]
+    for (const [key, value] of this.#unappliedValues)
+      if (value !== undefined) next[key] = reconcile(getOwn(old, key), value)
     this.#unappliedValues.clear()
-    return this.#snapshot
+    this.#snapshot = next
+    return next
   }
 
   /** One key's value, which the caller must not mutate. */
@@ -105,21 +109,29 @@ export class StateView {
 
   async update(updater: Updater<Fields>): Promise<Fields> {
     checkArgument('updater', updater, callable)
+    const watching = new AbortController()
+    const changedKeys = new Set<string>()
     let given: Fields
+    this.onKeysChanged((keys) => keys.forEach((key) => changedKeys.add(key)), watching.signal)
     const compute = (): unknown => {
+      changedKeys.clear()
       given = this.state
       return updater(given)
     }
-    return this.binding.update(compute, (patch = given) => {
-      const { state } = this
+    const commit = (patch: unknown = given): Fields => {
+      checkArgument('The patch', patch, recordRule)
       // An async function's copy of the state must not undo what was set while it ran.
       const isOutdated = ([key, value]: [string, unknown]): boolean =>
-        value === getOwn(given, key) && value !== getOwn(state, key)
-      checkArgument('The patch', patch, recordRule)
-      const fields = Object.entries(patch as Fields).filter((field) => !isOutdated(field))
-      this.#set(patch === given ? state : Object.fromEntries(fields))
+        changedKeys.has(key) && value === getOwn(given, key)
+      const fields = Object.entries(patch as Fields)
+      this.#set(
+        changedKeys.size > 0
+          ? Object.fromEntries(fields.filter((field) => !isOutdated(field)))
+          : (patch as Fields),
+      )
       return this.state
-    })
+    }
+    return this.binding.update(compute, commit).finally(() => watching.abort())
   }
 
   clear(): void {
@@ -135,7 +147,7 @@ export class StateView {
 
   /** Calls `listener` after each change. Unlike `subscribe`, it costs no copy of the state. */
   onKeysChanged(listener: (keys: Set<string>) => void, signal: AbortSignal): void {
-    if (!this.signal.aborted && !signal.aborted) this.#keyListeners.add(listener)
+    if (!signal.aborted) this.#keyListeners.add(listener)
     signal.addEventListener('abort', () => this.#keyListeners.delete(listener))
   }
 
@@ -249,8 +261,13 @@ export class StateView {
 
   /** A caller has mutated `state`. This puts back the true value of each key whose write was refused. */
   #undoRefusedMutations(keys: string[]): void {
-    for (const key of keys) this.#shownValues.set(key, dataOf(getOwn(this.state, key)))
+    for (const key of keys) this.#show(key, dataOf(getOwn(this.state, key)))
     this.#refresh(keys)
+  }
+
+  #show(key: string, value: unknown): void {
+    if (value === undefined) this.#shownValues.delete(key)
+    else this.#shownValues.set(key, value)
   }
 
   /** Brings these keys of `state` up to date, and notifies the listeners if any has changed. */
@@ -259,8 +276,7 @@ export class StateView {
     if (changes.size === 0) return
     for (const [key, value] of changes) {
       this.#changedKeys.add(key)
-      if (value === undefined) this.#shownValues.delete(key)
-      else this.#shownValues.set(key, value)
+      this.#show(key, value)
       // A key that has come and gone unseen leaves nothing behind.
       if (value === undefined && !Object.hasOwn(this.#snapshot, key)) this.#unappliedValues.delete(key)
       else this.#unappliedValues.set(key, value)

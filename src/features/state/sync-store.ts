@@ -6,8 +6,8 @@ import { isEqual } from '../is-equal.js'
 import { Binding, type StartOptions } from './binding.js'
 import { entriesOf, isRecord, recordRule, type Fields, type Values } from './data.js'
 import { opaqueError } from './errors.js'
-import { originalIds } from './identities.js'
-import { migrateWith, Owner, sharedItemsOf, whenLoaded } from './own-storage.js'
+import { objectsIn, originalIds } from './identities.js'
+import { migrateWith, Owner, whenLoaded } from './own-storage.js'
 import { StoreMirror } from './store-mirror.js'
 import type { AdapterStore, OwnStorage, Store, Sync, SyncOptions } from './types.js'
 import { isThenable } from './updates.js'
@@ -30,12 +30,16 @@ class StoreView {
   #owner?: Owner
   /** Whether the store has yet to catch up with its group for the first time. */
   #isNewToGroup = true
+  /** Whether what the store has loaded was another group's. */
+  #hasChangedGroup = false
+  /** How many times the store's own changes have been sent. */
+  #sendCount = 0
   #isApplying = false
   #isClearDue = false
   /** The values that are being written right now. The binding reports them as changes, which the store already has. */
   #writing?: Values
-  /** While an update runs, whether the store has changed, and what could not be sent of that. */
-  #sentByUpdate?: { hasChanged: boolean; failures: unknown[] }
+  /** While an update changes the store, what could not be sent. */
+  #failures?: unknown[]
 
   constructor(station: Station, name: string, store: AdapterStore<Fields>, syncOptions?: SyncOptions) {
     // Spreading would hide options that are not an object, so such a value is checked as `initial` instead.
@@ -57,6 +61,7 @@ class StoreView {
       onGroupChange: () => {
         this.#discardChanges()
         this.#isNewToGroup = true
+        this.#hasChangedGroup = true
         this.#isClearDue = false
         this.#reset()
       },
@@ -110,27 +115,27 @@ class StoreView {
       const wasWritten = this.#write(batch)
       if (!wasWritten) this.#apply(new Map([...batch.keys()].map((key) => [key, before.get(key)])))
     })
-    if (!this.#sentByUpdate) return
-    this.#sentByUpdate.hasChanged ||= changes.size > 0
-    this.#sentByUpdate.failures.push(...failures)
+    if (changes.size > 0) this.#sendCount++
+    this.#failures?.push(...failures)
   }
 
   async update(updater: (state: Fields) => unknown): Promise<Fields> {
     checkArgument('updater', updater, callable)
+    let sendCountBefore = 0
     let hasChangedStore = false
     const compute = (): unknown => {
       // What it has changed has been sent, so it must not run a second time.
       if (hasChangedStore) return undefined
-      let result: unknown
-      hasChangedStore = this.#sendAllOf(() => {
-        result = updater(this.#store.get())
-      })
-      // An action's own result is no patch.
+      this.sendChanges()
+      sendCountBefore = this.#sendCount
+      const result = this.#sendAllOf(() => updater(this.#store.get()))
+      hasChangedStore = this.#sendCount > sendCountBefore
       return hasChangedStore && !isThenable(result) ? undefined : result
     }
-    return this.binding.update(compute, (patch) => {
-      if (isRecord(patch) && patch !== this.#store.get()) this.#sendAllOf(() => this.#mirror.assign(patch))
-      else this.sendChanges()
+    return this.binding.update(compute, (result) => {
+      this.sendChanges()
+      if (this.#isPatch(result, this.#sendCount > sendCountBefore))
+        this.#sendAllOf(() => this.#mirror.assign(result))
       return this.#store.get()
     })
   }
@@ -160,8 +165,15 @@ class StoreView {
   /** A version that the user gives says nothing of the store's own copy, so it gets no migration from that. */
   #versioningBy(storage: OwnStorage): StartOptions {
     if (this.binding.options.version !== undefined) return {}
-    const migrate = (older: Fields, from: number): Fields =>
-      migrateWith(storage, Object.fromEntries(this.#valuesAtStart), older, from)
+    const migrate = (older: Fields, from: number): Fields => {
+      const own = Object.fromEntries(this.#hasChangedGroup ? this.#resetValues : this.#valuesAtStart)
+      return migrateWith(
+        storage,
+        { own, isOwnLoaded: !this.#hasChangedGroup && !storage.hadNoCopy },
+        older,
+        from,
+      )
+    }
     return { version: storage.version(), migrate }
   }
 
@@ -174,20 +186,26 @@ class StoreView {
     this.#owner.claim()
   }
 
-  /** Runs `change`, sends what it did to the store, and returns whether there was anything. Throws if that fails. */
-  #sendAllOf(change: () => void): boolean {
+  /** An action's own result is no patch. It is told by being in the store, or by its keys once the store has changed. */
+  #isPatch(result: unknown, hasStoreChanged: boolean): result is Fields {
+    const state = this.#store.get()
+    if (!isRecord(result) || objectsIn(state).has(result)) return false
+    return !hasStoreChanged || Object.keys(result).every((key) => key in state)
+  }
+
+  /** Runs `change`, and sends what it did to the store. Throws if that fails. */
+  #sendAllOf<T>(change: () => T): T {
     this.binding.checkOpen()
-    this.sendChanges()
-    const sent = { hasChanged: false, failures: [] }
-    this.#sentByUpdate = sent
+    const failures: unknown[] = []
+    this.#failures = failures
     try {
-      change()
+      const result = change()
       this.sendChanges()
+      if (failures.length > 0) throw failures[0]
+      return result
     } finally {
-      this.#sentByUpdate = undefined
+      this.#failures = undefined
     }
-    if (sent.failures.length > 0) throw sent.failures[0]
-    return sent.hasChanged
   }
 
   /** Puts the starting values back, except where the group has a value. */
@@ -200,6 +218,7 @@ class StoreView {
       new Map(sharedKeys.map((key) => [key, binding.knows(key) ? binding.read(key) : start.get(key)])),
       (key) => (binding.knows(key) ? binding.idsOf(key) : originalIds(key, start.get(key))),
     )
+    if (!this.#isStopped) this.#store.ownStorage?.onReset?.()
   }
 
   /**
@@ -255,8 +274,8 @@ class StoreView {
    */
   #assertOwnCopy(): void {
     const { ownStorage } = this.#store
-    if (!ownStorage || this.binding.options.station || sharedItemsOf(ownStorage).length === 0) return
-    this.binding.assert(new Map(ownStorage.keys().map((key) => [key, this.#mirror.dataOf(key)])))
+    if (!ownStorage || this.binding.options.station) return
+    this.binding.assert(new Map(ownStorage.currentKeys().map((key) => [key, this.#mirror.dataOf(key)])))
   }
 
   /** Puts `values` into the store, in such a way that they do not count as the store's own changes. */
@@ -292,7 +311,12 @@ export function syncStore<State extends object>(
   store: Store<State>,
   options?: SyncOptions<NoInfer<State>>,
 ): Sync<State>
-export function syncStore(station: Station, name: string, store: Store<Fields>, options?: SyncOptions): Sync {
+export function syncStore(
+  station: Station,
+  name: string,
+  store: Store<Fields>,
+  options?: SyncOptions,
+): Sync<Fields> {
   for (const method of ['get', 'set', 'subscribe'] as const)
     checkArgument(`store.${method}`, fieldsOf<Store<Fields>>(store)[method], callable)
   checkArgument("The store's state", store.get(), recordRule)
@@ -321,5 +345,7 @@ export function syncStore(station: Station, name: string, store: Store<Fields>, 
     update: (updater: (state: Fields) => unknown) => view.update(updater),
     clear: () => view.clear(),
   }
-  return Object.defineProperty(Object.assign(stop, methods), 'ready', { get: () => binding.ready }) as Sync
+  return Object.defineProperty(Object.assign(stop, methods), 'ready', {
+    get: () => binding.ready,
+  }) as Sync<Fields>
 }

@@ -102,10 +102,16 @@ export interface OwnStorage {
   subscribe(listener: () => void): () => void
   /** The keys of the state that it saves. */
   keys(): string[]
-  /** The names that its items have, if it saves to `localStorage`. */
+  /** Those that it saves whole, to a copy that all tabs share. What it has loaded of them is the last that any tab wrote. */
+  currentKeys(): string[]
+  /** The names that its items have, if it saves to `localStorage` or `sessionStorage`. */
   itemNames(): string[]
+  /** Whether it is known to have had no saved copy to load. */
+  hadNoCopy?: boolean
   /** The store's own migration. It returns undefined if it cannot give the result at once. */
   migrate?(saved: Record<string, unknown>, from: number): object | undefined
+  /** Saves the store after it was reset, if it would not notice that. */
+  onReset?(): void
 }
 
 /** A store as the package's own adapters describe it. */

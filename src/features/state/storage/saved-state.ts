@@ -155,7 +155,7 @@ export class SavedState {
     const stored = new Registers(writes, this.#deps.pinnedKeys)
     stored.addHistory(history, now)
     if (isClock(cleared, now)) stored.clear(cleared)
-    if (version === 0) stored.add(this.#format1.read().filter((write) => !stored.hasForgotten(write)))
+    if (version === 0) stored.add(new Registers(this.#format1.read()).writes)
     return stored
   }
 
