@@ -62,7 +62,9 @@ export default defineConfig(
         'error',
         { object: 'Array', property: 'from', message: 'Use a spread, or range().' },
         { object: 'JSON', property: 'stringify', message: 'Use toJson().' },
+        { property: 'reduce', message: 'Use a loop, or sumOf().' },
       ],
+      'no-restricted-globals': ['error', { name: 'Event', message: 'Use CustomEvent.' }],
     },
   },
   // The engine and the features run in workers too.

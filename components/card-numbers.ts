@@ -8,14 +8,15 @@ const MIN_DIGITS = 12
 const ISSUER_DIGITS = 8
 /** No card number starts with `+`, and no phone number has more digits than this. */
 const MAX_PHONE_DIGITS = 15
-const MASK = '•'
+/** Each digit is shown as one of these. People do not type them, as they do bullets and stars. */
+export const MASKS = '▪▫'
 
 /** Digits with no letter between them. The minutes of a time start a new number, so that a date and time is not one. */
-const NUMBER = /\+?\p{Nd}(?:(?!:\d\d(?!\d))[^\p{L}\p{Nd}•]*\p{Nd})*/gu
+const NUMBER = /\+?\p{Nd}(?:(?!:\d\d(?!\d))[^\p{L}\p{Nd}▪▫]*\p{Nd})*/gu
 /** The end of a line or of a clause. The capture keeps it in the result of `split`. */
 const BREAK = /([.,;!?]\s|\n)/
 const DIGIT = /\p{Nd}/gu
-const MASKED_NUMBER = /•(?:[^\p{L}•]*•){11}/u
+const MASKED_NUMBER = /[▪▫](?:[^\p{L}▪▫]*[▪▫]){11}/u
 
 const digitCount = (text: string): number => text.match(DIGIT)?.length ?? 0
 
@@ -24,10 +25,8 @@ function isCardNumber(number: string): boolean {
   return count >= MIN_DIGITS && !(number.startsWith('+') && count <= MAX_PHONE_DIGITS)
 }
 
-const mask = (number: string): string => number.replace(DIGIT, MASK)
-
 /** A number that runs on into the next sentence is cut there, if what is left is still a card number. */
-function replaceCardNumbers(text: string, replace: (number: string) => string): string {
+export function replaceCardNumbers(text: string, replace: (number: string) => string): string {
   return text.replace(NUMBER, (number) => {
     if (!isCardNumber(number)) return number
     const parts = number.split(BREAK)
@@ -36,25 +35,16 @@ function replaceCardNumbers(text: string, replace: (number: string) => string): 
   })
 }
 
-/** The text with a bullet for each digit of a card number. It is undefined if the text is nothing but such a number. */
-export function withoutCardNumbers(text: string): string | undefined {
-  const masked = replaceCardNumbers(text, mask)
-  return masked !== text && !/[\p{L}\p{Nd}]/u.test(masked) ? undefined : masked
-}
+/** The text with a square for each digit of a card number. */
+export const withoutCardNumbers = (text: string): string =>
+  replaceCardNumbers(text, (number) => number.replace(DIGIT, MASKS.charAt(0)))
+
+export const isOnlyCardNumber = (text: string): boolean =>
+  hasCardNumber(text) && !/[\p{L}\p{Nd}]/u.test(withoutCardNumbers(text))
 
 export const hasCardNumber = (text: string): boolean => withoutCardNumbers(text) !== text
 
 export const hasMaskedNumber = (text: string): boolean => MASKED_NUMBER.test(text)
-
-/** Puts the card numbers of `ownText` back where a shared text has their bullets. */
-export function withOwnCardNumbers(sharedText: string, ownText: string): string {
-  let text = sharedText
-  replaceCardNumbers(ownText, (number) => {
-    text = text.replace(mask(number), () => number)
-    return number
-  })
-  return text
-}
 
 /** Whether the caret is in a number that is past the issuer's digits, and may yet become a card number. */
 export function isInPartialCardNumber(text: string, caret: number): boolean {

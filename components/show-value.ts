@@ -4,10 +4,12 @@ import { getOwn } from '../src/features/state/data.js'
 /** The value at a path such as `items[0].name`. With no path, it is all of `value`. */
 export function valueAt(value: unknown, path?: string | null): unknown {
   const keys = (path ?? '').split(/[.[\]]/).map((key) => key.trim())
-  return keys.filter(Boolean).reduce<unknown>((parent, key) => {
-    if (parent instanceof Map) return parent.get(key)
-    return parent && typeof parent === 'object' ? getOwn(parent, key) : undefined
-  }, value)
+  let found = value
+  for (const key of keys.filter(Boolean)) {
+    if (!found || typeof found !== 'object') return undefined
+    found = found instanceof Map ? found.get(key) : getOwn(found, key)
+  }
+  return found
 }
 
 /** Formats a value in about `maxLength` characters at most. It stops at that limit, and skips the rest of a large value. */

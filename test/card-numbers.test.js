@@ -3,9 +3,13 @@ import fc from 'fast-check'
 import {
   hasMaskedNumber,
   isInPartialCardNumber,
+  isOnlyCardNumber,
   withoutCardNumbers,
-  withOwnCardNumbers,
 } from '../components/card-numbers.ts'
+import { sharedTextOf, withOwnNumbers } from '../components/sync/masked-numbers.ts'
+
+const fieldWith = (value, defaultValue = '') =>
+  Object.assign(document.createElement('textarea'), { defaultValue, value })
 
 describe('a card number in a text', () => {
   it('is masked whatever its digits and spacing, and can be put back from the text that had it', () => {
@@ -34,11 +38,12 @@ describe('a card number in a text', () => {
         const text = `No nuts. Card ${card}. 2 guests`
         const shared = withoutCardNumbers(text)
         expect([shared, hasMaskedNumber(shared)]).to.eql([
-          `No nuts. Card ${card.replace(/\p{Nd}/gu, '•')}. 2 guests`,
+          `No nuts. Card ${card.replace(/\p{Nd}/gu, '▪')}. 2 guests`,
           true,
         ])
-        expect(withOwnCardNumbers(`${shared} and a dog`, text)).to.equal(`${text} and a dog`)
-        expect(withoutCardNumbers(` ${card} `)).to.equal(undefined)
+        const field = fieldWith(text)
+        expect(withOwnNumbers(field, `${sharedTextOf(field)} and a dog`)).to.equal(`${text} and a dog`)
+        expect(sharedTextOf(fieldWith(` ${card} `))).to.equal(undefined)
       }),
       { seed: 1, numRuns: 300 },
     )
@@ -46,7 +51,18 @@ describe('a card number in a text', () => {
 
   it('is masked when its groups are on lines of their own, or have commas or colons between them', () => {
     for (const separator of ['\n', ', ', ':'])
-      expect(withoutCardNumbers(Array(4).fill('4111').join(separator))).to.equal(undefined)
+      expect(isOnlyCardNumber(Array(4).fill('4111').join(separator))).to.equal(true)
+  })
+
+  it('is put back only where its own mask is', () => {
+    const [first, second] = ['1', '2'].map((digit) => digit.repeat(40))
+    const field = fieldWith(`old ${first} new ${second}`)
+    expect(withOwnNumbers(field, sharedTextOf(field).slice(45))).to.equal(`new ${second}`)
+    expect(withOwnNumbers(field, sharedTextOf(fieldWith(`new ${first}`)))).not.to.match(/\d/)
+  })
+
+  it("is shared as a mask, so that the page's default does not come back in its place", () => {
+    expect(sharedTextOf(fieldWith('0151 1234 5678', '030 123456'))).to.match(/^[▪▫ ]{14}$/)
   })
 
   it('is not a phone number, a date and time, or numbers with words between them', () => {
@@ -55,7 +71,7 @@ describe('a card number in a text', () => {
       '020 7946 0958',
       '29.12.2026 18:30',
       '123456 or 654321',
-      '• tea',
+      '•••• •••• •••• 4242',
       '',
     ])
       expect([withoutCardNumbers(text), hasMaskedNumber(text)]).to.eql([text, false])

@@ -2,14 +2,15 @@
 import { errorOf } from '../../src/errors.js'
 import { hexHashOf } from '../../src/util/hash.js'
 import { toJson } from '../../src/util/json.js'
-import { hasCardNumber, withoutCardNumbers } from '../card-numbers.js'
+import { hasCardNumber, isOnlyCardNumber, withoutCardNumbers } from '../card-numbers.js'
 import { allowsGuessing, isSecret } from '../secrets.js'
+import { FIELD_SELECTOR } from '../sync/fields.js'
 
 export type FormValues = Record<string, string | string[]>
 
 /** What tells one submission from another in every tab. It says nothing of any secret, since it is shared and saved. */
 export interface Fingerprint {
-  /** Of all the values, and of the page's address with the visible ones. A hidden token differs from tab to tab. */
+  /** Of all the values, and of the page's path with the visible ones. A hidden token differs from tab to tab. */
   hashes: [all: string, visible: string]
   hasSecret: boolean
 }
@@ -28,16 +29,25 @@ export function fingerprintOf(form: HTMLFormElement, values: FormValues): Finger
   const secretNames = namesOf(fields.filter(isSecret))
   const hiddenNames = namesOf(fields.filter(({ type, hidden }) => type === 'hidden' || hidden))
   const typedNames = namesOf(fields.filter(allowsGuessing))
-  const asShared = (name: string, text: string): string =>
-    typedNames.has(name) ? (withoutCardNumbers(text) ?? '') : text
+  const asShared = (name: string, text: string): string => {
+    if (!typedNames.has(name)) return text
+    return isOnlyCardNumber(text) ? '' : withoutCardNumbers(text)
+  }
   const all = Object.entries(values)
     .filter(([name]) => !secretNames.has(name))
     .map(([name, value]) => [name, ...[value].flat().map((text) => asShared(name, text))])
   const visible = all.filter(([name = '']) => !hiddenNames.has(name))
   return {
-    hashes: [hexHashOf(toJson(all)), hexHashOf(toJson([location.pathname + location.search, visible]))],
+    hashes: [hexHashOf(toJson(all)), hexHashOf(toJson([location.pathname, visible]))],
     hasSecret: fields.some(holdsSecret),
   }
+}
+
+/** Tells apart two forms that share only some fields, such as an email address: the names of the others, hashed. */
+export function shapeOf(host: Element, syncRoot: Element): string {
+  const fields = [...host.querySelectorAll<HTMLInputElement>(FIELD_SELECTOR)]
+  const unshared = fields.filter((field) => !syncRoot.contains(field) && field.type !== 'hidden')
+  return unshared.length > 0 ? hexHashOf(toJson([...new Set(unshared.map(({ name }) => name))])) : ''
 }
 
 /** Throws `bad-message` if a form has a secret filled in, since a relay may reach everyone in the room. */

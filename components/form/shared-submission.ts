@@ -1,13 +1,15 @@
 import type { ExtensionPort } from '../../src/client.js'
 import { guests } from '../../src/features/bridge/guests.js'
 import { fieldsOf } from '../../src/features/checks.js'
-import { follow, type Engine, type Station } from '../../src/features/follow.js'
+import { engineOf, follow, type Engine, type Station } from '../../src/features/follow.js'
 import { isEqual } from '../../src/features/is-equal.js'
-import type { StateView } from '../../src/features/state/shared-state.js'
 import { AbortScopes } from '../../src/util/abort.js'
 import { runtime } from '../../src/util/runtime.js'
+import { withoutCardNumbers } from '../card-numbers.js'
+import type { SyncedArea } from '../sync/synced-areas.js'
 import type { Fingerprint } from './form-values.js'
 import { mayHaveArrived, STATUS_TEXTS, type Outcome } from './outcome.js'
+import type { Repeat } from './status-line.js'
 
 /** For this long, the same values are not sent again. After that they are taken for a new order. */
 export const KEPT_MS = 30 * 60_000
@@ -28,8 +30,8 @@ interface Submission extends Outcome {
 
 export interface SharedSubmissionDeps {
   station: Station
-  view: StateView
-  /** The submission's key in that state. */
+  area: SyncedArea
+  /** The submission's key in the area's state. */
   key: string
   signal: AbortSignal
   /** Another page's submission has moved on, or there is none any more. */
@@ -49,15 +51,18 @@ export class SharedSubmission {
   readonly #startedAt = runtime.now()
   #group?: { engine: Engine; port: ExtensionPort; departed: Set<string> }
   #ownId?: string
+  /** An answer may repeat what was sent, so that to a form with a secret stays in its page. */
+  #hasSentSecret = false
   /** The submission that the status line shows, and its outcome unless it is this element's own. */
   #shown?: { id: string; outcome?: Outcome }
   /** The submission that has last stopped one here, and whether the user has edited the form since. */
   #refusal?: { id: string; isEdited: boolean }
-  /** Whether the group's queue has been seen to hold messages since a queued submission's tab went. */
-  #hasSeenQueue = false
+  /** The queued submission that has been seen to wait in the group's queue since its tab went. */
+  #orphanId?: string
 
   constructor(deps: SharedSubmissionDeps) {
-    const { station, view, key, signal } = deps
+    const { station, key, signal } = deps
+    const { view } = deps.area
     const refresh = (): void => this.#refresh()
     this.#deps = deps
     this.#timers = new AbortScopes(signal)
@@ -77,24 +82,27 @@ export class SharedSubmission {
         engine.addEventListener(type, refresh, { signal: membership })
     })
     refresh()
+    void view.binding.ready.then(() => {
+      if (!signal.aborted && view.read(key) !== undefined && !this.#submission) this.#write(undefined)
+    })
   }
 
   /**
    * Whether the last submission stands in the way of this one. Secrets are not in a fingerprint, and a submission in
    * doubt may need to be repeated. In those cases a user who has been told, and has then edited the form, may go on.
    */
-  refuses({ hashes, hasSecret }: Fingerprint, { mayRepeat }: { mayRepeat: boolean }): boolean {
+  refuses({ hashes, hasSecret }: Fingerprint, { mayRepeat }: { mayRepeat: boolean }): Repeat | undefined {
     const last = this.#submission
-    if (!last) return false
+    if (!last) return undefined
     const { state, isInDoubt } = this.#outcomeOf(last)
-    if (state === 'pending') return true
+    if (state === 'pending') return 'certain'
     const isSame = hashes.some((hash, index) => hash === last.hashes?.[index])
     // This element compares its own last submission itself, secrets and all.
-    if (mayRepeat || !isSame || (last.id === this.#ownId && !isInDoubt)) return false
+    if (mayRepeat || !isSame || (last.id === this.#ownId && !isInDoubt)) return undefined
     const isCertain = !isInDoubt && !hasSecret && hashes[0] === last.hashes?.[0]
-    if (!isCertain && this.#refusal?.id === last.id && this.#refusal.isEdited) return false
+    if (!isCertain && this.#refusal?.id === last.id && this.#refusal.isEdited) return undefined
     this.#refusal = { id: last.id, isEdited: false }
-    return true
+    return isCertain ? 'certain' : 'possible'
   }
 
   onUserEdit(): void {
@@ -106,14 +114,15 @@ export class SharedSubmission {
     fingerprint: Fingerprint,
     options: { mayRepeat: boolean; timeoutMs: number },
   ): Promise<boolean> {
-    const { view, key } = this.#deps
+    const { area, key } = this.#deps
     const id = runtime.uid()
-    await view.update(() => {
+    await area.view.update(() => {
       if (this.refuses(fingerprint, options)) return {}
       const { hashes } = fingerprint
       const by = this.#group?.engine.id ?? ''
       const { timeoutMs } = options
       this.#ownId = id
+      this.#hasSentSecret = fingerprint.hasSecret
       return { [key]: { format: 1, id, by, at: runtime.now(), timeoutMs, hashes, state: 'pending' } }
     })
     return this.#submission?.id === id
@@ -130,25 +139,46 @@ export class SharedSubmission {
     const last = this.#submission
     if (!last || last.id !== this.#ownId) return
     const hashes = mayHaveArrived(outcome) ? last.hashes : undefined
-    this.#write({ ...last, text: undefined, isInDoubt: undefined, ...outcome, hashes })
+    const { state, isInDoubt } = outcome
+    const text = state === 'answer' && this.#hasSentSecret ? undefined : outcome.text
+    this.#write({
+      ...last,
+      at: runtime.now(),
+      state,
+      text: text && withoutCardNumbers(text),
+      isInDoubt,
+      hashes,
+    })
   }
 
-  /** Lets the same values be sent again, as after a reset. */
+  /** Lets the same values be sent again, and keeps nothing of them, as after a reset. */
   release(): void {
     const last = this.#submission
-    if (last?.hashes) this.#write({ ...last, hashes: undefined })
+    if (last?.hashes) this.#write({ ...last, text: undefined, hashes: undefined })
   }
 
   get #submission(): Submission | undefined {
-    const found = fieldsOf<Submission>(this.#deps.view.read(this.#deps.key))
-    const isCurrent = Math.abs(runtime.now() - Number(found.at)) < KEPT_MS
-    const isValid = found.format === 1 && Object.hasOwn(STATUS_TEXTS, found.state ?? '')
+    const found = fieldsOf<Submission>(this.#deps.area.view.read(this.#deps.key))
+    const isStillQueued =
+      found.state === 'queued' &&
+      ([this.#ownId, this.#orphanId].includes(found.id) || !!this.#group?.engine.pending)
+    const isCurrent = isStillQueued || Math.abs(runtime.now() - Number(found.at)) < KEPT_MS
+    const isValid =
+      found.format === 1 &&
+      Object.hasOwn(STATUS_TEXTS, found.state ?? '') &&
+      typeof (found.text ?? '') === 'string'
     return isCurrent && isValid ? (found as Submission) : undefined
   }
 
-  #write(submission: Submission): void {
-    const { view, key } = this.#deps
-    if (!view.signal.aborted && view.binding.refreshEngine()) view.write(new Map([[key, submission]]))
+  /** The form may have left the page while it was pending, as in a dialog. Its outcome still reaches its own group. */
+  #write(submission: Submission | undefined): void {
+    const { station, area, key } = this.#deps
+    const engine = engineOf(station)
+    if (!engine || engine !== this.#group?.engine || engine.status === 'closed') return
+    const lifetime = new AbortController()
+    const view = area.view.signal.aborted ? area.reopen(lifetime.signal) : area.view
+    view.write(new Map([[key, submission]]))
+    lifetime.abort()
   }
 
   /** A page that has gone cannot say how its submission ended, so each of the others works that out. */
@@ -159,9 +189,11 @@ export class SharedSubmission {
     if (state === 'pending' && !isOwn && (this.#hasGone(submission) || this.#msLeft(submission) <= 0))
       return ABANDONED
     if (state !== 'queued' || isOwn || !this.#hasGone(submission)) return { state, text, isInDoubt }
-    this.#hasSeenQueue ||= !!engine?.pending
-    if (engine?.pending) return { state }
-    return this.#hasSeenQueue && engine?.online ? { state: 'sent' } : ABANDONED
+    if (engine?.pending) {
+      this.#orphanId = id
+      return { state }
+    }
+    return this.#orphanId === id && engine?.online ? { state: 'sent' } : ABANDONED
   }
 
   #msLeft({ at, timeoutMs }: Submission): number {
@@ -185,7 +217,10 @@ export class SharedSubmission {
     if (last && outcome?.state === 'pending')
       runtime.after(this.#msLeft(last) + 1, timer, () => this.#refresh())
     const shown = last && { id: last.id, outcome }
-    if (isEqual(shown, this.#shown)) return
+    // A reset takes the text out of the state, but the status line keeps it.
+    const isReleased =
+      !outcome?.text && outcome?.state === this.#shown?.outcome?.state && last?.id === this.#shown?.id
+    if (isReleased || isEqual(shown, this.#shown)) return
     this.#shown = shown
     if (outcome) this.#deps.onChange(outcome)
   }

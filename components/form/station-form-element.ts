@@ -5,6 +5,7 @@ import { checkOptions } from '../../src/features/checks.js'
 import type { Engine } from '../../src/features/follow.js'
 import { AbortScopes, childOf } from '../../src/util/abort.js'
 import { toJson } from '../../src/util/json.js'
+import { isParsed, whenParsed } from '../../src/util/parsed.js'
 import { runtime } from '../../src/util/runtime.js'
 import { cleanUrl } from '../../src/util/text.js'
 import { duration, type Rule } from '../../src/util/validate.js'
@@ -16,10 +17,19 @@ import type { StationClientElement } from '../station-client-element.js'
 import type { EventHandler } from '../station-element.js'
 import { StationPart } from '../station-part.js'
 import { followSyncedArea, type SyncedArea } from '../sync/synced-areas.js'
-import { fingerprintOf, formValues, refuseSecrets, type Fingerprint, type FormValues } from './form-values.js'
-import { failureOf, STATUS_TEXTS, type FormState, type Outcome } from './outcome.js'
+import {
+  fingerprintOf,
+  formValues,
+  refuseSecrets,
+  shapeOf,
+  type Fingerprint,
+  type FormValues,
+} from './form-values.js'
+import { isCutOff, watchNetwork } from './network.js'
+import { failureOf, type FormState, type Outcome } from './outcome.js'
 import { relayForm } from './relay-form.js'
 import { SharedSubmission } from './shared-submission.js'
+import { StatusLine, type Repeat } from './status-line.js'
 import { onSubmit, onSubmitWithoutForm } from './submissions.js'
 
 export type { FormState }
@@ -48,16 +58,9 @@ const DEFAULT_TIMEOUT_MS = 10_000
 /** An equal submission within this time is the second half of a double click. */
 const DOUBLE_CLICK_MS = 500
 
-const REPEAT_TEXT = ' This was submitted already.'
-const REPEAT_IN_DOUBT_TEXT = ' To send it again, type in any field first.'
-
 const modeRule: Rule = [(value) => value === 'request' || value === 'relay', '"request" or "relay"']
 const timeoutError = (): StationError =>
   errorOf('interrupted', 'timeout', 'No answer came in time. The form may have arrived all the same.')
-
-/** A socket can look open for minutes after the network has gone. What is written to it then may arrive late, or never. */
-const isCutOff = ({ status }: Engine): boolean =>
-  !navigator.onLine && (status === 'online' || status === 'connecting')
 
 /**
  * Sends the form inside it to the station, and shows the progress and the result in a status line.
@@ -131,8 +134,7 @@ export class StationFormElement extends StationPart {
   #lastSubmission?: { json: string; time: number }
   /** Each scope is one submission. */
   readonly #submissions = new AbortScopes()
-  readonly #status = createElement('div', { part: 'status idle', role: 'status' })
-  readonly #repeatNotice = createElement('slot', { name: 'again' })
+  readonly #status = new StatusLine()
   /** Each scope is one `<station-sync>` that has shared the form's fields. */
   readonly #syncs = new AbortScopes()
   #shared?: SharedSubmission
@@ -175,14 +177,15 @@ export class StationFormElement extends StationPart {
 
   /** @ignore */
   protected override createOwnNodes(): Node[] {
-    return [createElement('slot'), this.#status]
+    return [createElement('slot'), this.#status.node]
   }
 
   /** @ignore */
   protected override use(signal: AbortSignal, station: StationClientElement): void {
     // A new group may mean a new user, who must not see the previous user's answer. A submission that is still on its
     // way is left alone, because it will end in an error that the status line should show.
-    this.followGroup(signal, (_engine, _groupSignal, hasGroupChanged) => {
+    this.followGroup(signal, (engine, membership, hasGroupChanged) => {
+      watchNetwork(engine, cleanUrl(station.url), membership)
       if (!hasGroupChanged || this.#state === 'pending' || this.#state === 'queued') return
       this.#forgetLastSubmission()
       this.#show({ state: 'idle' })
@@ -202,8 +205,11 @@ export class StationFormElement extends StationPart {
       this.#forgetLastSubmission()
       this.#show(outcome)
     }
-    const key = `#submission/${place}/${this.topic ?? ''}`
-    this.#shared = new SharedSubmission({ station, view: area.view, key, signal, onChange })
+    const keyOf = (): string => `#submission/${place}/${shapeOf(this, area.root)}/${this.topic ?? ''}`
+    const key = keyOf()
+    this.#shared = new SharedSubmission({ station, area, key, signal, onChange })
+    // The form's later fields may not be in the page yet.
+    if (!isParsed()) whenParsed(signal, () => key === keyOf() || this.#share(station, area))
   }
 
   #submit(event: SubmitEvent): void {
@@ -237,11 +243,10 @@ export class StationFormElement extends StationPart {
     const mayRepeat = !!this.repeat
     const last = json === this.#lastSubmission?.json ? this.#lastSubmission : undefined
     if (last && runtime.elapsed() - last.time <= DOUBLE_CLICK_MS) return true
-    if (last && !mayRepeat) this.#showRepeat()
-    else if (fingerprint && this.#shared?.refuses(fingerprint, { mayRepeat }))
-      this.#showRepeat(this.#shared.outcome)
-    else return false
-    return true
+    const isOwnRepeat = !!last && !mayRepeat
+    const repeat = isOwnRepeat ? 'certain' : fingerprint && this.#shared?.refuses(fingerprint, { mayRepeat })
+    if (repeat) this.#showRepeat(repeat, isOwnRepeat ? undefined : this.#shared?.outcome)
+    return !!repeat
   }
 
   async #send({ values, json, fingerprint, signal, onSuccess }: Submission): Promise<void> {
@@ -264,7 +269,7 @@ export class StationFormElement extends StationPart {
       })
       const mayRepeat = !!this.repeat
       if (shared && fingerprint && !(await shared.claim(fingerprint, { mayRepeat, timeoutMs })))
-        return this.#showRepeat(shared.outcome)
+        return this.#showRepeat(shared.refuses(fingerprint, { mayRepeat }) ?? 'certain', shared.outcome)
       // Another page's outcome may have been shown while this one waited for its turn.
       if (shared) this.#show({ state: 'pending' })
       this.#lastSubmission = { json, time: runtime.elapsed() }
@@ -325,19 +330,14 @@ export class StationFormElement extends StationPart {
   }
 
   /** `outcome` is that of the submission which stands in the way, if the status line may not be showing it. */
-  #showRepeat(outcome?: Outcome): void {
+  #showRepeat(repeat: Repeat, outcome?: Outcome): void {
     if (outcome) this.#show(outcome)
-    this.#repeatNotice.textContent = outcome?.isInDoubt ? REPEAT_IN_DOUBT_TEXT : REPEAT_TEXT
-    this.#status.append(this.#repeatNotice)
+    this.#status.addRepeatNotice(repeat)
   }
 
-  #show({ state, text }: Outcome): void {
-    const isAnswer = state === 'answer'
-    const words = isAnswer && text ? '' : String((!isAnswer && text) || STATUS_TEXTS[state])
-    const value = isAnswer ? [createElement('span', { part: 'value' }, String(text ?? ''))] : []
-    this.#state = state
-    this.#status.setAttribute('part', `status ${state}`)
-    this.#status.replaceChildren(createElement('slot', { name: state }, words), ...value)
+  #show(outcome: Outcome): void {
+    this.#state = outcome.state
+    this.#status.show(outcome)
     this.#reflectState()
     this.redrawSubclass()
   }

@@ -3,16 +3,12 @@ import { isEqual } from '../../src/features/is-equal.js'
 import type { Values } from '../../src/features/state/data.js'
 import type { StateView } from '../../src/features/state/shared-state.js'
 import { runtime } from '../../src/util/runtime.js'
-import {
-  hasMaskedNumber,
-  isInPartialCardNumber,
-  withoutCardNumbers,
-  withOwnCardNumbers,
-} from '../card-numbers.js'
+import { isInPartialCardNumber } from '../card-numbers.js'
 import { addsOrRemoves } from '../dom.js'
 import { allowsGuessing, markIfSecret } from '../secrets.js'
 import { FieldRegistry, isShareable, type FieldEntry } from './field-registry.js'
 import { differsFromDefault, FIELD_SELECTOR, hasFocus, readField, writeField, type Field } from './fields.js'
+import { flagMask, holdsMask, sharedTextOf, withOwnNumbers } from './masked-numbers.js'
 
 export interface FieldSyncDeps {
   root: HTMLElement
@@ -39,20 +35,10 @@ const STALE = Symbol()
  */
 const lastStateTokens = /* @__PURE__ */ new WeakMap<Field, object>()
 
-const MASKED_MESSAGE = 'A long number was typed here in another tab or page, and was not kept. Type it again.'
-
 /** Whether an edit is that of a single key, after which the user may well go on typing. */
 function isKeystroke(event: Event): boolean {
   const { inputType = '', data } = event as Partial<InputEvent>
   return inputType.startsWith('delete') || (inputType === 'insertText' && data?.length === 1)
-}
-
-/** Keeps a form from being submitted with bullets in place of a card number. The page's own message is left alone. */
-function flagMaskedNumber(field: Field): void {
-  if (!allowsGuessing(field)) return
-  if (hasMaskedNumber(field.value)) field.setCustomValidity(MASKED_MESSAGE)
-  else if (field.validity.customError && field.validationMessage === MASKED_MESSAGE)
-    field.setCustomValidity('')
 }
 
 /** Keeps the form fields inside one element in step with a shared state, in both directions. */
@@ -118,6 +104,7 @@ export class FieldSync {
 
     // The form may be an ancestor of `root`, and then its `reset` event does not pass through `root`.
     on(root.getRootNode(), 'reset', (form, event) => this.#onReset(form, event))
+    on(root.getRootNode(), 'submit', (form, event) => this.#refuseMasks(form, event))
     // When the user comes back to a page, the browser restores the fields' old values and raises no event on them.
     runtime.onPage('pageshow', signal, () =>
       runtime.after(0, signal, () => this.#rewrite(this.#registry.keys())),
@@ -181,14 +168,14 @@ export class FieldSync {
     for (const keys of this.#pendingResets) keys.delete(entry.key)
     lastStateTokens.set(field, this.#deps.stateToken())
     entry.hasReusedKey = false
-    flagMaskedNumber(field)
+    flagMask(field)
     const isText = allowsGuessing(field)
     const caret = (field as HTMLInputElement).selectionStart ?? field.value.length
     const shouldWithhold = isText && isTyping && hasFocus(field) && isInPartialCardNumber(field.value, caret)
     this.#withheldField = shouldWithhold ? field : undefined
     if (shouldWithhold) return
     // This also takes back the first digits of a card number, which the other tabs have had already.
-    entry.syncedValue = isText ? withoutCardNumbers(field.value) : readField(field)
+    entry.syncedValue = isText ? sharedTextOf(field) : readField(field)
     this.#send(new Map([[entry.key, entry.syncedValue]]))
   }
 
@@ -198,6 +185,18 @@ export class FieldSync {
     this.#composition = undefined
     if (field && field.value !== valueBefore) this.#onEdit(field)
     else this.#applyState()
+  }
+
+  /** A form with `novalidate` would send a mask in place of its number. */
+  #refuseMasks(form: object, event: Event): void {
+    const masked = [...this.#registry.keys()].find(
+      (field) => field.form === form && !field.disabled && holdsMask(field),
+    )
+    if (!masked) return
+    event.preventDefault()
+    event.stopPropagation()
+    flagMask(masked)
+    masked.reportValidity()
   }
 
   /** Deletes a form's keys from the shared state, which brings the defaults back in every tab. */
@@ -211,7 +210,7 @@ export class FieldSync {
       for (const [field, entry] of this.#registry) {
         if (!keys.has(entry.key)) continue
         entry.syncedValue = undefined
-        flagMaskedNumber(field)
+        flagMask(field)
       }
       this.#send(new Map([...keys].map((key) => [key, undefined])))
     })
@@ -240,7 +239,7 @@ export class FieldSync {
       }
       const before = readField(field)
       const hasOwnText = typeof value === 'string' && lastStateTokens.get(field) === this.#deps.stateToken()
-      const isWritten = writeField(field, hasOwnText ? withOwnCardNumbers(value, field.value) : value)
+      const isWritten = writeField(field, hasOwnText ? withOwnNumbers(field, value) : value)
       entry.syncedValue = isWritten ? value : STALE
       lastStateTokens.set(field, this.#deps.stateToken())
       const after = readField(field)
@@ -248,7 +247,7 @@ export class FieldSync {
     }
     for (const { field, key } of changed) {
       this.#notifyPage(field, key)
-      flagMaskedNumber(field)
+      flagMask(field)
     }
   }
 
@@ -261,13 +260,17 @@ export class FieldSync {
     this.#notifications.set(key, { value, count })
     if (count > MAX_NOTIFICATIONS) return
     this.#whileBusy(field, () => {
-      for (const type of this.#deps.eventTypes()) field.dispatchEvent(new Event(type, { bubbles: true }))
+      for (const type of this.#deps.eventTypes())
+        field.dispatchEvent(new CustomEvent(type, { bubbles: true }))
     })
   }
 
   #whileBusy(field: Field, callback: () => void): void {
     this.#busyFields.add(field)
-    callback()
-    this.#busyFields.delete(field)
+    try {
+      callback()
+    } finally {
+      this.#busyFields.delete(field)
+    }
   }
 }

@@ -64,7 +64,10 @@ export class StationSyncElement extends StationPart {
     this.followGroup(signal, (_engine, _groupSignal, hasGroupChanged) => {
       if (hasGroupChanged) this.#stateToken = { name }
     })
-    const view = new StateView(station, name, {}, { persist: !!this.persist, signal })
+    const persist = !!this.persist
+    const open = (lifetime: AbortSignal): StateView =>
+      new StateView(station, name, {}, { persist, signal: lifetime })
+    const view = open(signal)
     new FieldSync({
       root: this,
       signal,
@@ -75,7 +78,7 @@ export class StationSyncElement extends StationPart {
       eventTypes: () => (this.raiseChange ? ['input', 'change'] : ['input']),
       report: this.report,
     })
-    addSyncedArea({ root: this, view })
+    addSyncedArea({ root: this, view, reopen: open })
   }
 }
 

@@ -4,6 +4,8 @@ import type { StateView } from '../../src/features/state/shared-state.js'
 export interface SyncedArea {
   root: HTMLElement
   view: StateView
+  /** Opens another view of the same state, for a write that comes after the area has gone. */
+  reopen(signal: AbortSignal): StateView
 }
 
 const areas = /* @__PURE__ */ new Set<SyncedArea>()

@@ -94,6 +94,17 @@ test('a request that was not sent shows as offline and keeps its values, though 
   await expect(tab.getByLabel('Name')).toHaveValue('Bob')
 })
 
+test('a form is sent to a station on this machine that was reached with no network', async ({
+  openTabs,
+  server,
+}) => {
+  const before = `<script>Object.defineProperty(navigator, 'onLine', { value: false })</script>
+    <station-form><form><input name="name" value="Ann"><button>Send</button></form></station-form>`
+  const [tab] = await openTabs(1, { before })
+  await submit(tab)
+  await until(() => server.requests).toEqual([{ name: 'Ann' }])
+})
+
 test('a relay reaches the tabs at once, waits out an outage, and is sent once', async ({
   openForm,
   openTabs,

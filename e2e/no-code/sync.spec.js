@@ -184,8 +184,8 @@ test('a card number of any brand and spacing is withheld, the text around it is 
   await edit(first, 'diners', { value: '3056 930902 5904' })
   await edit(first, 'dots', { value: '4111.1111.1111.1111' })
   await edit(first, 'note', { value: 'No nuts. Card 4242 4242 4242 4242' })
-  const masked = 'No nuts. Card •••• •••• •••• ••••'
-  await expectValues(second).toBe(`diners= dots= note=${masked}`)
+  await expectValues(second).toMatch(/^diners= dots= note=No nuts. Card( [▪▫]{4}){4}$/)
+  const masked = (await valuesOf(second)).split('note=')[1]
   await edit(second, 'note', { value: `${masked}. Two of us.` })
   await expectValues(first).toBe(
     'diners=3056 930902 5904 dots=4111.1111.1111.1111 note=No nuts. Card 4242 4242 4242 4242. Two of us.',
@@ -196,6 +196,11 @@ test('a card number of any brand and spacing is withheld, the text around it is 
   for (const tab of [first, second]) await tab.close()
   const [next] = await openForms(1, fields, { attributes: 'persist' })
   await expectValues(next).toBe(`diners= dots= note=${masked}. Two of us.`)
+  const isSubmitted = () => {
+    const event = new SubmitEvent('submit', { bubbles: true, cancelable: true })
+    return document.forms[0].dispatchEvent(event)
+  }
+  expect(await next.evaluate(isSubmitted)).toBe(false)
   await edit(next, 'note', { value: 'No nuts.' })
   expect(await isValid(next)).toBe(true)
 })

@@ -144,6 +144,42 @@ test('a password is in no stored hash, and a new one can be tried after a reload
   await until(() => server.requests.map(({ word }) => word)).toEqual(['wrong', 'wrong again', 'right'])
 })
 
+test('an answer that repeats a secret is not shared or saved, and a reset leaves none of an answer', async ({
+  openForms,
+}) => {
+  const tabs = await openForms(2, { attributes: 'reset-after' })
+  const storedIn = (tab) => until(() => tab.evaluate(() => Object.values(localStorage).join()))
+  await enter('Annabel', tabs)
+  await submit(tabs[0])
+  for (const tab of tabs) await nameIn(tab).toBe('')
+  await storedIn(tabs[0]).not.toContain('Annabel')
+  await says(tabs[1], 'Annabel')
+
+  await enter('Card 4242 4242 4242 4242', [tabs[0]])
+  await submit(tabs[0])
+  await says(tabs[0], 'Card 4242')
+  await says(tabs[1], 'Sent.')
+})
+
+test('the other tabs get the answer to a form that has left its page, and an unrelated form shows none', async ({
+  openForms,
+  openTabs,
+  server,
+}) => {
+  const [tab, sender] = await openForms(2, { fields: HOLD })
+  const before =
+    '<station-form><form><station-sync name="booking"><input name="name"></station-sync><input name="news"></form></station-form>'
+  const [unrelated] = await openTabs(1, { before })
+  await enter('Ann', [sender, tab, unrelated])
+  await submit(sender)
+  await until(() => booked(server)).toEqual(['Ann'])
+  await sender.evaluate(() => document.querySelector('station-form').remove())
+  server.answerHeld()
+  await says(tab, 'Ann')
+  await caughtUp(sender, unrelated)
+  await hasState(unrelated, 'idle')
+})
+
 test('a queued relay shows as sent in the tab that outlives its sender, and is sent once', async ({
   openForms,
   server,
@@ -155,6 +191,10 @@ test('a queued relay shows as sent in the tab that outlives its sender, and is s
   await submit(sender)
   await hasState(tab, 'queued')
   await sender.close()
+  await tab.evaluate(() => {
+    const later = Date.now() + 3_600_000
+    Date.now = () => later
+  })
   await submit(tab)
   await says(tab, 'submitted already')
   await server.up()

@@ -3,8 +3,10 @@ import { findPrototype } from '../../scripts/prototype.mjs'
 import { ALL, expect, test, until } from '../support/features.js'
 
 const prototypePath = findPrototype()
-/** What Prototype 1.6 adds, and 1.7 does not. */
-const TO_JSON = `
+/** What Prototype 1.6 and MooTools 1.4 do, and Prototype 1.7 does not. */
+const OLDER_PATCHES = `
+  Array.prototype.reduce = function () { return this.length > 1 ? this : this[0] }
+  window.Event = function () { throw new TypeError('This is not the DOM Event.') }
   Array.prototype.toJSON = function () { return '[' + this.map((item) => JSON.stringify(item)).join(', ') + ']' }
   Date.prototype.toJSON = function () { return '"' + this.toISOString() + '"' }`
 
@@ -13,7 +15,7 @@ const libraries = {
     test.skip(!prototypePath, 'It needs libjs-prototype, or PROTOTYPE_PATH.')
     return readFileSync(prototypePath, 'utf8')
   },
-  'toJSON on lists and dates': () => TO_JSON,
+  'the patches of older libraries': () => OLDER_PATCHES,
 }
 
 /** Playwright's own way to pass values uses built-ins too, so the pages are given code, and give back text. */
@@ -32,7 +34,7 @@ for (const [name, read] of Object.entries(libraries))
         before: `<station-form path="echo"><station-sync name="test" persist><form>
           <input name="phone[]"><select name="many" multiple><option>a<option>b</select><label>PIN <input name="code"></label>
           <button>Send</button></form></station-sync></station-form><station-text topic="list"></station-text>`,
-        script: `window.edit = (field, change) => Object.assign(field, change).dispatchEvent(new Event('input', { bubbles: true }))
+        script: `window.edit = (field, change) => Object.assign(field, change).dispatchEvent(new CustomEvent('input', { bubbles: true }))
           window.rows = document.getElementsByName('phone[]')
           window.addRow = () => window.rows[0].insertAdjacentHTML('afterend', '<input name="phone[]">')`,
       }
@@ -59,9 +61,11 @@ for (const [name, read] of Object.entries(libraries))
         { list: [[1], 'a'], when },
       ])
 
+      await plain.evaluate("edit(rows[1], { value: 'back' })")
+      await textOf(patched, 'rows[1].value').toBe('back')
       await patched.evaluate("document.querySelector('button').click()")
       await until(() => server.requests).toEqual([
-        { 'phone[]': ['first', 'second'], many: ['b'], code: 'secret' },
+        { 'phone[]': ['first', 'back'], many: ['b'], code: 'secret' },
       ])
       await plain.close()
       await patched.reload()

@@ -5,6 +5,7 @@ import { fieldsOf } from '../features/checks.js'
 import { isPlain, isRecord, type Fields } from '../features/state/data.js'
 import { isInLocalStorage } from '../features/state/own-storage.js'
 import type { OwnStorage } from '../features/state/types.js'
+import { sumOf } from '../util/numbers.js'
 
 /** What redux-persist keeps under `_persist`, in each part of the state that it saves. */
 interface PersistRecord {
@@ -74,7 +75,7 @@ export class ReduxPersist {
       // Each slice may have a version of its own, and the sum rises when any does. The library's default is -1.
       version() {
         const versions = recordsIn(get()).map(({ version }) => Math.max(0, version))
-        return versions.length > 0 ? versions.reduce((sum, version) => sum + version) : undefined
+        return versions.length > 0 ? sumOf(versions) : undefined
       },
       isLoaded() {
         const records = recordsIn(get())

@@ -1,5 +1,5 @@
 import { IN_DOUBT, type Entry } from '../protocol/messages.js'
-import { range } from '../util/range.js'
+import { range } from '../util/numbers.js'
 import { sizeOf } from '../util/text.js'
 import { isCount, isText } from '../util/validate.js'
 import { decode, isFrame } from '../wire/codec.js'

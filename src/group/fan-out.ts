@@ -1,5 +1,6 @@
 import type { Frames, Stamp, Batch } from '../protocol/messages.js'
 import type { Clock } from '../util/timer.js'
+import { sumOf } from '../util/numbers.js'
 import type { Group } from './group.js'
 
 /** The leader asks for receipts after this many bytes of frames. */
@@ -38,7 +39,7 @@ export class FanOut {
         update,
       )
     } else group.post(update)
-    this.#postedBytes += update.frames.reduce((sum, { length }) => sum + length, POST_BYTES)
+    this.#postedBytes += POST_BYTES + sumOf(update.frames.map(({ length }) => length))
     if (this.#postedBytes - this.#askedAtBytes >= RECEIPT_BYTES && group.canPostToEach) this.#askForReceipts()
   }
 

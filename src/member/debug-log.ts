@@ -1,5 +1,6 @@
 import { isJoin, isLeaderAnnouncement } from '../protocol/classify.js'
 import type { Envelope, Tombstone } from '../protocol/messages.js'
+import { sumOf } from '../util/numbers.js'
 import { sizeOf } from '../util/text.js'
 import { isFrame, type Frame } from '../wire/codec.js'
 
@@ -46,6 +47,6 @@ export class DebugLog {
 }
 
 function countAndSize(frames: (Frame | Tombstone)[] = []): string | undefined {
-  const bytes = frames.filter(isFrame).reduce((sum, frame) => sum + sizeOf(frame), 0)
+  const bytes = sumOf(frames.filter(isFrame).map(sizeOf))
   return frames.length ? `${frames.length} (${bytes} B)` : undefined
 }

@@ -1,5 +1,5 @@
 import { navigationTiming, whenParsed } from '../util/parsed.js'
-import { range } from '../util/range.js'
+import { range } from '../util/numbers.js'
 
 /** What a page knows of the tab that it is shown in. A worker has none. */
 export interface Tab {

@@ -56,10 +56,7 @@ export function copyValue(root: unknown, limits: Limits, codec?: Codec): Copy {
   let bytes = 0
 
   const where = (): string =>
-    path.reduce<string>(
-      (text, key) => (typeof key === 'number' ? `${text}[${key}]` : `${text}.${key}`),
-      'message',
-    )
+    `message${path.map((key) => (typeof key === 'number' ? `[${key}]` : `.${key}`)).join('')}`
 
   const refuse = (what: string, cause?: unknown): never => {
     throw errorOf(

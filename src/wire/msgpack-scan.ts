@@ -1,4 +1,4 @@
-import { range } from '../util/range.js'
+import { range } from '../util/numbers.js'
 
 export interface FrameScan {
   /** Where the bytes of each binary value start. */

@@ -30,7 +30,7 @@ export class ListenerProbe {
    */
   probe(): boolean {
     this.#wasReached = false
-    this.#target.dispatchEvent(new Event('probe'))
+    this.#target.dispatchEvent(new CustomEvent('probe'))
     return this.#wasReached
   }
 }

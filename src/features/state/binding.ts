@@ -269,19 +269,22 @@ export class Binding {
 
   /** Every member folds the same concurrent writes in the same order, so they all get the same result from any `merge`. */
   #valueOf(writes: RegisterWrite[]): unknown {
+    let value: unknown
+    for (const write of writes) value = this.#merged(value, write)
+    return value
+  }
+
+  #merged(older: unknown, write: RegisterWrite): unknown {
     const { merge } = this.options
-    return writes.reduce<unknown>((older, write) => {
-      const newer = write.value
-      if (!merge || isSeed(write) || write.migrated || older === undefined || newer === undefined)
-        return newer
-      try {
-        const merged: unknown = merge(dataOf(older), dataOf(newer), write.key)
-        return merged === undefined ? newer : merged
-      } catch (error) {
-        this.reportThrown(error)
-        return newer
-      }
-    }, undefined)
+    const newer = write.value
+    if (!merge || isSeed(write) || write.migrated || older === undefined || newer === undefined) return newer
+    try {
+      const merged: unknown = merge(dataOf(older), dataOf(newer), write.key)
+      return merged === undefined ? newer : merged
+    } catch (error) {
+      this.reportThrown(error)
+      return newer
+    }
   }
 
   get #isRefused(): boolean {

@@ -80,7 +80,8 @@ export class Inheritance {
     const values = entriesOf(result as Fields)
     for (const source of sources.values())
       if (isDeletion(source) && !values.has(source.key)) values.set(source.key, undefined)
-    const newestClock = older.writes.reduce((newest, { clock }) => Math.max(newest, clock), -Infinity)
+    let newestClock = -Infinity
+    for (const { clock } of sources.values()) newestClock = Math.max(newestClock, clock)
 
     return [...values].map(([key, value]) => {
       const source = sources.get(key)

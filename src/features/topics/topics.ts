@@ -5,7 +5,7 @@ import { runtime } from '../../util/runtime.js'
 import { between, callable, duration, flag } from '../../util/validate.js'
 import { checkArgument, checkOptions, checkOptionsWithSignal, copyOf, nonEmptyString } from '../checks.js'
 import { engineOf, follow, perEngine, type Engine, type Station } from '../follow.js'
-import { isAfter, isUnexpired, nextOrder, type Publication, type Stamp } from './publication.js'
+import { isAfter, isUnexpired, nextOrder, type Stamp } from './publication.js'
 import { RetainedStore } from './retained-store.js'
 import { infoOf, Subscribers } from './subscribers.js'
 import type { Topics, TopicsOptions } from './types.js'
@@ -84,9 +84,8 @@ export function topics(station: Station, options?: TopicsOptions): Topics {
       refreshEngine()
       const retained = attached?.store.retained.get(topic)
       // The newest is found by its stamp and not by its arrival, so that all members agree on it.
-      const last = subscribers
-        .history(topic)
-        .reduce<Publication | undefined>((newest, next) => (isAfter(next, newest) ? next : newest), retained)
+      let last = retained
+      for (const publication of subscribers.history(topic)) if (isAfter(publication, last)) last = publication
       return [last, retained].find((publication) => publication && isUnexpired(publication))?.data
     },
 
