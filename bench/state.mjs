@@ -64,6 +64,8 @@ function timeFilling({ fields }) {
   return inTabs(2, page, ([tab]) =>
     tab.evaluate(async () => {
       window.isWriter = true
+      // Otherwise the second tab's start would be timed too.
+      await new Promise((resolve) => setTimeout(resolve, 1000))
       const startedAt = performance.now()
       for (const input of window.inputs) {
         input.value = 'filled'

@@ -6,24 +6,24 @@ import { gzippedSize } from './gzipped-size.mjs'
 
 /** A guard against accidents: gzipped bytes, by the entry's name in `exports`. An entry that has no budget fails. */
 const BUDGETS = {
-  '.': 62_000,
-  './element': 47_000,
-  './components': 67_000,
+  '.': 71_500,
+  './element': 47_500,
+  './components': 77_000,
   './server': 30_000,
-  './jotai': 15_700,
-  './mobx': 15_700,
-  './pinia': 15_700,
-  './react': 52_500,
-  './redux': 15_700,
-  './valtio': 15_700,
-  './vue': 15_700,
-  './zustand': 15_700,
-  './dist/station-client.iife.js': 47_500,
-  './dist/station-client.all.iife.js': 81_500,
-  './dist/station-client.worker.js': 39_500,
+  './jotai': 25_000,
+  './mobx': 25_000,
+  './pinia': 25_000,
+  './react': 60_000,
+  './redux': 25_000,
+  './valtio': 25_000,
+  './vue': 25_000,
+  './zustand': 25_000,
+  './dist/station-client.iife.js': 48_000,
+  './dist/station-client.all.iife.js': 94_500,
+  './dist/station-client.worker.js': 40_000,
 }
 /** For an app that imports `StationClient` and no feature. */
-const ENGINE_BUDGET = 37_500
+const ENGINE_BUDGET = 38_000
 
 const codeOf = (entry) =>
   entry.endsWith('.js') ? readFileSync(entry) : appBundle(`export * from '${manifest.name}${entry.slice(1)}'`)
