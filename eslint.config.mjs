@@ -25,6 +25,7 @@ const inTestPages = [
   'state',
   'app',
 ]
+const inBackEndPages = 'ask broker client closures described gaps leave socket watch'.split(' ')
 
 export default defineConfig(
   { ignores: ['dist', 'test-results', 'e2e/release/*/'] },
@@ -80,6 +81,10 @@ export default defineConfig(
   {
     files: ['e2e/**'],
     languageOptions: { globals: Object.fromEntries(inTestPages.map((name) => [name, 'readonly'])) },
+  },
+  {
+    files: ['e2e/back-ends/**', 'e2e/support/back-end-apps.js'],
+    languageOptions: { globals: Object.fromEntries(inBackEndPages.map((name) => [name, 'readonly'])) },
   },
   { files: ['e2e/support/consumer.{ts,tsx}'], rules: { '@typescript-eslint/no-unused-expressions': 'off' } },
 )

@@ -74,7 +74,8 @@ const features = 'features/*.spec.js'
 const state = '{state,no-code}/*.spec.js'
 const pages = 'pages/*.spec.js'
 const docs = 'docs/*.spec.js'
-const inBrowser = [tabs, pages, features, state, docs, 'release/*.spec.js']
+const backEnds = 'back-ends/*.spec.js'
+const inBrowser = [tabs, pages, features, state, backEnds, docs, 'release/*.spec.js']
 const node = 'node/*.spec.js'
 
 /** These features' tests use more of Playwright than WebKit's driver offers, so none of them can be tagged `@main`. */
@@ -86,6 +87,7 @@ const SLOW_IN_NODE = /bench\.spec|cut-short\.spec|redis/i
 const engineDependent = [
   'tabs/{one-socket,hand-over,hung-leader,workers,durable,continuity}.spec.js',
   'features/frames.spec.js',
+  'back-ends/event-stream.spec.js',
   'state/{shared-state,update}.spec.js',
   'no-code/*.spec.js',
 ]
@@ -139,12 +141,12 @@ const TIERS = {
     { name: 'iPhone 12, plain HTTP', testMatch: tabs, use: { ...iPhone, ...plain } },
     {
       name: 'Firefox',
-      testMatch: [tabs, pages, features, state, docs],
+      testMatch: [tabs, pages, features, state, backEnds, docs],
       grepInvert: CHROMIUM_ONLY,
       use: firefox,
     },
     { name: 'Firefox, plain HTTP', testMatch: [tabs, state], grep: MAIN, use: { ...firefox, ...plain } },
-    { name: 'WebKit', testMatch: [tabs, pages, features, state], grep: MAIN, use: webKit },
+    { name: 'WebKit', testMatch: [tabs, pages, features, state, backEnds], grep: MAIN, use: webKit },
     chaos,
     { name: 'Node', testMatch: node, use: chromium },
     packaging,

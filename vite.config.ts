@@ -17,9 +17,9 @@ const external = [
   ...Object.keys(manifest.peerDependencies).map((name) => new RegExp(`^${name}(/|$)`)),
 ]
 
-const engine = { index: 'src/index.ts', server: 'src/server/index.ts' }
+const engine = { index: 'src/index.ts', server: 'src/server/index.ts', testing: 'src/testing/index.ts' }
 
-const ADAPTERS = ['jotai', 'mobx', 'pinia', 'react', 'redux', 'valtio', 'vue', 'zustand']
+const ADAPTERS = ['jotai', 'mobx', 'mqtt', 'pinia', 'react', 'redux', 'socket.io', 'valtio', 'vue', 'zustand']
 
 /** A script that holds all that it needs. */
 const script = (entry: string, file: string): UserConfig['build'] => ({

@@ -2,6 +2,7 @@ import type { StationClient } from '../src/client.js'
 import {
   closedError,
   errorOf,
+  notSentError,
   queueFullError,
   relayInDoubtError,
   type Report,
@@ -10,12 +11,13 @@ import {
 import {
   readOptions,
   type RelayOptions,
+  type RequestOptions,
   type Settings,
   type TransactOptions,
   type WaitOptions,
 } from '../src/options.js'
 import { abortable } from '../src/util/abort.js'
-import { encode } from '../src/wire/codec.js'
+import { frameOf } from '../src/wire/dialect.js'
 import { snapshot } from '../src/wire/frames.js'
 
 /** The element's settings at some moment, which say where a call is meant to go. `url` is empty while it has none. */
@@ -52,10 +54,26 @@ export class EarlyCalls<T> {
 
   relay(message: T, options?: RelayOptions): void {
     const validOptions = readOptions(options, ['local', 'tag'])
+    this.#queueMessage(message, !validOptions.local, (client, copy) => client.relay(copy, validOptions))
+  }
+
+  send(message: T): void {
+    this.#queueMessage(message, true, (client, copy) => client.send(copy))
+  }
+
+  disconnect(): void {
+    this.#enqueue((client) => client?.disconnect())
+  }
+
+  reconnect(): void {
+    this.#enqueue((client) => client?.reconnect())
+  }
+
+  #queueMessage(message: T, isForStation: boolean, send: (client: StationClient<T>, copy: T) => void): void {
     const settings = this.#target()
     const { copy, bytes } = snapshot(message, settings)
     // This throws now, to the caller, if the codec cannot send the message.
-    if (settings.url && !validOptions.local) encode(copy, settings.codec, settings)
+    if (settings.url && isForStation) frameOf(copy, settings)
     if (this.#calls.size >= settings.maxQueueMessages || this.#queuedBytes + bytes > settings.maxQueueBytes) {
       this.#report(queueFullError(message))
       return
@@ -70,26 +88,47 @@ export class EarlyCalls<T> {
             'The element left its group before it could send this message.',
             { data: copy },
           )
-        client.relay(copy as T, validOptions)
+        send(client, copy as T)
       },
       // `clear()` drops a relay, which has no promise to settle.
       () => {},
     )
   }
 
-  /** The element may never be attached, so a request waits only until the next task, and then resolves to `false`. */
   async transact<R>(message: T, options?: TransactOptions): Promise<R | false> {
+    const { signal } = readOptions(options, ['signal', 'timeoutMs', 'ttlMs'])
+    return this.#ask(
+      message,
+      signal,
+      (client, copy) => client?.transact<R>(copy, options) ?? Promise.resolve(false),
+    )
+  }
+
+  async request<R>(message: T, options?: RequestOptions): Promise<R> {
+    const { signal } = readOptions(options, ['signal', 'timeoutMs'])
+    const refuse = (): Promise<R> => Promise.reject(Object.assign(notSentError(), { sent: false }))
+    return this.#ask(message, signal, (client, copy) => client?.request<R>(copy, options) ?? refuse())
+  }
+
+  /** The element may never be attached, so a request waits only until the next task. `ask` then gets no client. */
+  #ask<R>(
+    message: T,
+    signal: AbortSignal | undefined,
+    ask: (client: StationClient<T> | undefined, copy: T) => Promise<R>,
+  ): Promise<R> {
     const { copy } = snapshot(message, this.#target())
-    return abortable(readOptions(options, ['signal', 'ttlMs']).signal, ({ resolve, reject }) => {
-      const timer = setTimeout(() => resolve(false))
-      return this.#enqueue(
-        (client) => {
-          clearTimeout(timer)
-          if (client) client.transact<R>(copy as T, options).then(resolve, reject)
-          else resolve(false)
-        },
-        () => resolve(false),
-      )
+    return abortable(signal, ({ resolve, reject }) => {
+      const run = (client?: StationClient<T>): void => {
+        clearTimeout(timer)
+        dequeue()
+        ask(client, copy as T).then(resolve, reject)
+      }
+      const timer = setTimeout(() => run())
+      const dequeue = this.#enqueue(run, () => run())
+      return () => {
+        clearTimeout(timer)
+        dequeue()
+      }
     })
   }
 

@@ -1,16 +1,15 @@
 import type { StationClient } from '../src/client.js'
 import { errorOf, type Report, type StationError } from '../src/errors.js'
-import { readOptions, type SubscribeOptions } from '../src/options.js'
+import { readOptions, SUBSCRIBE_OPTIONS, type SubscribeOptions } from '../src/options.js'
 import { releasable } from '../src/util/abort.js'
-import { encode } from '../src/wire/codec.js'
+import { frameOf } from '../src/wire/dialect.js'
 import { snapshot } from '../src/wire/frames.js'
 import { isForAnotherGroup, type Target } from './early-calls.js'
 
 interface Subscription<T> {
   target: Target
   message: T
-  /** The message to send when the subscription ends. */
-  unsubscribe: unknown
+  options: SubscribeOptions
   /** Ends the subscription in the current engine. */
   release?: () => void
 }
@@ -27,18 +26,21 @@ export class StandingCalls<T> {
   }
 
   subscribe(client: StationClient<T> | undefined, message: T, options?: SubscribeOptions): () => void {
-    const { unsubscribe, signal } = readOptions(options, ['unsubscribe', 'signal'])
+    const { unsubscribe, signal, ...listening } = readOptions(options, SUBSCRIBE_OPTIONS)
     const target = this.#target()
     // This throws now, to the caller, if the codec cannot send the value.
     const checkedCopy = (value: unknown): unknown => {
       const { copy } = snapshot(value, target)
-      encode(copy, target.codec, target)
+      frameOf(copy, target)
       return copy
     }
     const subscription: Subscription<T> = {
       target,
       message: checkedCopy(message) as T,
-      unsubscribe: unsubscribe === undefined ? undefined : checkedCopy(unsubscribe),
+      options: {
+        ...listening,
+        unsubscribe: unsubscribe === undefined ? undefined : checkedCopy(unsubscribe),
+      },
     }
     if (signal?.aborted) return () => {}
     this.#subscriptions.add(subscription)
@@ -71,6 +73,6 @@ export class StandingCalls<T> {
   }
 
   #subscribeIn(subscription: Subscription<T>, client: StationClient<T>): void {
-    subscription.release = client.subscribe(subscription.message, { unsubscribe: subscription.unsubscribe })
+    subscription.release = client.subscribe(subscription.message, subscription.options)
   }
 }

@@ -4,6 +4,7 @@ import {
   awaitsPushes,
   OWNER,
   type ListenerMethod,
+  type StationDisconnectEvent,
   type StationEventMap,
   type StationGapEvent,
   type StationLeaderEvent,
@@ -13,11 +14,15 @@ import {
   type Status,
 } from '../src/events.js'
 import type {
+  AnyCodec,
   Bus,
-  Codec,
+  FindCursor,
   Handshake,
+  Intercept,
   Lead,
   RelayOptions,
+  RequestOptions,
+  Rpc,
   SubscribeOptions,
   TransactOptions,
   Transport,
@@ -54,6 +59,7 @@ type Events<T> = StationEventMap<T> & { clientchange: StationClientChangeEvent<T
  * @fires {StationPendingEvent} pendingchange - `pending` has changed.
  * @fires {StationClientChangeEvent} clientchange - `client` is another engine, or none.
  * @fires {StationGapEvent} gap - Pushes may have been missed. `reason` says why.
+ * @fires {StationDisconnectEvent} disconnect - The group's socket has ended. `detail` is `{ code, reason, final }`.
  * @fires {StationErrorEvent} error - Something went wrong. Cancel it to keep it out of the console.
  * @cssstate leader - This element holds the group's socket.
  * @cssstate online - The group's socket is open.
@@ -62,7 +68,7 @@ type Events<T> = StationEventMap<T> & { clientchange: StationClientChangeEvent<T
  * @cssstate local - There is no station.
  * @cssstate closed - The element is closed or detached.
  */
-export class StationClientElement<T = unknown> extends StationElement {
+export class StationClientElement<T = unknown, Req = T, Res = T> extends StationElement {
   static override readonly defaultTag: string = 'station-client'
 
   /** @internal */
@@ -76,6 +82,10 @@ export class StationClientElement<T = unknown> extends StationElement {
     url: {},
     group: {},
     codec: { converter: toKeyword },
+    rpc: { converter: toKeyword },
+    bigint: { converter: toFlag },
+    cursor: { attribute: false },
+    intercept: { attribute: false },
     reliable: { converter: toFlag },
     durable: { converter: toFlag },
     resume: { converter: toDefaultOnFlag },
@@ -88,6 +98,7 @@ export class StationClientElement<T = unknown> extends StationElement {
     heartbeat: { converter: toNumber },
     ping: { converter: toMessage },
     finalCodes: { attribute: 'final-codes', converter: toNumbers },
+    retryCodes: { attribute: 'retry-codes', converter: toNumbers },
     retryMinMs: { attribute: 'retry-min-ms', converter: toNumber },
     retryMaxMs: { attribute: 'retry-max-ms', converter: toNumber },
     connectTimeoutMs: { attribute: 'connect-timeout-ms', converter: toNumber },
@@ -105,6 +116,7 @@ export class StationClientElement<T = unknown> extends StationElement {
     onleaderchange: { attribute: false, noAccessor: true },
     onpendingchange: { attribute: false, noAccessor: true },
     onclientchange: { attribute: false, noAccessor: true },
+    ondisconnect: { attribute: false, noAccessor: true },
     ongap: { attribute: false, noAccessor: true },
   }
 
@@ -115,8 +127,16 @@ export class StationClientElement<T = unknown> extends StationElement {
   declare url?: string | URL | null
   /** Separates users or widgets that share a URL. */
   declare group?: string
-  /** How messages are written to the station: `msgpack` (the default) or `json`. */
-  declare codec?: Codec
+  /** How messages are written: `msgpack` (the default), `json`, `raw` for strings and bytes as they are, or your own way. */
+  declare codec?: AnyCodec
+  /** How a request is framed: `station` (the default), `json-rpc`, or your own way. */
+  declare rpc?: Rpc
+  /** Integers beyond 2^53 arrive as BigInt, and a BigInt can be sent. */
+  declare bigint?: boolean
+  /** Finds the server's own "since" in a push. The last one is given to the next `handshake`. */
+  declare cursor?: FindCursor
+  /** Runs in the leader alone for each push. It returns true to hide the push. */
+  declare intercept?: Intercept
   /** Has each message take effect once and in order, through hand-overs and broken links. The station must speak it. */
   declare reliable?: boolean
   /** Keeps unsent relays in IndexedDB, so that they outlive the last tab. */
@@ -141,6 +161,8 @@ export class StationClientElement<T = unknown> extends StationElement {
   declare ping?: unknown
   /** Close codes, besides 1008, after which there is no retry until `reconnect()`. */
   declare finalCodes?: number[]
+  /** Close codes, such as 1008, that are retried all the same. */
+  declare retryCodes?: number[]
   /** The first wait after a failure. 250 ms by default. */
   declare retryMinMs?: number
   /** The longest wait, which the doubling stops at. 30 s by default. */
@@ -177,8 +199,8 @@ export class StationClientElement<T = unknown> extends StationElement {
   }
 
   /** The engine, while the element is attached. A change of `url`, `group`, `codec`, `reliable`, `durable` or `bus` replaces it. */
-  get client(): StationClient<T> | undefined {
-    const client = this.#engine.current
+  get client(): StationClient<T, Req, Res> | undefined {
+    const client = this.#engine.current as StationClient<T, Req, Res> | undefined
     if (client) client[OWNER] = undefined
     return client
   }
@@ -259,19 +281,37 @@ export class StationClientElement<T = unknown> extends StationElement {
     this.setHandler('gap', handler)
   }
 
+  /** A handler for `disconnect` events. */
+  get ondisconnect(): EventHandler<StationDisconnectEvent> {
+    return this.getHandler('disconnect')
+  }
+  set ondisconnect(handler: EventHandler<StationDisconnectEvent>) {
+    this.setHandler('disconnect', handler)
+  }
+
   /** Sends a message to every other member at once, and to the station now or when it is next connected. */
   relay(message: T, options?: RelayOptions): void {
     this.#engineOrQueue.relay(message, options)
   }
 
+  /** As `relay`, but to the station alone. */
+  send(message: Req): void {
+    this.#engineOrQueue.send(message as unknown as T)
+  }
+
+  /** Asks the station, and resolves with any response. An error's `sent` is false if nothing was sent. */
+  request<R = Res>(message: Req, options?: RequestOptions): Promise<R> {
+    return this.#engineOrQueue.request<R>(message as unknown as T, options)
+  }
+
   /** Asks the station, and resolves with its response. `false` always means that nothing was sent. */
-  transact<R = T>(message: T, options?: TransactOptions): Promise<R | false> {
-    return this.#engineOrQueue.transact<R>(message, options)
+  transact<R = Res>(message: Req, options?: TransactOptions): Promise<R | false> {
+    return this.#engineOrQueue.transact<R>(message as unknown as T, options)
   }
 
   /** Holds a standing message, sent once on each connection, until it is released or `url` or `group` changes. */
-  subscribe(message: T, options?: SubscribeOptions): () => void {
-    return this.#engine.standing.subscribe(this.#engine.current, message, options)
+  subscribe(message: Req, options?: SubscribeOptions<T>): () => void {
+    return this.#engine.standing.subscribe(this.#engine.current, message as unknown as T, options)
   }
 
   /** Resolves once the group's socket is open. */
@@ -296,7 +336,12 @@ export class StationClientElement<T = unknown> extends StationElement {
 
   /** Has the leader try the connection now instead of after its backoff, or after a refusal. */
   reconnect(): void {
-    this.#engine.current?.reconnect()
+    this.#engineOrQueue.reconnect()
+  }
+
+  /** Closes the group's socket, whichever tab holds it, until `reconnect()`. It is meant for a logout. */
+  disconnect(): void {
+    this.#engineOrQueue.disconnect()
   }
 
   /** Hands the lead to another member, if this element has it. */

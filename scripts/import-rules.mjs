@@ -26,6 +26,8 @@ const MAY_IMPORT = {
   client: [...FOUNDATION, ...SHARED, 'group', 'member'],
   features: PUBLIC,
   index: [...PUBLIC, 'features'],
+  // It stands in for the platform's bus and locks.
+  testing: [...PUBLIC, 'features', 'platform'],
   // The React adapter imports the elements' types, for JSX.
   adapters: [...PUBLIC, 'features', 'index', 'components'],
   // An element checks the calls that it queues while it has no engine, which takes the wire's rules.

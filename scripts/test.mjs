@@ -1,6 +1,7 @@
 // Runs one tier of the tests: node scripts/test.mjs [quick|ci|full] [--all-engines]
 import { parseArgs } from 'node:util'
 import { findFirefox } from './firefox.mjs'
+import { findMosquitto } from './mosquitto.mjs'
 import { findPrototype } from './prototype.mjs'
 import { findRedis } from './redis.mjs'
 import { run, runTool } from './run.mjs'
@@ -19,6 +20,7 @@ const missing = [
   !findFirefox() && 'Firefox, as neither firefox-esr nor FIREFOX_PATH was found',
   !findWebKit() && 'WebKit, as webkit2gtk-driver or xvfb was not found',
   !findRedis() && 'Redis, as neither redis-server nor REDIS_SERVER_PATH was found',
+  !findMosquitto() && 'Mosquitto, as neither mosquitto nor MOSQUITTO_PATH was found',
   !findPrototype() && 'Prototype.js, as neither libjs-prototype nor PROTOTYPE_PATH was found',
 ].filter(Boolean)
 const nameMissing = () => missing.forEach((engine) => console.log(`Skipped: ${engine}.`))

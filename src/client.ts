@@ -1,16 +1,21 @@
-import { closedError, errorOf, unsentAtCloseError, type Report } from './errors.js'
+import { closedError, noStationError, unsentAtCloseError, type Report, type StationError } from './errors.js'
 import { awaitsPushes, errorReporter, OWNER, type ListenerMethod, type StationEventMap } from './events.js'
 import type { Extension, Remote, RemoteUpdate } from './extensions.js'
 import { mechanismOn, type Mechanism } from './group/group.js'
 import type { Backend } from './member/backend.js'
 import { Dispatcher } from './member/dispatcher.js'
+import { InertBackend } from './member/inert-backend.js'
 import { Member, type MemberDeps } from './member/member.js'
 import { PrerenderBackend } from './member/prerender-backend.js'
 import { RemoteBackend } from './member/remote-backend.js'
+import { asRequest, withTimeout } from './member/requests.js'
+import { Subscribers } from './member/subscribers.js'
 import {
   readOptions,
   readSettings,
+  SUBSCRIBE_OPTIONS,
   type RelayOptions,
+  type RequestOptions,
   type Settings,
   type StationOptions,
   type SubscribeOptions,
@@ -21,8 +26,11 @@ import { browserPlatform } from './platform/browser.js'
 import { withBus, type Platform } from './platform/platform.js'
 import { identifyGroup } from './protocol/group-key.js'
 import type { Note, Status, SubscriptionFrames } from './protocol/messages.js'
+import { releasable } from './util/abort.js'
 import { isPrerendering, whenShown } from './util/prerender.js'
-import { encodeMessage, snapshot } from './wire/frames.js'
+import { isRenderingOnServer } from './util/server-side.js'
+import { encodeMessage, subscriptionKeyOf } from './wire/dialect.js'
+import { snapshot } from './wire/frames.js'
 
 export type { Mechanism } from './group/group.js'
 
@@ -54,14 +62,15 @@ export interface ExtensionPort {
 }
 
 /**
- * One member of a group of tabs and workers that share a single WebSocket.
+ * One member of a group of tabs and workers that share a single WebSocket. `T` is the type of the pushes and relays, `Req`
+ * of what goes to the station alone, and `Res` of its responses.
  *
  * @example
  * const station = new StationClient('wss://example.com/room')
  * station.addEventListener('message', (event) => console.log(event.detail, event.from))
  * station.relay({ text: 'Hello' })
  */
-export class StationClient<T = unknown> extends EventTarget {
+export class StationClient<T = unknown, Req = T, Res = T> extends EventTarget {
   declare removeEventListener: ListenerMethod<StationEventMap<T>, EventListenerOptions>
 
   /** This member's name in the `from` of others' `message` events. */
@@ -70,7 +79,13 @@ export class StationClient<T = unknown> extends EventTarget {
   declare [OWNER]?: EventTarget
   #settings: Settings
   #backend: Backend
+  /** Set while a client on a server could join, but has not been used in a way that needs its station. */
+  #dormant?: MemberDeps
   readonly #dispatcher: Dispatcher
+  readonly #subscribers: Subscribers
+  /** Releases each subscription. */
+  readonly #releases = new Set<() => void>()
+  readonly #clock: Platform
   readonly #groupKey: string
   readonly #makeTwin: () => StationClient
   readonly #lifetime = new AbortController()
@@ -89,8 +104,12 @@ export class StationClient<T = unknown> extends EventTarget {
     super()
     this.#settings = readSettings(options, this.#reportSoon)
     this.id = platform.uid()
-    const { bus } = this.#settings
-    const identity = identifyGroup({ url, group: options?.group }, this.#settings, this.id, this.#reportSoon)
+    const { bus, transport, lead } = this.#settings
+    const isInert =
+      !!url && platform === browserPlatform && !transport && lead !== 'prefer' && isRenderingOnServer()
+    // A path is good in the browser, so it is no error on a server, which has no page to resolve it against.
+    const report = isInert && String(url).startsWith('/') ? () => {} : this.#reportSoon
+    const identity = identifyGroup({ url, group: options?.group }, this.#settings, this.id, report)
     this.#groupKey = identity.key
     this.#makeTwin = () => {
       // The twin of a client whose `group` was refused must be refused too, or it would join the default group.
@@ -104,7 +123,7 @@ export class StationClient<T = unknown> extends EventTarget {
     }
     this.#dispatcher = new Dispatcher({
       client: this,
-      hasStation: !!identity.url,
+      hasStation: !!identity.url || isInert,
       leaderId: () => this.#backend.leaderId,
       platform,
       settings: () => this.#settings,
@@ -120,7 +139,17 @@ export class StationClient<T = unknown> extends EventTarget {
       clientLifetime: this.#lifetime.signal,
       report: this.#report,
     }
-    this.#backend = isPrerendering() ? this.#joinWhenShown(deps) : new Member(deps)
+    this.#clock = platform
+    this.#subscribers = new Subscribers({
+      dispatcher: this.#dispatcher,
+      // A guest's host passes on no such notes, and has the subscription sent again instead.
+      post: (...note) => this.#backend instanceof RemoteBackend || this.#postNote(...note),
+      resend: (key) => this.#backend.resend(key),
+      report: this.#report,
+    })
+    if (isInert && identity.url && globalThis.WebSocket) this.#dormant = deps
+    if (isInert) this.#backend = new InertBackend(this.id)
+    else this.#backend = isPrerendering() ? this.#joinWhenShown(deps) : new Member(deps)
   }
 
   override addEventListener<K extends keyof StationEventMap<T>>(
@@ -140,7 +169,7 @@ export class StationClient<T = unknown> extends EventTarget {
    * @internal
    */
   onListener(): void {
-    this.#backend.onListener()
+    this.#awake.onListener()
   }
 
   /** Whether this member holds the group's socket. */
@@ -162,6 +191,11 @@ export class StationClient<T = unknown> extends EventTarget {
     return this.#backend.pending
   }
 
+  /** The subprotocol that the server has chosen for the group's socket, or ''. */
+  get protocol(): string {
+    return this.#backend.protocol ?? ''
+  }
+
   /** How this member talks to the others, and how they choose a leader. */
   get mechanism(): Mechanism {
     return this.#backend.mechanism
@@ -174,7 +208,39 @@ export class StationClient<T = unknown> extends EventTarget {
   relay(message: T, options?: RelayOptions): void {
     if (this.#dispatcher.isClosed) return
     const valid = readOptions(options, ['local', 'tag'])
-    this.#backend.relay({ original: message, copy: this.#copyForMembers(message) }, valid)
+    this.#awake.relay({ original: message, copy: this.#copyForMembers(message) }, valid)
+  }
+
+  /**
+   * As `relay`, but to the station alone.
+   * @throws {StationError} `bad-message`, `too-large`, or `bad-url` if there is no station.
+   */
+  send(message: Req): void {
+    if (this.#dispatcher.isClosed) return
+    if (!this.#dispatcher.hasStation) throw noStationError()
+    const { copy } = snapshot(message, this.#settings)
+    this.#awake.relay({ original: message, copy }, { serverOnly: true })
+  }
+
+  /**
+   * Asks the station, and resolves with its response, whatever that is. Rejects with a `StationError` whose `sent` is false
+   * if nothing was sent, and whose `data` is the server's own error if it answered with one.
+   *
+   * @example
+   * const isInStock = await station.request({ method: 'inStock', params: ['tea'] })
+   */
+  request<R = Res>(message: Req, options?: RequestOptions): Promise<R> {
+    const unsentError = (): StationError | undefined => {
+      if (this.#dispatcher.isClosed) return closedError()
+      return this.#dispatcher.hasStation ? undefined : noStationError()
+    }
+    // A leader with no socket has written nothing. A request that it had written would have been interrupted.
+    const isStillQueued = (): boolean =>
+      this.#backend.isLeader && this.#dispatcher.status !== 'online' && !this.#settings.reliable
+    return asRequest((valid) => this.#ask(message, valid), options, {
+      unsentError,
+      isStillQueued,
+    }) as Promise<R>
   }
 
   /**
@@ -182,14 +248,11 @@ export class StationClient<T = unknown> extends EventTarget {
    * Rejects with `interrupted` if the request may have been sent but no response can come.
    *
    * @example
-   * const answer = await station.transact({ get: 'stock' }, { signal: AbortSignal.timeout(5000) })
+   * const answer = await station.transact({ get: 'stock' }, { timeoutMs: 5000 })
    */
-  async transact<R = T>(message: T, options?: TransactOptions): Promise<R | false> {
-    const { signal } = readOptions(options, ['signal', 'ttlMs'])
-    signal?.throwIfAborted()
-    if (this.status === 'local' || this.#dispatcher.isClosed) return false
-    const { copy } = snapshot(message, this.#settings)
-    return this.#backend.transact({ original: message, copy }, signal) as Promise<R | false> | false
+  async transact<R = Res>(message: Req, options?: TransactOptions): Promise<R | false> {
+    return this.#ask(message, readOptions(options, ['signal', 'timeoutMs', 'ttlMs'])) as
+      Promise<R | false> | false
   }
 
   /**
@@ -200,14 +263,25 @@ export class StationClient<T = unknown> extends EventTarget {
    * const release = station.subscribe({ join: 'prices' }, { unsubscribe: { leave: 'prices' } })
    * @throws {StationError} `bad-message`, `too-large` or `bad-option`.
    */
-  subscribe(message: T, options?: SubscribeOptions): () => void {
-    const valid = readOptions(options, ['unsubscribe', 'signal'])
+  subscribe(message: Req, options?: SubscribeOptions<T>): () => void {
+    const valid: SubscribeOptions = readOptions(options, SUBSCRIBE_OPTIONS)
+    const settings = this.#settings
     const frames: SubscriptionFrames = [
-      encodeMessage(message, this.#settings),
-      valid.unsubscribe === undefined ? undefined : encodeMessage(valid.unsubscribe, this.#settings),
+      encodeMessage(message, settings),
+      valid.unsubscribe === undefined ? undefined : encodeMessage(valid.unsubscribe, settings),
     ]
     if (this.#dispatcher.isClosed || valid.signal?.aborted) return () => {}
-    return this.#backend.subscribe(message, frames, valid)
+    const key = subscriptionKeyOf(message, frames[0], settings)
+    const removeSubscriber = this.#subscribers.add(key, valid)
+    const releaseInGroup = this.#awake.subscribe({ message, key, frames }, valid)
+    const release = releasable(valid.signal, () => {
+      this.#releases.delete(release)
+      removeSubscriber()
+      releaseInGroup()
+    })
+    this.#releases.add(release)
+    if (valid.onMessage) this.onListener()
+    return release
   }
 
   /** Resolves once the group's socket is open. Rejects with `bad-url` or `closed` if it never can be. */
@@ -215,8 +289,7 @@ export class StationClient<T = unknown> extends EventTarget {
     const { signal } = readOptions(options, ['signal'])
     const isOnline = (): boolean => {
       if (this.#dispatcher.isClosed) throw closedError()
-      if (this.status === 'local')
-        throw errorOf('bad-url', 'no-station', 'There is no station to wait for. Give a valid url.')
+      if (this.status === 'local' || this.#awake instanceof InertBackend) throw noStationError()
       return this.online
     }
     return this.#dispatcher.waits.until(signal, isOnline, () => this.#backend.probeLeader())
@@ -240,7 +313,12 @@ export class StationClient<T = unknown> extends EventTarget {
 
   /** Has the leader try the connection now instead of after its backoff, or after a refusal. An open socket is left as it is. */
   reconnect(): void {
-    if (!this.#dispatcher.isClosed) this.#backend.reconnect()
+    if (!this.#dispatcher.isClosed) this.#awake.reconnect()
+  }
+
+  /** Closes the group's socket, whichever member holds it, until a member calls `reconnect()`. It is meant for a logout. */
+  disconnect(): void {
+    if (!this.#dispatcher.isClosed) this.#backend.disconnect()
   }
 
   /** Hands the lead to another member. Does nothing in a follower, or in a leader that knows of no other. */
@@ -262,6 +340,8 @@ export class StationClient<T = unknown> extends EventTarget {
     if (dispatcher.isClosed) return
     dispatcher.markClosed()
     const unsent = this.#backend.close(ending)
+    // A caller's signal that lives on would otherwise keep the closed client in memory.
+    for (const release of this.#releases) release()
     dispatcher.dropMessages()
     this.#lifetime.abort()
     dispatcher.waits.check()
@@ -294,6 +374,27 @@ export class StationClient<T = unknown> extends EventTarget {
     const before = this.#settings
     this.#settings = readSettings(options, this.#reportSoon)
     if (!this.#dispatcher.isClosed) this.#backend.reconfigure(before)
+  }
+
+  /** The backend for a call that needs the station. A program that makes one on a server means to connect. */
+  get #awake(): Backend {
+    const deps = this.#dormant
+    this.#dormant = undefined
+    if (deps && !this.#dispatcher.isClosed) {
+      this.#backend = new Member(deps)
+      this.#dispatcher.notify({ hasRejoined: true })
+    }
+    return this.#backend
+  }
+
+  /** Throws, and does not reject, for all that is wrong before the request is queued. */
+  #ask(message: unknown, { signal, timeoutMs }: RequestOptions): Promise<unknown> | false {
+    signal?.throwIfAborted()
+    if (this.status === 'local' || this.#dispatcher.isClosed) return false
+    const { copy } = snapshot(message, this.#settings)
+    return withTimeout(this.#clock, timeoutMs, signal, (limited) =>
+      this.#awake.transact({ original: message, copy }, limited),
+    )
   }
 
   #joinWhenShown(deps: MemberDeps): Backend {

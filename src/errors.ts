@@ -15,7 +15,7 @@ export interface ReasonsByCode {
     | 'module'
     | 'redis-package'
   'bad-message': 'unsupported' | 'reserved' | 'private-field' | 'file' | 'no-revision'
-  'bad-frame': 'unreadable' | 'malformed' | 'false-response' | 'station'
+  'bad-frame': 'unreadable' | 'malformed' | 'false-response' | 'station' | 'rounded'
   'too-large': 'bytes' | 'depth' | 'values' | 'station'
   'queue-full': 'outbox' | 'redis'
   interrupted:
@@ -36,6 +36,7 @@ export interface ReasonsByCode {
     | 'peer-left'
     | 'timeout'
     | 'deletions-forgotten'
+    | 'not-sent'
   closed: 'client-closed' | 'unsent' | 'group-changed' | 'stopped' | 'no-client'
   refused: 'station' | 'final-close' | 'leader-only' | 'no-peer' | 'no-method' | 'not-allowed'
   incompatible: 'no-welcome' | 'earlier-release' | 'later-release'
@@ -55,6 +56,8 @@ export class StationError extends Error {
   declare readonly reason: StationErrorReason
   /** The message concerned, where there is one: with `queue-full`, the one that was not queued. With a final close, `{ code }`. */
   declare readonly data?: unknown
+  /** Set on what `request` rejects with. It is false only if the station cannot have had the request. */
+  declare readonly sent?: boolean
 
   constructor(
     code: StationErrorCode,
@@ -83,6 +86,13 @@ export type Report = (error: StationError) => void
 
 const countOf = (count: number): string => (count === 1 ? '1 message was' : `${count} messages were`)
 
+export const stillConnectedError = (): StationError =>
+  errorOf(
+    'incompatible',
+    'earlier-release',
+    'disconnect() had no effect, as a tab of an earlier release leads. Reload that tab.',
+  )
+
 export const closedError = (): StationError =>
   errorOf('closed', 'client-closed', 'This client was closed. Make a new one.')
 
@@ -91,6 +101,19 @@ export const interruptedError = (): StationError =>
     'interrupted',
     'connection-lost',
     'The connection was lost before the response. Ask again if that is safe.',
+  )
+
+export const notSentError = (): StationError =>
+  errorOf('interrupted', 'not-sent', 'There is no connection, so nothing was sent. It is safe to ask again.')
+
+export const noStationError = (): StationError =>
+  errorOf('bad-url', 'no-station', 'There is no station. Give a valid url.')
+
+export const timeoutError = (): StationError =>
+  errorOf(
+    'interrupted',
+    'timeout',
+    'No response came in time. Check that the server speaks the rpc option, or raise timeoutMs.',
   )
 
 export const responseMissedError = (): StationError =>

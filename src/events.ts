@@ -1,7 +1,7 @@
 import type { Report, StationError } from './errors.js'
-import type { GapReason, Status } from './protocol/messages.js'
+import type { Closure, GapReason, Status } from './protocol/messages.js'
 
-export type { GapReason, Status } from './protocol/messages.js'
+export type { Closure, GapReason, Status } from './protocol/messages.js'
 
 /** A message from another member or from the station. `detail` is the message. */
 export class StationMessageEvent<T = unknown> extends CustomEvent<T> {
@@ -48,6 +48,13 @@ export class StationGapEvent extends CustomEvent<null> {
   }
 }
 
+/** The group's socket has ended. `detail` has its close code and reason. A change of leader raises none. */
+export class StationDisconnectEvent extends CustomEvent<Closure> {
+  constructor(closure: Closure) {
+    super('disconnect', { detail: closure })
+  }
+}
+
 /** Whether a listener for this type of event shows that a page is ready for the pushes that it has missed. */
 export const awaitsPushes = (type: string): boolean => type === 'message' || type === 'gap'
 
@@ -65,6 +72,7 @@ export interface StationEventMap<T = unknown> {
   leaderchange: StationLeaderEvent
   pendingchange: StationPendingEvent
   gap: StationGapEvent
+  disconnect: StationDisconnectEvent
   error: StationErrorEvent
 }
 

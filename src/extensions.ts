@@ -1,9 +1,9 @@
 import type { RelayOptions, SubscribeOptions, TransactOptions, WaitOptions } from './options.js'
-import type { GapReason, Note, Status } from './protocol/messages.js'
+import type { Closure, GapReason, Note, Status } from './protocol/messages.js'
 
 // Features that carry a client's traffic (the bridge, the HTTP transports and the shared worker) need these.
 export { PROTOCOL, type Note, type WorkerRequest } from './protocol/messages.js'
-export { isProtocolFrame, NOTE, POST_FAILURE, REASON } from './wire/frames.js'
+export { FAILURE, NOTE, POST_FAILURE, REASON, REQUEST, RESPONSE } from './wire/frames.js'
 
 /** What a feature is told. Notes pass between the extensions of one name, and raise no `message` event. */
 export interface Extension {
@@ -28,7 +28,7 @@ export interface Remote {
   /** The client's id in that group. */
   id?: string
   leaderId?: string
-  relay(message: unknown, options?: RelayOptions): void
+  relay(message: unknown, options?: RelayOptions & { serverOnly?: boolean }): void
   transact<R = unknown>(message: unknown, options?: TransactOptions): Promise<R | false>
   subscribe(message: unknown, options?: SubscribeOptions): () => void
   flush(options?: WaitOptions): Promise<void>
@@ -45,6 +45,7 @@ export interface RemoteUpdate {
   /** Members that have left. */
   gone?: string[]
   status?: Status
+  closed?: Closure
   gap?: boolean
   /** Without it, the reason is `session-lost`. */
   gapReason?: GapReason

@@ -1,7 +1,7 @@
 import { errorOf, type Report } from './errors.js'
 import type { Bus } from './platform/bus.js'
 import type { Transport } from './platform/transport.js'
-import { copyValue, type Codec } from './util/clone.js'
+import { copyValue } from './util/clone.js'
 import { cleanUrl } from './util/text.js'
 import {
   abortSignal,
@@ -13,15 +13,34 @@ import {
   isText,
   LONGEST_MS,
   positive,
+  shapeOf,
   text,
+  type Guard,
   type Rule,
 } from './util/validate.js'
-import { encode } from './wire/codec.js'
+import {
+  frameOf,
+  isStandard,
+  type AnyCodec,
+  type CustomCodec,
+  type CustomRpc,
+  type Rpc,
+} from './wire/dialect.js'
 import { DEFAULT_PING, PING } from './wire/frames.js'
 
 export type { Bus } from './platform/bus.js'
-export type { Attempt, Transport, TransportConnection } from './platform/transport.js'
+export type { Attempt, RetryAdvice, Transport, TransportConnection } from './platform/transport.js'
 export type { Codec, Frame } from './wire/codec.js'
+export type { AnyCodec, CustomCodec, CustomRpc, Rpc } from './wire/dialect.js'
+
+/* eslint-disable @typescript-eslint/no-explicit-any -- The caller knows its station's messages. */
+
+/** Writes a message to the socket at once, ahead of the queue. */
+export type Reply = (message: unknown) => void
+/** Returns true to hide the message from every member. */
+export type Intercept = (message: any, send: Reply) => boolean | void
+/** Returns the server's own place after this push, or undefined if the push has none. */
+export type FindCursor = (message: any) => unknown
 
 /** Whether a member takes its turn to lead, never does, or takes the lead from one that is `auto`. */
 export type Lead = 'auto' | 'never' | 'prefer'
@@ -34,18 +53,26 @@ export interface HandshakeResult {
   /** Messages to send ahead of all else. */
   first?: unknown[]
   /** Holds back subscriptions and the queue until this accepts a message from the station. */
-  // eslint-disable-next-line @typescript-eslint/no-explicit-any -- The caller knows its station's messages.
-  ready?: (message: any) => unknown
+  ready?: (message: any, send: Reply) => unknown
 }
 
-/** `signal` aborts when the attempt is over. */
+/** `signal` aborts when the attempt is over. `cursor` is the last value that the `cursor` option has given. */
 export type Handshake = (attempt: {
   signal: AbortSignal
+  cursor?: any
 }) => HandshakeResult | void | Promise<HandshakeResult | void>
 
 export interface StationOptions {
-  /** How messages are written to the station: `msgpack` (binary frames, the default) or `json` (text frames). */
-  codec?: Codec
+  /** How messages are written: `msgpack` (the default), `json`, `raw` for strings and bytes as they are, or your own way. */
+  codec?: AnyCodec
+  /** How a request is framed: `station` (the default), `json-rpc`, or your own way. */
+  rpc?: Rpc
+  /** Integers beyond 2^53 arrive as BigInt, and a BigInt can be sent. */
+  bigint?: boolean
+  /** Finds the server's own "since" in a push. The last one is given to the next `handshake`, in whichever member that runs. */
+  cursor?: FindCursor
+  /** Runs in the leader alone for each push, so that a ping is answered once. */
+  intercept?: Intercept
   /** Separates users or widgets that share a URL. A number stands for its digits. */
   group?: string | number
   /** Has each message take effect once and in order, through hand-overs and broken links. The station must speak it. */
@@ -72,6 +99,8 @@ export interface StationOptions {
   ping?: unknown
   /** Close codes, besides 1008, after which there is no retry until `reconnect()`. */
   finalCodes?: number[]
+  /** Close codes, such as 1008, that are retried all the same. */
+  retryCodes?: number[]
   /** The first wait after a failure. 250 ms by default. */
   retryMinMs?: number
   /** The longest wait, which the doubling stops at. 30 s by default. */
@@ -102,24 +131,43 @@ export interface WaitOptions {
   signal?: AbortSignal
 }
 
-export interface TransactOptions extends WaitOptions {
-  /** The longest that the leader may remember the request. It is not a time limit: use `signal` for that. */
+export interface RequestOptions extends WaitOptions {
+  /** How long to wait for the response. For `request` that is 30 s by default, and for `transact` without end. */
+  timeoutMs?: number
+}
+
+export interface TransactOptions extends RequestOptions {
+  /** The longest that the leader may remember the request. It is not a time limit: use `timeoutMs` for that. */
   ttlMs?: number
 }
 
-export interface SubscribeOptions {
+export interface SubscribeOptions<Push = any> {
+  /** Picks this subscription's pushes. Without it, all are. */
+  match?: (message: Push) => unknown
+  /** Gets those pushes. They raise `message` too. */
+  onMessage?: (message: Push) => void
+  /** If another has subscribed first: `replay` gives this holder the last such push, and `resend` sends the subscription again. */
+  late?: 'replay' | 'resend'
   /** The message to send when the last holder has let go. */
   unsubscribe?: unknown
   /** Releases the subscription. */
   signal?: AbortSignal
 }
 
-type WithoutDefault = 'handshake' | 'transport' | 'bus'
+/* eslint-enable @typescript-eslint/no-explicit-any */
+
+export const SUBSCRIBE_OPTIONS = ['unsubscribe', 'signal', 'match', 'onMessage', 'late']
+
+type WithoutDefault = 'handshake' | 'transport' | 'bus' | 'cursor' | 'intercept'
 export type Settings = Required<Omit<StationOptions, WithoutDefault>> &
   Pick<StationOptions, WithoutDefault> & { group: string; worker: string }
 
 export const defaults: Settings = {
   codec: 'msgpack',
+  rpc: 'station',
+  bigint: false,
+  cursor: undefined,
+  intercept: undefined,
   group: '',
   reliable: false,
   durable: false,
@@ -133,6 +181,7 @@ export const defaults: Settings = {
   heartbeat: 0,
   ping: DEFAULT_PING,
   finalCodes: [],
+  retryCodes: [],
   retryMinMs: 250,
   retryMaxMs: 30_000,
   connectTimeoutMs: 10_000,
@@ -148,9 +197,29 @@ const RELIABLE_HEARTBEAT_MS = 10_000
 type Options = StationOptions & RelayOptions & TransactOptions & SubscribeOptions & HandshakeResult
 
 const [isCloseCode] = between(1000, 4999)
+const [isFunction] = callable
+const closeCodes: Rule = [
+  (value) => Array.isArray(value) && value.every(isCloseCode),
+  'a list of close codes',
+]
+const isCustomCodec = shapeOf({ name: isText, encode: isFunction, decode: isFunction } satisfies Record<
+  keyof CustomCodec,
+  Guard
+>)
+const isCustomRpc = shapeOf({ wrap: isFunction, unwrap: isFunction } satisfies Record<keyof CustomRpc, Guard>)
 
 const rules: Record<keyof Options, Rule> = {
-  codec: [(value) => value === 'msgpack' || value === 'json', '"msgpack" or "json"'],
+  codec: [
+    (value) => ['msgpack', 'json', 'raw'].includes(value as string) || isCustomCodec(value),
+    '"msgpack", "json", "raw" or { name, encode, decode }',
+  ],
+  rpc: [
+    (value) => value === 'station' || value === 'json-rpc' || isCustomRpc(value),
+    '"station", "json-rpc" or { wrap, unwrap }',
+  ],
+  bigint: flag,
+  cursor: callable,
+  intercept: callable,
   group: [(value) => typeof value === 'string' || Number.isFinite(value), 'a string or a number'],
   reliable: flag,
   durable: flag,
@@ -167,7 +236,8 @@ const rules: Record<keyof Options, Rule> = {
   ],
   heartbeat: between(0, LONGEST_MS),
   ping: anything,
-  finalCodes: [(value) => Array.isArray(value) && value.every(isCloseCode), 'a list of close codes'],
+  finalCodes: closeCodes,
+  retryCodes: closeCodes,
   retryMinMs: duration,
   retryMaxMs: duration,
   connectTimeoutMs: duration,
@@ -190,6 +260,10 @@ const rules: Record<keyof Options, Rule> = {
   local: flag,
   signal: abortSignal,
   ttlMs: positive,
+  timeoutMs: duration,
+  match: callable,
+  onMessage: callable,
+  late: [(value) => value === 'replay' || value === 'resend', '"replay" or "resend"'],
 }
 
 const raise: Report = (error) => {
@@ -220,17 +294,33 @@ export function readOptions<O extends object>(
   return valid as O
 }
 
+/** `reliable` needs our station's own frames. It is dropped for another codec, and the other options for it. */
+function dropUnreliable(settings: Settings, report: Report): void {
+  const { codec, rpc, cursor, intercept } = settings
+  const foreign = { codec: !isStandard(codec), rpc: rpc !== 'station', cursor, intercept }
+  const [name] = Object.entries(foreign).find(([, isSet]) => isSet) ?? []
+  if (!name) return
+  // The others may be set after the client has joined, when its group must stay the same.
+  if (name === 'codec') settings.reliable = false
+  else Object.assign(settings, { rpc: 'station', cursor: undefined, intercept: undefined })
+  report(
+    errorOf('bad-option', 'invalid', `reliable cannot be used with this ${name}. Remove one of the two.`),
+  )
+}
+
 /** A client's settings: a bad option is reported and its default is used. */
 export function readSettings(given: StationOptions | undefined, report: Report): Settings {
   const valid = { ...defaults, ...readOptions(given, Object.keys(defaults), report) }
   const settings = { ...valid, group: `${valid.group}`, worker: String(valid.worker) }
+  if (settings.rpc === 'json-rpc' && given?.codec == null) settings.codec = 'json'
+  if (settings.reliable) dropUnreliable(settings, report)
   if (settings.reliable) {
     settings.heartbeat ||= RELIABLE_HEARTBEAT_MS
     settings.ping = [PING]
   }
   try {
     settings.ping = copyValue(settings.ping, defaults).copy
-    if (settings.heartbeat) encode(settings.ping, settings.codec, settings)
+    if (settings.heartbeat) frameOf(settings.ping, settings)
   } catch (error) {
     // The heartbeat is turned off. The default ping might get no answer from this server, and so end a good socket.
     settings.heartbeat = 0

@@ -67,7 +67,7 @@ describe('a value for other members', () => {
       document.body,
       new WeakMap(),
       Promise.resolve(),
-      new URL('ws://a'),
+      new Headers(),
       getter,
       // A module can be cloned within a page, but a tab in another process cannot read it.
       new WebAssembly.Module(Uint8Array.of(0, 97, 115, 109, 1, 0, 0, 0)),

@@ -4,13 +4,16 @@ import type { Report } from '../../src/errors.js'
 import {
   errorReporter,
   OWNER,
+  StationDisconnectEvent,
   StationErrorEvent,
   StationGapEvent,
   StationMessageEvent,
 } from '../../src/events.js'
 import { defaults, readSettings, type StationOptions } from '../../src/options.js'
+import { toJson } from '../../src/util/json.js'
 import { isParsed, whenParsed } from '../../src/util/parsed.js'
 import { cleanUrl } from '../../src/util/text.js'
+import { toMessage } from '../attributes.js'
 import { EarlyCalls, type Target } from '../early-calls.js'
 import { StationClientChangeEvent } from '../events.js'
 import { StandingCalls } from '../standing-calls.js'
@@ -57,9 +60,17 @@ export class EngineController<T> implements ReactiveController {
   }
 
   get options(): StationOptions {
-    return Object.fromEntries(
-      Object.keys(defaults).map((name) => [name, this.#host[name as keyof StationOptions]]),
+    const host = this.#host
+    const options: StationOptions = Object.fromEntries(
+      Object.keys(defaults).map((name) => [name, host[name as keyof StationOptions]]),
     )
+    // The attribute is read as JSON, but the codec `raw` must send it as it was typed.
+    const typedPing = host.getAttribute('ping')
+    if (options.codec === 'raw' && typedPing && toJson(toMessage(typedPing)) === toJson(options.ping))
+      options.ping = typedPing
+    // This chooses the group, so the engine's own default must count as a change.
+    if (options.rpc === 'json-rpc') options.codec ??= 'json'
+    return options
   }
 
   propertyChanged(): void {
@@ -122,6 +133,12 @@ export class EngineController<T> implements ReactiveController {
       host.dispatchEvent(new StationMessageEvent(detail, from, tag)),
     )
     listen('gap', ({ reason }) => host.dispatchEvent(new StationGapEvent(reason)))
+    listen('disconnect', ({ detail }) => {
+      const raise = (): void => void host.dispatchEvent(new StationDisconnectEvent(detail))
+      // A token that has expired is refused at once, before the scripts below the tag can listen.
+      if (detail.final && !isParsed()) whenParsed(undefined, raise)
+      else raise()
+    })
     client[OWNER] = host
     if (this.#isListenedTo) client.onListener()
     client.addEventListener('error', (event) => this.#forwardError(event))

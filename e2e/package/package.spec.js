@@ -20,7 +20,7 @@ function run(cwd, command, ...args) {
 
 const runTool = (cwd, name, command, ...args) => run(cwd, process.execPath, toolPath(name, command), ...args)
 
-const ADAPTERS = ['jotai', 'mobx', 'pinia', 'react', 'redux', 'valtio', 'vue', 'zustand']
+const ADAPTERS = ['jotai', 'mobx', 'mqtt', 'pinia', 'react', 'redux', 'socket.io', 'valtio', 'vue', 'zustand']
 
 let scratch, clone, tarball, demoPage
 
@@ -81,6 +81,7 @@ test('publint and attw find nothing wrong with the package', () => {
     '--entrypoints',
     './element',
     './components',
+    './testing',
     ...ADAPTERS.map((name) => `./${name}`),
   )
 })
@@ -117,7 +118,7 @@ for (const [name, source] of Object.entries(sources)) {
       ).trim()
     for (const load of [(entry) => `import('${entry}')`, (entry) => `Promise.resolve(require('${entry}'))`]) {
       expect(exportsOf(load('station-client'))).toBe(
-        'StationClient,StationError,StationErrorEvent,StationGapEvent,StationLeaderEvent,StationMessageEvent,StationPendingEvent,StationStatusEvent,bridgeFrame,callLeader,eventSource,followSnapshot,polling,presence,sharedLeader,sharedState,storageBus,syncStore,textBus,topics,whileLeader',
+        'SharedWebSocket,StationClient,StationDisconnectEvent,StationError,StationErrorEvent,StationGapEvent,StationLeaderEvent,StationMessageEvent,StationPendingEvent,StationStatusEvent,bridgeFrame,callLeader,connector,eventSource,followSnapshot,polling,presence,sharedLeader,sharedState,storageBus,syncStore,textBus,topics,whileLeader',
       )
       expect(exportsOf(load('station-client/server'))).toBe('StationError,createStation')
     }

@@ -119,3 +119,48 @@ test('a write goes to the group that it was made for, also from a clean-up, and 
   }
   expect(complaints).toEqual([])
 })
+
+test('useRequest waits out an outage, and useSubscription gives a late tab its first value', async ({
+  context,
+  site,
+  server,
+  visit,
+}) => {
+  const complaints = complaintsIn(context)
+  const main = `
+    import { createElement as h, StrictMode } from 'react'
+    import { createRoot } from 'react-dom/client'
+    import { useRequest, useStation, useSubscription } from 'station-client/react'
+    function App({ ask, symbol }) {
+      const station = useStation('${server.url}', { retryMaxMs: 250 })
+      const { data, error, isLoading, refetch } = useRequest(station, ask)
+      const options = { unsubscribe: { leave: symbol }, match: (push) => push.symbol === symbol }
+      const quote = useSubscription(station, { join: symbol }, options)
+      return h('button', { onClick: refetch }, [isLoading, data, error?.code, quote?.price].join('|'))
+    }
+    const root = createRoot(document.querySelector('main'))
+    window.show = (ask, symbol) => root.render(h(StrictMode, null, h(App, { ask, symbol })))
+    show({ answer: false }, 'tea')`
+  const address = await serveApp(site, { 'main.js': main }, '<main></main>')
+  const shows = (tab) => expect(tab.getByRole('button'))
+  const first = await visit(address)
+  await shows(first).toHaveText('false|false||')
+  for (const symbol of ['tea', 'rum']) server.push({ symbol, price: symbol.length + symbol[0] })
+  await shows(first).toHaveText('false|false||3t')
+  const late = await visit(address)
+  await shows(late).toHaveText('false|false||3t')
+
+  await late.evaluate(() => window.show({ throw: 'No' }, 'rum'))
+  await shows(late).toHaveText('false||refused|')
+  await until(() => server.messages.at(-1)).toEqual({ join: 'rum' })
+  expect(complaints).toEqual([])
+  await server.down()
+  await until(() => complaints.length).toBeGreaterThan(0)
+  await late.evaluate(() => window.show({ answer: 5 }, 'rum'))
+  await shows(late).toHaveText('true|||')
+  await server.up()
+  await shows(late).toHaveText('false|5||')
+  const asked = server.requests.length
+  await late.getByRole('button').click()
+  await until(() => server.requests.length).toBe(asked + 1)
+})

@@ -18,6 +18,7 @@ import {
 import { StationClientElement, StationController } from 'station-client/element'
 import 'station-client/components'
 import { createStation } from 'station-client/server'
+import { fakeStation } from 'station-client/testing'
 
 const client = new StationClient<{ text: string }>('/room', { codec: 'json' })
 client.addEventListener('message', ({ detail, from }) => detail.text.concat(from))
@@ -28,6 +29,14 @@ client.transact<number>({ text: 'count' }) satisfies Promise<number | false>
 client.relay({ text: 1 })
 // @ts-expect-error -- There is no such codec.
 new StationClient('/room', { codec: 'xml' })
+
+const typed = new StationClient<{ price: number }, { method: string }, boolean>('/rpc', { rpc: 'json-rpc' })
+typed.request({ method: 'inStock' }) satisfies Promise<boolean>
+typed.subscribe({ method: 'watch' }, { onMessage: ({ price }) => price.toFixed() })
+typed.addEventListener('disconnect', ({ detail }) => detail.final satisfies boolean)
+// @ts-expect-error -- A push is no request.
+typed.send({ price: 1 })
+fakeStation().client<string>().request('tea') satisfies Promise<string>
 
 const element = document.createElement('station-client')
 element satisfies HTMLElement

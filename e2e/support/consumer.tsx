@@ -2,16 +2,20 @@
 import { configureStore } from '@reduxjs/toolkit'
 import { atom } from 'jotai'
 import { observable } from 'mobx'
+import mqtt from 'mqtt'
 import { defineStore } from 'pinia'
 import { useState } from 'react'
 import { from, type Observable } from 'rxjs'
+import { io } from 'socket.io-client'
 import { sharedState, StationClient } from 'station-client'
 import type { StationClientElement } from 'station-client/components'
 import { syncJotai } from 'station-client/jotai'
 import { syncMobx } from 'station-client/mobx'
+import { shareMqtt } from 'station-client/mqtt'
 import { syncPinia } from 'station-client/pinia'
-import { usePeers, useSharedState, useTopic } from 'station-client/react'
+import { usePeers, useRequest, useSharedState, useSubscription, useTopic } from 'station-client/react'
 import { syncRedux } from 'station-client/redux'
+import { shareSocketIo } from 'station-client/socket.io'
 import { syncValtio } from 'station-client/valtio'
 import { syncVue } from 'station-client/vue'
 import { syncZustand } from 'station-client/zustand'
@@ -44,6 +48,8 @@ syncJotai(client, 'a', { count: atom(0) }, { persist: true })
 syncJotai(client, 'a', { twice: atom(() => 2) })
 syncMobx(client, 'a', observable({ count: 0 }))
 syncValtio(client, 'a', proxy({ count: 0 }))()
+shareSocketIo('a', () => io()).emitWithAck<number>('count') satisfies Promise<number>
+shareMqtt('a', () => mqtt.connect('/mqtt')).subscribe('#', (topic, payload) => topic + payload.byteLength)
 
 export function App() {
   const [station, setStation] = useState<StationClientElement | null>(null)
@@ -51,6 +57,8 @@ export function App() {
   // @ts-expect-error -- The value has the wrong type.
   set({ count: 'one' })
   useTopic<number>(station, 'price') satisfies number | undefined
+  useRequest<number>(station, 'count').data satisfies number | undefined
+  useSubscription<{ n: number }>(station, 'watch', { match: ({ n }) => n })?.n satisfies number | undefined
   usePeers(station, { meta: { page: '/' } })[0]?.meta?.page satisfies string | undefined
   return (
     <station-client ref={setStation} url="/room" codec="json" onmessage={({ from }) => from.length}>

@@ -16,19 +16,24 @@ import { engineOf } from '../features/follow.js'
 import { childOf } from '../util/abort.js'
 import { useFeature, useLatest, useStableOptions, type MaybeStation } from './react/helpers.js'
 
+export { useRequest, useSubscription, type RequestState } from './react/server-hooks.js'
 export { useSharedState, type StateActions } from './react/use-shared-state.js'
 export type { MaybeStation }
 
 /** An engine that lasts while the component is mounted. It is undefined in the first render, and on a server. */
-export function useStation<T = unknown>(
+export function useStation<T = unknown, Req = T, Res = T>(
   url?: string | URL | null,
   options?: StationOptions,
-): StationClient<T> | undefined {
+): StationClient<T, Req, Res> | undefined {
   const address = url?.toString()
   const stableOptions = useStableOptions(options ?? {})
-  const [created, setCreated] = useState<{ client: StationClient<T>; address?: string; options: object }>()
+  const [created, setCreated] = useState<{
+    client: StationClient<T, Req, Res>
+    address?: string
+    options: object
+  }>()
   useEffect(() => {
-    const client = new StationClient<T>(address, stableOptions)
+    const client = new StationClient<T, Req, Res>(address, stableOptions)
     setCreated({ client, address, options: stableOptions })
     return () => {
       // A component that React has only hidden keeps its state, and must not find a closed engine there on its return.

@@ -9,9 +9,11 @@ const KEY = 'station-client:resume:1'
 /** A site that puts a token in `url` has another group on every page. */
 const KEPT_GROUPS = 20
 
-/** Where a tab's last page stopped. With no position, it is known only that the next page may have missed pushes. */
+/** Where a tab's last page stopped. With neither field, it is known only that the next page may have missed pushes. */
 export interface Bookmark {
   position?: Position
+  /** The server's own cursor, as JSON. */
+  since?: string
 }
 
 /** Why a member has stopped: its page was hidden, its element was removed, or it was closed. */
@@ -29,6 +31,7 @@ const isStoredBookmark = shapeOf({
   page: Number.isFinite,
   state: isText,
   position: optional(shapeOf({ session: isText, cursor: isCount })),
+  since: optional(isText),
 })
 
 /** One group's bookmark in the storage of one tab. */
@@ -50,7 +53,7 @@ export class BookmarkStore {
     const isOwn = stored?.page === this.#tab.page
     // A script that closes its client and makes another has chosen not to listen in between.
     const isLeftForThisPage = stored && stored.state !== 'open' && !(isOwn && stored.state === 'closed')
-    if (isLeftForThisPage) return { position: stored.position }
+    if (isLeftForThisPage) return { position: stored.position, since: stored.since }
     // The last page has crashed or could not write, if it left `open` behind or storage fails.
     const isUnknown = stored ? !isOwn : !this.markOpen()
     return isUnknown && this.#tab.followsOwnSite() ? {} : undefined
@@ -61,21 +64,21 @@ export class BookmarkStore {
     return this.#write({ state: 'open' })
   }
 
-  save(state: Ending, { position }: Bookmark): void {
+  save(state: Ending, { position, since }: Bookmark): void {
     const other = this.#stored
     // Two members of one page may have come to different places, and the next page cannot tell which is whose.
     const isContested =
       state === 'hidden' &&
       other?.state === 'hidden' &&
       other.page === this.#tab.page &&
-      other.position?.cursor !== position?.cursor
-    this.#write({ state, position: isContested ? undefined : position })
+      (other.position?.cursor !== position?.cursor || other.since !== since)
+    this.#write(isContested ? { state } : { state, position, since })
   }
 
   /** Takes the position out of a bookmark that is already stored. */
   forgetPosition(): void {
     const stored = this.#stored
-    if (stored?.position) this.#write({ state: stored.state })
+    if (stored?.position ?? stored?.since) this.#write({ state: stored.state })
   }
 
   get #stored(): StoredBookmark | undefined {
@@ -90,7 +93,7 @@ export class BookmarkStore {
     }
   }
 
-  #write(fields: Pick<StoredBookmark, 'state' | 'position'>): boolean {
+  #write(fields: Pick<StoredBookmark, 'state' | keyof Bookmark>): boolean {
     const others = this.#readAll().filter(({ group }) => group !== this.#group)
     const all = [{ group: this.#group, page: this.#tab.page, ...fields }, ...others]
     try {

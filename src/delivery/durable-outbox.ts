@@ -29,6 +29,7 @@ export type Restore = (options: { waitForHoles: boolean }) => RestoredOutbox | u
 export interface DurableOutboxDeps {
   /** The group's key in storage, which no release may change. */
   key: string
+  hasStandardCodec: boolean
   platform: Platform
   /** Aborts when the client closes. */
   lifetime: AbortSignal
@@ -112,7 +113,7 @@ export class DurableOutbox {
     this.noteCleared(this.#deps.platform.now())
     let watermarksSaved: Promise<StationError | void> | undefined
     const failure = await this.#change({ read: true, wipe: true }, (records) => {
-      const { relays, watermarks, session } = readRecords(records)
+      const { relays, watermarks, session } = readRecords(records, this.#deps.hasStandardCodec)
       // The watermarks are written back, because a paused tab may still hold relays that they cover.
       this.#storedWatermarks.clear()
       for (const { stream, seq } of [...watermarks.values(), ...relays]) this.forget(stream, seq)
@@ -126,7 +127,7 @@ export class DurableOutbox {
   #restore(records: unknown[], waitForHoles: boolean): RestoredOutbox | undefined {
     const { platform, report } = this.#deps
     const outbox = this.#deps.outbox()
-    const { relays, watermarks, session, isDamaged } = readRecords(records)
+    const { relays, watermarks, session, isDamaged } = readRecords(records, this.#deps.hasStandardCodec)
     this.#storedWatermarks = watermarks
     const watermarkOf = (stream: string): number =>
       Math.max(outbox.watermarkOf(stream), watermarks.get(stream)?.seq ?? 0)

@@ -2,7 +2,7 @@ import { closedError, errorOf, interruptedError, type StationError } from '../er
 import type { Entry } from '../protocol/messages.js'
 import { abortable, abortQuietly, type Settlers } from '../util/abort.js'
 import type { Clock } from '../util/timer.js'
-import { failureIn } from '../wire/frames.js'
+import type { Response } from '../wire/dialect.js'
 import { wasNeverSent } from './at-most-once.js'
 import { isLive, keyOf } from './outbox.js'
 
@@ -10,7 +10,7 @@ const falseResponseError = (): StationError =>
   errorOf(
     'bad-frame',
     'false-response',
-    'The response is false, which means "not sent". Wrap it in an object.',
+    'The response is false, which means "not sent". Use request(), or wrap it in an object.',
   )
 
 /**
@@ -42,12 +42,12 @@ export class PendingRequests {
    * Takes a response, which is usually another member's. If it is this one's, this returns the function that settles the
    * request, and until that is called no loss of the connection rejects it. `overLimit` is for one over this member's limits.
    */
-  answer(id: string, message: unknown, overLimit?: StationError): (() => void) | undefined {
+  answer({ id, message, error: refusal }: Response, overLimit?: StationError): (() => void) | undefined {
     const request = this.#pending.get(id)
     if (!request || request.isAnswered) return undefined
     request.isAnswered = true
     // A caller may safely repeat a request that gave `false`, so a response must never look like that.
-    const error = overLimit ?? failureIn(message) ?? (message === false ? falseResponseError() : undefined)
+    const error = overLimit ?? refusal ?? (message === false ? falseResponseError() : undefined)
     return () => (error ? request.reject(error) : request.resolve(message))
   }
 

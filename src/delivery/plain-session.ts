@@ -1,5 +1,5 @@
 import type { AnyOf, Envelope, Frames, GapReason, Position, Replay } from '../protocol/messages.js'
-import type { Frame } from '../wire/codec.js'
+import type { Inbound } from '../wire/dialect.js'
 
 export interface PlainSessionListener {
   /** This member has missed the frames after `position`, and the leader may still have them. */
@@ -9,20 +9,27 @@ export interface PlainSessionListener {
 
 /**
  * Whether one member has had every frame of the plain wire. Frames have no numbers there, so any break in listening is a
- * gap. The exception is a leader with a `PushLog`, which numbers the frames and can send them again.
+ * gap. One exception is a leader with a `PushLog`, which numbers the frames and can send them again. The other is a server
+ * with a cursor of its own: nothing is missed if the leader's socket goes on from the very cursor that this member is at.
  */
 export class PlainSession {
   /** The last frame that this member has read, while the leader numbers them. */
   readTo?: Position
+  /** The server's own cursor after the last push that this member has read, as JSON. */
+  since?: string
   readonly #id: string
   readonly #listener: PlainSessionListener
   /** Why this member stopped listening, until it is known whether that has cost it any frames. */
   #break?: GapReason
   /** The leader whose frames this member has had since its last break. */
   #source?: string
+  /** Whether the leader's last word was that its socket goes on from this member's cursor. */
+  #isLevel = false
+  /** Whether the leader has been at another cursor since this member's break. */
+  #wasBehind = false
   #hasAskedForReplay = false
   /** The frames that have come since this member asked. They may hold responses, and so are needed if the replay has none. */
-  #ahead: Frame[] = []
+  #ahead: Inbound[] = []
 
   constructor(id: string, listener: PlainSessionListener) {
     this.#id = id
@@ -31,32 +38,52 @@ export class PlainSession {
 
   noteBreak(reason: GapReason): void {
     this.#break ??= reason
+    if (reason !== 'reconnected') this.#isLevel = false
     this.#source = undefined
     this.#hasAskedForReplay = false
   }
 
   /** Goes on from where the tab's last page stopped. */
-  resumeFrom(position: Position): void {
+  resumeFrom(position: Position | undefined, since?: string): void {
     this.readTo = position
+    this.since = since
     this.noteBreak('navigation')
   }
 
   /** Starts from now after all, unless this member has already gone on from its bookmark. */
   forgetBookmark(): void {
-    if (this.#break === 'navigation') this.readTo = undefined
+    if (this.#break !== 'navigation') return
+    this.readTo = undefined
+    this.since = undefined
+  }
+
+  /** After a logout, the server must not be asked for what followed the last user's pushes. */
+  forgetCursor(): void {
+    this.since = undefined
+    this.#isLevel = false
   }
 
   /** Returns the update's frames that are new to this member. */
-  read(update: Partial<Envelope>): Frame[] {
+  read(update: Partial<Envelope>): Inbound[] {
     const { from = this.#id, status } = update
     // A newcomer may have had a socket's frames, and then see it end without ever being told that it was open.
     if (status && this.#source && (from !== this.#source || status === 'offline'))
       this.noteBreak('reconnected')
     if (update.frames) this.#source = from
+    else this.compareCursor(update)
     return this.#newFrames(update, status === 'online')
   }
 
-  #newFrames({ frames = [], log, replay }: AnyOf<Frames | Replay>, isOnline: boolean): Frame[] {
+  /** Takes the leader's cursor. If the update has frames, this must come after they have been read. */
+  compareCursor({ status, since, sinceNow }: Partial<Envelope>): void {
+    if (sinceNow !== undefined && (this.#isLevel || !this.#break)) this.since = sinceNow
+    if (!status) return
+    this.#isLevel = since !== undefined && (since === this.since || !this.#break)
+    this.#wasBehind ||= since !== undefined && !this.#isLevel
+    this.since = since ?? this.since
+  }
+
+  #newFrames({ frames = [], log, replay }: AnyOf<Frames | Replay>, isOnline: boolean): Inbound[] {
     const position = this.readTo
     if (replay?.to === this.#id && replay.session === position?.session) {
       if (replay.frames) return this.#newFrames({ frames: replay.frames, log: replay }, false)
@@ -87,7 +114,8 @@ export class PlainSession {
 
   /** Takes up another series, just before its last `unread` frames. */
   #startOver(log: Position | undefined, unread: number): void {
-    const reason = this.#break ?? (this.readTo && 'reconnected')
+    const hasMissedNothing = this.#isLevel && !this.#wasBehind && this.#break !== 'expired'
+    const reason = hasMissedNothing ? undefined : (this.#break ?? (this.readTo && 'reconnected'))
     this.readTo = log && { session: log.session, cursor: log.cursor - unread }
     this.#endBreak()
     if (reason) this.#listener.onGap(reason)
@@ -95,6 +123,7 @@ export class PlainSession {
 
   #endBreak(): void {
     this.#break = undefined
+    this.#wasBehind = false
     this.#hasAskedForReplay = false
     this.#ahead.length = 0
   }

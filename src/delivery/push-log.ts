@@ -1,6 +1,6 @@
 import type { Position, Replay } from '../protocol/messages.js'
 import type { Clock } from '../util/timer.js'
-import type { Frame } from '../wire/codec.js'
+import type { Inbound } from '../wire/dialect.js'
 
 /** How long a frame is kept, and how many bytes of them. Each counts for a little more than its length. */
 export const LOG_MS = 60_000
@@ -12,7 +12,7 @@ export class PushLog {
   readonly #session: string
   readonly #clock: Clock
   /** By their numbers, which count from 1. */
-  readonly #kept = new Map<number, { frame: Frame; at: number }>()
+  readonly #kept = new Map<number, { frame: Inbound; at: number }>()
   #last = 0
   #bytes = 0
 
@@ -25,7 +25,7 @@ export class PushLog {
     return { session: this.#session, cursor: this.#last }
   }
 
-  add(frames: Frame[]): void {
+  add(frames: Inbound[]): void {
     const at = this.#clock.elapsed()
     for (const frame of frames) {
       this.#last++

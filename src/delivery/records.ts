@@ -1,4 +1,4 @@
-import { IN_DOUBT, type Entry } from '../protocol/messages.js'
+import { IN_DOUBT, UNSENT, type Entry } from '../protocol/messages.js'
 import { range } from '../util/numbers.js'
 import { sizeOf } from '../util/text.js'
 import { isCount, isText } from '../util/validate.js'
@@ -31,9 +31,10 @@ export interface StorageContents {
 }
 
 /** A frame that the station cannot read would end every connection that it is sent on, so each is checked. */
-function isValidRelay({ stream, seq, base, frame }: StoredRecord): boolean {
+function isValidRelay({ stream, seq, base, frame }: StoredRecord, isDecodable: boolean): boolean {
   if (!isCount(base) || base >= seq) return false
   if (!isFrame(frame)) return frame === IN_DOUBT
+  if (!isDecodable) return true
   try {
     const value = decode(frame)
     return !isReserved(value) || value[1] === keyOf(stream, seq)
@@ -42,16 +43,21 @@ function isValidRelay({ stream, seq, base, frame }: StoredRecord): boolean {
   }
 }
 
-/** Sorts out a group's records, which any script of the origin may have written. */
-export function readRecords(records: unknown[]): StorageContents {
+/** Sorts out a group's records, which any script of the origin may have written. Only a standard codec `isDecodable`. */
+export function readRecords(records: unknown[], isDecodable: boolean): StorageContents {
   const contents: StorageContents = { relays: [], watermarks: new Map(), isDamaged: false }
   for (const each of records) {
     const record = Object(each) as StoredRecord
     const { stream, seq, at, base = 0, frame, session } = record
-    if (!isText(stream) || !isCount(seq) || !isCount(at) || ('base' in record && !isValidRelay(record)))
+    if (
+      !isText(stream) ||
+      !isCount(seq) ||
+      !isCount(at) ||
+      ('base' in record && !isValidRelay(record, isDecodable))
+    )
       contents.isDamaged = true
     else if (!stream) contents.session = isText(session) ? session : undefined
-    else if (!frame) contents.watermarks.set(stream, record)
+    else if (frame === undefined || frame === UNSENT) contents.watermarks.set(stream, record)
     // The records come in the order of their keys, so a stream's watermark has been read before its relays.
     else if (seq > (contents.watermarks.get(stream)?.seq ?? 0)) {
       const previous = contents.relays.at(-1)

@@ -1,3 +1,4 @@
+import type { Socket } from '../platform/transport.js'
 import type { SubscriptionMap } from '../protocol/messages.js'
 import { releasable } from '../util/abort.js'
 import type { Frame } from '../wire/codec.js'
@@ -13,14 +14,9 @@ export class Subscriptions {
     this.#onChange = onChange
   }
 
-  /** Returns the function that releases the subscription. Aborting `signal` releases it too. */
-  add(
-    key: string,
-    signal: AbortSignal | undefined,
-    subscribe: Frame,
-    unsubscribe = this.all.get(key)?.[1],
-  ): () => void {
-    const release = releasable(signal, () => {
+  /** Returns the function that releases the subscription. */
+  add(key: string, subscribe: Frame, unsubscribe = this.all.get(key)?.[1]): () => void {
+    const release = releasable(undefined, () => {
       this.#holders.delete(release)
       if ([...this.#holders.values()].includes(key)) return
       this.all.delete(key)
@@ -31,28 +27,39 @@ export class Subscriptions {
     this.#onChange()
     return release
   }
+}
 
-  /** A caller's signal that lives on would otherwise keep the closed client in memory. */
-  releaseAll(): void {
-    for (const release of this.#holders.keys()) release()
-  }
+/** The start or the end of a subscription. An end has no `frame` if the subscription has no `unsubscribe` message. */
+export type SubscriptionChange =
+  { kind: 'start'; frame: Frame } | { kind: 'end'; frame?: Frame; start: Frame }
+
+export function sendChange(socket: Socket, change: SubscriptionChange): void {
+  const { subscriptions } = socket
+  if (change.kind === 'start') (subscriptions?.start ?? socket.send)(change.frame)
+  else if (subscriptions) subscriptions.end(change.frame ?? change.start, change.start)
+  else if (change.frame !== undefined) socket.send(change.frame)
 }
 
 /** What one socket has been subscribed to. */
 export class SocketSubscriptions {
   #sent: SubscriptionMap = new Map()
 
-  /** The frames that bring the socket in line with the members' subscriptions. They count as sent from now on. */
-  sync(members: SubscriptionMap[]): Frame[] {
+  /**
+   * What brings the socket in line with the members' subscriptions, and repeats those that have a key in `resend`. It
+   * counts as sent from now on.
+   */
+  sync(members: SubscriptionMap[], resend: string[] = []): SubscriptionChange[] {
     const sent = this.#sent
     const wanted: SubscriptionMap = new Map()
-    const frames: Frame[] = []
+    const changes: SubscriptionChange[] = []
     for (const subscriptions of members)
       for (const [key, [subscribe, unsubscribe]] of subscriptions)
         wanted.set(key, [subscribe, unsubscribe ?? (wanted.get(key) ?? sent.get(key))?.[1]])
-    for (const [key, [, unsubscribe]] of sent) if (unsubscribe && !wanted.has(key)) frames.push(unsubscribe)
-    for (const [key, [subscribe]] of wanted) if (!sent.has(key)) frames.push(subscribe)
+    for (const [key, [start, frame]] of sent)
+      if (!wanted.has(key)) changes.push({ kind: 'end', frame, start })
+    for (const [key, [frame]] of wanted)
+      if (!sent.has(key) || resend.includes(key)) changes.push({ kind: 'start', frame })
     this.#sent = wanted
-    return frames
+    return changes
   }
 }

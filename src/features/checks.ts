@@ -34,8 +34,8 @@ export const listOf = ([accepts, expected]: Rule): Rule => [
 const MAX_COPY_DEPTH = 1000
 
 /** Copies a value that will be sent later, so that changes in between do not affect it. Throws `bad-message`. */
-export const copyOf = <T>(value: T): T =>
-  copyValue(value, { maxMessageBytes: Infinity, maxDepth: MAX_COPY_DEPTH }).copy as T
+export const copyOf = <T>(value: T, { usesToJson = true } = {}): T =>
+  copyValue(value, { maxMessageBytes: Infinity, maxDepth: MAX_COPY_DEPTH }, { usesToJson }).copy as T
 
 /** Makes an untrusted value safe to destructure. Any field may still be missing, or have the wrong type. */
 export const fieldsOf = <Note>(note: unknown): Partial<Note> =>

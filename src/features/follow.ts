@@ -7,7 +7,7 @@ import { childOf } from '../util/abort.js'
 import { allowManyListeners } from '../util/many-listeners.js'
 
 // eslint-disable-next-line @typescript-eslint/no-explicit-any -- A feature works whatever the type of the messages.
-export type Engine = StationClient<any>
+export type Engine = StationClient<any, any, any>
 
 /** An engine, or a `<station-client>` element. The element need not be attached, nor even defined yet. */
 export type Station = Engine | (EventTarget & { readonly client?: Engine })

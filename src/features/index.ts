@@ -20,6 +20,7 @@ export {
   type SendOptions,
 } from './presence/presence.js'
 export { sharedLeader } from './shared-leader.js'
+export { SharedWebSocket, type SharedWebSocketOptions } from './shared-web-socket.js'
 export { followSnapshot, type SnapshotOptions } from './snapshot/follow-snapshot.js'
 export { sharedState } from './state/shared-state.js'
 export { syncStore } from './state/sync-store.js'
@@ -34,6 +35,7 @@ export type {
   Topics,
   TopicsOptions,
 } from './topics/types.js'
+export { connector, type ConnectorAttempt, type ConnectorConnection } from './transports/connector.js'
 export { eventSource, type EventSourceOptions } from './transports/event-source.js'
 export type { HttpOptions } from './transports/http.js'
 export { polling, type PollingOptions } from './transports/polling.js'

@@ -18,7 +18,7 @@ export interface SerializedError {
 
 function tryCopy(value: unknown): unknown {
   try {
-    return copyOf(value)
+    return copyOf(value, { usesToJson: false })
   } catch {
     return undefined
   }

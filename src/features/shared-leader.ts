@@ -1,7 +1,7 @@
 import { StationClient, type ExtensionPort } from '../client.js'
 import { errorOf } from '../errors.js'
 import { PROTOCOL, type WorkerRequest } from '../extensions.js'
-import { defaults, readOptions, type Settings, type StationOptions } from '../options.js'
+import { defaults, readOptions, type CustomCodec, type Settings, type StationOptions } from '../options.js'
 import { AbortScopes } from '../util/abort.js'
 import { toJson } from '../util/json.js'
 import { runtime } from '../util/runtime.js'
@@ -16,7 +16,7 @@ const IDLE_MS = 10_000
 const READY = ''
 
 /** The options that `sharedLeader` does not accept, because they choose the group or who leads it, or concern only a page. */
-const RESERVED_OPTIONS = ['group', 'codec', 'reliable', 'durable', 'resume', 'lead', 'worker']
+const RESERVED_OPTIONS = ['group', 'reliable', 'durable', 'resume', 'lead', 'worker']
 
 /** The worker's member of one group. It stays open while the group has other members, or anything left to send. */
 class WorkerMember {
@@ -94,11 +94,19 @@ class WorkerMember {
  * @param setUp Is called with each group's client, for example to call `whileLeader`.
  */
 export function sharedLeader(
-  options?: Omit<StationOptions, 'group' | 'codec' | 'reliable' | 'durable' | 'resume' | 'lead' | 'worker'>,
+  options?: Omit<
+    StationOptions,
+    'group' | 'codec' | 'reliable' | 'durable' | 'resume' | 'lead' | 'worker'
+  > & { codec?: CustomCodec },
   setUp: (station: StationClient) => void = () => {},
 ): void {
   const optionNames = Object.keys(defaults).filter((name) => !RESERVED_OPTIONS.includes(name))
-  const workerOptions: StationOptions = readOptions(options, optionNames)
+  const { codec: ownCodec, ...workerOptions }: StationOptions = readOptions(options, optionNames)
+  if (ownCodec)
+    checkArgument('codec', ownCodec, [
+      (codec) => typeof codec === 'object',
+      'left to the tabs, unless it is your own',
+    ])
   const members = new Map<string, WorkerMember>()
   /**
    * For each group that this worker cannot lead, the option that a tab has and the worker lacks. It is remembered
@@ -119,12 +127,18 @@ export function sharedLeader(
       tab.postMessage('is of another release')
       return
     }
-    // These three options hold functions, so the tab sends only whether it has each of them.
-    const { handshake, transport, bus, ...settings } = tabSettings as Settings
+    // These options hold functions, so the tab sends only whether it has each of them.
+    const { handshake, transport, bus, cursor, intercept, ...settings } = tabSettings as Settings
+    const hasOwnCodec = (settings.codec as unknown) === true
     const key = toJson([url, settings.group, settings.codec, settings.reliable, settings.durable])
-    const missing = Object.entries({ handshake, transport, bus }).find(
-      ([name, isSetInTab]) => !!isSetInTab && !(name in workerOptions),
-    )
+    const missing = Object.entries({
+      handshake,
+      transport,
+      bus,
+      cursor,
+      intercept,
+      codec: hasOwnCodec && !ownCodec,
+    }).find(([name, isSetInTab]) => !!isSetInTab && !(name in workerOptions))
     if (missing) {
       const [name] = missing
       missingOptions.set(key, name)
@@ -135,7 +149,12 @@ export function sharedLeader(
       return
     }
     const existing = members.get(key)
-    const merged: StationOptions = { ...settings, ...workerOptions, lead: 'prefer' }
+    const merged: StationOptions = {
+      ...settings,
+      ...workerOptions,
+      codec: hasOwnCodec ? ownCodec : settings.codec,
+      lead: 'prefer',
+    }
     const member = existing ?? new WorkerMember(new StationClient(url, merged), () => members.delete(key))
     members.set(key, member)
     member.applySettings(settings, merged)

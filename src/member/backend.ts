@@ -10,6 +10,16 @@ export interface Outgoing {
   copy: unknown
 }
 
+/** `serverOnly` is set by `send`. */
+export type SendOptions = RelayOptions & { serverOnly?: boolean }
+
+/** A subscription that has passed the client's checks. `frames` are its message and its `unsubscribe` option, encoded. */
+export interface Subscription {
+  message: unknown
+  key: string
+  frames: SubscriptionFrames
+}
+
 /**
  * What a `StationClient` calls, once it has checked the caller's arguments. `Member` carries the calls out in a group of
  * tabs, and `RemoteBackend` passes them to another window.
@@ -21,11 +31,13 @@ export interface Backend {
   readonly others: string[]
   readonly pending: number
   readonly mechanism: Mechanism
+  readonly protocol?: string
 
-  relay(message: Outgoing, options: RelayOptions): void
+  relay(message: Outgoing, options: SendOptions): void
   transact(message: Outgoing, signal: AbortSignal | undefined): Promise<unknown> | false
-  /** `frames` are the message and the `unsubscribe` option, encoded. */
-  subscribe(message: unknown, frames: SubscriptionFrames, options: SubscribeOptions): () => void
+  subscribe(subscription: Subscription, options: SubscribeOptions): () => void
+  /** Has the leader send a subscription again, if its socket has had it. */
+  resend(key: string): void
   /** `original` is the note as the extension gave it. */
   postNote(note: Note, original: unknown): void
   /** Calls `callback` behind the notes that are on their way, unless the member leaves first. */
@@ -35,6 +47,7 @@ export interface Backend {
   probeLeader(): void
   clear(): Promise<void>
   reconnect(): void
+  disconnect(): void
   resign(): void
   /** Acts on settings that differ from `before`. */
   reconfigure(before: Settings): void

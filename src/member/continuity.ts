@@ -22,7 +22,9 @@ export interface ContinuityDeps {
   session: {
     /** The last frame that the member has read, if another page could go on from there. */
     readonly readTo?: Position
-    resumeFrom(position: Position): void
+    /** The server's own cursor, on the plain wire. */
+    readonly since?: string
+    resumeFrom(position: Position | undefined, since?: string): void
     forgetBookmark(): void
   }
 }
@@ -74,7 +76,7 @@ export class Continuity {
     }
     this.#hasStarted = true
     this.#holdUntilListening(bookmark)
-    if (bookmark.position) session.resumeFrom(bookmark.position)
+    if (bookmark.position ?? bookmark.since) session.resumeFrom(bookmark.position, bookmark.since)
     else dispatcher.emitGapOnceOnline('navigation')
   }
 
@@ -108,10 +110,12 @@ export class Continuity {
     if (!this.#hasStarted || this.#isHidden || (this.#hold && ending === 'closed')) return
     const unraised = [...dispatcher.fromStation.waiting, ...(this.#hold?.deliveries ?? [])]
     const owesGap = !!dispatcher.dueGap || unraised.some(({ kind }) => kind === 'gap')
-    const read = this.#isCleared || owesGap ? undefined : session.readTo
+    if (this.#isCleared || owesGap) return this.#store.save(ending, {})
+    const read = session.readTo
     const firstPush = unraised.find(({ kind }) => kind === 'push')
     const cursor = firstPush ? firstPush.cursorBefore : read?.cursor
-    this.#store.save(ending, { position: read && cursor !== undefined ? { ...read, cursor } : undefined })
+    const position = read && cursor !== undefined ? { ...read, cursor } : undefined
+    this.#store.save(ending, { position, since: firstPush ? firstPush.sinceBefore : session.since })
   }
 
   #onHidden(): void {
@@ -133,10 +137,10 @@ export class Continuity {
     if (!this.#isHidden) this.#store.markOpen()
   }
 
-  #holdUntilListening({ position }: Bookmark): void {
+  #holdUntilListening({ position, since }: Bookmark): void {
     const { tab, platform, dispatcher } = this.#deps
     const signal = this.#holds.next()
-    const hold: Hold = { deliveries: [], isResuming: !!position, isParsed: false, signal }
+    const hold: Hold = { deliveries: [], isResuming: !!(position ?? since), isParsed: false, signal }
     this.#hold = hold
     dispatcher.gate = (delivery) => {
       // A response waits only to stay behind the pushes before it.

@@ -2,7 +2,8 @@ import { isJoin, isLeaderAnnouncement } from '../protocol/classify.js'
 import type { Envelope, Tombstone } from '../protocol/messages.js'
 import { sumOf } from '../util/numbers.js'
 import { sizeOf } from '../util/text.js'
-import { isFrame, type Frame } from '../wire/codec.js'
+import { isFrame } from '../wire/codec.js'
+import type { Inbound } from '../wire/dialect.js'
 
 /**
  * Writes the lines of the `debug` option. A token may be in an address, a group's name, a subprotocol or a message, so
@@ -30,6 +31,7 @@ export class DebugLog {
       ['status', status],
       ['failures', update.link?.failures],
       ['refused', update.link?.refused],
+      ['closed with', update.closed?.code],
       ['relays', update.values?.length],
       ['notes', update.notes?.length],
       ['to station', countAndSize(update.entries?.map(({ frame }) => frame))],
@@ -46,7 +48,7 @@ export class DebugLog {
   }
 }
 
-function countAndSize(frames: (Frame | Tombstone)[] = []): string | undefined {
+function countAndSize(frames: (Inbound | Tombstone)[] = []): string | undefined {
   const bytes = sumOf(frames.filter(isFrame).map(sizeOf))
   return frames.length ? `${frames.length} (${bytes} B)` : undefined
 }

@@ -3,6 +3,7 @@ import {
   changeEmitter,
   OWNER,
   pendingEmitter,
+  StationDisconnectEvent,
   StationGapEvent,
   StationMessageEvent,
   type GapReason,
@@ -10,7 +11,7 @@ import {
 import { Extensions, type MembershipChanges } from '../extensions.js'
 import type { Settings } from '../options.js'
 import type { Platform } from '../platform/platform.js'
-import type { AnyOf, Fault, Note, Notes, Relays, Status } from '../protocol/messages.js'
+import type { AnyOf, Closure, Fault, Note, Notes, Relays, Status } from '../protocol/messages.js'
 import { Waits } from '../util/waits.js'
 import { Scheduler, type Delivery } from './scheduler.js'
 
@@ -56,6 +57,8 @@ export class Dispatcher {
   /** A gap that will be raised once the group is online, when the page can ask for the present state. */
   dueGap?: GapReason
   gate?: Gate
+  /** Called with each push, after its event. */
+  onPush?: (message: unknown) => void
   /** The promises of `whenOnline()` and `flush()`. */
   readonly waits = new Waits()
   readonly extensions = new Extensions()
@@ -154,6 +157,15 @@ export class Dispatcher {
     if (this.isClosed) return
     const target = client[OWNER] ?? client
     target.dispatchEvent(new StationMessageEvent(message, from, tag))
+    if (from === 'station') this.onPush?.(message)
+  }
+
+  emitDisconnect({ code, reason, final }: Closure): void {
+    const run = (): void => {
+      if (!this.isClosed)
+        this.#deps.client.dispatchEvent(new StationDisconnectEvent({ code, reason, final: !!final }))
+    }
+    this.#add(this.fromStation, { kind: 'change', run })
   }
 
   emitGap(reason: GapReason): void {

@@ -3,7 +3,7 @@ import type { DurableOutbox, Restore, RestoredOutbox } from '../delivery/durable
 import { isLive, type Outbox } from '../delivery/outbox.js'
 import { PushLog } from '../delivery/push-log.js'
 import type { ReliableSession } from '../delivery/reliable-session.js'
-import { SocketSubscriptions } from '../delivery/subscriptions.js'
+import { sendChange, SocketSubscriptions, type SubscriptionChange } from '../delivery/subscriptions.js'
 import { FanOut } from '../group/fan-out.js'
 import type { Group } from '../group/group.js'
 import type { Lease } from '../group/lease.js'
@@ -13,6 +13,7 @@ import type { Socket } from '../platform/transport.js'
 import { isJoin } from '../protocol/classify.js'
 import type {
   Batch,
+  Closure,
   Entry,
   Failure,
   Frames,
@@ -27,7 +28,7 @@ import type {
   Watermark,
 } from '../protocol/messages.js'
 import { Connection } from '../upstream/connection.js'
-import { encode, type Frame } from '../wire/codec.js'
+import { cursorIn, frameOf } from '../wire/dialect.js'
 import { Writer } from './writer.js'
 
 /** How long a live member gets to supply the session, or the requests that lie between its stored relays. */
@@ -45,6 +46,10 @@ export interface LeaderDeps {
   /** This member's subscriptions. */
   subscriptions: SubscriptionMap
   retryState: RetryState
+  /** How the last socket ended, if that was final. */
+  finalClosure?: Closure
+  /** The server's own cursor, as this member has it. */
+  since(): string | undefined
   /** Aborts when the term ends. */
   term: AbortSignal
   lease: Lease
@@ -74,6 +79,10 @@ export class Leader {
   #status: Status
   /** Set while that status is `online`. */
   #online?: { socket: Socket; subscriptions: SocketSubscriptions }
+  /** What a snapshot repeats of the last change of status. */
+  #details: Pick<StatusChange, 'closed' | 'protocol'>
+  /** Whether a member's call of `disconnect()` is waiting for the lease. */
+  #isStopDue = false
   /** The cursor that a member has asked to go back to, until there is a socket to ask on. */
   #rewindTo?: number
   /** Whether the outbox has all that was in storage. */
@@ -88,6 +97,7 @@ export class Leader {
     const { url, platform, settings, group, outbox, session, durable, retryState, term, lease } = deps
     this.#deps = deps
     this.#status = url ? 'connecting' : 'local'
+    this.#details = { closed: retryState.refused ? deps.finalClosure : undefined }
     this.#startedAt = platform.elapsed()
     this.#fanOut = new FanOut(group, platform)
     this.#startLog()
@@ -111,6 +121,7 @@ export class Leader {
       lease,
       retryState,
       prepared: durable && this.#restore(durable),
+      readCursor: () => new Promise((resolve) => this.#whenFresh(() => resolve(cursorIn(deps.since())))),
       greeter: session && {
         sendHello: (socket) => this.#sendHello(socket),
         hasBeenWelcomed: () => !!session.id,
@@ -119,7 +130,12 @@ export class Leader {
       listener: {
         onStatus: (change, socket) => this.#whenFresh(() => this.#changeStatus(change, socket)),
         onLocalFailure: (failure) => this.#whenFresh(() => this.#failLocally(failure)),
-        onFrames: (frames) => this.#whenFresh(() => this.#publishFrames(frames)),
+        onFrames: (frames, onPassedOn) =>
+          this.#whenFresh(() => {
+            this.#publishFrames(frames)
+            if (!term.aborted) onPassedOn?.()
+          }),
+        onNotice: (notice) => this.#whenFresh(() => this.#publish(notice)),
       },
     })
   }
@@ -151,7 +167,20 @@ export class Leader {
 
   /** Acts on an update from any member, this one included, once the outbox has merged it. */
   receive(update: Batch & Partial<Stamp>): void {
-    const { from, hello, resign, bye, retry, holds, behind, missed, clear, entries = [] } = update
+    const {
+      from,
+      hello,
+      resign,
+      bye,
+      retry,
+      stop,
+      holds,
+      resend,
+      behind,
+      missed,
+      clear,
+      entries = [],
+    } = update
     this.#fanOut.receive(update)
     if (clear) this.#log?.clear()
     if (missed && from) this.#whenFresh(() => this.#replay(from, missed))
@@ -160,8 +189,9 @@ export class Leader {
     if (this.phase === 'leading' && (hello || resign)) this.postSnapshot({ asksForReplies: resign })
     if (entries.length && this.#status === 'offline') this.#whenFresh(() => this.#turnAway(entries))
     // A newcomer may be allowed the connection that this page is not. A new failure hands the lead over to it.
-    if (retry || (isJoin(update) && this.connection?.isBlocked)) this.connection?.retry()
-    if (holds || bye) this.#syncSubscriptions()
+    if (retry || (isJoin(update) && this.connection?.isBlocked)) this.#retry()
+    if (stop) this.#stop()
+    if (holds || bye || resend) this.#syncSubscriptions(resend)
     else if (entries.length) this.#whenFresh(() => this.#writer.drain())
   }
 
@@ -170,9 +200,24 @@ export class Leader {
     this.#syncSubscriptions()
   }
 
+  #retry(): void {
+    if (this.#isStopDue) this.#whenFresh(() => this.connection?.retry())
+    else this.connection?.retry()
+  }
+
+  /** What was sent before `disconnect()`, such as a message that logs out, still goes. */
+  #stop(): void {
+    this.#isStopDue = true
+    this.#whenFresh(() => {
+      this.#isStopDue = false
+      this.#writer.writeNow()
+      this.connection?.stop()
+    })
+  }
+
   /** Brings the socket in line with the members' subscriptions, after a member has changed its own or gone. */
-  #syncSubscriptions(): void {
-    this.#writer.insert(this.#subscriptionChanges())
+  #syncSubscriptions(resend?: string[]): void {
+    this.#writer.insert(this.#subscriptionChanges(resend))
     this.#whenFresh(() => this.#writer.drain())
   }
 
@@ -182,10 +227,10 @@ export class Leader {
   }
 
   /** Writes now, even without a lease. This is for a closing page that knows of nobody who could write after it. */
-  writeNow({ oneSliceOnly = false } = {}): void {
+  writeNow({ oneSliceOnly = false, isPageClosing = true } = {}): void {
     const { group, outbox, lease } = this.#deps
     if (!lease.isFresh && !group.hasLeft) distrustAll(outbox)
-    this.#writer.writeNow(oneSliceOnly)
+    this.#writer.writeNow({ oneSliceOnly, isPageClosing })
   }
 
   #whenFresh(task: () => void): void {
@@ -200,7 +245,7 @@ export class Leader {
       const mustWait = this.#mayLackSession && !session?.id
       this.#mayLackSession = false
       if (mustWait) platform.after(SUPPLY_MS, term, () => this.#sendHello(socket, cursor))
-      else socket.send(encode(session?.hello(cursor), settings().codec, defaults))
+      else socket.send(frameOf(session?.hello(cursor), { ...defaults, codec: settings().codec }))
     })
   }
 
@@ -257,26 +302,36 @@ export class Leader {
       link: this.connection?.retryState,
       place: session?.position,
       log: this.#logPosition,
+      ...this.#details,
+      since: this.#since,
       status: this.#status,
     }
   }
 
-  /** The frames for whatever has changed in the group's subscriptions since the last call. */
-  #subscriptionChanges(): Frame[] {
+  /** The server's own cursor, if this member has a way to give it to the server. */
+  get #since(): string | undefined {
+    const { handshake, transport } = this.#deps.settings()
+    return (handshake ?? transport) && this.#deps.since()
+  }
+
+  /** Whatever has changed in the group's subscriptions since the last call. */
+  #subscriptionChanges(resend?: string[]): SubscriptionChange[] {
     const { group, subscriptions } = this.#deps
-    return this.#online?.subscriptions.sync([subscriptions, ...group.peers.all.values()]) ?? []
+    return this.#online?.subscriptions.sync([subscriptions, ...group.peers.all.values()], resend) ?? []
   }
 
   #changeStatus(change: StatusChange, socket?: Socket): void {
-    this.#status = change.status
+    const { status, closed, protocol, link } = change
+    this.#status = status
+    this.#details = { closed: link?.refused ? (closed ?? this.#details.closed) : undefined, protocol }
     this.#online = socket && { socket, subscriptions: new SocketSubscriptions() }
     this.#writer.resetSocket()
     this.#rewind(this.#rewindTo)
     this.#storeSession()
-    for (const frame of this.#subscriptionChanges()) socket?.send(frame)
+    for (const each of this.#subscriptionChanges()) if (socket) sendChange(socket, each)
     if (change.status === 'offline') this.#turnAway(this.#deps.outbox.entries())
     if (!socket) this.#startLog()
-    this.#publish({ ...change, log: this.#logPosition })
+    this.#publish({ ...change, log: this.#logPosition, since: this.#since })
     if (socket) this.#writer.drain()
   }
 

@@ -85,7 +85,8 @@ export class Lifecycle {
     this.#departure = { at: platform.now(), hadOnlyOutbox: !hasOthers && this.#deps.member.isLeader }
     // A closing page loses whatever its socket still holds, so its backlog is safer with another member or in storage.
     const oneSliceOnly = (hasOthers || !!durable) && !drained
-    if (!this.group.peers.hasSuccessorElsewhere) this.leader?.writeNow({ oneSliceOnly })
+    if (!this.group.peers.hasSuccessorElsewhere)
+      this.leader?.writeNow({ oneSliceOnly, isPageClosing: !drained })
     this.group.leave({ ...safeToPassOn(this.outbox), place: session?.position }, drained)
   }
 

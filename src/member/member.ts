@@ -7,23 +7,18 @@ import { PendingRequests } from '../delivery/pending-requests.js'
 import type { PlainSession } from '../delivery/plain-session.js'
 import type { ReliableSession } from '../delivery/reliable-session.js'
 import { Subscriptions } from '../delivery/subscriptions.js'
-import { closedError, queueFullError, type Report } from '../errors.js'
+import { closedError, queueFullError, stillConnectedError, type Report } from '../errors.js'
 import { Group, type Mechanism } from '../group/group.js'
 import type { Lease } from '../group/lease.js'
-import {
-  readOptions,
-  type RelayOptions,
-  type Settings,
-  type SubscribeOptions,
-  type WaitOptions,
-} from '../options.js'
+import { readOptions, type Settings, type SubscribeOptions, type WaitOptions } from '../options.js'
 import type { Platform } from '../platform/platform.js'
 import type { GroupIdentity } from '../protocol/group-key.js'
-import type { Note, Relays, SubscriptionFrames, Update } from '../protocol/messages.js'
+import type { Note, Relays, Update } from '../protocol/messages.js'
 import { sizeOf } from '../util/text.js'
-import { encode, keyOfMessage, type Frame } from '../wire/codec.js'
-import { NOTE, RELAY, REQUEST } from '../wire/frames.js'
-import type { Backend, Outgoing } from './backend.js'
+import type { Frame } from '../wire/codec.js'
+import { frameOf, isStandard, requestFrameOf } from '../wire/dialect.js'
+import { NOTE, RELAY } from '../wire/frames.js'
+import type { Backend, Outgoing, SendOptions, Subscription } from './backend.js'
 import type { MemberContext } from './context.js'
 import type { Continuity } from './continuity.js'
 import { DebugLog } from './debug-log.js'
@@ -35,6 +30,9 @@ import { trackPushes } from './push-tracking.js'
 import { digestOf } from './resync.js'
 import { Router } from './router.js'
 import { SharedWorkerLink } from './shared-worker.js'
+
+/** How long a leader of an earlier release gets to hand over, after `disconnect()`. */
+const TAKE_OVER_MS = 3000
 
 export interface MemberDeps {
   id: string
@@ -89,6 +87,7 @@ export class Member implements Backend, MemberContext {
     if (url && durable && !isGroupRefused)
       this.durable = new DurableOutbox({
         key,
+        hasStandardCodec: isStandard(settings().codec),
         platform,
         lifetime: clientLifetime,
         outbox: () => this.outbox,
@@ -148,6 +147,10 @@ export class Member implements Backend, MemberContext {
     return this.group.mechanism
   }
 
+  get protocol(): string {
+    return this.#router.protocol
+  }
+
   broadcast(update: Update): void {
     this.log.update(update)
     this.#router.record(update)
@@ -158,13 +161,17 @@ export class Member implements Backend, MemberContext {
     this.leader?.receive(update)
   }
 
-  relay(message: Outgoing, { local, tag }: RelayOptions): void {
-    this.#enqueue(message, { values: [message.copy], tags: tag ? [tag] : undefined }, local)
+  relay(message: Outgoing, { local, tag, serverOnly }: SendOptions): void {
+    this.#enqueue(
+      message,
+      serverOnly ? undefined : { values: [message.copy], tags: tag ? [tag] : undefined },
+      local,
+    )
   }
 
   transact({ original, copy }: Outgoing, signal: AbortSignal | undefined): Promise<unknown> | false {
     const { outbox, dispatcher } = this
-    const frame = this.#encode(copy, [REQUEST, outbox.nextKey])
+    const frame = requestFrameOf(outbox.nextKey, copy, this.settings())
     if (dispatcher.status === 'offline') return false
     if (!this.#hasRoomFor(frame)) throw queueFullError(original)
 
@@ -180,9 +187,14 @@ export class Member implements Backend, MemberContext {
     return response
   }
 
-  subscribe(message: unknown, frames: SubscriptionFrames, { signal }: SubscribeOptions): () => void {
-    const settings = this.settings()
-    return this.subscriptions.add(keyOfMessage(message, settings.codec, settings), signal, ...frames)
+  subscribe({ key, frames }: Subscription, { late }: SubscribeOptions): () => void {
+    // This goes first, so that a subscription which is new to the socket is sent only once.
+    if (late === 'resend') this.resend(key)
+    return this.subscriptions.add(key, ...frames)
+  }
+
+  resend(key: string): void {
+    this.broadcast({ resend: [key] })
   }
 
   postNote(note: Note, original: unknown): void {
@@ -222,15 +234,31 @@ export class Member implements Backend, MemberContext {
     this.broadcast({ retry: true })
   }
 
+  disconnect(): void {
+    const { closureCount } = this.#router
+    const mayBeIgnored = !this.isLeader && !this.group.peers.canAllReadDirect
+    // A leader of an earlier release does not know `stop`, so this member takes the lead from it, and then does not connect.
+    this.broadcast(
+      mayBeIgnored && this.#policy.lead !== 'never' ? { stop: true, prefer: true } : { stop: true },
+    )
+    if (!mayBeIgnored) return
+    this.platform.after(TAKE_OVER_MS, this.#lifetime.signal, () => {
+      if (this.dispatcher.status === 'online' && this.#router.closureCount === closureCount)
+        this.report(stillConnectedError())
+    })
+  }
+
   resign(): void {
     this.#policy.resign()
   }
 
   reconfigure(before: Settings): void {
-    const { lead, heartbeat, handshake, transport, worker, protocols } = this.settings()
+    const { lead, heartbeat, handshake, transport, cursor, intercept, worker, protocols } = this.settings()
     const hasNewHook = !!((handshake && !before.handshake) || (transport && !before.transport))
+    const hasNewReader = !!((cursor && !before.cursor) || (intercept && !before.intercept))
     const hasNewProtocols = String(protocols) !== String(before.protocols)
-    const mustCallWorker = worker !== before.worker || (!!worker && (hasNewHook || hasNewProtocols))
+    const mustCallWorker =
+      worker !== before.worker || (!!worker && (hasNewHook || hasNewReader || hasNewProtocols))
     if (mustCallWorker) this.#worker.call({ isLeading: !!this.leader })
     if (heartbeat !== before.heartbeat) this.leader?.connection?.restartHeartbeat()
     // A script below the tag may set these after an attempt has been made, and refused, without them.
@@ -250,26 +278,22 @@ export class Member implements Backend, MemberContext {
     this.requests.close()
     this.#lifetime.abort()
     const unsent = this.#lifecycle.close()
-    this.subscriptions.releaseAll()
     return unsent
-  }
-
-  #encode(copy: unknown, envelope?: string[]): Frame {
-    const settings = this.settings()
-    return encode(copy, settings.codec, settings, envelope)
   }
 
   /** Queues a message for the station, unless it is `local`, and posts its entry in one envelope with `relays`. */
   #enqueue({ original, copy }: Outgoing, relays: Relays = { values: [] }, local = false): void {
     const { outbox } = this
     const isForStation = !!this.#identity.url && !local
-    const frame = isForStation ? this.#encode(copy, this.session && [RELAY, outbox.nextKey]) : undefined
-    const entry = frame && this.#hasRoomFor(frame) ? outbox.append(frame, 0) : undefined
+    const frame = isForStation
+      ? frameOf(copy, this.settings(), this.session && [RELAY, outbox.nextKey])
+      : undefined
+    const entry = frame !== undefined && this.#hasRoomFor(frame) ? outbox.append(frame, 0) : undefined
     // A newcomer may get this relay from a leader that crashes before it can answer. It must not resend it in a new session.
     const place = this.isLeader && this.dispatcher.status === 'online' ? this.session?.position : undefined
     this.broadcast(entry ? { ...relays, entries: [entry], ...(place && { place }) } : relays)
     if (entry) this.durable?.store(entry)
-    else if (frame) this.report(queueFullError(original))
+    else if (frame !== undefined) this.report(queueFullError(original))
     this.dispatcher.emitPendingChange()
   }
 
@@ -327,6 +351,8 @@ export class Member implements Backend, MemberContext {
       durable,
       subscriptions: this.subscriptions.all,
       retryState: this.#router.retryState,
+      finalClosure: this.#router.finalClosure,
+      since: () => this.plain?.since,
       term,
       lease,
       applyLocally: (update) => this.#router.apply(update),

@@ -1,16 +1,10 @@
 import { closedError, queueFullError, type Report, type StationError } from '../errors.js'
 import type { Mechanism } from '../group/group.js'
-import {
-  readOptions,
-  type RelayOptions,
-  type Settings,
-  type SubscribeOptions,
-  type WaitOptions,
-} from '../options.js'
-import type { Note, SubscriptionFrames } from '../protocol/messages.js'
-import { abortable, childOf } from '../util/abort.js'
-import { encode } from '../wire/codec.js'
-import type { Backend, Outgoing } from './backend.js'
+import { readOptions, type Settings, type SubscribeOptions, type WaitOptions } from '../options.js'
+import type { Note } from '../protocol/messages.js'
+import { abortable } from '../util/abort.js'
+import { frameOf } from '../wire/dialect.js'
+import type { Backend, Outgoing, SendOptions, Subscription } from './backend.js'
 
 export interface PrerenderDeps {
   hasStation: boolean
@@ -54,10 +48,10 @@ export class PrerenderBackend implements Backend {
     this.#calls.clear()
   }
 
-  relay(message: Outgoing, options: RelayOptions): void {
+  relay(message: Outgoing, options: SendOptions): void {
     const settings = this.#deps.settings()
     // This throws now, to the caller, if the codec cannot send the message.
-    if (this.#deps.hasStation && !options.local) encode(message.copy, settings.codec, settings)
+    if (this.#deps.hasStation && !options.local) frameOf(message.copy, settings)
     if (this.#relayCount >= settings.maxQueueMessages)
       return this.#deps.report(queueFullError(message.original))
     this.#relayCount++
@@ -68,13 +62,22 @@ export class PrerenderBackend implements Backend {
     return this.#hold(signal, (backend) => backend.transact(message, signal))
   }
 
-  subscribe(message: unknown, frames: SubscriptionFrames, options: SubscribeOptions): () => void {
-    const subscription = childOf(options.signal)
-    const { signal } = subscription
-    const call = { run: (backend: Backend) => backend.subscribe(message, frames, { ...options, signal }) }
+  subscribe(subscription: Subscription, options: SubscribeOptions): () => void {
+    let release: (() => void) | undefined
+    const run = (backend: Backend): void => {
+      release = backend.subscribe(subscription, options)
+    }
+    const call = { run }
     this.#calls.add(call)
-    signal.addEventListener('abort', () => this.#calls.delete(call))
-    return () => subscription.abort()
+    return () => (release ? release() : this.#calls.delete(call))
+  }
+
+  disconnect(): void {
+    this.#calls.add({ run: (backend) => backend.disconnect() })
+  }
+
+  reconnect(): void {
+    this.#calls.add({ run: (backend) => backend.reconnect() })
   }
 
   postNote(note: Note, original: unknown): void {
@@ -99,7 +102,7 @@ export class PrerenderBackend implements Backend {
 
   // A new member does all of this by joining, with the settings of that moment.
   probeLeader(): void {}
-  reconnect(): void {}
+  resend(): void {}
   resign(): void {}
   reconfigure(): void {}
 

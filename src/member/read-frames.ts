@@ -1,19 +1,28 @@
-import type { StationError } from '../errors.js'
+import { errorOf, type StationError } from '../errors.js'
 import type { Note } from '../protocol/messages.js'
-import { decode, type Frame } from '../wire/codec.js'
-import { failureIn, NOTE, overLimitError, RESPONSE, unwrap } from '../wire/frames.js'
+import { describeError } from '../util/text.js'
+import { isFrame } from '../wire/codec.js'
+import { cursorTextOf, responseIn, roundedError, valueOf, type Inbound } from '../wire/dialect.js'
+import { failureIn, NOTE, overLimitError } from '../wire/frames.js'
 import type { MemberContext } from './context.js'
 import { PUSH_OVERHEAD_BYTES } from './dispatcher.js'
 
-/** Decodes a frame from the station, and schedules it for the request, extension or listeners that it is for. */
-export function readFrame(
-  { session, plain, requests, dispatcher, settings }: MemberContext,
-  frame: Frame,
-): void {
+/** The members that have reported a rounded integer. Each does so once. */
+const hasReportedRounding = /* @__PURE__ */ new WeakSet<MemberContext>()
+
+/**
+ * Decodes a frame from the station, and schedules it for the request, extension or listeners that it is for. `sinceAfter`
+ * is the server's own cursor after the frame, if the transport has given one.
+ */
+export function readFrame(member: MemberContext, frame: Inbound, sinceAfter?: string): void {
+  const { session, plain, requests, dispatcher } = member
+  const settings = member.settings()
+  const sinceBefore = plain?.since
   let cursorBefore = plain?.readTo?.cursor
   plain?.advance()
+  if (plain && sinceAfter) plain.since = sinceAfter
   try {
-    let value = decode(frame)
+    let value = valueOf(frame, settings, () => reportRounding(member))
     if (session) {
       const push = session.read(value)
       if (!push) return
@@ -22,25 +31,47 @@ export function readFrame(
       const refusal = failureIn(value)
       if (refusal) throw refusal
     }
-    const { id, message } = unwrap(value, RESPONSE)
-    const overLimit = overLimitError(frame, message, settings())
-    if (id !== undefined) {
-      const settle = requests.answer(id, message, overLimit)
+    const response = responseIn(value, settings)
+    const overLimit = isFrame(frame)
+      ? overLimitError(frame, response ? response.message : value, settings)
+      : undefined
+    if (response) {
+      const settle = requests.answer(response, overLimit)
       if (settle) dispatcher.deliverFromStation({ kind: 'response', run: settle })
       return
     }
     if (overLimit) throw overLimit
-    const note = (message as { [NOTE]?: Note } | null)?.[NOTE]
+    const note = (value as { [NOTE]?: Note } | null)?.[NOTE]
     const run = Array.isArray(note)
       ? () => dispatcher.emitNote(note, 'station')
-      : () => dispatcher.emitMessage(message, 'station')
+      : () => dispatcher.emitMessage(value, 'station')
+    if (!Array.isArray(note)) findCursor(member, value)
     dispatcher.deliverFromStation({
       kind: 'push',
       run,
       bytes: frame.length + PUSH_OVERHEAD_BYTES,
       cursorBefore,
+      sinceBefore,
     })
   } catch (error) {
     dispatcher.emitError(error as StationError)
+  }
+}
+
+function reportRounding(member: MemberContext): void {
+  if (hasReportedRounding.has(member)) return
+  hasReportedRounding.add(member)
+  member.dispatcher.emitError(roundedError())
+}
+
+/** Runs the `cursor` option on a push. The push is raised even if that fails. */
+function findCursor({ plain, settings, dispatcher }: MemberContext, message: unknown): void {
+  try {
+    const cursor = settings().cursor?.(message)
+    if (plain && cursor !== undefined) plain.since = cursorTextOf(cursor, settings())
+  } catch (cause) {
+    dispatcher.emitError(
+      errorOf('bad-option', 'callback', `cursor failed (${describeError(cause)}).`, { cause }),
+    )
   }
 }

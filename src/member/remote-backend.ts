@@ -1,8 +1,8 @@
 import type { Remote, RemoteUpdate } from '../extensions.js'
 import type { Mechanism } from '../group/group.js'
-import type { RelayOptions, SubscribeOptions, WaitOptions } from '../options.js'
-import type { Note, SubscriptionFrames } from '../protocol/messages.js'
-import type { Backend, Outgoing } from './backend.js'
+import type { SubscribeOptions, WaitOptions } from '../options.js'
+import type { Note } from '../protocol/messages.js'
+import type { Backend, Outgoing, SendOptions, Subscription } from './backend.js'
 import type { Dispatcher } from './dispatcher.js'
 
 /** The backend of a client that reaches its group through another window, as a bridge's guest does. */
@@ -38,10 +38,11 @@ export class RemoteBackend implements Backend {
     dispatcher.deliverPayload(update)
     if (update.status) dispatcher.setStatus(update.status)
     dispatcher.notify({ departed: update.gone, hasRejoined: update.rejoined })
+    if (update.closed) dispatcher.emitDisconnect(update.closed)
   }
 
-  relay({ copy }: Outgoing, { local, tag }: RelayOptions): void {
-    this.#remote.relay(copy, { local, tag })
+  relay({ copy }: Outgoing, { local, tag, serverOnly }: SendOptions): void {
+    this.#remote.relay(copy, serverOnly ? { serverOnly } : { local, tag })
   }
 
   async transact({ copy }: Outgoing, signal: AbortSignal | undefined): Promise<unknown> {
@@ -57,8 +58,8 @@ export class RemoteBackend implements Backend {
     })
   }
 
-  subscribe(message: unknown, _frames: SubscriptionFrames, options: SubscribeOptions): () => void {
-    return this.#remote.subscribe(message, options)
+  subscribe({ message }: Subscription, { unsubscribe, late }: SubscribeOptions): () => void {
+    return this.#remote.subscribe(message, { unsubscribe, late })
   }
 
   postNote(note: Note): void {
@@ -78,6 +79,8 @@ export class RemoteBackend implements Backend {
   probeLeader(): void {}
   async clear(): Promise<void> {}
   reconnect(): void {}
+  disconnect(): void {}
+  resend(): void {}
   resign(): void {}
   reconfigure(): void {}
   onListener(): void {}

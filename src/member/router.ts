@@ -4,9 +4,11 @@ import { missedMessagesError, refusedError, responseMissedError } from '../error
 import type { MembershipChanges } from '../extensions.js'
 import { departuresIn, isLeaderAnnouncement, needsLeaderReply, trustedPart } from '../protocol/classify.js'
 import {
+  DISCONNECTED,
   IN_DOUBT,
   type AnyOf,
   type Batch,
+  type Closure,
   type Entry,
   type Envelope,
   type Leave,
@@ -27,6 +29,12 @@ type Effects = Pick<Batch, 'status' | 'gap'>
 export class Router {
   /** The backoff as the leader last reported it, for when this member leads next. */
   retryState = NO_FAILURES
+  /** How the last socket ended, for as long as that is final. */
+  finalClosure?: Closure
+  /** How many times this member has been told that a socket has ended. */
+  closureCount = 0
+  /** The subprotocol of the group's socket. */
+  protocol = ''
   readonly #member: MemberContext
   readonly #policy: LeadPolicy
 
@@ -94,18 +102,26 @@ export class Router {
     const newRefusal = this.retryState.refused ? undefined : update.link?.refused
     log.update(update, effects.status)
     this.record(update)
+    if (update.status) this.protocol = update.protocol ?? ''
     const lost = losses.check(update, effects.status, outbox)
     this.#dispatch(update, effects)
     // The cursor is compared after the frames, which may be in the same envelope and older than it.
     if (update.place) session?.compare(update.place, effects.status === 'online')
     for (const loss of lost) dispatcher.emitError(loss)
-    if (newRefusal) dispatcher.emitError(refusedError(newRefusal))
+    if (newRefusal && newRefusal !== DISCONNECTED) dispatcher.emitError(refusedError(newRefusal))
+    if (update.link?.refused === DISCONNECTED) this.#forgetPlace()
+    this.#noteClosure(update)
   }
 
   /** Keeps what this member would need as the next leader, which may be the one that has to act on a `retry`. */
   record(update: Batch): void {
+    if (update.retry) this.finalClosure = undefined
     this.#member.outbox.merge(update)
     this.retryState = update.link ?? (update.retry ? NO_FAILURES : this.retryState)
+    if (!update.stop) return
+    this.retryState = { ...NO_FAILURES, refused: DISCONNECTED }
+    // This page may be left before the leader has answered.
+    this.#forgetPlace()
   }
 
   /** Gives up all that waits in this member's outbox, because `clear()` was called. */
@@ -160,7 +176,13 @@ export class Router {
     dispatcher.deliverPayload(update)
     const frames = plain ? plain.read(update) : (update.frames ?? [])
     if (status === 'online' || frames.length) continuity?.markStarted()
-    for (const frame of frames) if (!dispatcher.isClosed) readFrame(this.#member, frame)
+    // The cursors belong to the update's last frames. A worker's replay has none.
+    const cursors = update.replay ? [] : (update.cursors ?? [])
+    frames.forEach((frame, index) => {
+      if (!dispatcher.isClosed)
+        readFrame(this.#member, frame, cursors[index + cursors.length - frames.length])
+    })
+    if (update.frames) plain?.compareCursor(update)
     for (const fault of faults) dispatcher.emitFault(fault)
 
     // What has been written by now will get no response: a fault means a loss, and a new socket is announced before
@@ -169,6 +191,21 @@ export class Router {
     if (hasNewStatus || faults.length || (session && marks?.length)) this.#interruptWritten()
     if (link?.refused) requests.interruptSent()
     this.notify({ departed: departuresIn(update) })
+  }
+
+  /** `disconnect()` marks a logout, so neither the next socket nor the next page goes on from this user's place. */
+  #forgetPlace(): void {
+    this.#member.continuity?.onCleared()
+    this.#member.plain?.forgetCursor()
+  }
+
+  /** Snapshots repeat a final closure, for members that join later. Each member raises it once. */
+  #noteClosure({ closed, link }: Batch): void {
+    const isNews = closed && !(closed.final && closed.code === this.finalClosure?.code)
+    if (link) this.finalClosure = link.refused ? (closed ?? this.finalClosure) : undefined
+    if (!isNews) return
+    this.closureCount++
+    this.#member.dispatcher.emitDisconnect(closed)
   }
 
   /** Returns whether the status has changed. */

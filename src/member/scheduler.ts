@@ -18,9 +18,10 @@ export interface Delivery {
   run(): void
   /** Set on a relay that was sent in the same task as the one before it, and so needs no microtasks in between. */
   isFollowOn?: boolean
-  /** For a push, about how much memory it takes, and the cursor from which another page would get it. */
+  /** For a push, about how much memory it takes, and the cursors from which another page would get it. */
   bytes?: number
   cursorBefore?: number
+  sinceBefore?: string
 }
 
 export interface SchedulerDeps {

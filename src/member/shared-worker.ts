@@ -1,7 +1,8 @@
 import { errorOf, type Report } from '../errors.js'
-import type { Settings } from '../options.js'
+import { defaults, type Settings } from '../options.js'
 import { PROTOCOL, type WorkerRequest } from '../protocol/messages.js'
 import { AbortScopes } from '../util/abort.js'
+import { toJson } from '../util/json.js'
 import type { Clock } from '../util/timer.js'
 
 /** How long a tab leaves the lead to a worker that has not answered. A worker that comes later still takes over. */
@@ -19,6 +20,25 @@ export interface SharedWorkerLinkDeps {
   onWaitOver: () => void
 }
 
+/** The settings as the worker gets them. Functions cannot be posted, so `true` stands for an option that holds any. */
+function postableOf(settings: Settings): object {
+  const { handshake, transport, bus, cursor, intercept, codec, rpc } = settings
+  const hasCode = { handshake: !!handshake, transport: !!transport, bus: !!bus }
+  const postable: Record<string, unknown> = {
+    ...settings,
+    ...hasCode,
+    cursor: cursor && true,
+    intercept: intercept && true,
+  }
+  if (typeof codec === 'object') postable.codec = true
+  // These concern only the page. The worker reads responses only to keep them from `cursor` and `intercept`.
+  for (const name of ['worker', 'resume', ...(typeof rpc === 'object' ? ['rpc'] : [])]) delete postable[name]
+  // A worker of an earlier release would report these as unknown.
+  for (const name of ['rpc', 'bigint', 'retryCodes', 'cursor', 'intercept'] as const)
+    if (toJson(postable[name]) === toJson(defaults[name])) delete postable[name]
+  return postable
+}
+
 /** A tab's link to the SharedWorker that the `worker` option names. */
 export class SharedWorkerLink {
   /** Set while the lead is left to the worker. A tab that took the lead first would open a socket only to hand it over. */
@@ -34,7 +54,7 @@ export class SharedWorkerLink {
   /** Asks the worker to join the group and lead it. A member that `isLeading` goes on until the worker takes over. */
   call({ isLeading = false } = {}): void {
     const { url, isRefused, clock, settings, report, onWaitOver } = this.#deps
-    const { worker: path, handshake, transport, bus, ...plainSettings } = settings()
+    const { worker: path } = settings()
     const signal = this.#calls.next()
     const canCall = !!path && !isRefused && !!globalThis.SharedWorker
     this.isAwaited = canCall && !isLeading
@@ -54,17 +74,9 @@ export class SharedWorkerLink {
     try {
       // Without `extendedLifetime`, Chromium ends the worker between a page and its reload.
       const worker = new SharedWorker(path, { type: 'module', extendedLifetime: true } as WorkerOptions)
-      const postable: Record<string, unknown> = {
-        ...plainSettings,
-        handshake: !!handshake,
-        transport: !!transport,
-        bus: !!bus,
-      }
-      // This concerns only the page, and a worker of an earlier release would refuse it.
-      delete postable.resume
       worker.onerror = onLoadFailure
       worker.port.onmessage = ({ data }) => onAnswer(data as string)
-      worker.port.postMessage([PROTOCOL, url, postable] satisfies WorkerRequest)
+      worker.port.postMessage([PROTOCOL, url, postableOf(settings())] satisfies WorkerRequest)
       signal.addEventListener('abort', () => worker.port.close())
       // Now and then, Chromium raises no `error` for a script that is missing.
       clock.after(WORKER_MS, signal, () => {

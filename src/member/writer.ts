@@ -2,6 +2,7 @@ import { announce, belongsToOtherSession } from '../delivery/at-most-once.js'
 import { isLive, isRequest, senderOf, tombstoneOf, type Outbox } from '../delivery/outbox.js'
 import { tombstonesBetween } from '../delivery/records.js'
 import type { ReliableSession } from '../delivery/reliable-session.js'
+import { sendChange, type SubscriptionChange } from '../delivery/subscriptions.js'
 import type { Lease } from '../group/lease.js'
 import type { Peers } from '../group/peers.js'
 import type { Socket } from '../platform/transport.js'
@@ -54,6 +55,8 @@ interface WriteMode {
   isPaced: boolean
   /** A socket that already holds a slice's worth of bytes. */
   heedsBacklog: boolean
+  /** A transport that has no room for the frame. */
+  heedsRoom?: boolean
   /** A request that is older than `STALE_REQUEST_MS`. */
   heedsStaleRequests?: boolean
 }
@@ -82,8 +85,8 @@ export class Writer {
   #isAwaitingHole = false
   /** Whether the group was last told that the socket has a backlog. */
   #isBacklogged = false
-  /** Frames for the present socket alone, each with the entry that it must follow. */
-  #inserted: { frame: Frame; behind?: Entry }[] = []
+  /** Changes of subscription for the present socket alone, each with the entry that it must follow. */
+  #inserted: { change: SubscriptionChange; behind?: Entry }[] = []
   /** On the reliable wire, how far each stream has been written to the present socket. */
   readonly #writtenTo = new Map<string, number>()
 
@@ -92,11 +95,11 @@ export class Writer {
     this.#sliceMessages = deps.session ? RELIABLE_SLICE_MESSAGES : SLICE_MESSAGES
   }
 
-  /** Has later writes put `frames` behind all that waits now, and ahead of all that comes later. */
-  insert(frames: Frame[]): void {
-    if (!frames.length) return
+  /** Has later writes put `changes` behind all that waits now, and ahead of all that comes later. */
+  insert(changes: SubscriptionChange[]): void {
+    if (!changes.length) return
     const behind = [...this.#deps.outbox.entries()].filter(isLive).pop()
-    for (const frame of frames) this.#inserted.push({ frame, behind })
+    for (const change of changes) this.#inserted.push({ change, behind })
   }
 
   /** Forgets all that concerns the last socket. */
@@ -111,9 +114,9 @@ export class Writer {
     if (this.#phase === 'ready') this.#write({ isPaced: true, heedsBacklog: true, heedsStaleRequests: true })
   }
 
-  /** Writes everything now or, with `oneSliceOnly`, until the socket holds a slice. */
-  writeNow(oneSliceOnly: boolean): void {
-    this.#write({ isPaced: false, heedsBacklog: oneSliceOnly })
+  /** Writes everything now or, with `oneSliceOnly`, until the socket holds a slice. A closing page writes only what can leave. */
+  writeNow({ oneSliceOnly = false, isPageClosing = false } = {}): void {
+    this.#write({ isPaced: false, heedsBacklog: oneSliceOnly, heedsRoom: isPageClosing })
   }
 
   #write(mode: WriteMode): void {
@@ -173,10 +176,11 @@ export class Writer {
     const { outbox, session, clock, post } = this.#deps
     const isStale =
       pass.heedsStaleRequests && isRequest(entry) && Math.abs(clock.now() - entry.asked) > STALE_REQUEST_MS
-    if (isRequest(entry) && !isStale && !this.#mustPause(pass)) announce(entry, session?.id, post)
+    if (isRequest(entry) && !isStale && !this.#mustPause(entry.frame, pass))
+      announce(entry, session?.id, post)
     // This is asked again, because the page may have been paused, and the lease run out, during the announcement.
-    if (isStale || this.#mustPause(pass)) {
-      this.#pause(pass.socket.backlog())
+    if (isStale || this.#mustPause(entry.frame, pass)) {
+      this.#pause(pass.socket.hasRoomFor?.(entry.frame) === false ? Infinity : pass.socket.backlog())
       pass.orphan = undefined
       return false
     }
@@ -188,7 +192,8 @@ export class Writer {
     return true
   }
 
-  #mustPause({ socket, heedsBacklog, isPaced }: Pass): boolean {
+  #mustPause(frame: Frame, { socket, heedsBacklog, heedsRoom, isPaced }: Pass): boolean {
+    if ((isPaced || heedsRoom) && socket.hasRoomFor?.(frame) === false) return true
     if (heedsBacklog && socket.backlog() > SLICE_BYTES) return true
     return isPaced && (this.#writtenInSlice >= this.#sliceMessages || !this.#deps.lease.isFresh)
   }
@@ -232,11 +237,11 @@ export class Writer {
   /** Sends the inserted frames whose turn has come, or `all` of them. */
   #sendInserted(socket: Socket, all = false): void {
     while (this.#inserted[0]) {
-      const { frame, behind } = this.#inserted[0]
+      const { change, behind } = this.#inserted[0]
       const mustWait =
         !all && behind && this.#deps.outbox.isWaiting(behind) && behind.seq > this.#reached(behind.stream)
       if (mustWait) return
-      socket.send(frame)
+      sendChange(socket, change)
       this.#inserted.shift()
     }
   }

@@ -1,5 +1,6 @@
 import { errorOf, type Report } from '../errors.js'
 import { unlessAborted } from '../util/abort.js'
+import type { Locks } from './locks.js'
 
 /** Stands in for BroadcastChannel. */
 export interface Bus {
@@ -7,6 +8,11 @@ export interface Bus {
   name: string
   /** Set it if all who hear this bus share Web Locks, as the pages of one origin in one browser do. */
   locks?: boolean
+  /**
+   * Stands in for Web Locks, for a bus within one process.
+   * @internal
+   */
+  ownLocks?: Locks
   /**
    * Listens on `channel` until `signal` aborts, and returns the function that posts there, which must work after that too. A copy of each post
    * goes to every listener of the channel, the sender too, in one order for all.

@@ -1,4 +1,5 @@
-import type { Frame } from '../wire/codec.js'
+import { isFrame } from '../wire/codec.js'
+import type { Inbound } from '../wire/dialect.js'
 import { RESPONSE } from '../wire/frames.js'
 import type { Clock } from '../util/timer.js'
 
@@ -11,7 +12,8 @@ const BATCH_BYTES = 2 ** 16
 const HEAD_BYTES = 96
 
 /** A response ends its batch, so that the code which awaits it runs before any later message is raised. */
-function mayBeResponse(frame: Frame): boolean {
+function mayBeResponse(frame: Inbound): boolean {
+  if (!isFrame(frame)) return false
   const head = frame.slice(0, HEAD_BYTES)
   // `apply` takes any array-like, and is much quicker here than spreading the bytes.
   const headText =
@@ -20,7 +22,7 @@ function mayBeResponse(frame: Frame): boolean {
 }
 
 export interface InboundBatcher {
-  add(frame: Frame): void
+  add(frame: Inbound): void
   /** Passes on the frames that are held back, if there are any. */
   flush(): void
   /** Calls `callback` now if no frame is held back, or else one task after the frames are passed on. */
@@ -33,10 +35,10 @@ export interface InboundBatcher {
  */
 export function inboundBatcher(
   signal: AbortSignal,
-  onFrames: (frames: Frame[]) => void,
+  onFrames: (frames: Inbound[]) => void,
   platform: Pick<Clock, 'elapsed'> & { nextTask(signal: AbortSignal, callback: () => void): void },
 ): InboundBatcher {
-  let held: Frame[] = []
+  let held: Inbound[] = []
   let heldBytes = 0
   let flushedAt = -Infinity
   /** How many frames were held when the pending task was scheduled, or 0 if no task is pending. */
@@ -64,7 +66,7 @@ export function inboundBatcher(
     if (onEnd) scheduleCheck()
   }
 
-  function add(frame: Frame): void {
+  function add(frame: Inbound): void {
     const isLone = !heldAtSchedule && platform.elapsed() - flushedAt > BURST_MS
     held.push(frame)
     heldBytes += frame.length

@@ -34,5 +34,5 @@ export const withBus = (platform: Platform, bus: Bus, report: Report): Platform 
   ...platform,
   bus: guardedBus(bus, report),
   busName: bus.name,
-  locks: bus.locks ? platform.locks : undefined,
+  locks: bus.locks ? platform.locks : bus.ownLocks,
 })

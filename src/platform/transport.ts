@@ -1,20 +1,33 @@
-import { unlessAborted } from '../util/abort.js'
-import { isFrame, type Frame } from '../wire/codec.js'
+import type { Frame } from '../wire/codec.js'
+import type { Inbound } from '../wire/dialect.js'
 
 /** One connection to the station. */
 export interface Socket {
   /** Returns false, and sends nothing, unless the connection is open. */
-  send(frame: Frame): boolean
+  send: (frame: Frame) => boolean
   /** The bytes that were sent and have not yet left this page. */
   backlog(): number
+  hasRoomFor?(frame: Frame): boolean
+  subscriptions?: TransportConnection['subscriptions']
+  /** The subprotocol that the server has chosen, once the connection is open. */
+  protocol?(): string
   /** Resolves when the connection has ended. After a clean close, the station has read all that was sent. */
   closed: Promise<unknown>
 }
 
 export interface TransportListener {
   opened(): void
-  received(frame: Frame): void
-  ended(code?: number, reason?: string): void
+  /** `extras` is set by the user's transport. `onPassedOn` is called once the other members have been sent the frame. */
+  received(frame: Inbound, extras?: { cursor?: string; onPassedOn: () => void }): void
+  ended(code?: number, reason?: string, advice?: RetryAdvice): void
+}
+
+/** What the server has said about connecting again. */
+export interface RetryAdvice {
+  /** Nobody tries again until `reconnect()`. */
+  final?: boolean
+  /** The wait before the next attempt. */
+  retryMs?: number
 }
 
 /** Aborting `signal` closes the connection, and nothing more is heard from it. Throws if this page may open none. */
@@ -25,18 +38,31 @@ export type OpenTransport = (
   listener: TransportListener,
 ) => Socket
 
-/** One attempt to connect. The three functions may be called at any time, and do nothing once it is over. */
+/** One attempt to connect. The functions may be called at any time, and do nothing once it is over. */
 export interface Attempt {
   /** The address in its `ws:` or `wss:` form. */
   url: string
   protocols: string[]
   /** Aborts when the connection must close. */
   signal: AbortSignal
-  opened: () => void
-  /** Takes one message: JSON or plain text, or MessagePack. */
-  received: (frame: Frame) => void
+  /** The last cursor that the group has had, from the `cursor` option or from this transport. */
+  cursor: unknown
+  /** The name of the client's codec. */
+  codec: string
+  /** `resumed: false` says that the server did not go on from `cursor`, and raises `gap`. `cursor` is the one from now on. */
+  opened: (session?: { resumed?: boolean; cursor?: unknown } | Event) => void
+  /** Takes one frame, as a socket would give it. `cursor` is the server's place after it. */
+  received: (frame: Frame, details?: { cursor?: unknown } | number) => void
+  /** Takes one message that needs no decoding. Resolves once it no longer depends on this tab, and never if it is dropped. */
+  push: (message: unknown, cursor?: unknown) => Promise<void>
+  /** Reads a frame that `send` was given. */
+  decode: (frame: Frame) => unknown
+  /** Whether a frame is one of the wire's own or the response to a request, rather than a push. */
+  isResponse: (frame: Frame) => boolean
+  /** Raises `refused` in every member, with this sentence. The connection goes on. */
+  report: (sentence: string) => void
   /** The attempt failed or the connection is lost. `code` and `reason` count as those of a WebSocket's close. */
-  ended: (code?: number, reason?: string) => void
+  ended: (code?: number, reason?: string, advice?: RetryAdvice) => void
 }
 
 export interface TransportConnection {
@@ -44,50 +70,16 @@ export interface TransportConnection {
   send(frame: Frame): boolean | void
   /** The bytes that were sent and have not yet left this page. */
   backlog?(): number
+  /** Return false to leave this frame in the group's queue for now. It is offered again soon. */
+  hasRoomFor?(frame: Frame): boolean
+  /** Takes subscriptions in place of `send`. `end` gets the `unsubscribe` message, or else the subscription's own, and then that. */
+  subscriptions?: { start: (frame: Frame) => unknown; end: (frame: Frame, started: Frame) => unknown }
   /** Settles once all that was sent has left, after `signal` has aborted. */
   closed?: Promise<unknown>
 }
 
 /** Stands in for the WebSocket. The leader calls it for each attempt. */
 export type Transport = (attempt: Attempt) => TransportConnection
-
-/** Makes the user's transport behave as a WebSocket does. */
-export const guardedTransport =
-  (transport: Transport): OpenTransport =>
-  (url, protocols, signal, listener) => {
-    let isOpen = false
-    // A WebSocket never calls back during a call, and neither may the user's transport.
-    const later = (callback: () => void): void => queueMicrotask(unlessAborted(signal, callback))
-    const ended: Attempt['ended'] = (code, reason) => {
-      isOpen = false
-      later(() => listener.ended(code, reason))
-    }
-    const opened = (): void => {
-      if (isOpen) return
-      isOpen = true
-      later(() => listener.opened())
-    }
-    const received = (frame: Frame): void => {
-      opened()
-      // Anything that is no frame is passed on as an empty one, which raises `bad-frame`.
-      later(() => listener.received(isFrame(frame) ? frame : ''))
-    }
-    const connection = transport({ url, protocols, signal, opened, received, ended })
-    return {
-      send(frame) {
-        try {
-          if (!isOpen || signal.aborted) return false
-          if (connection.send(frame) !== false) return true
-        } catch {
-          // The frame stays in the outbox.
-        }
-        ended()
-        return false
-      },
-      backlog: () => connection?.backlog?.() ?? 0,
-      closed: Promise.allSettled([connection?.closed]),
-    }
-  }
 
 export const webSocketTransport: OpenTransport = (url, protocols, signal, listener) => {
   const socket = new WebSocket(url, protocols)
@@ -111,6 +103,7 @@ export const webSocketTransport: OpenTransport = (url, protocols, signal, listen
       return true
     },
     backlog: () => socket.bufferedAmount,
+    protocol: () => socket.protocol,
     closed: new Promise((resolve) => socket.addEventListener('close', resolve)),
   }
 }

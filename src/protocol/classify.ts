@@ -20,9 +20,11 @@ export const needsLeaderReply = ({
   claim,
   resign,
   retry,
+  stop,
   holds,
   entries,
-}: Batch): boolean => !!(hello || bye || probe || claim || resign || retry || holds || entries?.length)
+}: Batch): boolean =>
+  !!(hello || bye || probe || claim || resign || retry || stop || holds || entries?.length)
 
 /** The members that have left or vanished, according to this envelope. */
 export const departuresIn = ({ from, bye, gone = [] }: Partial<Envelope>): string[] =>
@@ -51,6 +53,8 @@ const WITHOUT_LEADER_FIELDS: Batch = {
   status: undefined,
   backlogged: undefined,
   link: undefined,
+  closed: undefined,
+  sinceNow: undefined,
   members: undefined,
   gone: undefined,
 }
@@ -69,6 +73,7 @@ export function trustedPart(envelope: Envelope, isOutdated: boolean, readerLeads
     ...rest,
     entries: [...(rest.entries ?? []), ...(rest.sending ?? [])],
     frames: undefined,
+    cursors: undefined,
     log: undefined,
   }
 }

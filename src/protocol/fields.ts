@@ -29,6 +29,9 @@ const areEntries = listOf(
 
 export const areWatermarks = listOf(pairOf(isText, isCount))
 
+const hasLength = shapeOf({ length: isCount })
+const areInbound = listOf((frame) => isFrame(frame) || (hasLength(frame) && 'message' in Object(frame)))
+
 const POSITION = { session: isText, cursor: isCount }
 
 const POSTED_STATUSES: unknown[] = ['local', 'connecting', 'online', 'offline'] satisfies Status[]
@@ -43,6 +46,7 @@ const RULES: Record<Exclude<keyof Envelope, keyof Stamp>, FieldRule> = {
   hello: {},
   locking: {},
   holds: { guard: isSubscriptionMap },
+  resend: { guard: listOf(isText) },
   bye: { endsBatch: true },
   lingers: {},
   call: { guard: listOf(isText), isRoutine: true },
@@ -71,19 +75,25 @@ const RULES: Record<Exclude<keyof Envelope, keyof Stamp>, FieldRule> = {
   status: { guard: (status) => POSTED_STATUSES.includes(status), endsBatch: true },
   link: { guard: shapeOf({ failures: isCount, since: isCount, refused: isCount }) },
   faults: { guard: listOf(pairOf(isText, isText)) },
+  closed: { guard: shapeOf({ code: isCount, reason: isText }) },
+  since: { guard: isText },
+  sinceNow: { guard: isText, endsBatch: true },
+  protocol: { guard: isText },
   retry: {},
+  stop: { endsBatch: true },
   place: { guard: shapeOf({ session: isText, cursor: isCount, keepMs: isCount }) },
   behind: { guard: isCount },
 
   values: { guard: Array.isArray },
   tags: { guard: listOf(isText) },
   notes: { guard: listOf(Array.isArray) },
-  frames: { guard: listOf(isFrame) },
+  frames: { guard: areInbound },
+  cursors: { guard: listOf(isText) },
   gathered: { endsBatch: true },
 
   log: { guard: shapeOf(POSITION) },
   missed: { guard: shapeOf(POSITION), endsBatch: true },
-  replay: { guard: shapeOf({ ...POSITION, to: isText, frames: optional(listOf(isFrame)) }), endsBatch: true },
+  replay: { guard: shapeOf({ ...POSITION, to: isText, frames: optional(areInbound) }), endsBatch: true },
   askReceipt: {},
   receipt: { isRoutine: true },
   skipped: { guard: listOf(isText), endsBatch: true },

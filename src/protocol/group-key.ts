@@ -1,13 +1,13 @@
 import type { Report, StationError } from '../errors.js'
-import type { Codec } from '../util/clone.js'
 import { toJson } from '../util/json.js'
 import { cleanUrl } from '../util/text.js'
+import { nameOf, type AnyCodec } from '../wire/dialect.js'
 import { resolveUrl } from '../wire/url.js'
 
 /** The options that, with the address, decide which group a client is in. */
 export interface GroupOptions {
   group: string
-  codec: Codec
+  codec: AnyCodec
   reliable: boolean
   durable: boolean
 }
@@ -41,6 +41,6 @@ export function identifyGroup(
   const isGroupRefused = !group && (given.group ?? '') !== ''
   const mode = reliable || durable ? [reliable, durable] : []
   // A refused address still separates groups. It is wrapped in a list, because on another page it may be valid.
-  const key = toJson([url ?? [address], isGroupRefused ? memberId : group, codec, ...mode])
+  const key = toJson([url ?? [address], isGroupRefused ? memberId : group, nameOf(codec), ...mode])
   return { url, key, isGroupRefused, isRefused: isGroupRefused || (!!address && !url) }
 }

@@ -1,5 +1,6 @@
 import type { StationErrorCode, StationErrorReason } from '../errors.js'
 import type { Frame } from '../wire/codec.js'
+import type { Inbound } from '../wire/dialect.js'
 
 /*
  * What the members of a group say to each other. docs/architecture.md has a table of these kinds.
@@ -102,8 +103,20 @@ export interface RetryState {
   failures: number
   /** When the socket opened, or 0 if it is not open. */
   since: number
-  /** The close code that put an end to retries, or 0. */
+  /** The close code that put an end to retries, `DISCONNECTED`, or 0. */
   refused: number
+}
+
+/** Stands for a call of `disconnect()`. It is no close code, and an earlier release takes it for a final one. */
+export const DISCONNECTED = 1
+
+/** How a socket has ended. */
+export interface Closure {
+  /** 1006 if the link was lost, and 1000 after `disconnect()`. */
+  code: number
+  reason: string
+  /** Nobody tries again until `reconnect()`. */
+  final: boolean
 }
 
 // Membership
@@ -120,6 +133,11 @@ export interface Join {
 export interface SubscriptionList {
   holds: SubscriptionMap
   locking?: boolean
+}
+
+/** Asks the leader to send these subscriptions again, if its socket has had them. */
+export interface Resend {
+  resend: string[]
 }
 
 /** The sender has left. Its outbox and cursor go with this, for any member that is too new to have them. */
@@ -139,7 +157,7 @@ export interface Eviction {
   gone: string[]
 }
 
-export type MembershipMessage = Join | SubscriptionList | Leave | RollCall | Eviction
+export type MembershipMessage = Join | SubscriptionList | Resend | Leave | RollCall | Eviction
 
 // Election
 
@@ -187,7 +205,7 @@ export interface LeadPreference {
 }
 
 /** From the leader: the whole state of the group. */
-export interface StateSnapshot extends OutboxCopy, Partial<CursorReport & LogReport> {
+export interface StateSnapshot extends OutboxCopy, Partial<CursorReport & LogReport & StatusChange> {
   /** The leader is new, or may have missed posts. Members answer with whatever this snapshot lacks. */
   hello?: boolean
   /** Every member that the leader knows of, itself included. */
@@ -248,6 +266,19 @@ export type OutboxMessage = Entries | OutboxCopy | Written | Sending | SendingIn
 /** From the leader: the group's status has changed. */
 export interface StatusChange extends Partial<Failure & LogReport> {
   status: Status
+  /** Set if a socket has ended. A snapshot repeats a final one. */
+  closed?: Closure
+  /** The server's own cursor, as JSON, if the leader's next or present socket goes on from that. */
+  since?: string
+  /** The subprotocol that the server has chosen. */
+  protocol?: string
+}
+
+/** From the leader: a transport has connected, and has learnt whether the server went on from the cursor. */
+export interface Resumption {
+  /** The cursor to use from now on. */
+  sinceNow?: string
+  gap?: boolean
 }
 
 /** From the leader: errors for every member to raise, and the backoff that follows from them. */
@@ -261,6 +292,11 @@ export interface Retry {
   retry: boolean
 }
 
+/** Asks the leader to close the socket until the next `Retry`. */
+export interface Stop {
+  stop: boolean
+}
+
 /** The sender's place in the reliable session, for a member that may not know the session. */
 export interface CursorReport {
   place: SessionCursor
@@ -271,7 +307,7 @@ export interface Rewind {
   behind: number
 }
 
-export type ConnectionMessage = StatusChange | Failure | Retry | CursorReport | Rewind
+export type ConnectionMessage = StatusChange | Resumption | Failure | Retry | Stop | CursorReport | Rewind
 
 // Payload
 
@@ -287,9 +323,11 @@ export interface Notes {
   notes: Note[]
 }
 
-/** From the leader: frames from the station, exactly as they came. */
+/** From the leader: frames from the station exactly as they came, or the messages that the user's code has made of them. */
 export interface Frames extends Partial<LogReport> {
-  frames: Frame[]
+  frames: Inbound[]
+  /** From a transport that knows the server's cursor: that after each of the last so many frames, or '' for no change. */
+  cursors?: string[]
   /** The socket raised each frame in a task of its own, so listeners must get time between them. */
   gathered?: boolean
 }
@@ -310,7 +348,7 @@ export interface ReplayRequest {
 
 /** The answer, for the member `to`: the frames up to `cursor`, or none if the leader no longer has them all. */
 export interface Replay {
-  replay: Position & { to: string; frames?: Frame[] }
+  replay: Position & { to: string; frames?: Inbound[] }
 }
 
 /** From the leader, after every few megabytes of frames: each member must show that it is still reading. */

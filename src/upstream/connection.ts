@@ -1,17 +1,38 @@
 import type { Settings } from '../options.js'
 import type { InboundBatcher } from '../platform/inbound-batcher.js'
 import type { Platform } from '../platform/platform.js'
-import { guardedTransport, type Socket } from '../platform/transport.js'
-import type { Failure, Fault, Frames, RetryState, StatusChange } from '../protocol/messages.js'
+import type { RetryAdvice, Socket, TransportListener } from '../platform/transport.js'
+import {
+  DISCONNECTED,
+  type Closure,
+  type Failure,
+  type Fault,
+  type Frames,
+  type Resumption,
+  type RetryState,
+  type StatusChange,
+} from '../protocol/messages.js'
 import { AbortScopes, unlessAborted } from '../util/abort.js'
 import { backoff } from '../util/backoff.js'
-import { decode, type Frame } from '../wire/codec.js'
+import { isCount, LONGEST_MS } from '../util/validate.js'
+import { isFrame, type Frame } from '../wire/codec.js'
+import { encodeMessage, valueOf, type Inbound } from '../wire/dialect.js'
 import { PUSH } from '../wire/frames.js'
 import { holdsWelcome } from '../wire/welcome.js'
-import { closeFault, FORBIDDEN, INCOMPATIBLE, UNANSWERED_PING } from './faults.js'
+import {
+  ABNORMAL_CLOSURE,
+  closeFault,
+  FORBIDDEN,
+  INCOMPATIBLE,
+  NORMAL_CLOSURE,
+  POLICY_VIOLATION,
+  UNANSWERED_PING,
+} from './faults.js'
+import { guardedTransport } from './guarded-transport.js'
 import { handshakeFault, planAttempt, type AttemptPlan } from './handshake.js'
 import { Heartbeat } from './heartbeat.js'
 import type { LeaseCheck } from './lease-check.js'
+import { screen } from './screen.js'
 
 /** A socket must last this long to reset the backoff, or a server that accepts and then closes would be hammered. */
 export const STABLE_MS = 10_000
@@ -19,7 +40,7 @@ export const STABLE_MS = 10_000
 export const HANDSHAKE_TRIES = 3
 /** While the browser says that it has no network, the backoff is this many doublings ahead. */
 const OFFLINE_STEPS = 3
-const POLICY_VIOLATION = 1008
+const BY_DISCONNECT: Closure = { code: NORMAL_CLOSURE, reason: '', final: true }
 
 /** An attempt that has a socket. */
 interface Attempted {
@@ -32,6 +53,11 @@ interface Attempted {
   heartbeat: Heartbeat
   /** The pings start over whenever their interval changes. */
   pings: AbortScopes
+  /** Writes a message at once, for the user's `intercept` and `ready`. */
+  reply: (message: unknown) => void
+  hasOpened?: boolean
+  /** Whether the transport has given a cursor with a frame. */
+  hasCursors?: boolean
 }
 
 /** `waiting` is the backoff, and `preparing` is the wait for storage and the user's handshake. */
@@ -42,7 +68,9 @@ export interface ConnectionListener {
   onStatus(change: StatusChange, socket?: Socket): void
   /** An attempt has failed for a reason that another member may not have. The connection is offline, and retries. */
   onLocalFailure(failure: Failure): void
-  onFrames(frames: Frames): void
+  /** `onPassedOn` is called once the other members have been sent the frames. */
+  onFrames(frames: Frames, onPassedOn?: () => void): void
+  onNotice(notice: Failure | Resumption): void
 }
 
 export interface ConnectionDeps {
@@ -56,6 +84,8 @@ export interface ConnectionDeps {
   retryState: RetryState
   /** No attempt is made before this has settled. */
   prepared?: Promise<unknown>
+  /** Resolves with the server's own cursor, once this member has read all that the last socket gave the group. */
+  readCursor(): Promise<unknown>
   /** Set on the reliable wire. */
   greeter?: {
     sendHello(socket: Socket): void
@@ -89,7 +119,8 @@ export class Connection {
     platform.onPage('online', term, () => {
       if (this.#state.phase === 'waiting') this.#attempt()
     })
-    if (retryState.refused) listener.onStatus({ link: this.retryState, status: 'offline' })
+    const closed = retryState.refused === DISCONNECTED ? BY_DISCONNECT : undefined
+    if (retryState.refused) listener.onStatus({ link: this.retryState, status: 'offline', closed })
     else this.#attempt()
   }
 
@@ -98,6 +129,11 @@ export class Connection {
     const { phase } = this.#state
     this.#resetBackoff()
     if (phase === 'waiting' || phase === 'refused') this.#attempt()
+  }
+
+  /** Closes the socket, and makes no attempt until `retry`. */
+  stop(): void {
+    if (this.retryState.refused !== DISCONNECTED) this.#endForGood(DISCONNECTED, BY_DISCONNECT)
   }
 
   /** Gives up the present attempt or socket, if there is one, and tries again now. */
@@ -129,20 +165,21 @@ export class Connection {
 
   #attempt(): void {
     const { url, platform, settings, prepared } = this.#deps
-    const { handshake, connectTimeoutMs } = settings()
+    const { handshake, transport, cursor: findsCursor, connectTimeoutMs } = settings()
     const signal = this.#scopes.next()
     if (signal.aborted) return
     this.#state = { phase: 'preparing' }
     platform.after(connectTimeoutMs, signal, () => this.#onTimeout(signal))
-    if (!handshake && !prepared) return this.#open(planAttempt(url, settings()), signal)
+    if (!handshake && !prepared && !transport) return this.#open(planAttempt(url, settings()), signal)
 
     // The user's code runs in a microtask of its own, where it is safe for it to call the client.
-    Promise.resolve(prepared)
-      .then(() => (signal.aborted ? undefined : handshake?.({ signal })))
-      .then((result) => {
-        if (!signal.aborted) this.#open(planAttempt(url, settings(), result), signal)
-      })
-      .catch((cause) => this.#failHandshake(signal, cause))
+    const prepare = async (): Promise<void> => {
+      await prepared
+      const cursor = findsCursor || transport ? await this.#deps.readCursor() : undefined
+      const result = signal.aborted ? undefined : await handshake?.({ signal, cursor })
+      if (!signal.aborted) this.#open(planAttempt(url, settings(), result), signal, cursor)
+    }
+    prepare().catch((cause) => this.#failHandshake(signal, cause))
   }
 
   /** The frame that the handshake's `ready` waits for may be behind a large one. That extends the time once. */
@@ -161,10 +198,13 @@ export class Connection {
     else if (state.phase !== 'open') this.#fail()
   }
 
-  #open(plan: AttemptPlan, signal: AbortSignal): void {
+  #open(plan: AttemptPlan, signal: AbortSignal, cursor?: unknown): void {
     const { platform, settings, listener } = this.#deps
     const { transport } = settings()
-    const openSocket = transport ? guardedTransport(transport) : platform.transport
+    const publish = (notice: Failure | Resumption): void => listener.onNotice(notice)
+    const openSocket = transport
+      ? guardedTransport(transport, { settings: settings(), cursor, publish })
+      : platform.transport
     // The user's transport chooses for itself which frames come in one task.
     const inbound = transport
       ? undefined
@@ -174,9 +214,11 @@ export class Connection {
     try {
       socket = openSocket(plan.url, plan.protocols, signal, {
         opened: () => this.#onOpened(attempt),
-        received: (frame) => this.#onFrame(attempt, frame, inbound),
-        ended: (code = 0, reason = '') => {
-          const onEnded = unlessAborted(signal, () => this.#onEnded(attempt, code, reason))
+        received: (frame, extras) => this.#onFrame(attempt, frame, extras),
+        ended: (code = 0, reason = '', advice = {}) => {
+          const onEnded = unlessAborted(signal, () =>
+            this.#onEnded(attempt, code, reason, Object(advice) as RetryAdvice),
+          )
           if (inbound) inbound.end(onEnded)
           else onEnded()
         },
@@ -200,7 +242,12 @@ export class Connection {
       lease,
       silentSockets: this.#silentSockets,
       // The reliable wire loses nothing with its socket, so it has no fault to report.
-      onSilent: () => this.#fail(greeter ? undefined : UNANSWERED_PING),
+      onSilent: () =>
+        this.#fail(greeter ? undefined : UNANSWERED_PING, {
+          code: ABNORMAL_CLOSURE,
+          reason: '',
+          final: false,
+        }),
     })
     const send = (frame: Frame): boolean => {
       heartbeat.onSending(frame)
@@ -213,11 +260,16 @@ export class Connection {
       signal,
       heartbeat,
       pings: new AbortScopes(signal),
+      reply(message) {
+        const frame = encodeMessage(message, settings())
+        lease.whenFresh(unlessAborted(signal, () => send(frame)))
+      },
     }
   }
 
   #onOpened(attempt: Attempted): void {
     const { greeter } = this.#deps
+    attempt.hasOpened = true
     if (!greeter) return this.#sendFirst(attempt)
     attempt.phase = 'greeting'
     greeter.sendHello(attempt.socket)
@@ -236,33 +288,45 @@ export class Connection {
     this.#failedHandshakes = 0
     this.retryState = { ...this.retryState, since: this.#deps.platform.now() }
     this.restartHeartbeat()
-    this.#deps.listener.onStatus({ link: this.retryState, status: 'online' }, attempt.socket)
+    this.#deps.listener.onStatus(
+      { link: this.retryState, status: 'online', protocol: attempt.socket.protocol?.() || undefined },
+      attempt.socket,
+    )
   }
 
-  #onFrame(attempt: Attempted, frame: Frame, inbound: InboundBatcher | undefined): void {
-    const { listener, canBatch } = this.#deps
-    attempt.heartbeat.onFrame(frame)
+  #onFrame(attempt: Attempted, frame: Inbound, extras: Parameters<TransportListener['received']>[1]): void {
+    const { listener, settings, canBatch } = this.#deps
+    attempt.heartbeat.onFrame(isFrame(frame) ? frame : undefined)
     if (attempt.phase === 'greeting') {
       // Until it has read the hello, the station takes this for a plain client. The session has those frames too.
-      if (!holdsWelcome(frame)) return
+      if (!isFrame(frame) || !holdsWelcome(frame)) return
       listener.onFrames({ frames: [frame] })
       if (!attempt.signal.aborted) this.#sendFirst(attempt)
-    } else if (attempt.phase === 'opening') {
-      listener.onFrames({ frames: [frame] })
-      this.#checkReady(attempt, frame)
-    } else if (inbound) {
-      inbound.add(frame)
+      return
+    }
+    const onFault = (fault: Fault): void => listener.onNotice({ faults: [fault] })
+    const { all, shown } = screen(frame, { settings: settings(), send: attempt.reply, onFault })
+    const inbound = attempt.phase === 'open' ? this.#inbound : undefined
+    // The user's `intercept` may have closed the client.
+    if (attempt.signal.aborted) return
+    if (inbound) {
+      for (const each of shown) inbound.add(each)
       if (!canBatch()) inbound.flush()
-    } else listener.onFrames({ frames: [frame] })
+    } else if (shown.length) {
+      attempt.hasCursors ||= extras?.cursor !== undefined
+      const cursors = shown.map((each) => (each === shown.at(-1) && extras?.cursor) || '')
+      listener.onFrames({ frames: shown, ...(attempt.hasCursors && { cursors }) }, extras?.onPassedOn)
+    } else extras?.onPassedOn()
+    for (const each of all) this.#checkReady(attempt, each)
   }
 
-  #checkReady(attempt: Attempted, frame: Frame): void {
+  #checkReady(attempt: Attempted, frame: Inbound): void {
     const isAwaitingReady = (): boolean => !attempt.signal.aborted && attempt.phase === 'opening'
     const askReady = (): unknown => {
-      const value = decode(frame)
-      if (!this.#deps.greeter) return attempt.plan.ready?.(value)
+      const value = valueOf(frame, this.#deps.settings())
+      if (!this.#deps.greeter) return attempt.plan.ready?.(value, attempt.reply)
       const [kind, , , pushed] = value as unknown[]
-      return kind === PUSH && attempt.plan.ready?.(pushed)
+      return kind === PUSH && attempt.plan.ready?.(pushed, attempt.reply)
     }
     if (!isAwaitingReady()) return
     // `ready` may be async, and its promise must not pass for a yes.
@@ -274,14 +338,27 @@ export class Connection {
     )
   }
 
-  #onEnded(attempt: Attempted, code: number, reason: string): void {
-    const { settings, listener } = this.#deps
-    const isFinal = code === POLICY_VIOLATION || settings().finalCodes.includes(code)
-    if (!isFinal) return this.#fail(closeFault(code, reason, attempt.phase === 'greeting'))
+  #onEnded(attempt: Attempted, code: number, reason: string, advice: RetryAdvice): void {
+    const { finalCodes, retryCodes } = this.#deps.settings()
+    const isFinal = !!advice.final || code === POLICY_VIOLATION || finalCodes.includes(code)
+    // A transport may give an event in place of a code.
+    const knownCode = (isCount(code) && code) || ABNORMAL_CLOSURE
+    const closed = { code: knownCode, reason: String(reason), final: isFinal && !retryCodes.includes(code) }
+    if (closed.final) return this.#endForGood(knownCode, closed)
+    // An attempt that has reached no server is no disconnection.
+    const hasReachedServer = attempt.hasOpened || knownCode !== ABNORMAL_CLOSURE
+    const fault = closeFault(code, closed.reason, attempt.phase === 'greeting')
+    const retryMs = isCount(advice.retryMs) ? Math.min(advice.retryMs, LONGEST_MS) : undefined
+    // A server that says when to come back has ended the connection on purpose.
+    if (attempt.hasOpened && retryMs !== undefined) this.retryState = { ...this.retryState, failures: 0 }
+    this.#fail(fault, hasReachedServer ? closed : undefined, retryMs)
+  }
+
+  #endForGood(refused: number, closed: Closure): void {
     this.#scopes.end()
     this.#state = { phase: 'refused' }
-    this.retryState = { failures: 0, since: 0, refused: code }
-    listener.onStatus({ link: this.retryState, status: 'offline' })
+    this.retryState = { failures: 0, since: 0, refused }
+    this.#deps.listener.onStatus({ link: this.retryState, status: 'offline', closed })
   }
 
   #failHandshake(signal: AbortSignal, cause: unknown): void {
@@ -292,20 +369,21 @@ export class Connection {
     else this.#deps.listener.onLocalFailure(this.#backOff(fault))
   }
 
-  #fail(fault?: Fault): void {
-    this.#deps.listener.onStatus({ ...this.#backOff(fault), status: 'offline' })
+  #fail(fault?: Fault, closed?: Closure, retryMs?: number): void {
+    this.#deps.listener.onStatus({ ...this.#backOff(fault, retryMs), status: 'offline', closed })
   }
 
-  /** Ends the attempt, schedules the next, and returns what the group must be told. */
-  #backOff(fault?: Fault): Failure {
+  /** Ends the attempt, schedules the next, and returns what the group must be told. `retryMs` is the server's own wish. */
+  #backOff(fault?: Fault, retryMs?: number): Failure {
     const { platform, settings, lease } = this.#deps
     const signal = this.#scopes.next()
     const failures = this.#countFailures(this.retryState)
-    const delay = backoff(
+    const ownDelay = backoff(
       failures + (platform.seemsOffline() ? OFFLINE_STEPS : 0),
       platform.random(),
       settings(),
     )
+    const delay = failures ? Math.max(ownDelay, retryMs ?? 0) : (retryMs ?? ownDelay)
     this.#state = { phase: 'waiting' }
     this.retryState = { failures: failures + 1, since: 0, refused: 0 }
     // A leader that was paused during the wait may have been replaced.

@@ -1,5 +1,12 @@
+import type { StationError } from '../errors.js'
 import type { Fault } from '../protocol/messages.js'
 import { POST_FAILURE, REASON } from '../wire/frames.js'
+
+export const faultOf = ({ code, message, reason }: StationError): Fault => [
+  code,
+  message.replace(`${code}: `, ''),
+  reason,
+]
 
 export const TOO_LARGE: Fault = [
   'too-large',
@@ -26,6 +33,9 @@ export const FORBIDDEN: Fault = [
 ]
 
 // Close codes, from RFC 6455.
+export const NORMAL_CLOSURE = 1000
+export const ABNORMAL_CLOSURE = 1006
+export const POLICY_VIOLATION = 1008
 const PROTOCOL_ERROR = 1002
 const UNSUPPORTED_DATA = 1003
 const INVALID_PAYLOAD = 1007

@@ -2,7 +2,7 @@ import { readOptions, type HandshakeResult, type Settings } from '../options.js'
 import type { Fault } from '../protocol/messages.js'
 import { cleanUrl, describeError } from '../util/text.js'
 import type { Frame } from '../wire/codec.js'
-import { encodeMessage } from '../wire/frames.js'
+import { encodeMessage } from '../wire/dialect.js'
 import { resolveUrl } from '../wire/url.js'
 
 /** The address, subprotocols and opening messages of one attempt. */

@@ -3,7 +3,8 @@ import type { Socket } from '../platform/transport.js'
 import { LARGE_FRAME_BYTES, transferMs } from '../util/slow-link.js'
 import { sizeOf } from '../util/text.js'
 import type { Clock } from '../util/timer.js'
-import { encode, type Frame } from '../wire/codec.js'
+import type { Frame } from '../wire/codec.js'
+import { frameOf, isStandard } from '../wire/dialect.js'
 import { DEFAULT_PING, PING } from '../wire/frames.js'
 import { announcedBytes, isPong } from '../wire/signs-of-life.js'
 import type { LeaseCheck } from './lease-check.js'
@@ -64,11 +65,12 @@ export class Heartbeat {
       this.#uploadMs = Math.min(this.#uploadMs + transferMs(sizeOf(frame)), transferMs(2 * maxMessageBytes))
   }
 
-  onFrame(frame: Frame): void {
+  /** A message that a transport has decoded itself has no frame. */
+  onFrame(frame: Frame = ''): void {
     if (this.#unansweredPings) this.#deps.silentSockets.count = 0
     this.#unansweredPings = 0
     this.#lastFrame = frame.length < LARGE_FRAME_BYTES ? frame : undefined
-    if (this.#isStation || !isPong(frame)) return
+    if (this.#isStation || !isStandard(this.#deps.settings().codec) || !isPong(frame)) return
     // The station is holding a message `ping` back, until it hears whether that was the heartbeat's or the page's.
     this.#isStation = true
     this.#send([PING, this.#hasPinged && this.#deps.settings().ping === DEFAULT_PING])
@@ -108,6 +110,8 @@ export class Heartbeat {
 
   #send(message: unknown): void {
     const settings = this.#deps.settings()
-    this.#deps.socket.send(encode(message, settings.codec, message === settings.ping ? settings : defaults))
+    this.#deps.socket.send(
+      frameOf(message, message === settings.ping ? settings : { ...defaults, codec: settings.codec }),
+    )
   }
 }

@@ -6,6 +6,15 @@ export type Codec = 'msgpack' | 'json'
 export interface Limits {
   maxMessageBytes: number
   maxDepth: number
+  /** Whether a codec may write a BigInt. */
+  bigint?: boolean
+}
+
+export interface CopyOptions {
+  /** With a codec, the copy is a tree which that codec carries as it is, and all else is refused. */
+  codec?: Codec
+  /** An object that has a `toJSON` method stands for what that gives, unless structured clone has a form for its kind. */
+  usesToJson?: boolean
 }
 
 export interface Copy {
@@ -14,7 +23,7 @@ export interface Copy {
   bytes: number
 }
 
-export const tooLargeError = (what: string, limit: keyof Limits): StationError =>
+export const tooLargeError = (what: string, limit: 'maxMessageBytes' | 'maxDepth'): StationError =>
   errorOf(
     'too-large',
     limit === 'maxDepth' ? 'depth' : 'bytes',
@@ -36,6 +45,17 @@ type Container = Record<string | number, unknown>
  */
 const wellFormed = (text: string): string => text.replace(/\p{Surrogate}/gu, '\ufffd')
 
+const fitsIn64Bits = (integer: bigint): boolean => integer >= -(2n ** 63n) && integer < 2n ** 64n
+
+const KEPT_KINDS = /^(Array|Map|Set|Date|Error)$/
+
+function hasToJson(value: unknown): value is { toJSON(): unknown } {
+  const { toJSON } = typeof value === 'object' ? ((value ?? {}) as { toJSON?: unknown }) : {}
+  // An old library may have given every object one.
+  if (typeof toJSON !== 'function' || toJSON === ({} as { toJSON?: unknown }).toJSON) return false
+  return !KEPT_KINDS.test(kindOf(value)) && !ArrayBuffer.isView(value)
+}
+
 /** An empty collection of the same kind or, for an object, a shallow copy. */
 function containerFor(value: object, kind: string): object {
   if (kind === 'Array') return []
@@ -45,10 +65,9 @@ function containerFor(value: object, kind: string): object {
 
 /**
  * Copies a value as structured clone would, but reads through reactive proxies, which that refuses.
- * With a `codec` the copy is a tree which that codec carries as it is, and all else is refused.
  * Errors name the path to the value.
  */
-export function copyValue(root: unknown, limits: Limits, codec?: Codec): Copy {
+export function copyValue(root: unknown, limits: Limits, { codec, usesToJson }: CopyOptions = {}): Copy {
   const path: (string | number)[] = []
   // Without a codec this has every object met, so that shared and circular references survive. With one, it has only
   // the ancestors, so that a cycle is found.
@@ -58,11 +77,11 @@ export function copyValue(root: unknown, limits: Limits, codec?: Codec): Copy {
   const where = (): string =>
     `message${path.map((key) => (typeof key === 'number' ? `[${key}]` : `.${key}`)).join('')}`
 
-  const refuse = (what: string, cause?: unknown): never => {
+  const refuse = (what: string, cause?: unknown, cure = 'Convert it first.'): never => {
     throw errorOf(
       'bad-message',
       'unsupported',
-      `${where()} is ${what}, which ${codec ?? 'a message'} cannot carry. Convert it first.`,
+      `${where()} is ${what}, which ${codec ?? 'a message'} cannot carry. ${cure}`,
       { cause },
     )
   }
@@ -80,10 +99,15 @@ export function copyValue(root: unknown, limits: Limits, codec?: Codec): Copy {
     return copy
   }
 
-  const visit = (value: unknown): unknown => {
+  const visit = (given: unknown): unknown => {
+    const value = usesToJson && hasToJson(given) ? given.toJSON() : given
     const type = typeof value
     if (value !== undefined) count(type === 'string' ? (value as string).length : 1)
-    if (type === 'function' || type === 'symbol' || (codec && type === 'bigint')) refuse(`a ${type}`)
+    if (type === 'function' || type === 'symbol') refuse(`a ${type}`)
+    if (codec && type === 'bigint' && !limits.bigint)
+      refuse('a bigint', undefined, 'Convert it first, or set the option bigint.')
+    if (codec === 'msgpack' && type === 'bigint' && !fitsIn64Bits(value as bigint))
+      refuse('over 64 bits long')
     if (codec === 'json' && type === 'number' && !isFinite(value as number)) refuse(String(value))
     if (codec === 'msgpack' && type === 'string') return wellFormed(value as string)
     if (!value || type !== 'object') return value

@@ -2,6 +2,7 @@ import { errorOf, type StationError } from '../errors.js'
 import { copyValue, tooLargeError, type Codec, type Limits } from '../util/clone.js'
 import { toJson } from '../util/json.js'
 import { sizeOf } from '../util/text.js'
+import { parseJson, toJsonWithBigInts, type ReadBigInteger } from './big-integers.js'
 import { pack, packSorted, unpack } from './msgpack.js'
 
 export type { Codec } from '../util/clone.js'
@@ -17,24 +18,27 @@ export const isFrame = (value: unknown): value is Frame =>
  * `envelope` is what stands before the message in a request or a response.
  */
 export function encode(message: unknown, codec: Codec, limits: Limits, envelope?: string[]): Frame {
-  const { copy } = copyValue(message, limits, codec)
+  const { copy } = copyValue(message, limits, { codec })
   const value = envelope ? [...envelope, copy] : copy
-  const frame = codec === 'json' ? toJson(value) : pack(value)
+  const write = limits.bigint ? toJsonWithBigInts : toJson
+  const frame = codec === 'json' ? write(value) : pack(value, limits.bigint)
   if (sizeOf(frame) > limits.maxMessageBytes) throw tooLargeError('message', 'maxMessageBytes')
   return frame
 }
 
 /** Gives messages that the station would read as equal the same key, whatever the order of their fields. */
 export function keyOfMessage(message: unknown, codec: Codec, limits: Limits): string {
-  const { copy } = copyValue(message, limits, codec)
+  const { copy } = copyValue(message, limits, { codec, usesToJson: true })
   // The key is MessagePack whatever the codec, so the copy is prepared for that too.
-  return packSorted(copyValue(copy, limits, 'msgpack').copy).join()
+  return packSorted(copyValue(copy, limits, { codec: 'msgpack' }).copy).join()
 }
 
 /** Reads text as JSON, or as a string where it is not JSON, and binary as MessagePack. Throws `bad-frame`. */
-export function decode(frame: Frame, maxDepth?: number): unknown {
+export function decode(frame: Frame, maxDepth?: number, readBigInteger?: ReadBigInteger): unknown {
   try {
-    return typeof frame === 'string' ? JSON.parse(frame) : unpack(frame, maxDepth)
+    return typeof frame === 'string'
+      ? parseJson(frame, readBigInteger)
+      : unpack(frame, maxDepth, readBigInteger)
   } catch (cause) {
     if (frame && typeof frame === 'string') return frame
     throw unreadableError(cause)

@@ -1,7 +1,7 @@
 import { errorOf, type StationError } from '../errors.js'
-import { copyValue, tooLargeError, type Codec, type Copy, type Limits } from '../util/clone.js'
+import { copyValue, tooLargeError, type Copy, type Limits } from '../util/clone.js'
 import { sizeOf } from '../util/text.js'
-import { decode, encode, type Frame } from './codec.js'
+import { decode, type Frame } from './codec.js'
 
 const PREFIX = 'station-client-'
 export const REQUEST = `${PREFIX}request`
@@ -39,12 +39,13 @@ export function isReserved(value: unknown): value is [string, ...unknown[]] {
 
 /** The error that a `[FAILURE, sentence, code]` from the station stands for. */
 export function failureIn(value: unknown): StationError | undefined {
-  const [kind, sentence, code] = isReserved(value) ? value : []
+  const [kind, sentence, code, data] = isReserved(value) ? value : []
   if (kind === FAILURE)
     return errorOf(
       code === 'interrupted' || code === 'too-large' ? code : 'refused',
       'station',
       typeof sentence === 'string' ? sentence : FAILURE,
+      { data: data ?? { message: sentence } },
     )
 }
 
@@ -60,14 +61,9 @@ export function checkMessage(message: unknown): void {
 
 /** A copy of a message's value at this moment. Throws if it is no valid message. */
 export function snapshot(message: unknown, limits: Limits): Copy {
-  const taken = copyValue(message, limits)
+  const taken = copyValue(message, limits, { usesToJson: true })
   checkMessage(taken.copy)
   return taken
-}
-
-/** The frame for a message that is sent as it is, outside the outbox. Throws if it is no valid message. */
-export function encodeMessage(message: unknown, settings: Limits & { codec: Codec }): Frame {
-  return encode(snapshot(message, settings).copy, settings.codec, settings)
 }
 
 /**

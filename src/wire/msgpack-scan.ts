@@ -5,6 +5,8 @@ export interface FrameScan {
   binaryOffsets: Set<number>
   /** Whether every string is ASCII. */
   isAscii: boolean
+  /** Whether an integer is so long that it may be beyond 2^53. */
+  mayHaveBigIntegers: boolean
   /** How many items the frame's arrays and maps hold together. A binary value or an extension counts for more. */
   values: number
   /** How many of those decode to objects, counted in the same way. */
@@ -26,6 +28,8 @@ interface Format {
 /** Decoded, an array of bytes takes the memory of this many empty objects, however short it is. */
 const BYTES_WEIGHT = 8
 const TIMESTAMP_TYPE = 0xff
+const FLOAT_64 = 0xcb
+const INT_64 = 0xd3
 
 const fixed = (kind: Kind, length: number): Format => ({ kind, length, lengthBytes: 0 })
 const prefixed = (kind: Kind, lengthBytes: number): Format => ({ kind, length: 0, lengthBytes })
@@ -51,7 +55,15 @@ function formatOf(first: number): Format | undefined {
   return fixed('scalar', 0)
 }
 
-const FORMAT_BY_FIRST_BYTE = /* @__PURE__ */ /* @__PURE__ */ range(256).map(formatOf)
+const formatsByFirstByte = (): (Format | undefined)[] => range(256).map(formatOf)
+const FORMAT_BY_FIRST_BYTE = /* @__PURE__ */ formatsByFirstByte()
+
+/** Whether the 8 bytes from `at` on are an integer of more than 48 bits. A time in milliseconds is shorter. */
+function isLongInteger(bytes: Uint8Array, at: number): boolean {
+  const isNegative = bytes[at - 1] === INT_64 && bytes[at] === 0xff
+  const padding = isNegative ? 0xff : 0
+  return bytes[at - 1] !== FLOAT_64 && (bytes[at] !== padding || bytes[at + 1] !== padding)
+}
 
 /**
  * Walks a frame's headers without building any value. Throws a RangeError unless the frame holds exactly one whole value
@@ -66,6 +78,7 @@ export function scanFrame(bytes: Uint8Array, maxDepth: number, maxValues = Infin
   let objects = 0
   let lastItemOffset = 0
   let isAscii = true
+  let mayHaveBigIntegers = false
   const binaryOffsets = new Set<number>()
   /** How many values the innermost open array or map still lacks, and the same for each one around it. */
   let remaining = 1
@@ -96,6 +109,7 @@ export function scanFrame(bytes: Uint8Array, maxDepth: number, maxValues = Infin
       // An extension has a byte for its type, which its length does not count.
       const end = at + length + (kind === 'extension' ? 1 : 0)
       if (end > bytes.length) throw new RangeError('A length is greater than the frame.')
+      if (kind === 'scalar' && length === 8) mayHaveBigIntegers ||= isLongInteger(bytes, at)
       if (kind === 'binary') binaryOffsets.add(at)
       if (kind === 'string')
         for (let index = at; isAscii && index < end; index++) isAscii = (bytes[index] as number) < 0x80
@@ -106,9 +120,10 @@ export function scanFrame(bytes: Uint8Array, maxDepth: number, maxValues = Infin
       }
       at = end
     }
-    if (values > maxValues) return { binaryOffsets, isAscii, values, objects, lastItemOffset }
+    if (values > maxValues)
+      return { binaryOffsets, isAscii, mayHaveBigIntegers, values, objects, lastItemOffset }
     while (!remaining && outer.length) remaining = outer.pop() as number
   }
   if (at !== bytes.length) throw new RangeError('The frame does not end where its value does.')
-  return { binaryOffsets, isAscii, values, objects, lastItemOffset }
+  return { binaryOffsets, isAscii, mayHaveBigIntegers, values, objects, lastItemOffset }
 }

@@ -22,6 +22,9 @@ type Entry = [name: string, value: unknown]
 /** The part of an option that is compared between renders. A function counts by its name alone. */
 function comparable([name, value]: Entry): unknown[] {
   if (typeof value === 'function') return [name]
+  // A codec or an `rpc` of the user's own is an object of functions, which may be written inline too.
+  if (['codec', 'rpc'].includes(name) && typeof value === 'object')
+    return [name, (value as { name?: unknown } | null)?.name]
   return [name, value instanceof URL ? value.href : value]
 }
 

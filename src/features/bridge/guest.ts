@@ -117,9 +117,9 @@ export class Guest implements Remote {
     return this.#request({ kind: 'transact', message }, options?.signal) as Promise<R | false>
   }
 
-  subscribe(message: unknown, { unsubscribe, signal }: SubscribeOptions = {}): () => void {
+  subscribe(message: unknown, { unsubscribe, late, signal }: SubscribeOptions = {}): () => void {
     const subscription = new AbortController()
-    const request = copyOf({ kind: 'subscribe' as const, message, options: { unsubscribe } })
+    const request = copyOf({ kind: 'subscribe' as const, message, options: { unsubscribe, late } })
     this.#request(request, subscription.signal).catch((error: StationError) => {
       if (!subscription.signal.aborted && !this.#signal.aborted) this.#report(error)
     })
@@ -265,6 +265,7 @@ export class Guest implements Remote {
     notes,
     gone = [],
     status,
+    closed,
     gap,
     gapReason,
     rejoined,
@@ -282,6 +283,7 @@ export class Guest implements Remote {
       notes,
       gone,
       status,
+      closed,
       gap,
       gapReason,
       rejoined,

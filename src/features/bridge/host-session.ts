@@ -100,6 +100,9 @@ export class HostSession {
     member.addEventListener('statuschange', () => {
       if (!signal.aborted) this.#sendUpdate()
     })
+    member.addEventListener('disconnect', ({ detail }) => {
+      if (this.#policy.reachesStation) this.#sendUpdate({ closed: detail })
+    })
     member.addEventListener('gap', ({ reason }) => this.#sendUpdate({ gap: true, gapReason: reason }))
     member.addEventListener('error', (event) => {
       const { code } = event.detail
@@ -155,6 +158,10 @@ export class HostSession {
     switch (kind) {
       case 'relay':
         checkMayRelay(message)
+        if (options.serverOnly) {
+          if (!policy.reachesStation) throw deniedError('send to the station', 'station')
+          return member.send(message)
+        }
         member.relay(message, { local: local || !policy.reachesStation, tag })
         if (local || policy.reachesStation || member.status === 'local') return
         throw deniedError('send to the station, so only the members got the message', 'station')
@@ -165,7 +172,7 @@ export class HostSession {
         if (!policy.reachesStation) throw deniedError('subscribe', 'station')
         checkMayRelay(message)
         checkMayRelay(unsubscribe ?? message)
-        member.subscribe(message, { unsubscribe, signal })
+        member.subscribe(message, { unsubscribe, signal, late: options.late ? 'resend' : undefined })
         return
       case 'flush':
         return member.flush({ signal })

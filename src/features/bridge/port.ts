@@ -46,7 +46,10 @@ interface WindowMessage {
 export interface RequestOptions {
   local?: boolean
   tag?: string
+  /** The message is for the station alone. A host of an earlier release relays it to the members too. */
+  serverOnly?: boolean
   unsubscribe?: unknown
+  late?: unknown
 }
 
 /** Something that the guest asks the host to do for it. A `cancel` has the `id` of the request to cancel. */

@@ -3,6 +3,7 @@ import { errorReporter } from '../../events.js'
 import { unlessAborted } from '../../util/abort.js'
 import { isPrerendering, whenShown } from '../../util/prerender.js'
 import { runtime } from '../../util/runtime.js'
+import { isServerSide } from '../../util/server-side.js'
 import { describeError } from '../../util/text.js'
 import { guests } from '../bridge/guests.js'
 import { copyOf } from '../checks.js'
@@ -215,7 +216,7 @@ export class Replica {
     // Each value is copied under its key, so that an error's path names the key.
     const writes = drafts.map((draft) => ({
       ...draft,
-      value: copyOf({ [draft.key]: draft.value })[draft.key],
+      value: copyOf({ [draft.key]: draft.value }, { usesToJson: false })[draft.key],
     }))
     // A value that must become text and cannot has to throw here, before anything is sent.
     for (const write of writes)
@@ -278,7 +279,8 @@ export class Replica {
 
   /** A guest cannot tell which group's state it has, so it leaves the saving to its host. */
   get #mayUseStorage(): boolean {
-    return !guests.has(this.#engine) && !isPrerendering()
+    const isInert = isServerSide() && this.#engine.mechanism.bus === 'none'
+    return !guests.has(this.#engine) && !isPrerendering() && !isInert
   }
 
   #saves(key: string): boolean {

@@ -22,7 +22,7 @@ interface Subscription {
 function valuesOf(argumentName: string, patch: unknown): Values {
   checkArgument(argumentName, patch, recordRule)
   // The copy is made only for its error, since `dataOf` would drop a function silently.
-  copyOf(patch)
+  copyOf(patch, { usesToJson: false })
   const values: Values = new Map()
   for (const key of dataKeys(patch as Fields)) {
     const copies = new Map<unknown, unknown>()

@@ -13,11 +13,21 @@ export interface HttpOptions {
   withCredentials?: boolean
   /** How long a request may make no progress. 30 s by default. */
   timeoutMs?: number
+  /** Headers for every request, or a function that gives them each time, as for a token. */
+  headers?: HeadersInit | (() => HeadersInit | Promise<HeadersInit>)
 }
 
 const DEFAULT_TIMEOUT_MS = 30_000
 /** WebSocket close codes from here up are free for applications to use. */
 const APPLICATION_CLOSE_CODES = 4000
+
+function areHeaders(value: unknown): boolean {
+  try {
+    return !!new Headers(value as HeadersInit)
+  } catch {
+    return false
+  }
+}
 
 export const httpRules: Record<keyof HttpOptions, Rule> = {
   postUrl: [
@@ -26,12 +36,32 @@ export const httpRules: Record<keyof HttpOptions, Rule> = {
   ],
   withCredentials: flag,
   timeoutMs: duration,
+  headers: [
+    (value: unknown): boolean => typeof value === 'function' || areHeaders(value),
+    'headers, or a function that returns them',
+  ],
 }
 
 export const toHttp = (url: string): string => url.replace(/^ws/, 'http')
 
-export const credentialsOf = ({ withCredentials }: HttpOptions): RequestCredentials =>
-  withCredentials ? 'include' : 'same-origin'
+/** The cookies and headers of a request: the transport's `own`, and the user's `given` ones. */
+export function requestInitWith(
+  { withCredentials }: HttpOptions,
+  own: Record<string, string>,
+  given?: HeadersInit,
+): RequestInit {
+  const headers = new Headers(own)
+  new Headers(given).forEach((value, name) => headers.set(name, value))
+  return { headers, credentials: withCredentials ? 'include' : 'same-origin' }
+}
+
+export const headersOf = ({ headers }: HttpOptions): HeadersInit | Promise<HeadersInit> | undefined =>
+  typeof headers === 'function' ? headers() : headers
+
+export const requestInitOf = async (
+  options: HttpOptions,
+  own: Record<string, string> = {},
+): Promise<RequestInit> => requestInitWith(options, own, await headersOf(options))
 
 /** Turns an HTTP status into a close code, such as 401 into 4401, so that `finalCodes` can name it. */
 export const closeCodeOf = ({ status }: Response): number => APPLICATION_CLOSE_CODES + status

@@ -7,9 +7,9 @@ import { isEqual } from '../is-equal.js'
 import {
   abortWhenStalled,
   closeCodeOf,
-  credentialsOf,
   httpRules,
   readFrame,
+  requestInitOf,
   toHttp,
   type HttpOptions,
 } from './http.js'
@@ -48,12 +48,8 @@ export function polling(given?: PollingOptions): Transport {
       const onProgress = abortWhenStalled(request, options)
       if (isLongPolling) runtime.after(LONG_POLL_OPEN_MS, request.signal, opened)
       try {
-        const init = {
-          cache: 'no-cache',
-          credentials: credentialsOf(options),
-          signal: request.signal,
-        } as const
-        const response = await fetch(toHttp(url), init)
+        const init = await requestInitOf(options)
+        const response = await fetch(toHttp(url), { ...init, cache: 'no-cache', signal: request.signal })
         if (!response.ok) return ended(closeCodeOf(response))
         opened()
         const frame = await readFrame(response, onProgress)

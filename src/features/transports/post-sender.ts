@@ -1,11 +1,19 @@
 import { errorOf } from '../../errors.js'
-import { isProtocolFrame, POST_FAILURE, REASON } from '../../extensions.js'
+import { POST_FAILURE, REASON } from '../../extensions.js'
 import type { Attempt, Frame, TransportConnection } from '../../options.js'
 import { runtime } from '../../util/runtime.js'
 import { sizeOf } from '../../util/text.js'
-import { abortWhenStalled, closeCodeOf, credentialsOf, readFrame, toHttp, type HttpOptions } from './http.js'
+import {
+  abortWhenStalled,
+  closeCodeOf,
+  headersOf,
+  readFrame,
+  requestInitWith,
+  toHttp,
+  type HttpOptions,
+} from './http.js'
 
-/** A browser lets `keepalive` requests outlive their page only up to about this size. */
+/** A browser lets a page's `keepalive` requests outlive it only up to about this size, for all of them together. */
 const KEEPALIVE_BYTES = 60_000
 /**
  * The least that one request adds to the backlog. The leader stops sending when the backlog is large, so only a few
@@ -37,18 +45,32 @@ const latestAttempts = /* @__PURE__ */ new WeakMap<HttpOptions, AttemptRecord>()
 
 const backlogBytesOf = (frame: Frame): number => Math.max(sizeOf(frame), MIN_REQUEST_BYTES)
 
+function contentTypeOf(frame: Frame, codec: string): string {
+  if (codec === 'json' || codec === 'msgpack') return `application/${codec}`
+  return typeof frame === 'string' ? 'text/plain;charset=utf-8' : 'application/octet-stream'
+}
+
+/** A redirect usually turns a POST into a GET, and a browser does not tell. Only one to the same path is taken to be harmless. */
+function wasDiverted({ redirected, url }: Response, address: string | URL): boolean {
+  const pathOf = (href: string | URL): string =>
+    new URL(href, globalThis.location?.href).pathname.replace(/\/$/, '')
+  return redirected && pathOf(url) !== pathOf(address)
+}
+
 /**
  * The sending half of a transport whose feed only receives. It makes one POST for each message, and starts each
  * when the previous one has been answered, so that they arrive in order.
  */
 export function createPostSender(
-  { url, signal, received, ended }: Attempt,
+  { url, signal, codec, received, isResponse, ended }: Attempt,
   options: HttpOptions,
 ): TransportConnection {
   const queue: Frame[] = []
   /** Aborts once the attempt is over and its last POST has finished. */
   const lifetime = new AbortController()
   let backlog = 0
+  /** The bodies' own bytes, without `MIN_REQUEST_BYTES`. */
+  let bodyBytes = 0
   let inFlight = 0
   let isPageLeaving = false
   let loss: Loss | undefined
@@ -63,18 +85,22 @@ export function createPostSender(
     const bytes = sizeOf(frame)
     const onProgress = abortWhenStalled(request, options, bytes)
     try {
-      const response = await fetch(options.postUrl ?? toHttp(url), {
+      const address = options.postUrl ?? toHttp(url)
+      const headers = headersOf(options)
+      // A closing page cannot wait, so only a promise is awaited.
+      const given = headers instanceof Promise ? await headers : headers
+      const response = await fetch(address, {
+        ...requestInitWith(options, { 'content-type': contentTypeOf(frame, codec) }, given),
         method: 'POST',
         body: frame as BodyInit,
-        headers: { 'content-type': typeof frame === 'string' ? 'application/json' : 'application/msgpack' },
-        credentials: credentialsOf(options),
         keepalive: bytes < KEEPALIVE_BYTES,
         signal: request.signal,
       })
       const answer = await readFrame(response, onProgress)
       if (!response.ok) recordLoss(1, `got status ${response.status}`, closeCodeOf(response))
-      // Only a protocol frame, such as the response to a request, is passed on. A body such as "OK" is not a message.
-      else if (answer && isProtocolFrame(answer)) received(answer)
+      // Only the response to a request is passed on. A body such as "OK" is not a message.
+      else if (answer && isResponse(answer)) received(answer)
+      else if (wasDiverted(response, address)) recordLoss(1, 'was redirected, as to a login page')
     } catch {
       if (isPageLeaving) return
       // The server gave no answer. Drop the queued messages too, or each would wait just as long to fail.
@@ -93,6 +119,7 @@ export function createPostSender(
       void post(frame).then(() => {
         inFlight--
         backlog -= backlogBytesOf(frame)
+        bodyBytes -= sizeOf(frame)
         drain()
       })
     }
@@ -133,8 +160,11 @@ export function createPostSender(
     send(frame) {
       queue.push(frame)
       backlog += backlogBytesOf(frame)
+      bodyBytes += sizeOf(frame)
       drain()
     },
+    // This takes only what could still leave if the page closed now. The rest stays where the next leader will find it.
+    hasRoomFor: (frame) => bodyBytes === 0 || bodyBytes + sizeOf(frame) <= KEEPALIVE_BYTES,
     // After a failure, an endless backlog makes the leader keep further messages in the group's queue, where they
     // are safe.
     backlog: () => (loss ? Infinity : backlog),
