@@ -8,6 +8,7 @@ import { bundle } from '../../scripts/bundle.mjs'
 import { freePort } from '../../scripts/free-port.mjs'
 import { serveElementModule } from '../support/element-module.js'
 import { expect, hasStatus, messagesOf, PROBE, SCRIPT, test, until } from '../support/fixtures.js'
+import { serverForRecipe } from '../support/recipe-servers.js'
 import { startFeedServer } from '../support/feed-server.js'
 import { startGraphqlServer } from '../support/graphql-server.js'
 import { connect } from '../support/peer.js'
@@ -29,6 +30,8 @@ async function startBareStation() {
 }
 
 function startServerFor(example) {
+  const start = serverForRecipe(example)
+  if (start) return start()
   if (example.includes('/graphql')) return startGraphqlServer()
   return example.includes('/feed') ? startFeedServer(['{"open":true}']) : startBareStation()
 }
@@ -44,6 +47,7 @@ async function runInPage(language, example, file, { context, visit, site }) {
     code
       .replaceAll('wss://example.com', server.url)
       .replaceAll('https://example.com/feed', server.url)
+      .replaceAll("'https://example.com'", `'${server.url}'`)
       .replaceAll('https://widget.example', widgets.origin)
       .replaceAll('https://shop.example', site.origin)
       .replace(/(src|worker)="\/?station/g, '$1="/dist/station')
@@ -73,7 +77,7 @@ async function runInPage(language, example, file, { context, visit, site }) {
     for (const tab of [await visit(address), await visit(address)])
       if (language === 'html') await hasStatus(tab, 'online')
     await until(() => logged).toEqual(expect.arrayContaining(promisedBy(example + file)))
-    await until(server.sockets).toBe(1)
+    await until(server.sockets).toBe(example.includes('fakeStation') ? 0 : 1)
     expect(complaints).toEqual([])
   } finally {
     widgets.close()
@@ -178,7 +182,7 @@ test('every link within the docs leads to a file and a heading', () => {
   const slug = (heading) =>
     heading
       .toLowerCase()
-      .replace(/^#+ |[',]/g, '')
+      .replace(/^#+ |[',.]/g, '')
       .replaceAll(' ', '-')
   for (const file of files) {
     for (const [link, path, heading] of read(file).matchAll(/\]\((?!https:)([^)#]*)(?:#([^)]+))?\)/g)) {
