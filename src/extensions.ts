@@ -21,6 +21,8 @@ export interface Extension {
   led?(id?: string): void
   /** This member was away or paused. It may have missed notes, and the others may have taken it for gone. */
   rejoined?(): void
+  /** Some member has called `clear()`, so whatever this extension has waiting for the station must be dropped. */
+  onGroupCleared?(): void
 }
 
 /** A group that a client reaches through another window. The methods are those of `StationClient`. */
@@ -99,6 +101,10 @@ export class Extensions {
     }
     // A member that reads of its own eviction is still here, and so has come back.
     if (hasRejoined || departed.includes(self)) this.#call((extension) => extension.rejoined?.())
+  }
+
+  notifyCleared(): void {
+    this.#call((extension) => extension.onGroupCleared?.())
   }
 
   /** Calls every extension, or only those of one name. One that throws does not stop the others. */

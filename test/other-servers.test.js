@@ -92,6 +92,21 @@ for (const election of ELECTIONS)
       expect([world.written, tabs[2].messages.length]).to.eql([['tea', 'tea'], 3])
     })
 
+    for (const logOut of ['clear', 'disconnect'])
+      it(`replays nothing from before ${logOut}()`, async () => {
+        const [ann, bob] = await world.openSettled(2)
+        const seen = []
+        ann.client.subscribe('balance', { late: 'replay' })
+        await push(100)
+        ann.client[logOut]()
+        await world.drain()
+        bob.client.subscribe('balance', { late: 'replay', onMessage: (message) => seen.push(message) })
+        bob.client.reconnect()
+        await world.drain()
+        await push(5)
+        expect(seen).to.eql([5])
+      })
+
     describe('with a cursor', () => {
       let cursors, options
       beforeEach(() => {

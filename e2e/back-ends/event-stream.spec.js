@@ -65,7 +65,7 @@ test('Last-Event-ID follows an ended stream and a hand-over, with the headers @m
   const server = await started(startStream())
   const options = "{ headers: async () => ({ authorization: 'Bearer t' }) }"
   const [leader, follower] = await open(openTabs, 2, server, { options })
-  server.write('id: 1\ndata: 1\n\ndata: 2\n\nid: never\ndata: half')
+  server.write('id: 1\ndata: 1\n\nevent: unwanted\ndata: 0\n\ndata: 2\n\nid: never\ndata: half')
   await until(() => messagesOf(follower)).toEqual([1, 2])
   server.end()
   await until(() => [lastIdsOf(server), server.sockets()]).toEqual([[undefined, '1'], 1])
@@ -104,7 +104,7 @@ test('a server that does not allow Last-Event-ID is still read, with a gap', asy
 
 test('with raw, text stays text under any event name and line ending', async ({ openTabs, started }) => {
   const server = await started(startStream())
-  const tabs = await open(openTabs, 2, server, { attributes: 'codec="raw"' })
+  const tabs = await open(openTabs, 2, server, { attributes: 'codec="raw"', options: "{ events: '*' }" })
   const bytes = Buffer.from(
     'data: 21.50\r\n\r\ndata:  2030\n\nevent: error\ndata: a\ndata: ☃\n\nevent: open\ndata: 1\n\n',
   )

@@ -39,7 +39,7 @@ for (const [heading, { push, times }] of Object.entries(recipes))
     const tabs = [await open(), await open(), await open()]
     for (const text of ['first', 'second']) {
       const leader = await leaderAmong(tabs)
-      await until(() => [server.sockets(), server.broker?.subscribes.length ?? 1]).toEqual([1, 1])
+      await until(() => [server.sockets(), server.subscriptions?.() ?? 1]).toEqual([1, 1])
       await push(server, tabs.at(-1), text)
       for (const tab of tabs) {
         await valueIn(tab, 'seen').toEqual(Array(times).fill(text))

@@ -55,7 +55,7 @@ const backEnds = {
     app: (url) => `
       import mqtt from 'mqtt'
       import { shareMqtt } from 'station-client/mqtt'
-      const broker = shareMqtt('shop', () => mqtt.connect('${url}', { clean: false, clientId: 'id' + Math.random() }))
+      const broker = shareMqtt('shop', () => mqtt.connect('${url}', { clean: false, clientId: 'ann' }))
       broker.subscribe('shop/+/tick', (topic, payload) => seen.push(Number(payload)))
       broker.subscribe('prices/#', (topic, payload) => prices.push(Number(payload)))
       window.client = broker.client
@@ -67,7 +67,7 @@ const backEnds = {
     answers: [false, REFUSED],
     app: (url) => `
       import { eventSource, StationClient } from 'station-client'
-      window.client = new StationClient('${url}', { transport: eventSource(), rpc: 'json-rpc' })
+      window.client = new StationClient('${url}', { transport: eventSource({ events: '*' }), rpc: 'json-rpc' })
       client.addEventListener('message', ({ detail }) => detail.topic === 'tick' && seen.push(detail.data))
       client.subscribe({ watch: 'price' }, {
         match: ({ topic }) => topic === 'price',
@@ -167,6 +167,7 @@ for (const [name, { start, app: codeFor, answers, startReplaying }] of Object.en
         for (let handOvers = 0; handOvers < 10; handOvers++) {
           await seenMore()
           const leader = await leaderAmong([witness, ...tabs])
+          await until(server.sockets).toBe(1)
           if (leader === witness) await witness.evaluate(() => client.resign())
           else {
             await leader.close()
@@ -193,6 +194,7 @@ for (const [name, { start, app: codeFor, answers, startReplaying }] of Object.en
       await subscribed(tab)
       await server.tick(0)
       await valueIn(tab, 'seen').toEqual([0])
+      await until(server.sockets).toBe(1)
       await tab.goto(site.add('<p>Elsewhere'))
       await until(server.sockets).toBe(0)
       for (const n of [1, 2]) await server.tick(n)

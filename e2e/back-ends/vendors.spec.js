@@ -92,18 +92,84 @@ test.describe('Socket.IO', () => {
 
   test('after disconnect(), the next login does not recover the last one', async ({ app, started }) => {
     const server = await started(startSocketIo())
-    server.io.on('connection', (socket) => socket.recovered || socket.join(socket.handshake.auth.user))
-    const auth = "{ auth: { user: localStorage.user ?? 'ann' } }"
-    const open = await app(`${socketIoApp(server.url, auth)}; socket.on('mail', (text) => seen.push(text))`)
-    const [, follower] = [await open(), await open()]
+    let user = 'ann'
+    server.io.on('connection', (socket) => socket.recovered || socket.join(user))
+    const open = await app(`${socketIoApp(server.url)}; socket.on('mail', (text) => seen.push(text))`)
+    const [leader, follower] = [await open(), await open()]
     server.io.to('ann').emit('mail', 'first for Ann')
     await valueIn(follower, 'seen').toEqual(['first for Ann'])
-    await follower.evaluate(() => ((localStorage.user = 'bob'), client.disconnect()))
+    await follower.evaluate(() => client.disconnect())
     await until(server.sockets).toBe(0)
+    // As a cookie would, this changes the user where the adapter cannot see it.
+    user = 'bob'
     server.io.to('ann').emit('mail', 'second for Ann')
-    await follower.evaluate(() => (client.reconnect(), client.whenOnline()))
+    await leader.evaluate(() => client.reconnect())
+    await until(server.sockets).toBe(1)
     server.io.to('bob').emit('mail', 'for Bob')
     await valueIn(follower, 'seen').toEqual(['first for Ann', 'for Bob'])
+  })
+
+  for (const [how, logOut] of Object.entries({
+    'with other auth': () => (localStorage.user = 'bob'),
+    'after close()': () => socket.close(),
+  }))
+    test(`the next page does not recover the last login ${how}`, async ({ app, started }) => {
+      const server = await started(startSocketIo())
+      const recovered = []
+      server.io.on('connection', (socket) => recovered.push(!!socket.recovered) && socket.emit('hello'))
+      const auth = "{ auth: (give) => give({ user: localStorage.user ?? 'ann' }) }"
+      const tab = await (
+        await app(`${socketIoApp(server.url, auth)}; socket.on('hello', () => seen.push(1))`)
+      )()
+      await valueIn(tab, 'seen').toEqual([1])
+      await until(server.sockets).toBe(1)
+      await tab.reload()
+      await valueIn(tab, 'seen').toEqual([1])
+      await tab.evaluate(logOut)
+      await tab.reload()
+      await until(() => recovered).toEqual([false, true, false])
+    })
+
+  test('emits keep their order through an outage, and clear() drops those that wait', async ({
+    app,
+    started,
+  }) => {
+    const server = await started(startSocketIo())
+    const heard = []
+    server.io.on('connection', (socket) => socket.onAny((event) => heard.push(event)))
+    const open = await app(socketIoApp(server.url, '{ ackTimeout: 5000 }'))
+    const [leader, follower] = [await open(), await open()]
+    await leader.evaluate(() => client.disconnect())
+    await until(() => follower.evaluate(() => client.status)).toBe('offline')
+    await follower.evaluate(() => {
+      socket.emitWithAck('buy').catch(({ sent }) => seen.push(sent))
+      socket.emit('dropped')
+    })
+    await leader.evaluate(() => client.clear())
+    await valueIn(follower, 'seen').toEqual([false])
+    const answer = await follower.evaluate(() => {
+      const asked = socket.emit('first').emitWithAck('inStock')
+      socket.emit('last')
+      client.reconnect()
+      return asked
+    })
+    expect(answer).toBe(false)
+    await until(() => heard).toEqual(['first', 'inStock', 'last'])
+  })
+
+  test("the page's own socket to the same server is left alone", async ({ app, started }) => {
+    const server = await started(startSocketIo())
+    server.io.of('/chat').on('connection', (socket) => socket.on('ask', (answer) => answer('here')))
+    const own = `window.own = io('${server.url}/chat').on('disconnect', (reason) => seen.push(reason))`
+    const tab = await (await app(`${socketIoApp(server.url)}; ${own}`))()
+    const askOwn = () => tab.evaluate(() => window.own.emitWithAck('ask'))
+    await askOwn()
+    await tab.evaluate(() => socket.close())
+    await until(server.sockets).toBe(0)
+    expect([await askOwn(), await tab.evaluate(() => [seen, window.own.io.reconnection()])]).toEqual([
+      'here',
+      [[], true],
+    ])
   })
 })
 
@@ -138,6 +204,20 @@ test.describe('MQTT', () => {
     await leader.close()
     await valueIn(follower, 'seen').toEqual(['a 1', 'b 1', 'b 2'])
     expect(await follower.evaluate(() => gaps.length)).toBe(1)
+  })
+
+  test('a resumed session shows a retained value that has changed meanwhile', async ({ app, started }) => {
+    const server = await started(startMqtt())
+    await server.publish('door', 'shut', true)
+    const tab = await (
+      await app(`${mqttApp(server.url, "{ clean: false, clientId: 'ann' }")}; watch('door')`)
+    )()
+    await valueIn(tab, 'seen').toEqual(['door shut'])
+    // With QoS 0 the session does not keep it.
+    server.broker.preConnect = (_client, _packet, done) =>
+      server.broker.publish({ topic: 'door', payload: 'open', retain: true }, () => done(null, true))
+    server.cut()
+    await valueIn(tab, 'seen').toEqual(['door shut', 'door open'])
   })
 
   test('with Aedes, 10 hand-overs at 100 messages a second lose none', async ({ app, started }) => {

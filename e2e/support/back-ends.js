@@ -63,7 +63,11 @@ export const startSocketIo = (options = { connectionStateRecovery: {} }) =>
     })
     return {
       io,
-      sockets: () => io.of('/').sockets.size,
+      // A session can be recovered promptly only once its connection has left polling.
+      sockets() {
+        const all = [...io.of('/').sockets.values()]
+        return all.every(({ conn }) => conn.transport.name === 'websocket') ? all.length : NaN
+      },
       tick: (n) => io.to('ticks').emit('tick', n),
       stop: () => io.close(),
     }

@@ -15,7 +15,9 @@ import {
 const startStomp = () =>
   startBackEnd((server) => {
     const broker = new StompBroker({ server, path: '/stomp' })
-    return { broker }
+    // It keeps the subscriptions of connections that have closed.
+    const subscriptions = () => broker.subscribes.filter(({ socket }) => socket.readyState === 1).length
+    return { broker, subscriptions }
   })
 
 const startYjs = () =>

@@ -7,7 +7,8 @@ import { setRecent } from '../util/lru.js'
 import { anything, callable, flag, type Rule } from '../util/validate.js'
 import { filterRule, matchesFilter, topicRule } from './mqtt/filters.js'
 import { openMqtt, type Outgoing, type Publication, type Qos } from './mqtt/leader.js'
-import { requestOnceOnline, vendorClient, type VendorOptions } from './vendor.js'
+import { PatientSender } from './patient-sender.js'
+import { vendorClient, type VendorOptions } from './vendor.js'
 
 /** A message's bytes. As with MQTT.js's Buffer, `toString()` reads them as UTF-8. */
 export class Payload extends Uint8Array {
@@ -52,6 +53,7 @@ const payloadRule: Rule = [
  */
 export function shareMqtt(name: string, create: () => MqttClient, options?: VendorOptions): SharedMqtt {
   const client = vendorClient<Publication, Outgoing, MqttClient>('mqtt', { name, create, options }, openMqtt)
+  const sender = new PatientSender(client)
   return {
     client,
     get connected() {
@@ -74,7 +76,8 @@ export function shareMqtt(name: string, create: () => MqttClient, options?: Vend
         if (!isRepeat) listener(packet.topic, new Payload(payload as Uint8Array), packet)
       }
       const match = ({ topic }: Publication): boolean => matchesFilter(filter, topic)
-      client.addEventListener('gap', markStale, { signal: subscription.signal })
+      for (const type of ['gap', 'statuschange'])
+        client.addEventListener(type, markStale, { signal: subscription.signal })
       client.subscribe({ filter, qos }, { match, onMessage, late: 'resend', signal: subscription.signal })
       return () => subscription.abort()
     },
@@ -83,8 +86,8 @@ export function shareMqtt(name: string, create: () => MqttClient, options?: Vend
       checkArgument('payload', payload, payloadRule)
       const valid = checkOptions(publishOptions, { qos: qosRule, retain: flag, properties: anything })
       const publication = { ...valid, topic, payload }
-      if (valid.qos) await requestOnceOnline(client, publication)
-      else client.send(publication)
+      if (valid.qos) await sender.request(publication)
+      else sender.send(publication)
     },
     close: () => client.close(),
   }

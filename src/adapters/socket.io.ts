@@ -6,7 +6,8 @@ import { errorReporter } from '../events.js'
 import type { StationError } from '../errors.js'
 import { callable } from '../util/validate.js'
 import { openSocketIo, type Emitted, type Outgoing } from './socket.io/leader.js'
-import { requestOnceOnline, vendorClient, type VendorOptions } from './vendor.js'
+import { PatientSender } from './patient-sender.js'
+import { vendorClient, type VendorOptions } from './vendor.js'
 
 // eslint-disable-next-line @typescript-eslint/no-explicit-any -- The caller knows its server's events.
 type Listener = (...args: any[]) => void
@@ -48,6 +49,7 @@ export interface SharedSocketIo {
 export function shareSocketIo(name: string, create: () => Socket, options?: VendorOptions): SharedSocketIo {
   const client = vendorClient<Emitted, Outgoing, Socket>('socket.io', { name, create, options }, openSocketIo)
   const report = errorReporter(client)
+  const sender = new PatientSender(client)
   let listeners: { event: string; listener: Listener }[] = []
   const raise = (type: string, ...args: unknown[]): void => {
     for (const { event, listener } of listeners) if (event === type) callListener(() => listener(...args))
@@ -57,7 +59,7 @@ export function shareSocketIo(name: string, create: () => Socket, options?: Vend
     raise(event, ...args, ...(ack ? [answer] : []))
   }
   const ask = (event: string, args: unknown[]): Promise<unknown[]> =>
-    requestOnceOnline(client, { event, args }) as Promise<unknown[]>
+    sender.request({ event, args }) as Promise<unknown[]>
 
   let wasOnline = false
   client.addEventListener('statuschange', () => {
@@ -91,7 +93,7 @@ export function shareSocketIo(name: string, create: () => Socket, options?: Vend
     emit(event, ...args) {
       checkArgument('event', event, nonEmptyString)
       const callback = args.at(-1)
-      if (typeof callback !== 'function') client.send({ event, args })
+      if (typeof callback !== 'function') sender.send({ event, args })
       else
         ask(event, args.slice(0, -1)).then(
           (reply) => callListener(() => (callback as Listener)(...reply)),

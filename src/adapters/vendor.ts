@@ -26,8 +26,6 @@ const OPTION_NAMES = [
 /** The options of `StationClient` that apply to a vendor's client. */
 export type VendorOptions = Pick<StationOptions, (typeof OPTION_NAMES)[number]>
 
-/** How long a call that expects an answer waits for a connection, as the vendors' own clients buffer while they have none. */
-const CONNECT_WAIT_MS = 30_000
 /** How long the members get to renew a subscription that a resumed session still has. */
 export const RENEWAL_MS = 5000
 /** The close code for a server's refusal of a login. */
@@ -47,15 +45,6 @@ export function vendorClient<Push, Req, Vendor>(
   if (isRenderingOnServer()) return new StationClient(path)
   const transport = connector((attempt) => open(create(), attempt))
   return new StationClient(`wss://${vendor}.invalid${path}`, { ...valid, transport })
-}
-
-/** As `request`, but it waits for a connection. */
-export async function requestOnceOnline<Req>(
-  client: StationClient<unknown, Req, unknown>,
-  message: Req,
-): Promise<unknown> {
-  if (!client.online) await client.whenOnline({ signal: AbortSignal.timeout(CONNECT_WAIT_MS) })
-  return client.request(message)
 }
 
 /**

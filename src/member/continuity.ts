@@ -115,7 +115,9 @@ export class Continuity {
     const firstPush = unraised.find(({ kind }) => kind === 'push')
     const cursor = firstPush ? firstPush.cursorBefore : read?.cursor
     const position = read && cursor !== undefined ? { ...read, cursor } : undefined
-    this.#store.save(ending, { position, since: firstPush ? firstPush.sinceBefore : session.since })
+    const since = firstPush ? firstPush.sinceBefore : session.since
+    // A server's cursor may stand for a login, and `close()` is how many apps log out.
+    this.#store.save(ending, { position, since: ending === 'closed' ? undefined : since })
   }
 
   #onHidden(): void {

@@ -59,6 +59,8 @@ export class Dispatcher {
   gate?: Gate
   /** Called with each push, after its event. */
   onPush?: (message: unknown) => void
+  /** Called at `clear()` and `disconnect()`, after which the next user may be another. */
+  onLogout?: () => void
   /** The promises of `whenOnline()` and `flush()`. */
   readonly waits = new Waits()
   readonly extensions = new Extensions()

@@ -129,6 +129,8 @@ export class Router {
     const member = this.#member
     const entries = [...member.outbox.entries()].filter(isLive).map((entry) => tombstoneOf(entry, IN_DOUBT))
     member.continuity?.onCleared()
+    member.dispatcher.onLogout?.()
+    member.dispatcher.extensions.notifyCleared()
     for (const { stream, seq } of entries) member.durable?.forget(stream, seq)
     if (calledBy === 'this member') member.broadcast({ entries, clear: true })
     // The tab that called clear() had not received these entries yet. Announce that they are dropped, or it would
@@ -197,6 +199,7 @@ export class Router {
   #forgetPlace(): void {
     this.#member.continuity?.onCleared()
     this.#member.plain?.forgetCursor()
+    this.#member.dispatcher.onLogout?.()
   }
 
   /** Snapshots repeat a final closure, for members that join later. Each member raises it once. */

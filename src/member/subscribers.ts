@@ -38,6 +38,14 @@ export class Subscribers {
     deps.dispatcher.onPush = (message) => {
       for (const subscriber of [...this.#all]) this.#offer(subscriber, message)
     }
+    const forgetLast = (): void => {
+      for (const subscriber of this.#all) subscriber.last = undefined
+    }
+    deps.dispatcher.onLogout = () => {
+      forgetLast()
+      // Pushes that wait to be raised are the last user's too.
+      if (this.#all.size) deps.dispatcher.deliverFromStation({ kind: 'change', run: forgetLast })
+    }
     deps.dispatcher.extensions.add(REPLAY, {
       heard: (note, from) => this.#onNote(Object(note) as ReplayNote, from),
       // A page that was away has missed pushes, as one that comes late has.

@@ -3,6 +3,7 @@
 import type { Socket } from 'socket.io-client'
 import type { ConnectorAttempt, ConnectorConnection } from '../../index.js'
 import { checkArgument, fieldsOf } from '../../features/checks.js'
+import { hexHashOf } from '../../util/hash.js'
 import { toJson } from '../../util/json.js'
 import { setRecent } from '../../util/lru.js'
 import { runtime } from '../../util/runtime.js'
@@ -28,6 +29,8 @@ interface Recovery {
 }
 
 interface Cursor {
+  /** A hash of what the connection logged in with. A recovered session skips the login, so another's must not be asked for. */
+  login?: string
   pid?: string
   offset?: string
   rooms: Outgoing[]
@@ -35,10 +38,18 @@ interface Cursor {
   count: number
 }
 
-/** The server keeps a session only once it has seen its connection end. These are the waits before asking for it again. */
-const RECOVERY_WAITS_MS = [100, 400]
+/** The server keeps a session only once it has seen its connection end, so it gets this long before it is asked for one. */
+const RECOVERY_WAIT_MS = 100
+/** As long as a request waits. */
+const ACK_TIMEOUT_MS = 30_000
 /** A server may never be answered, so only this many of its acknowledgements are kept. */
 const KEPT_ACKS = 1000
+
+/** `io()` puts the page's own sockets for other namespaces on the same connection. */
+const carriesOthers = (socket: Socket): boolean =>
+  Object.values((socket.io as unknown as { nsps: Record<string, Socket> }).nsps).some(
+    (each) => each !== socket && each.active,
+  )
 
 export function openSocketIo(socket: Socket, attempt: ConnectorAttempt): ConnectorConnection {
   checkArgument("create's result", socket, [
@@ -50,26 +61,28 @@ export function openSocketIo(socket: Socket, attempt: ConnectorAttempt): Connect
   const recovery = socket as unknown as Recovery
   const rooms = new SessionSubscriptions<Outgoing>(toJson)
   const acks = new Map<string, (...args: unknown[]) => void>()
-  const waits = [...RECOVERY_WAITS_MS]
+  const { auth, io: manager } = socket
   let { offset, count = 0 } = last
-  let isRetrying = false
+  let login: string | undefined
 
-  const cursor = (): Cursor => ({ pid: recovery._pid, offset, rooms: rooms.list, count })
-  const emit = ({ event = '', args }: Outgoing, ...callback: unknown[]): void =>
-    void socket.emit(event, ...args, ...callback)
+  const cursor = (): Cursor => ({ login, pid: recovery._pid, offset, rooms: rooms.list, count })
+  const emit = ({ event = '', args }: Outgoing): void => void socket.emit(event, ...args)
   const leave = (room: Outgoing): void => {
     rooms.delete(room)
     emit({ event: room.leave, args: room.args })
   }
-  const connect = (): void => {
-    isRetrying = false
-    Object.assign(recovery, { _pid: last.pid, _lastOffset: last.offset })
-    socket.connect()
-  }
-  const shouldRetry = (): boolean => !socket.recovered && !!last.pid && !!last.offset && waits.length > 0
 
+  // The library asks for `auth` just before it reads the two fields.
+  socket.auth = (proceed) => {
+    const onAuth = (data: object): void => {
+      login = hexHashOf(toJson([data, manager.opts.query, manager.opts.extraHeaders]))
+      if (login === last.login) Object.assign(recovery, { _pid: last.pid, _lastOffset: last.offset })
+      proceed(data)
+    }
+    if (typeof auth === 'function') auth(onAuth)
+    else onAuth(auth)
+  }
   socket.onAny((event: string, ...args: unknown[]) => {
-    if (isRetrying || shouldRetry()) return
     const ack = typeof args.at(-1) === 'function' ? runtime.uid() : undefined
     if (ack) setRecent(acks, ack, args.pop() as () => void, KEPT_ACKS)
     // With recovery on, the server adds the offset to each event as its last argument.
@@ -78,30 +91,29 @@ export function openSocketIo(socket: Socket, attempt: ConnectorAttempt): Connect
     void push({ event, args, ack }, cursor())
   })
   socket.on('connect', () => {
-    if (shouldRetry()) {
-      isRetrying = true
-      socket.disconnect()
-      return runtime.after(waits.shift() ?? 0, signal, connect)
-    }
     if (socket.recovered) rooms.resume(last.rooms ?? [], signal, leave)
     else if (offset === last.offset) offset = undefined
     opened({ resumed: !!socket.recovered, cursor: cursor() })
   })
-  socket.on('disconnect', (reason) => {
-    if (!isRetrying) ended(0, '', { final: reason === 'io server disconnect' })
-  })
+  socket.on('disconnect', (reason) => ended(0, '', { final: reason === 'io server disconnect' }))
   // Socket.IO does not try again after the server's middleware has refused it.
   socket.on('connect_error', ({ message }) =>
     socket.active ? ended() : ended(REFUSED, message, { final: true }),
   )
-  socket.io.reconnection(false)
-  connect()
+  // On a connection that the page already had open, the socket has asked to connect by now, and must not ask twice.
+  const hasAsked = socket.active && manager._readyState === 'open'
+  if (last.pid && !hasAsked) {
+    socket.disconnect()
+    runtime.after(RECOVERY_WAIT_MS, signal, () => socket.connect())
+  } else if (!socket.active) socket.connect()
 
   const closed = new Promise((resolve) => {
     signal.addEventListener('abort', () => {
-      // After `socket.disconnect()` the server would forget the session, so the connection is only dropped.
-      if (socket.connected) socket.io.engine.once('close', resolve).close()
-      else resolve(socket.disconnect())
+      // This also ends the library's own retries.
+      const disconnect = (): void => resolve(socket.disconnect())
+      // A connected socket's `disconnect()` would make the server forget the session, so the connection is dropped first.
+      if (socket.connected && !carriesOthers(socket)) manager.engine.once('close', disconnect).close()
+      else disconnect()
     })
   })
   return {
@@ -116,7 +128,11 @@ export function openSocketIo(socket: Socket, attempt: ConnectorAttempt): Connect
       acks.get(message.ack)?.(...message.args)
       acks.delete(message.ack)
     },
-    request: (message: Outgoing) =>
-      new Promise((resolve) => emit(message, (...reply: unknown[]) => resolve(reply))),
+    // With a time limit the callback has one form, whatever `ackTimeout` is. The engine reports a lost answer itself.
+    request: ({ event = '', args }: Outgoing) =>
+      new Promise((resolve) => {
+        const onAnswer = (error: unknown, ...reply: unknown[]): unknown => error ?? resolve(reply)
+        socket.timeout(ACK_TIMEOUT_MS).emit(event, ...args, onAnswer)
+      }),
   }
 }

@@ -8,7 +8,7 @@ import { closeCodeOf, httpRules, requestInitOf, toHttp, type HttpOptions } from 
 import { createPostSender } from './post-sender.js'
 
 export interface EventSourceOptions extends HttpOptions {
-  /** The named events to pass on, each as `{ topic: name, data }`. By default, and with `*`, all are. */
+  /** The named events to pass on, each as `{ topic: name, data }`. With `*`, all are. */
   events?: string[] | '*'
 }
 
@@ -90,7 +90,7 @@ function deliver(
  */
 export function eventSource(given?: EventSourceOptions): Transport {
   const options = checkOptions(given, { ...httpRules, events: eventsRule })
-  const names = [options.events ?? '*'].flat()
+  const names = [options.events ?? []].flat()
   const isWanted = ({ event = 'message' }: EventSourceMessage): boolean =>
     event === 'message' || names.includes('*') || names.includes(event)
   /** The server's last `retry` field. */
