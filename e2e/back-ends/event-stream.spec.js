@@ -69,10 +69,10 @@ test('Last-Event-ID follows an ended stream and a hand-over, with the headers @m
   await until(() => messagesOf(follower)).toEqual([1, 2])
   server.end()
   await until(() => [lastIdsOf(server), server.sockets()]).toEqual([[undefined, '1'], 1])
-  server.write('id: é☃\ndata: 3\n\n')
+  server.write('id: c 3\ndata: 3\n\n')
   await until(() => messagesOf(follower)).toEqual([1, 2, 3])
   await leader.close()
-  await until(() => lastIdsOf(server)).toEqual([undefined, '1', 'é☃'])
+  await until(() => lastIdsOf(server)).toEqual([undefined, '1', 'c 3'])
   await hasStatus(follower, 'online')
   expect([server.stream.gets.at(-1).authorization, await gapsOf(follower)]).toEqual(['Bearer t', 0])
 })
@@ -80,12 +80,12 @@ test('Last-Event-ID follows an ended stream and a hand-over, with the headers @m
 test('an id with no data moves the place, and an empty id clears it', async ({ openTabs, started }) => {
   const server = await started(startStream())
   await open(openTabs, 1, server)
-  for (const [round, chunk] of ['id: 1\ndata: 1\n\nid: 2\n\n', 'id\ndata: 3\n\n'].entries()) {
+  for (const [round, chunk] of ['id: 1\ndata: 1\n\nid: é☃\n\n', 'id\ndata: 3\n\n'].entries()) {
     await until(() => [server.stream.gets.length, server.sockets()]).toEqual([round + 1, 1])
     server.write(chunk)
     server.end()
   }
-  await until(() => lastIdsOf(server)).toEqual([undefined, '2', undefined])
+  await until(() => lastIdsOf(server)).toEqual([undefined, 'é☃', undefined])
 })
 
 test('a server that does not allow Last-Event-ID is still read, with a gap', async ({

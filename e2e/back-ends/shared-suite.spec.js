@@ -51,7 +51,7 @@ const backEnds = {
     start: startMqtt,
     // Aedes mixes new messages into those that it replays, and may send one twice under two ids.
     startReplaying: startMosquitto,
-    answers: [undefined, { code: 'interrupted' }],
+    answers: ['acknowledged', { code: 'interrupted' }],
     app: (url) => `
       import mqtt from 'mqtt'
       import { shareMqtt } from 'station-client/mqtt'
@@ -59,7 +59,7 @@ const backEnds = {
       broker.subscribe('shop/+/tick', (topic, payload) => seen.push(Number(payload)))
       broker.subscribe('prices/#', (topic, payload) => prices.push(Number(payload)))
       window.client = broker.client
-      window.ask = (topic) => broker.publish(topic, 'tea', { qos: 1 })`,
+      window.ask = (topic) => broker.publish(topic, 'tea', { qos: 1 }).then(() => 'acknowledged')`,
   },
   'server-sent events': {
     start: startEventStream,
