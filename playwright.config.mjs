@@ -81,7 +81,7 @@ const node = 'node/*.spec.js'
 /** These features' tests use more of Playwright than WebKit's driver offers, so none of them can be tagged `@main`. */
 const untaggedMain = ['state/{adapters,react}.spec.js', 'no-code/inspector.spec.js', 'pages/lit.spec.js']
 /** A pattern is matched against a test's project, file and title. */
-const SLOW_IN_NODE = /bench\.spec|cut-short\.spec|redis/i
+const SLOW_IN_NODE = /(bench|cut-short|threads|large-frames|tree-shaking)\.spec|redis|types/i
 
 /** Behaviour that rests on the engine's locks, channel, workers, storage, frames or form fields. */
 const engineDependent = [
