@@ -106,7 +106,7 @@ export class EarlyCalls<T> {
 
   async request<R>(message: T, options?: RequestOptions): Promise<R> {
     const { signal } = readOptions(options, ['signal', 'timeoutMs'])
-    const refuse = (): Promise<R> => Promise.reject(Object.assign(notSentError(), { sent: false }))
+    const refuse = (): Promise<R> => Promise.reject(notSentError())
     return this.#ask(message, signal, (client, copy) => client?.request<R>(copy, options) ?? refuse())
   }
 

@@ -104,7 +104,14 @@ export const interruptedError = (): StationError =>
   )
 
 export const notSentError = (): StationError =>
-  errorOf('interrupted', 'not-sent', 'There is no connection, so nothing was sent. It is safe to ask again.')
+  Object.assign(
+    errorOf(
+      'interrupted',
+      'not-sent',
+      'There is no connection, so nothing was sent. It is safe to ask again.',
+    ),
+    { sent: false },
+  )
 
 export const noStationError = (): StationError =>
   errorOf('bad-url', 'no-station', 'There is no station. Give a valid url.')

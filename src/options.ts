@@ -131,6 +131,9 @@ export interface WaitOptions {
   signal?: AbortSignal
 }
 
+/** How long `request` waits by default. */
+export const REQUEST_TIMEOUT_MS = 30_000
+
 export interface RequestOptions extends WaitOptions {
   /** How long to wait for the response. For `request` that is 30 s by default, and for `transact` without end. */
   timeoutMs?: number

@@ -1,6 +1,7 @@
 import { notSentError, type StationError } from '../errors.js'
 import type { StationClient } from '../index.js'
 import { errorReporter } from '../events.js'
+import { AbortScopes } from '../util/abort.js'
 import { runtime } from '../util/runtime.js'
 
 const CONNECT_WAIT_MS = 30_000
@@ -17,12 +18,13 @@ interface Call {
 export class PatientSender<Message> {
   readonly #client: StationClient<unknown, Message, unknown>
   readonly #waiting: Call[] = []
-  #timeLimit?: AbortController
+  /** Each scope is one wait for a connection. */
+  readonly #waits = new AbortScopes()
 
   constructor(client: StationClient<unknown, Message, unknown>) {
     this.#client = client
     client.addEventListener('statuschange', () => {
-      if (client.online || client.status === 'closed') this.#takeAll().forEach((call) => call.run())
+      if (client.online || client.status === 'closed') this.#runAll()
     })
     client.extend('#patient-sender', {
       onGroupCleared: () => this.#takeAll().forEach((call) => call.drop?.()),
@@ -45,24 +47,22 @@ export class PatientSender<Message> {
   request(message: Message): Promise<unknown> {
     const client = this.#client
     if (!this.#waiting.length && (client.online || client.status === 'closed')) return client.request(message)
-    if (!this.#timeLimit) {
-      this.#timeLimit = new AbortController()
-      // The requests then fail as they would have at first, and the rest join the group's queue.
-      runtime.after(CONNECT_WAIT_MS, this.#timeLimit.signal, () =>
-        this.#takeAll().forEach((call) => call.run()),
-      )
-    }
+    // At the time limit the requests fail as they would have at first, and the rest join the group's queue.
+    if (!this.#waiting.length) runtime.after(CONNECT_WAIT_MS, this.#waits.next(), () => this.#runAll())
     return new Promise((resolve, reject) => {
       this.#waiting.push({
         run: () => resolve(client.request(message)),
-        drop: () => reject(Object.assign(notSentError(), { sent: false })),
+        drop: () => reject(notSentError()),
       })
     })
   }
 
+  #runAll(): void {
+    for (const call of this.#takeAll()) call.run()
+  }
+
   #takeAll(): Call[] {
-    this.#timeLimit?.abort()
-    this.#timeLimit = undefined
+    this.#waits.end()
     return this.#waiting.splice(0)
   }
 }

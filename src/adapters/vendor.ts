@@ -27,7 +27,7 @@ const OPTION_NAMES = [
 export type VendorOptions = Pick<StationOptions, (typeof OPTION_NAMES)[number]>
 
 /** How long the members get to renew a subscription that a resumed session still has. */
-export const RENEWAL_MS = 5000
+const RENEWAL_MS = 5000
 /** The close code for a server's refusal of a login. */
 export const REFUSED = 4401
 

@@ -1,11 +1,9 @@
 // `transact` and `request` are one call with two contracts. This file has what they add to the backend's own.
 
 import { notSentError, timeoutError, type StationError } from '../errors.js'
-import { readOptions, type RequestOptions } from '../options.js'
+import { readOptions, REQUEST_TIMEOUT_MS, type RequestOptions } from '../options.js'
 import { abortQuietly, childOf } from '../util/abort.js'
 import type { Clock } from '../util/timer.js'
-
-export const REQUEST_TIMEOUT_MS = 30_000
 
 type Asked = Promise<unknown> | false
 

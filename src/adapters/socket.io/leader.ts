@@ -3,6 +3,7 @@
 import type { Socket } from 'socket.io-client'
 import type { ConnectorAttempt, ConnectorConnection } from '../../index.js'
 import { checkArgument, fieldsOf } from '../../features/checks.js'
+import { REQUEST_TIMEOUT_MS } from '../../options.js'
 import { hexHashOf } from '../../util/hash.js'
 import { toJson } from '../../util/json.js'
 import { setRecent } from '../../util/lru.js'
@@ -40,8 +41,6 @@ interface Cursor {
 
 /** The server keeps a session only once it has seen its connection end, so it gets this long before it is asked for one. */
 const RECOVERY_WAIT_MS = 100
-/** As long as a request waits. */
-const ACK_TIMEOUT_MS = 30_000
 /** A server may never be answered, so only this many of its acknowledgements are kept. */
 const KEPT_ACKS = 1000
 
@@ -72,7 +71,7 @@ export function openSocketIo(socket: Socket, attempt: ConnectorAttempt): Connect
     emit({ event: room.leave, args: room.args })
   }
 
-  // The library asks for `auth` just before it reads the two fields.
+  // The library asks for `auth` just before it reads `_pid` and `_lastOffset`, so they can be set once the login is known.
   socket.auth = (proceed) => {
     const onAuth = (data: object): void => {
       login = hexHashOf(toJson([data, manager.opts.query, manager.opts.extraHeaders]))
@@ -132,7 +131,7 @@ export function openSocketIo(socket: Socket, attempt: ConnectorAttempt): Connect
     request: ({ event = '', args }: Outgoing) =>
       new Promise((resolve) => {
         const onAnswer = (error: unknown, ...reply: unknown[]): unknown => error ?? resolve(reply)
-        socket.timeout(ACK_TIMEOUT_MS).emit(event, ...args, onAnswer)
+        socket.timeout(REQUEST_TIMEOUT_MS).emit(event, ...args, onAnswer)
       }),
   }
 }
