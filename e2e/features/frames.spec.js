@@ -55,6 +55,16 @@ test('with a frame in each of two tabs, every member gets each message once, and
   expect(server.messages).toEqual([0, 1, 2, 3])
 })
 
+test("a frame's disconnect() raises an error, and the host's socket stays", async ({ openHosts, server }) => {
+  const [host] = await openHosts(1, { allow: ALLOW_ALL })
+  const frame = await frameOf(host)
+  await frame.evaluate(() => el.disconnect())
+  await until(() => frame.evaluate(() => errors.map(({ text }) => text))).toEqual([
+    expect.stringContaining('Call disconnect() in the host'),
+  ])
+  expect([await frame.evaluate(() => el.transact('ask')), server.admitted]).toEqual([{ echo: 'ask' }, 1])
+})
+
 test('by default a frame exchanges messages with the members, and gets an error for everything else', async ({
   openHosts,
   server,

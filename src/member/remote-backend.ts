@@ -1,3 +1,4 @@
+import { errorOf } from '../errors.js'
 import type { Remote, RemoteUpdate } from '../extensions.js'
 import type { Mechanism } from '../group/group.js'
 import type { SubscribeOptions, WaitOptions } from '../options.js'
@@ -75,11 +76,21 @@ export class RemoteBackend implements Backend {
     return this.#remote.flush(options)
   }
 
+  /** A logout that left the socket open must not pass in silence. */
+  disconnect(): void {
+    this.#dispatcher.emitError(
+      errorOf(
+        'refused',
+        'not-allowed',
+        "A guest cannot close its host's socket. Call disconnect() in the host.",
+      ),
+    )
+  }
+
   // A guest has no say over its host's queue, connection or lead, so these calls do nothing.
   probeLeader(): void {}
   async clear(): Promise<void> {}
   reconnect(): void {}
-  disconnect(): void {}
   resend(): void {}
   resign(): void {}
   reconfigure(): void {}
