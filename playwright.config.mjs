@@ -75,19 +75,22 @@ const state = '{state,no-code}/*.spec.js'
 const pages = 'pages/*.spec.js'
 const docs = 'docs/*.spec.js'
 const backEnds = 'back-ends/*.spec.js'
-const inBrowser = [tabs, pages, features, state, backEnds, docs, 'release/*.spec.js']
+const hub = 'hub/*.spec.js'
+const inBrowser = [tabs, pages, features, state, backEnds, hub, docs, 'release/*.spec.js']
 const node = 'node/*.spec.js'
 
 /** These features' tests use more of Playwright than WebKit's driver offers, so none of them can be tagged `@main`. */
 const untaggedMain = ['state/{adapters,react}.spec.js', 'no-code/inspector.spec.js', 'pages/lit.spec.js']
 /** A pattern is matched against a test's project, file and title. */
-const SLOW_IN_NODE = /(bench|cut-short|threads|large-frames|tree-shaking)\.spec|redis|types/i
+const SLOW_IN_NODE =
+  /(bench|cut-short|threads|large-frames|tree-shaking|data-folder)\.spec|redis|types|@slow/i
 
 /** Behaviour that rests on the engine's locks, channel, workers, storage, frames or form fields. */
 const engineDependent = [
   'tabs/{one-socket,hand-over,hung-leader,workers,durable,continuity}.spec.js',
   'features/frames.spec.js',
   'back-ends/event-stream.spec.js',
+  hub,
   'state/{shared-state,update}.spec.js',
   'no-code/*.spec.js',
 ]
@@ -141,12 +144,12 @@ const TIERS = {
     { name: 'iPhone 12, plain HTTP', testMatch: tabs, use: { ...iPhone, ...plain } },
     {
       name: 'Firefox',
-      testMatch: [tabs, pages, features, state, backEnds, docs],
+      testMatch: [tabs, pages, features, state, backEnds, hub, docs],
       grepInvert: CHROMIUM_ONLY,
       use: firefox,
     },
     { name: 'Firefox, plain HTTP', testMatch: [tabs, state], grep: MAIN, use: { ...firefox, ...plain } },
-    { name: 'WebKit', testMatch: [tabs, pages, features, state, backEnds], grep: MAIN, use: webKit },
+    { name: 'WebKit', testMatch: [tabs, pages, features, state, backEnds, hub], grep: MAIN, use: webKit },
     chaos,
     { name: 'Node', testMatch: node, use: chromium },
     packaging,

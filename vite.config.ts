@@ -13,6 +13,7 @@ const shared = { target: 'es2022', sourcemap: true, emptyOutDir: false, minify: 
 const external = [
   /^lit\b/,
   'ws',
+  'jose',
   /^node:/,
   ...Object.keys(manifest.peerDependencies).map((name) => new RegExp(`^${name}(/|$)`)),
 ]
@@ -52,7 +53,12 @@ const builds: Record<string, () => UserConfig['build']> = {
   cjs: () => ({
     outDir: 'dist/cjs',
     lib: { entry: engine, formats: ['cjs'] },
-    rolldownOptions: { external, output: { chunkFileNames: 'chunks/[name].cjs' } },
+    rolldownOptions: {
+      external,
+      // The station finds the scripts that it serves from its own file. `createRequire` takes a path as well as a URL.
+      transform: { define: { 'import.meta.url': '__filename' } },
+      output: { chunkFileNames: 'chunks/[name].cjs' },
+    },
   }),
   iife: () => script('components/script.ts', 'station-client.iife.js'),
   all: () => script('components/all-script.ts', 'station-client.all.iife.js'),

@@ -1,19 +1,26 @@
 // One of the servers that station.mjs and station-memory.mjs measure. It sends its parent its port, and then its memory use on request.
 import { once } from 'node:events'
+import { createServer } from 'node:http'
+import { text } from 'node:stream/consumers'
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import { WebSocketServer } from 'ws'
 import { createStation } from '../dist/server.js'
 
 async function startBare() {
-  const server = new WebSocketServer({ host: '127.0.0.1', port: 0 })
+  const http = createServer(async (request, response) => {
+    const body = Buffer.from(await text(request))
+    for (const client of server.clients) client.send(body, { binary: false })
+    response.end()
+  }).listen(0, '127.0.0.1')
+  const server = new WebSocketServer({ server: http })
   server.on('connection', (socket) => {
     socket.on('error', () => socket.terminate())
     socket.on('message', (data, binary) => {
       for (const other of server.clients) if (other !== socket) other.send(data, { binary })
     })
   })
-  await once(server, 'listening')
-  return server.address().port
+  await once(http, 'listening')
+  return http.address().port
 }
 
 const HOOKS = {
@@ -22,7 +29,8 @@ const HOOKS = {
 }
 
 async function startStation() {
-  const url = await createStation({ log: () => {}, ...(process.argv[2] === 'hooked' && HOOKS) }).listen({
+  const hub = { publishKey: process.env.BENCH_KEY, clientTopics: ['prices'] }
+  const url = await createStation({ log: () => {}, ...(process.argv[2] === 'hooked' ? HOOKS : hub) }).listen({
     port: 0,
   })
   return Number(new URL(url).port)

@@ -1,5 +1,6 @@
 // Measures one station on loopback against a bare `ws` broadcast loop: npm run bench:station -- CONNECTIONS ROUNDS
 import { fork } from 'node:child_process'
+import { randomUUID } from 'node:crypto'
 import { once } from 'node:events'
 import { connect } from 'node:net'
 import { cpus } from 'node:os'
@@ -11,7 +12,9 @@ if (![connections, rounds].every((number) => Number.isInteger(number) && number 
   throw new Error('Give whole numbers for the connections and the rounds: npm run bench:station -- 5000 9')
 
 const MESSAGES = 40
-const MESSAGE = encode({ topic: 'prices', text: 'x'.repeat(80) })
+const PRICES = { topic: 'prices', data: 'x'.repeat(80) }
+const MESSAGE = encode(PRICES)
+const KEY = randomUUID()
 const HELLO = encode(['station-client-hello', 1, null, 0])
 const MiB = 2 ** 20
 const SERVER_KINDS = ['bare', 'plain', 'reliable']
@@ -28,7 +31,10 @@ const EXTENDED_LENGTH = 126
 
 /** Each server has a process of its own. */
 async function startServer(kind) {
-  const child = fork(new URL('station-server.mjs', import.meta.url), [kind], { execArgv: ['--expose-gc'] })
+  const child = fork(new URL('station-server.mjs', import.meta.url), [kind], {
+    execArgv: ['--expose-gc'],
+    env: { ...process.env, BENCH_KEY: KEY },
+  })
   const [port] = await once(child, 'message')
   const memory = async () => {
     child.send('memory')
@@ -91,12 +97,25 @@ async function openRoom(kind, count) {
       onAllDelivered = resolve
       for (let n = 0; n < times; n++) sender.send(message)
     })
+  const post = (fields) => {
+    undelivered = count
+    const delivered = new Promise((resolve) => (onAllDelivered = resolve))
+    const request = {
+      method: 'POST',
+      headers: { authorization: `Bearer ${KEY}` },
+      body: JSON.stringify(fields),
+    }
+    return Promise.all([
+      delivered,
+      fetch(`http://127.0.0.1:${server.port}/room`, request).then((reply) => reply.text()),
+    ])
+  }
   const close = () => {
     for (const reader of readers) reader.destroy()
     sender.terminate()
     server.stop()
   }
-  return { kind, server, readers, send, close, baselineMiB }
+  return { kind, server, readers, send, post, close, baselineMiB }
 }
 
 const median = (values) => values.toSorted((a, b) => a - b)[Math.floor(values.length / 2)]
@@ -108,16 +127,19 @@ async function measureFanOut() {
     const eachKiB = (((await server.memory()) - baselineMiB) * 1024) / connections
     console.log(`${kind}: holds ${connections} connections, at ${eachKiB.toFixed(1)} KiB each`)
   }
-  for (const [shape, burst] of Object.entries({
-    'one at a time': 1,
-    [`in bursts of ${MESSAGES}`]: MESSAGES,
-  })) {
+  const shapes = {
+    'one at a time': [1, (room) => room.send(MESSAGE, 1)],
+    [`in bursts of ${MESSAGES}`]: [MESSAGES, (room) => room.send(MESSAGE, MESSAGES)],
+    'by POST': [1, (room) => room.post(PRICES)],
+    'by POST, retained': [1, (room) => room.post({ ...PRICES, retain: true })],
+  }
+  for (const [shape, [burst, send]] of Object.entries(shapes)) {
     const rates = rooms.map(() => [])
     // Round 0 warms up, and the servers take turns.
     for (let round = 0; round <= rounds; round++)
       for (const [index, room] of rooms.entries()) {
         const start = performance.now()
-        for (let sent = 0; sent < MESSAGES; sent += burst) await room.send(MESSAGE, burst)
+        for (let sent = 0; sent < MESSAGES; sent += burst) await send(room)
         if (round > 0) rates[index].push((MESSAGES * connections * 1000) / (performance.now() - start))
       }
     for (const [index, { kind }] of rooms.entries()) {
@@ -137,7 +159,7 @@ async function measureFanOut() {
 async function measureStall(kind) {
   const room = await openRoom(kind, 2)
   const messagesPerMiB = 64
-  const message = encode('x'.repeat(MiB / messagesPerMiB))
+  const message = encode({ ...PRICES, data: 'x'.repeat(MiB / messagesPerMiB) })
   const samplePoints = [16, 32, 64, 128, 256, 512]
   const samples = []
   room.readers[0].pause()

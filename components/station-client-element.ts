@@ -94,6 +94,7 @@ export class StationClientElement<T = unknown, Req = T, Res = T> extends Station
     maxQueueMessages: { attribute: 'max-queue-messages', converter: toNumber },
     maxQueueBytes: { attribute: 'max-queue-bytes', converter: toNumber },
     handshake: { attribute: false },
+    tokenUrl: { attribute: 'token-url', converter: cleanUrl },
     protocols: { converter: toNames },
     heartbeat: { converter: toNumber },
     ping: { converter: toMessage },
@@ -153,6 +154,8 @@ export class StationClientElement<T = unknown, Req = T, Res = T> extends Station
   declare maxQueueBytes?: number
   /** Runs in the leader before each attempt. Set it before `url`, or the first attempt may go without it. */
   declare handshake?: Handshake
+  /** The leader fetches a token from here before each attempt, with the site's cookies, and adds it as `?token=`. */
+  declare tokenUrl?: string | URL
   /** The WebSocket subprotocols to offer. */
   declare protocols?: string | string[]
   /** Milliseconds between pings. A socket that stays silent for as long after one is abandoned. Off by default, and 10 s with `reliable`. */

@@ -6,27 +6,27 @@ import { gzippedSize } from './gzipped-size.mjs'
 
 /** A guard against accidents: gzipped bytes, by the entry's name in `exports`. An entry that has no budget fails. */
 const BUDGETS = {
-  '.': 80_500,
-  './element': 53_500,
-  './components': 83_000,
-  './server': 31_000,
-  './testing': 45_000,
-  './mqtt': 46_500,
-  './socket.io': 46_000,
+  '.': 84_000,
+  './element': 56_500,
+  './components': 86_000,
+  './server': 45_500,
+  './testing': 48_000,
+  './mqtt': 49_500,
+  './socket.io': 49_000,
   './jotai': 25_500,
   './mobx': 25_500,
   './pinia': 25_500,
-  './react': 66_000,
+  './react': 69_000,
   './redux': 25_500,
   './valtio': 25_500,
   './vue': 25_500,
   './zustand': 25_500,
-  './dist/station-client.iife.js': 54_000,
-  './dist/station-client.all.iife.js': 104_000,
-  './dist/station-client.worker.js': 46_000,
+  './dist/station-client.iife.js': 57_000,
+  './dist/station-client.all.iife.js': 107_000,
+  './dist/station-client.worker.js': 49_000,
 }
 /** For an app that imports `StationClient` and no feature. */
-const ENGINE_BUDGET = 44_000
+const ENGINE_BUDGET = 46_500
 
 const codeOf = (entry) =>
   entry.endsWith('.js') ? readFileSync(entry) : appBundle(`export * from '${manifest.name}${entry.slice(1)}'`)

@@ -2,6 +2,7 @@
 import { parseArgs } from 'node:util'
 import { findFirefox } from './firefox.mjs'
 import { findMosquitto } from './mosquitto.mjs'
+import { findNginx } from './nginx.mjs'
 import { findPrototype } from './prototype.mjs'
 import { findRedis } from './redis.mjs'
 import { run, runTool } from './run.mjs'
@@ -21,6 +22,7 @@ const missing = [
   !findWebKit() && 'WebKit, as webkit2gtk-driver or xvfb was not found',
   !findRedis() && 'Redis, as neither redis-server nor REDIS_SERVER_PATH was found',
   !findMosquitto() && 'Mosquitto, as neither mosquitto nor MOSQUITTO_PATH was found',
+  !findNginx() && 'nginx, as neither nginx nor NGINX_PATH was found',
   !findPrototype() && 'Prototype.js, as neither libjs-prototype nor PROTOTYPE_PATH was found',
 ].filter(Boolean)
 const nameMissing = () => missing.forEach((engine) => console.log(`Skipped: ${engine}.`))

@@ -52,6 +52,11 @@ export interface ExtensionPort {
    * a long task its timer may run before the answers are read. An engine of an earlier release lacks it.
    */
   catchUp?(callback: () => void): void
+  /**
+   * The station's retained messages that this member has raised so far, oldest first, for a feature that starts later. An
+   * engine of an earlier release lacks it.
+   */
+  retained?(): unknown[]
   /** Makes another member of this group, which never leads. */
   twin(): StationClient
   /**
@@ -361,6 +366,7 @@ export class StationClient<T = unknown, Req = T, Res = T> extends EventTarget {
       leader: () => this.#backend.leaderId,
       members: () => this.#backend.others,
       catchUp: (callback) => this.#backend.catchUp(callback),
+      retained: () => this.#backend.retained?.shown ?? [],
       twin: this.#makeTwin,
       divert: (remote) => this.#divert(remote),
     }

@@ -8,6 +8,7 @@ export interface ReasonsByCode {
     | 'wrong-context'
     | 'callback'
     | 'handshake'
+    | 'token-url'
     | 'ping'
     | 'worker'
     | 'no-client'
@@ -17,7 +18,7 @@ export interface ReasonsByCode {
   'bad-message': 'unsupported' | 'reserved' | 'private-field' | 'file' | 'no-revision'
   'bad-frame': 'unreadable' | 'malformed' | 'false-response' | 'station' | 'rounded'
   'too-large': 'bytes' | 'depth' | 'values' | 'station'
-  'queue-full': 'outbox' | 'redis'
+  'queue-full': 'outbox' | 'redis' | 'retained'
   interrupted:
     | 'connection-lost'
     | 'ping-unanswered'
@@ -38,7 +39,7 @@ export interface ReasonsByCode {
     | 'deletions-forgotten'
     | 'not-sent'
   closed: 'client-closed' | 'unsent' | 'group-changed' | 'stopped' | 'no-client'
-  refused: 'station' | 'final-close' | 'leader-only' | 'no-peer' | 'no-method' | 'not-allowed'
+  refused: 'station' | 'final-close' | 'leader-only' | 'no-peer' | 'no-method' | 'not-allowed' | 'login'
   incompatible: 'no-welcome' | 'earlier-release' | 'later-release'
   storage: 'unavailable' | 'timeout' | 'damaged'
 }

@@ -9,11 +9,14 @@ export class StationMessageEvent<T = unknown> extends CustomEvent<T> {
   readonly from: string
   /** What the sender gave as the `tag` of its relay. */
   readonly tag?: string
+  /** Whether the station has kept this message from before this member could hear it. */
+  readonly retained: boolean
 
-  constructor(message: T, from: string, tag?: string) {
+  constructor(message: T, from: string, tag?: string, retained = false) {
     super('message', { detail: message })
     this.from = from
     this.tag = tag
+    this.retained = retained
   }
 }
 

@@ -43,6 +43,8 @@ export interface RemoteUpdate {
   from?: string
   values?: unknown[]
   tags?: string[]
+  /** The `retained` of the events for `values`. */
+  isRetained?: boolean
   notes?: Note[]
   /** Members that have left. */
   gone?: string[]

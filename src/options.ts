@@ -91,6 +91,8 @@ export interface StationOptions {
   maxQueueBytes?: number
   /** Runs in the leader before each attempt. If it throws or hangs, that attempt fails and the next is made. */
   handshake?: Handshake
+  /** The leader fetches a token from here before each attempt, with the site's cookies, and adds it as `?token=`. */
+  tokenUrl?: string | URL
   /** The WebSocket subprotocols to offer. */
   protocols?: string | string[]
   /** Milliseconds between pings. A socket that stays silent for as long after one is abandoned. Off by default, and 10 s with `reliable`. */
@@ -163,7 +165,7 @@ export const SUBSCRIBE_OPTIONS = ['unsubscribe', 'signal', 'match', 'onMessage',
 
 type WithoutDefault = 'handshake' | 'transport' | 'bus' | 'cursor' | 'intercept'
 export type Settings = Required<Omit<StationOptions, WithoutDefault>> &
-  Pick<StationOptions, WithoutDefault> & { group: string; worker: string }
+  Pick<StationOptions, WithoutDefault> & { group: string; worker: string; tokenUrl: string }
 
 export const defaults: Settings = {
   codec: 'msgpack',
@@ -180,6 +182,7 @@ export const defaults: Settings = {
   maxQueueMessages: 10_000,
   maxQueueBytes: 2 ** 25,
   handshake: undefined,
+  tokenUrl: '',
   protocols: [],
   heartbeat: 0,
   ping: DEFAULT_PING,
@@ -205,6 +208,7 @@ const closeCodes: Rule = [
   (value) => Array.isArray(value) && value.every(isCloseCode),
   'a list of close codes',
 ]
+const address: Rule = [(value) => isText(value) || value instanceof URL, 'an address']
 const isCustomCodec = shapeOf({ name: isText, encode: isFunction, decode: isFunction } satisfies Record<
   keyof CustomCodec,
   Guard
@@ -248,7 +252,8 @@ const rules: Record<keyof Options, Rule> = {
     (value) => value === 'auto' || value === 'never' || value === 'prefer',
     '"auto", "never" or "prefer"',
   ],
-  worker: [(value) => isText(value) || value instanceof URL, 'an address'],
+  worker: address,
+  tokenUrl: address,
   transport: callable,
   bus: [
     (value) => isText((value as Bus).name) && typeof (value as Bus).open === 'function',
@@ -314,7 +319,12 @@ function dropUnreliable(settings: Settings, report: Report): void {
 /** A client's settings: a bad option is reported and its default is used. */
 export function readSettings(given: StationOptions | undefined, report: Report): Settings {
   const valid = { ...defaults, ...readOptions(given, Object.keys(defaults), report) }
-  const settings = { ...valid, group: `${valid.group}`, worker: String(valid.worker) }
+  const settings = {
+    ...valid,
+    group: `${valid.group}`,
+    worker: String(valid.worker),
+    tokenUrl: cleanUrl(valid.tokenUrl),
+  }
   if (settings.rpc === 'json-rpc' && given?.codec == null) settings.codec = 'json'
   if (settings.reliable) dropUnreliable(settings, report)
   if (settings.reliable) {

@@ -129,8 +129,8 @@ export class EngineController<T> implements ReactiveController {
     const host = this.#host
     // These two bypass the client's own method, which would take them for the page's listeners.
     const listen = EventTarget.prototype.addEventListener.bind(client) as StationClient<T>['addEventListener']
-    listen('message', ({ detail, from, tag }) =>
-      host.dispatchEvent(new StationMessageEvent(detail, from, tag)),
+    listen('message', ({ detail, from, tag, retained }) =>
+      host.dispatchEvent(new StationMessageEvent(detail, from, tag, retained)),
     )
     listen('gap', ({ reason }) => host.dispatchEvent(new StationGapEvent(reason)))
     listen('disconnect', ({ detail }) => {

@@ -26,7 +26,11 @@ const promisedBy = (code) => [...code.matchAll(/\/\/ logs: (.*)/g)].map(([, line
 async function startBareStation() {
   const station = createStation()
   const url = await station.listen({ port: 0 })
-  return { url, sockets: () => station.connections('/room'), close: () => station.close() }
+  return {
+    url,
+    sockets: () => station.connections('/room') + station.connections('/site'),
+    close: () => station.close(),
+  }
 }
 
 function startServerFor(example) {
@@ -45,7 +49,8 @@ async function runInPage(language, example, file, { context, visit, site }) {
   const widgets = await startSite(undefined, 'localhost')
   const onLoopback = (code) =>
     code
-      .replaceAll('wss://example.com', server.url)
+      .replaceAll(/wss:\/\/(live\.)?example\.com/g, server.url)
+      .replaceAll('https://live.example.com', '/dist')
       .replaceAll('https://example.com/feed', server.url)
       .replaceAll("'https://example.com'", `'${server.url}'`)
       .replaceAll('https://widget.example', widgets.origin)

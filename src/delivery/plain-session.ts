@@ -36,6 +36,11 @@ export class PlainSession {
     this.#listener = listener
   }
 
+  /** Whether this member is behind, and has asked the leader for the frames that it has missed. */
+  get isAwaitingReplay(): boolean {
+    return this.#hasAskedForReplay
+  }
+
   noteBreak(reason: GapReason): void {
     this.#break ??= reason
     if (reason !== 'reconnected') this.#isLevel = false

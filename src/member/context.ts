@@ -14,6 +14,7 @@ import type { Continuity } from './continuity.js'
 import type { DebugLog } from './debug-log.js'
 import type { Dispatcher } from './dispatcher.js'
 import type { Leader } from './leader.js'
+import type { RetainedFeed } from './retained-feed.js'
 
 /** What the parts of one member share. `Member` implements it. */
 export interface MemberContext {
@@ -32,6 +33,7 @@ export interface MemberContext {
   readonly plain: PlainSession | undefined
   /** Set in a page whose client has a station. */
   readonly continuity: Continuity | undefined
+  readonly retained: RetainedFeed
   /** Set with the `durable` option. */
   readonly durable: DurableOutbox | undefined
 

@@ -4,11 +4,8 @@ import type { Tab } from '../platform/tab.js'
 import type { Position } from '../protocol/messages.js'
 import { AbortScopes } from '../util/abort.js'
 import type { Dispatcher } from './dispatcher.js'
+import { Listening } from './listening.js'
 import type { Delivery } from './scheduler.js'
-
-/** A page that is not known to listen gets this long after it has loaded, or after it was parsed if that ends sooner. */
-export const AFTER_LOAD_MS = 1000
-const AFTER_PARSE_MS = 5000
 
 export interface ContinuityDeps {
   key: string
@@ -34,8 +31,6 @@ interface Hold {
   deliveries: Delivery[]
   /** Otherwise there are no pushes to catch up on, and only the gap waits. */
   isResuming: boolean
-  isParsed: boolean
-  signal: AbortSignal
 }
 
 /**
@@ -47,7 +42,7 @@ export class Continuity {
   readonly #store: BookmarkStore
   readonly #holds: AbortScopes
   #hold?: Hold
-  #isListenedTo = false
+  readonly #listening: Listening
   /** Whether this tab has been getting pushes, in this page or an earlier one. Until then there is none to miss. */
   #hasStarted = false
   #isCleared = false
@@ -59,9 +54,15 @@ export class Continuity {
     this.#deps = deps
     this.#store = new BookmarkStore(tab, key)
     this.#holds = new AbortScopes(lifetime)
+    this.#listening = new Listening(tab, platform)
     for (const type of ['pagehide', 'freeze'] as const)
       platform.onPage(type, lifetime, () => this.#onHidden())
     for (const type of ['pageshow', 'resume'] as const) platform.onPage(type, lifetime, () => this.#onShown())
+  }
+
+  /** Whether pushes wait until the page listens. */
+  get isHoldingPushes(): boolean {
+    return !!this.#hold?.isResuming
   }
 
   /** Looks for a bookmark: as the member starts, and again if it has replaced another in this page, as on a Turbo visit. */
@@ -87,8 +88,7 @@ export class Continuity {
 
   /** The page has added a listener that would hear what is held. */
   onListener(): void {
-    this.#isListenedTo = true
-    this.#releaseIfWanted()
+    this.#listening.onListener()
   }
 
   /** `clear()` marks a logout, so whoever uses the next page gets `gap` and no push of this one's. */
@@ -140,9 +140,9 @@ export class Continuity {
   }
 
   #holdUntilListening({ position, since }: Bookmark): void {
-    const { tab, platform, dispatcher } = this.#deps
+    const { dispatcher } = this.#deps
     const signal = this.#holds.next()
-    const hold: Hold = { deliveries: [], isResuming: !!(position ?? since), isParsed: false, signal }
+    const hold: Hold = { deliveries: [], isResuming: !!(position ?? since) }
     this.#hold = hold
     dispatcher.gate = (delivery) => {
       // A response waits only to stay behind the pushes before it.
@@ -153,19 +153,7 @@ export class Continuity {
       if (isHeld && delivery.kind === 'response') this.onListener()
       return isHeld
     }
-    tab.whenParsed(signal, () => {
-      hold.isParsed = true
-      this.#releaseIfWanted()
-      platform.after(AFTER_PARSE_MS, signal, () => this.#release(hold))
-      tab.whenLoaded(signal, () => platform.after(AFTER_LOAD_MS, signal, () => this.#release(hold)))
-    })
-  }
-
-  /** The release is a task later, so that the script which is running can add its other listeners. */
-  #releaseIfWanted(): void {
-    const hold = this.#hold
-    if (hold?.isParsed && this.#isListenedTo)
-      this.#deps.platform.nextTask(hold.signal, () => this.#release(hold))
+    this.#listening.wait(signal, () => this.#release(hold))
   }
 
   #release({ deliveries }: Hold): void {

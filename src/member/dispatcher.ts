@@ -120,6 +120,7 @@ export class Dispatcher {
   /** Forgets the messages that wait for the listeners. */
   dropMessages(): void {
     this.fromStation.drop('push')
+    this.fromStation.drop('replay')
     this.#fromMembers.drop('relay')
   }
 
@@ -129,7 +130,8 @@ export class Dispatcher {
     notes = [],
     values = [],
     tags,
-  }: AnyOf<Notes | Relays> & { from?: string }): void {
+    isRetained: retained,
+  }: AnyOf<Notes | Relays> & { from?: string; isRetained?: boolean }): void {
     let isFollowOn = false
     const add = (run: () => void): void => {
       if (from === 'station') this.deliverFromStation({ kind: 'push', run, bytes: PUSH_OVERHEAD_BYTES })
@@ -137,7 +139,9 @@ export class Dispatcher {
       isFollowOn = true
     }
     for (const note of notes) add(() => this.emitNote(note, from))
-    values.forEach((value, index) => add(() => this.emitMessage(value, from, tags?.[index])))
+    values.forEach((value, index) =>
+      add(() => this.emitMessage(value, from, { tag: tags?.[index], retained })),
+    )
   }
 
   /** Calls `run` behind the other members' relays and notes that wait for the listeners. */
@@ -154,11 +158,15 @@ export class Dispatcher {
     if (!this.isClosed) this.extensions.deliver([note], from, this.#deps.client.id)
   }
 
-  emitMessage(message: unknown, from: string, tag?: string): void {
+  emitMessage(
+    message: unknown,
+    from: string,
+    { tag, retained }: { tag?: string; retained?: boolean } = {},
+  ): void {
     const { client } = this.#deps
     if (this.isClosed) return
     const target = client[OWNER] ?? client
-    target.dispatchEvent(new StationMessageEvent(message, from, tag))
+    target.dispatchEvent(new StationMessageEvent(message, from, tag, retained))
     if (from === 'station') this.onPush?.(message)
   }
 

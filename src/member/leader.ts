@@ -28,7 +28,7 @@ import type {
   Watermark,
 } from '../protocol/messages.js'
 import { Connection } from '../upstream/connection.js'
-import { cursorIn, frameOf } from '../wire/dialect.js'
+import { cursorIn, frameOf, type Inbound } from '../wire/dialect.js'
 import { Writer } from './writer.js'
 
 /** How long a live member gets to supply the session, or the requests that lie between its stored relays. */
@@ -50,6 +50,8 @@ export interface LeaderDeps {
   finalClosure?: Closure
   /** The server's own cursor, as this member has it. */
   since(): string | undefined
+  /** The frames of the messages that the station retains. */
+  retained(): Inbound[]
   /** Aborts when the term ends. */
   term: AbortSignal
   lease: Lease
@@ -94,7 +96,8 @@ export class Leader {
 
   /** Connects at once, so that the handshake overlaps the wait for the last leader's posts. */
   constructor(deps: LeaderDeps) {
-    const { url, platform, settings, group, outbox, session, durable, retryState, term, lease } = deps
+    const { url, platform, settings, group, outbox, session, durable, term, lease } = deps
+    const retryState = deps.finalClosure?.login ? { ...deps.retryState, refused: 0 } : deps.retryState
     this.#deps = deps
     this.#status = url ? 'connecting' : 'local'
     this.#details = { closed: retryState.refused ? deps.finalClosure : undefined }
@@ -185,6 +188,8 @@ export class Leader {
     if (clear) this.#log?.clear()
     if (missed && from) this.#whenFresh(() => this.#replay(from, missed))
     if (behind) this.#rewind(Math.min(behind, this.#rewindTo ?? behind))
+    // This comes before the snapshot, which would otherwise tell a page that has just logged in to log in.
+    if (isJoin(update) && this.#details.closed?.login) this.#retryLogin()
     // A leader that has only now stepped down may hold messages that this one lacks, so it is asked for them.
     if (this.phase === 'leading' && (hello || resign)) this.postSnapshot({ asksForReplies: resign })
     if (entries.length && this.#status === 'offline') this.#whenFresh(() => this.#turnAway(entries))
@@ -203,6 +208,14 @@ export class Leader {
   #retry(): void {
     if (this.#isStopDue) this.#whenFresh(() => this.connection?.retry())
     else this.connection?.retry()
+  }
+
+  #retryLogin(): void {
+    this.#details = {}
+    this.#whenFresh(() => {
+      this.#changeStatus({ status: 'connecting', link: { failures: 0, since: 0, refused: 0 } })
+      this.connection?.retry()
+    })
   }
 
   /** What was sent before `disconnect()`, such as a message that logs out, still goes. */
@@ -301,6 +314,7 @@ export class Leader {
       members: [[id, subscriptions], ...group.peers.all],
       link: this.connection?.retryState,
       place: session?.position,
+      retained: this.#deps.retained(),
       log: this.#logPosition,
       ...this.#details,
       since: this.#since,

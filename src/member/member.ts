@@ -28,6 +28,7 @@ import { Leader } from './leader.js'
 import { Lifecycle } from './lifecycle.js'
 import { trackPushes } from './push-tracking.js'
 import { digestOf } from './resync.js'
+import { RetainedFeed } from './retained-feed.js'
 import { Router } from './router.js'
 import { SharedWorkerLink } from './shared-worker.js'
 
@@ -56,6 +57,7 @@ export class Member implements Backend, MemberContext {
   readonly session: ReliableSession | undefined
   readonly plain: PlainSession | undefined
   readonly continuity: Continuity | undefined
+  readonly retained: RetainedFeed
   readonly durable: DurableOutbox | undefined
   readonly requests = new PendingRequests()
   readonly losses = new LossDetector()
@@ -84,6 +86,7 @@ export class Member implements Backend, MemberContext {
     this.session = session
     this.plain = plain
     this.continuity = continuity
+    this.retained = new RetainedFeed(this, lifetime)
     if (url && durable && !isGroupRefused)
       this.durable = new DurableOutbox({
         key,
@@ -253,12 +256,18 @@ export class Member implements Backend, MemberContext {
   }
 
   reconfigure(before: Settings): void {
-    const { lead, heartbeat, handshake, transport, cursor, intercept, worker, protocols } = this.settings()
-    const hasNewHook = !!((handshake && !before.handshake) || (transport && !before.transport))
+    const { lead, heartbeat, handshake, transport, cursor, intercept, worker, protocols, tokenUrl } =
+      this.settings()
+    const hasNewHook = !!(
+      (handshake && !before.handshake) ||
+      (transport && !before.transport) ||
+      (tokenUrl && !before.tokenUrl)
+    )
     const hasNewReader = !!((cursor && !before.cursor) || (intercept && !before.intercept))
     const hasNewProtocols = String(protocols) !== String(before.protocols)
     const mustCallWorker =
-      worker !== before.worker || (!!worker && (hasNewHook || hasNewReader || hasNewProtocols))
+      worker !== before.worker ||
+      (!!worker && (hasNewHook || hasNewReader || hasNewProtocols || tokenUrl !== before.tokenUrl))
     if (mustCallWorker) this.#worker.call({ isLeading: !!this.leader })
     if (heartbeat !== before.heartbeat) this.leader?.connection?.restartHeartbeat()
     // A script below the tag may set these after an attempt has been made, and refused, without them.
@@ -271,6 +280,7 @@ export class Member implements Backend, MemberContext {
 
   onListener(): void {
     this.continuity?.onListener()
+    this.retained.onListener()
   }
 
   close(ending: 'closed' | 'removed'): number {
@@ -353,6 +363,7 @@ export class Member implements Backend, MemberContext {
       retryState: this.#router.retryState,
       finalClosure: this.#router.finalClosure,
       since: () => this.plain?.since,
+      retained: () => this.retained.frames,
       term,
       lease,
       applyLocally: (update) => this.#router.apply(update),

@@ -3,7 +3,8 @@ import type { Note } from '../protocol/messages.js'
 import { describeError } from '../util/text.js'
 import { isFrame } from '../wire/codec.js'
 import { cursorTextOf, responseIn, roundedError, valueOf, type Inbound } from '../wire/dialect.js'
-import { failureIn, NOTE, overLimitError } from '../wire/frames.js'
+import { failureIn, isReserved, NOTE, overLimitError, PUSH } from '../wire/frames.js'
+import { takeRetained } from '../wire/retained.js'
 import type { MemberContext } from './context.js'
 import { PUSH_OVERHEAD_BYTES } from './dispatcher.js'
 
@@ -24,14 +25,15 @@ export function readFrame(member: MemberContext, frame: Inbound, sinceAfter?: st
   try {
     let value = valueOf(frame, settings, () => reportRounding(member))
     if (session) {
-      const push = session.read(value)
+      const push = session.read(value) ?? replayIn(value)
       if (!push) return
       cursorBefore = push.cursorBefore
       value = push.value
-      const refusal = failureIn(value)
-      if (refusal) throw refusal
     }
-    const response = responseIn(value, settings)
+    const refusal = failureIn(value)
+    if (refusal) throw refusal
+    const retained = takeRetained(value)
+    const response = retained ? undefined : responseIn(value, settings)
     const overLimit = isFrame(frame)
       ? overLimitError(frame, response ? response.message : value, settings)
       : undefined
@@ -41,21 +43,23 @@ export function readFrame(member: MemberContext, frame: Inbound, sinceAfter?: st
       return
     }
     if (overLimit) throw overLimit
+    const details = { bytes: frame.length + PUSH_OVERHEAD_BYTES, cursorBefore, sinceBefore }
+    if (retained) return member.retained.read(retained, frame, details)
     const note = (value as { [NOTE]?: Note } | null)?.[NOTE]
     const run = Array.isArray(note)
       ? () => dispatcher.emitNote(note, 'station')
       : () => dispatcher.emitMessage(value, 'station')
     if (!Array.isArray(note)) findCursor(member, value)
-    dispatcher.deliverFromStation({
-      kind: 'push',
-      run,
-      bytes: frame.length + PUSH_OVERHEAD_BYTES,
-      cursorBefore,
-      sinceBefore,
-    })
+    dispatcher.deliverFromStation({ kind: 'push', run, ...details })
   } catch (error) {
     dispatcher.emitError(error as StationError)
   }
+}
+
+/** A push that leaves the cursor where it is holds a retained message, and is no part of the session's stream. */
+function replayIn(frame: unknown): { value: unknown; cursorBefore?: number } | undefined {
+  const [kind, after, cursor, value] = isReserved(frame) ? frame : []
+  return kind === PUSH && after === cursor && value ? { value } : undefined
 }
 
 function reportRounding(member: MemberContext): void {

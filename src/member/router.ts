@@ -98,15 +98,18 @@ export class Router {
 
   /** Step 4, for another member's update or for one that this member has published as leader. */
   apply(update: Partial<Envelope>, effects: Effects = update): void {
-    const { log, losses, session, outbox, dispatcher } = this.#member
+    const { log, losses, session, outbox, retained, dispatcher } = this.#member
     const newRefusal = this.retryState.refused ? undefined : update.link?.refused
     log.update(update, effects.status)
     this.record(update)
     if (update.status) this.protocol = update.protocol ?? ''
     const lost = losses.check(update, effects.status, outbox)
+    retained.readSnapshot(update)
     this.#dispatch(update, effects)
     // The cursor is compared after the frames, which may be in the same envelope and older than it.
     if (update.place) session?.compare(update.place, effects.status === 'online')
+    if (update.link?.refused) retained.forget()
+    retained.settle()
     for (const loss of lost) dispatcher.emitError(loss)
     if (newRefusal && newRefusal !== DISCONNECTED) dispatcher.emitError(refusedError(newRefusal))
     if (update.link?.refused === DISCONNECTED) this.#forgetPlace()
@@ -117,6 +120,7 @@ export class Router {
   record(update: Batch): void {
     if (update.retry) this.finalClosure = undefined
     this.#member.outbox.merge(update)
+    this.#member.retained.relays.add(update)
     this.retryState = update.link ?? (update.retry ? NO_FAILURES : this.retryState)
     if (!update.stop) return
     this.retryState = { ...NO_FAILURES, refused: DISCONNECTED }
@@ -154,6 +158,7 @@ export class Router {
   /** This member has stopped listening, so it will hear no response. */
   onSuspended(): void {
     this.#member.plain?.noteBreak('suspended')
+    this.#member.retained.onMissedPosts()
     this.#member.requests.interrupt(undefined, responseMissedError)
     this.changeStatus('connecting')
   }
@@ -237,6 +242,7 @@ export class Router {
   #onMissedPosts(until: number, wereFromLeader: boolean): void {
     const { group, leader, isLeader, requests, outbox, plain, dispatcher } = this.#member
     if (wereFromLeader) plain?.noteBreak('paused')
+    if (wereFromLeader && !isLeader) this.#member.retained.onMissedPosts()
     if (isLeader) leader?.postSnapshot({ asksForReplies: true })
     else group.post({ hello: true })
     if (wereFromLeader)

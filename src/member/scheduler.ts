@@ -11,10 +11,11 @@ const BACKPRESSURE_SHARE = 1 / 4
 export interface Delivery {
   /**
    * - `push`, `response` and `gap` are of the station's stream.
+   * - `replay` is a retained message from before the member could hear it.
    * - `relay` is another member's message or note.
    * - `change` is a status, an error, or a change of members. It waits for its turn, but never for a slice.
    */
-  kind: 'push' | 'response' | 'gap' | 'relay' | 'change'
+  kind: 'push' | 'response' | 'gap' | 'replay' | 'relay' | 'change'
   run(): void
   /** Set on a relay that was sent in the same task as the one before it, and so needs no microtasks in between. */
   isFollowOn?: boolean
@@ -93,7 +94,7 @@ export class Scheduler {
   }
 
   /** Forgets the waiting messages of one kind. */
-  drop(kind: 'push' | 'relay'): void {
+  drop(kind: 'push' | 'replay' | 'relay'): void {
     this.#queue = this.waiting.filter((delivery) => delivery.kind !== kind)
     this.#next = 0
     if (kind === 'push') this.#waitingBytes = 0

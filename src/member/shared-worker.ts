@@ -31,10 +31,12 @@ function postableOf(settings: Settings): object {
     intercept: intercept && true,
   }
   if (typeof codec === 'object') postable.codec = true
+  // The worker would resolve a path against its own script.
+  if (settings.tokenUrl) postable.tokenUrl = new Request(settings.tokenUrl).url
   // These concern only the page. The worker reads responses only to keep them from `cursor` and `intercept`.
   for (const name of ['worker', 'resume', ...(typeof rpc === 'object' ? ['rpc'] : [])]) delete postable[name]
   // A worker of an earlier release would report these as unknown.
-  for (const name of ['rpc', 'bigint', 'retryCodes', 'cursor', 'intercept'] as const)
+  for (const name of ['rpc', 'bigint', 'retryCodes', 'cursor', 'intercept', 'tokenUrl'] as const)
     if (toJson(postable[name]) === toJson(defaults[name])) delete postable[name]
   return postable
 }

@@ -61,6 +61,7 @@ const RULES: Record<Exclude<keyof Envelope, keyof Stamp>, FieldRule> = {
   heir: {},
   prefer: {},
   members: { guard: listOf(pairOf(isText, isSubscriptionMap)) },
+  retained: { guard: areInbound },
 
   entries: { guard: areEntries },
   marks: { guard: areWatermarks },

@@ -117,6 +117,8 @@ export interface Closure {
   reason: string
   /** Nobody tries again until `reconnect()`. */
   final: boolean
+  /** Set if the user was refused. A page that joins may have logged in since, so the leader then tries again. */
+  login?: boolean
 }
 
 // Membership
@@ -212,6 +214,8 @@ export interface StateSnapshot extends OutboxCopy, Partial<CursorReport & LogRep
   members: [id: string, subscriptions: SubscriptionMap][]
   link?: RetryState
   status: Status
+  /** The frames of the messages that the station retains, for a member that came after the socket's replay. */
+  retained?: Inbound[]
 }
 
 export type ElectionMessage =

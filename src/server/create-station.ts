@@ -3,22 +3,28 @@ import { once } from 'node:events'
 import { createServer, type IncomingMessage, type ServerResponse } from 'node:http'
 import type { AddressInfo } from 'node:net'
 import type { Duplex } from 'node:stream'
+import { setTimeout as sleep } from 'node:timers/promises'
 import { errorOf } from '../errors.js'
-import { HTTP_STATUS } from './http-status.js'
+import { createForwarder } from './hub/forward.js'
+import { readHubSettings } from './hub/settings.js'
+import { createTokenVerifier } from './hub/tokens.js'
 import { checkOptions, resolveLimits, type StationServerOptions } from './options.js'
-import { isLoopback } from './origins.js'
+import { createOriginCheck, isLoopback } from './origins.js'
 import { quote, quoteError } from './quote.js'
 import { RedisStore } from './redis/redis-store.js'
-import type { Handler, MessageHook } from './rooms/hooks.js'
+import type { Handler, MessageHook, Publish } from './rooms/hooks.js'
 import { Rooms } from './rooms/rooms.js'
+import { createRoutes } from './routes.js'
 import { Sockets } from './sockets.js'
 import { steadyNow } from './steady-now.js'
 import { MemoryStore } from './store/memory-store.js'
+import { RetainedFiles } from './store/retained-files.js'
 import { destroyOnError, listenForUpgrades, pathOf } from './upgrades.js'
 
 export const DEFAULT_PORT = 8787
 export const DEFAULT_HOST = '127.0.0.1'
 const SWEEP_INTERVAL_MS = 1000
+const VIEWERS_INTERVAL_MS = 1000
 /** The number of random bytes in a session's token or a connection's id. */
 const TOKEN_BYTES = 18
 
@@ -28,9 +34,23 @@ export interface StationServer<T = unknown> {
   listen(where?: { port?: number; host?: string }): Promise<string>
   /**
    * Sends a message to every connection in a room, such as `/chat`.
+   *
+   * @example
+   * await station.publish('/site', { topic: 'banner', data: 'Open late today' }, { retain: true })
    * @throws {StationError} `queue-full` if too many messages are already waiting to be written to Redis.
    */
-  publish(room: string, message: T): void
+  publish: Publish<T>
+  /** Sends a message to all of a user's connections, in every room and on every station. */
+  toUser(id: string | number, message: T): Promise<void>
+  /** Closes all of a user's connections with the code 4401 and this reason, and revokes the tokens that they came with. */
+  disconnect(who: { user: string | number }, reason?: string): Promise<void>
+  /**
+   * Answers a plain HTTP request as the built-in server would: a POST that publishes, or a request for a script.
+   *
+   * @example
+   * app.post('/live/*room', station.handle)
+   */
+  handle: (request: IncomingMessage, response: ServerResponse) => void
   /**
    * Takes one WebSocket upgrade from your own `upgrade` listener. Use it, with no `server` option, to share a server.
    *
@@ -60,26 +80,42 @@ export function createStation<T = unknown, User = unknown>(
   options: StationServerOptions<T, User> = {},
 ): StationServer<T> {
   checkOptions(options)
-  const { origins = [], redis, log = console.error, path } = options
+  const { origins = [], redis, log = console.error, path, data, forward, scripts } = options
   const limits = resolveLimits(options)
-  const sockets = new Sockets({ ...options, limits, log })
+  const { publishKey, tokenSecret, topics } = readHubSettings(options as StationServerOptions, log)
+  const forwarder =
+    forward && publishKey ? createForwarder({ url: forward, key: publishKey, limits, log }) : undefined
+  // This comes first, so that a bad origin throws before anything has been started.
+  const isOriginAllowed = createOriginCheck(origins)
   const rooms = new Rooms(
     {
       limits,
-      handler: (options.handler as Handler | undefined) ?? ((message) => message),
+      handler: (options.handler as Handler | undefined) ?? forwarder ?? ((message) => message),
+      topics,
       onMessage: options.onMessage as MessageHook | undefined,
       now: steadyNow,
       randomToken: () => randomBytes(TOKEN_BYTES).toString('base64url'),
       digest: (text) => createHash('sha256').update(text).digest('base64url'),
       logEvent: (event, room, cause) => {
         const detail = 'explanation' in cause ? cause.explanation : quoteError(cause.error)
-        log(`${event} in ${quote(room)}: ${detail}`)
+        log(`${event}${room === undefined ? '' : ` in ${quote(room)}`}: ${detail}`)
       },
     },
     (listener) =>
-      redis ? new RedisStore(redis, limits, listener, log) : new MemoryStore(limits, listener, steadyNow),
+      redis
+        ? new RedisStore(redis, limits, listener, log)
+        : new MemoryStore(limits, listener, steadyNow, data ? new RetainedFiles(data, log) : undefined),
   )
-  const server = options.server ?? createServer(onHttpRequest)
+  const verifyToken = tokenSecret ? createTokenVerifier(tokenSecret, rooms.store.directory) : undefined
+  const sockets = new Sockets({
+    ...(options as StationServerOptions),
+    isOriginAllowed,
+    verifyToken,
+    limits,
+    log,
+  })
+  const { health, handle } = createRoutes({ rooms, limits, publishKey, scripts, log })
+  const server = options.server ?? createServer(handle)
   const intervals = [
     setInterval(() => rooms.sweep(), SWEEP_INTERVAL_MS),
     setInterval(() => sockets.pingAll(), limits.pingMs),
@@ -93,24 +129,13 @@ export function createStation<T = unknown, User = unknown>(
     void sockets.handleUpgrade(rooms, pathOf(request), request, socket, head)
   }
 
-  function healthStatus(): 'ok' | 'closing' | 'no-redis' {
-    if (rooms.isShuttingDown) return 'closing'
-    return rooms.store.isReady ? 'ok' : 'no-redis'
-  }
-
-  function health(_: IncomingMessage, response: ServerResponse): void {
-    const status = healthStatus()
-    response.writeHead(status === 'ok' ? HTTP_STATUS.ok : HTTP_STATUS.unavailable, {
-      'content-type': 'application/json',
-      'cache-control': 'no-store',
-    })
-    response.end(`${JSON.stringify({ status })}\n`)
-  }
-
-  function onHttpRequest(request: IncomingMessage, response: ServerResponse): void {
-    if (pathOf(request) === '/health') return health(request, response)
-    response.writeHead(HTTP_STATUS.upgradeRequired, { 'content-type': 'text/plain', upgrade: 'websocket' })
-    response.end('This is a station. Connect to it with a WebSocket.\n')
+  /** Each wait starts when the last count has been sent, so no client gets two within the interval. */
+  async function countViewers(): Promise<void> {
+    while (!closed) {
+      // While Redis is away, the last count stands.
+      await rooms.announceViewers().catch(() => {})
+      await sleep(VIEWERS_INTERVAL_MS, undefined, { ref: false })
+    }
   }
 
   async function shutDown(): Promise<void> {
@@ -131,6 +156,8 @@ export function createStation<T = unknown, User = unknown>(
     await serverClosed
   }
 
+  if (options.viewers) void countViewers()
+
   // `listen()` rejects if the store cannot start. With the `server` option or `upgrade()` nobody calls it, so the error is logged.
   rooms.store.started.catch((error: Error) => {
     if (!isListening) log(error.message)
@@ -150,7 +177,10 @@ export function createStation<T = unknown, User = unknown>(
       const hostInUrl = host.includes(':') ? `[${host}]` : host
       return `ws://${hostInUrl}:${(server.address() as AddressInfo).port}`
     },
-    publish: (room, message) => rooms.publish(room, message),
+    publish: rooms.publisher.publish,
+    toUser: (id, message) => rooms.publisher.toUser(id, message),
+    disconnect: (who, reason) => rooms.publisher.disconnect(who, reason),
+    handle,
     connections: (room) => rooms.countConnections(room),
     upgrade,
     health,

@@ -3,7 +3,9 @@ import { pathToFileURL } from 'node:url'
 import { errorOf } from '../errors.js'
 import type { StationServerOptions } from './options.js'
 
-type Hooks = Pick<StationServerOptions, 'handler' | 'authorize' | 'onMessage'>
+const HOOK_NAMES = ['authorize', 'onMessage', 'onConnect', 'onDisconnect'] as const
+
+type Hooks = Pick<StationServerOptions, 'handler' | (typeof HOOK_NAMES)[number]>
 type Module = Omit<Hooks, 'handler'> & { default?: Module }
 
 function importModule(flag: string, file: string): Promise<Module> {
@@ -18,10 +20,8 @@ function importModule(flag: string, file: string): Promise<Module> {
  * Also looks in the default export, because Node does not detect every named export of a CommonJS module. An
  * `authorize` that was overlooked would admit everyone.
  */
-const hooksOf = (module: Module): Hooks => ({
-  authorize: module.authorize ?? module.default?.authorize,
-  onMessage: module.onMessage ?? module.default?.onMessage,
-})
+const hooksOf = (module: Module): Hooks =>
+  Object.fromEntries(HOOK_NAMES.map((name) => [name, module[name] ?? module.default?.[name]]))
 
 /** Loads the modules that the command's `--handler` and `--hooks` name. */
 export async function loadHooks(
@@ -31,8 +31,12 @@ export async function loadHooks(
   const hooks: Hooks = {}
   if (files.hooks !== undefined) {
     Object.assign(hooks, hooksOf(await importModule('--hooks', files.hooks)))
-    if (!hooks.authorize && !hooks.onMessage)
-      throw errorOf('bad-option', 'module', `--hooks ${files.hooks} must export authorize or onMessage.`)
+    if (!HOOK_NAMES.some((name) => hooks[name]))
+      throw errorOf(
+        'bad-option',
+        'module',
+        `--hooks ${files.hooks} must export authorize or onMessage, or onConnect or onDisconnect.`,
+      )
   }
   if (files.handler !== undefined) {
     const module = await importModule('--handler', files.handler)

@@ -2,8 +2,10 @@
 import type { Server as HttpServer } from 'node:http'
 import type { Server as HttpsServer } from 'node:https'
 import { errorOf } from '../errors.js'
-import { callable, flag, LONGEST_MS, type Rule } from '../util/validate.js'
-import type { Authorize, Handler, MessageHook } from './rooms/hooks.js'
+import { callable, flag, LONGEST_MS, text, type Rule } from '../util/validate.js'
+import { MAX_FINGERPRINTED_BYTES } from '../wire/retained.js'
+import type { Authorize, ConnectionHook, Handler, MessageHook } from './rooms/hooks.js'
+import { isRetainedCount, isTopicName, MAX_RETAINED_COUNT } from './rooms/topic-rules.js'
 
 export interface StationLimits {
   /** The largest frame, in either direction. 16 MiB by default. */
@@ -30,6 +32,16 @@ export interface StationLimits {
   pingMs: number
   /** How long `close()` waits for requests and messages that are under way. 5 s by default. */
   shutdownMs: number
+  /** How much the site may retain in one room. Every new connection is sent all of it. 1 MiB by default. */
+  maxRetainedBytes: number
+  /** How much the site may retain in all rooms together. 64 MiB by default. */
+  maxTotalRetainedBytes: number
+  /** The largest message that a client may send on a retained topic. 4 KiB by default. */
+  maxClientRetainedBytes: number
+  /** How much is retained of the topics that clients may write, in all rooms together. 16 MiB by default. */
+  maxTotalClientRetainedBytes: number
+  /** How long the site gets to answer a forwarded request. 10 s by default. */
+  forwardMs: number
 }
 
 export interface StationServerOptions<T = unknown, User = unknown> extends Partial<StationLimits> {
@@ -43,6 +55,26 @@ export interface StationServerOptions<T = unknown, User = unknown> extends Parti
   handler?: Handler<T, User>
   /** Sees, changes or drops each message on its way to a room. */
   onMessage?: MessageHook<T, User>
+  /** Is told of each connection to this station, once it can be sent messages. */
+  onConnect?: ConnectionHook<User>
+  /** Is told when such a connection has ended. */
+  onDisconnect?: ConnectionHook<User>
+  /** Opens `POST /ROOM` to those who have this key, and keeps clients to `clientTopics`. `STATION_PUBLISH_KEY` by default. */
+  publishKey?: string
+  /** Admits only connections whose `?token=` is a JWT signed with this. `STATION_TOKEN_SECRET` by default. */
+  tokenSecret?: string
+  /** The only topics on which clients may publish. */
+  clientTopics?: readonly string[]
+  /** The topics that are always retained, each with how many of its messages, such as `{ chat: 20 }`. */
+  retain?: Readonly<Record<string, number>>
+  /** A folder in which retained values outlive a restart, for a station without Redis. */
+  data?: string
+  /** Publishes each room's count of connections as the topic `$viewers`. */
+  viewers?: boolean
+  /** The site's URL that answers requests, in place of `handler`. */
+  forward?: string
+  /** Serves the built scripts, such as `/station-client.all.iife.js`. */
+  scripts?: boolean
   /** The origins whose pages may connect, or `*`. By default, only pages from loopback origins may, over loopback. */
   origins?: readonly string[]
   /** A `redis://` or `rediss://` URL, through which several stations serve the same rooms. */
@@ -76,6 +108,15 @@ export const LIMITS: Record<keyof StationLimits, LimitSpec> = {
   sessionMs: { byDefault: 86_400_000, max: LONGEST_MS, help: 'How long an absent session is kept' },
   pingMs: { byDefault: 30_000, max: LONGEST_MS, help: 'The time between pings' },
   shutdownMs: { byDefault: 5000, max: LONGEST_MS, help: 'How long a shutdown waits for work' },
+  maxRetainedBytes: { byDefault: 2 ** 20, max: 2 ** 24, help: 'What the site may retain in a room' },
+  maxTotalRetainedBytes: { byDefault: 2 ** 26, max: UNBOUNDED, help: 'The same, in all rooms' },
+  maxClientRetainedBytes: {
+    byDefault: 2 ** 12,
+    max: MAX_FINGERPRINTED_BYTES,
+    help: "A client's retained message",
+  },
+  maxTotalClientRetainedBytes: { byDefault: 2 ** 24, max: UNBOUNDED, help: "All clients' retained topics" },
+  forwardMs: { byDefault: 10_000, max: LONGEST_MS, help: 'How long the site gets to answer' },
 }
 
 const wholeNumberUpTo = (max: number): Rule => [
@@ -94,6 +135,13 @@ function isRedisUrl(value: unknown): boolean {
   }
 }
 
+function isSiteUrl(value: unknown): boolean {
+  const url = typeof value === 'string' && URL.canParse(value) ? new URL(value) : undefined
+  return !!url && /^https?:$/.test(url.protocol) && !url.username && !url.password
+}
+
+const isOpenTopic = (topic: unknown): boolean => isTopicName(topic) && !/^\$|\*/.test(topic)
+
 const optionRules = new Map<string, Rule>([
   // This tests for `address` rather than `on`, because an Express app has `on` too but never emits `upgrade`.
   [
@@ -107,6 +155,32 @@ const optionRules = new Map<string, Rule>([
   ['authorize', callable],
   ['handler', callable],
   ['onMessage', callable],
+  ['onConnect', callable],
+  ['onDisconnect', callable],
+  ['publishKey', text],
+  ['tokenSecret', text],
+  [
+    'clientTopics',
+    [
+      (value) => Array.isArray(value) && value.every(isOpenTopic),
+      'a list of whole names, with no * and no $ at the start',
+    ],
+  ],
+  [
+    'retain',
+    [
+      (value) =>
+        Object.getPrototypeOf(value) === Object.prototype &&
+        Object.entries(value as object).every(
+          ([topic, count]) => isOpenTopic(topic) && isRetainedCount(count),
+        ),
+      `whole names, each with a count from 1 to ${MAX_RETAINED_COUNT}, such as { chat: 20 } or --retain chat=20`,
+    ],
+  ],
+  ['data', [(value) => typeof value === 'string' && value !== '', "a folder's path"]],
+  ['viewers', flag],
+  ['forward', [isSiteUrl, 'an http or https address, with no user or password']],
+  ['scripts', flag],
   ['origins', [Array.isArray, 'an array of origins']],
   ['redis', [isRedisUrl, 'a URL such as redis://127.0.0.1:6379, with any password percent-encoded']],
   ['log', callable],

@@ -2,17 +2,24 @@ import type { IncomingMessage } from 'node:http'
 import type { Socket } from 'node:net'
 import type { Duplex } from 'node:stream'
 import { WebSocketServer, type WebSocket } from 'ws'
+import { CAN_RENEW, TOKEN_ACCEPTED, TOKEN_WANTED, tokenIn } from '../wire/tokens.js'
 import {
   createUpgradeAuthorizer,
+  queryOf,
   refuseUpgrade,
+  userOf,
+  type Admitted,
+  type AuthorizerDeps,
   type UpgradeAuthorizer,
   type UpgradeDecision,
 } from './authorize-upgrade.js'
 import { HTTP_STATUS } from './http-status.js'
+import { TokenLifetime } from './hub/token-lifetime.js'
+import type { Refusal } from './hub/tokens.js'
 import type { StationLimits, StationServerOptions } from './options.js'
-import { quote } from './quote.js'
+import { quote, quoteError } from './quote.js'
 import { closeCauses } from './rooms/close-causes.js'
-import type { ConnectionInfo } from './rooms/deps.js'
+import type { ClientConnection } from './rooms/client-connection.js'
 import type { Reservation, Rooms } from './rooms/rooms.js'
 import { watchUpload } from './watch-upload.js'
 import { WsClientSocket } from './ws-client-socket.js'
@@ -20,9 +27,18 @@ import { WsClientSocket } from './ws-client-socket.js'
 const SHARING_ADVICE =
   'To share a server, give the station a path that the other leaves alone, or call station.upgrade() from one listener.'
 
-export interface SocketsDeps extends Pick<StationServerOptions, 'origins' | 'authorize' | 'verbose'> {
+export interface SocketsDeps
+  extends AuthorizerDeps, Pick<StationServerOptions, 'verbose' | 'onConnect' | 'onDisconnect'> {
   limits: StationLimits
-  log: (line: string) => void
+}
+
+/** An upgrade that has been admitted. */
+interface Arrival extends Admitted {
+  rooms: Rooms
+  room: string
+  request: IncomingMessage
+  rawSocket: Socket
+  reservation: Reservation
 }
 
 /** Manages the station's WebSockets from the upgrade to the close, and connects each one to its room. */
@@ -37,7 +53,7 @@ export class Sockets {
 
   constructor(deps: SocketsDeps) {
     this.#deps = deps
-    this.#authorizeUpgrade = createUpgradeAuthorizer(deps.origins ?? [], deps.authorize, deps.log)
+    this.#authorizeUpgrade = createUpgradeAuthorizer(deps)
     this.#server = new WebSocketServer({ noServer: true, maxPayload: deps.limits.maxMessageBytes })
   }
 
@@ -58,21 +74,23 @@ export class Sockets {
         : { status: HTTP_STATUS.unavailable }
       if (this.#isTaken(rawSocket, room)) return
       if ('status' in decision) return refuseUpgrade(rawSocket, decision.status)
+      if ('code' in decision) return this.#closeAtOnce(request, rawSocket, head, decision)
 
-      const reservation = rooms.reserve(room)
+      const reservation = rooms.reserve(room, decision.userId)
       let hasJoined = false
       await reservation.ready
       if (this.#isTaken(rawSocket, room)) return reservation.release()
       if (canServe()) {
         // `ws` calls back synchronously, or not at all if the handshake is invalid or the socket has closed.
         this.#server.handleUpgrade(request, rawSocket, head, (webSocket) => {
-          const codec = new URLSearchParams(request.url?.slice(room.length)).get('codec')
           hasJoined = true
-          this.#serve(webSocket, rawSocket as Socket, reservation, {
+          this.#serve(webSocket, {
+            ...decision,
+            rooms,
             room,
             request,
-            user: decision.user,
-            codec,
+            rawSocket: rawSocket as Socket,
+            reservation,
           })
         })
       } else {
@@ -114,11 +132,34 @@ export class Sockets {
     return isAnswered || rawSocket.destroyed
   }
 
-  #serve(webSocket: WebSocket, rawSocket: Socket, reservation: Reservation, info: ConnectionInfo): void {
+  /** The close goes out in one write with the handshake's answer, so the page learns of it as soon as it can. */
+  #closeAtOnce(request: IncomingMessage, rawSocket: Duplex, head: Buffer, { code, text }: Refusal): void {
+    rawSocket.cork()
+    this.#server.handleUpgrade(request, rawSocket, head, (webSocket) => {
+      webSocket.on('error', () => webSocket.terminate())
+      new WsClientSocket(webSocket, rawSocket as Socket).close(code, closeCauses.login(code, text).reason)
+    })
+    rawSocket.uncork()
+  }
+
+  #serve(webSocket: WebSocket, arrival: Arrival): void {
     const { log, verbose } = this.#deps
-    const { room } = info
+    const { rooms, room, request, user, rawSocket, reservation } = arrival
     const socket = new WsClientSocket(webSocket, rawSocket)
-    const connection = reservation.join(socket, info)
+    const revokeToken = (): Promise<unknown> =>
+      Promise.all(
+        (tokens?.unexpired ?? []).map(async ({ digest, expiresAt }) =>
+          rooms.store.directory.revoke(digest, Math.max(1, expiresAt - Date.now())),
+        ),
+      )
+    const connection = reservation.join(socket, {
+      room,
+      request,
+      user,
+      codec: queryOf(request).get('codec'),
+      revokeToken,
+    })
+    const tokens = this.#watchToken(connection, arrival)
     const address = rawSocket.remoteAddress ?? 'a local socket'
     this.#open.set(socket, room)
     if (verbose) log(`Opened a connection in ${quote(room)} from ${address}.`)
@@ -126,15 +167,46 @@ export class Sockets {
     watchUpload(webSocket, rawSocket, () => connection.onReceiving())
     webSocket.on('close', (code) => {
       this.#open.delete(socket)
+      tokens?.stop()
       reservation.release()
       if (verbose) log(`A connection in ${quote(room)} from ${address} ended with code ${code}.`)
+      this.#callHook('onDisconnect', connection)
     })
     // By the time of this event, `ws` has closed the socket with the right code.
     webSocket.on('error', (error) => log(`Dropped a connection in ${quote(room)}: ${error.message}`))
-    webSocket.on('message', (data: Buffer, isBinary) =>
-      connection.receive(
-        isBinary ? new Uint8Array(data.buffer, data.byteOffset, data.length) : data.toString(),
-      ),
+    webSocket.on('message', (data: Buffer, isBinary) => {
+      const frame = isBinary ? new Uint8Array(data.buffer, data.byteOffset, data.length) : data.toString()
+      const token = tokens && tokenIn(frame)
+      if (token === undefined) connection.receive(frame)
+      else void tokens?.offer(token)
+    })
+    this.#callHook('onConnect', connection)
+  }
+
+  #watchToken(
+    connection: ClientConnection,
+    { admission, room, request }: Arrival,
+  ): TokenLifetime | undefined {
+    const { verifyToken, authorize } = this.#deps
+    const canRenew = !!request.url?.split(/[?&]/).includes(CAN_RENEW)
+    // A client that can renew waits to hear that it is admitted, also where `authorize` has checked its token.
+    if (canRenew) connection.socket.send(TOKEN_ACCEPTED)
+    if (!admission || !verifyToken) return undefined
+    return new TokenLifetime(admission, {
+      ask: canRenew ? () => connection.socket.send(TOKEN_WANTED) : undefined,
+      verify: (token) => verifyToken(token, room),
+      close: ({ code, text }) => connection.close(closeCauses.login(code, text)),
+      onRenewed: (renewed) => {
+        if (!authorize) connection.context.user = userOf(renewed)
+      },
+    })
+  }
+
+  #callHook(name: 'onConnect' | 'onDisconnect', { context }: ClientConnection): void {
+    const hook = this.#deps[name]
+    if (!hook) return
+    new Promise((resolve) => resolve(hook({ ...context }))).catch((error: unknown) =>
+      this.#deps.log(`${name} failed in ${quote(context.room)}: ${quoteError(error)}`),
     )
   }
 }

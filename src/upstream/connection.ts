@@ -16,14 +16,16 @@ import { AbortScopes, unlessAborted } from '../util/abort.js'
 import { backoff } from '../util/backoff.js'
 import { isCount, LONGEST_MS } from '../util/validate.js'
 import { isFrame, type Frame } from '../wire/codec.js'
-import { encodeMessage, valueOf, type Inbound } from '../wire/dialect.js'
-import { PUSH } from '../wire/frames.js'
+import { encodeMessage, isStandard, valueOf, type Inbound } from '../wire/dialect.js'
+import { PUSH, REASON } from '../wire/frames.js'
+import { FORBIDDEN_ROOM, isLoginRefusal, TOKEN_ACCEPTED, TOKEN_WANTED, tokenFrame } from '../wire/tokens.js'
 import { holdsWelcome } from '../wire/welcome.js'
 import {
   ABNORMAL_CLOSURE,
   closeFault,
   FORBIDDEN,
   INCOMPATIBLE,
+  loginFault,
   NORMAL_CLOSURE,
   POLICY_VIOLATION,
   UNANSWERED_PING,
@@ -33,6 +35,7 @@ import { handshakeFault, planAttempt, type AttemptPlan } from './handshake.js'
 import { Heartbeat } from './heartbeat.js'
 import type { LeaseCheck } from './lease-check.js'
 import { screen } from './screen.js'
+import { fetchToken, withToken } from './token.js'
 
 /** A socket must last this long to reset the backoff, or a server that accepts and then closes would be hammered. */
 export const STABLE_MS = 10_000
@@ -40,12 +43,17 @@ export const STABLE_MS = 10_000
 export const HANDSHAKE_TRIES = 3
 /** While the browser says that it has no network, the backoff is this many doublings ahead. */
 const OFFLINE_STEPS = 3
+/** A station closes a socket that it refuses as soon as that has opened. One that stays open for this long is admitted. */
+const ADMISSION_MS = 500
 const BY_DISCONNECT: Closure = { code: NORMAL_CLOSURE, reason: '', final: true }
 
 /** An attempt that has a socket. */
 interface Attempted {
-  /** `opening` includes the wait for the handshake's `ready`. `greeting` is the wait for a reliable station's welcome. */
-  phase: 'opening' | 'greeting' | 'open'
+  /**
+   * `opening` includes the wait for the handshake's `ready`. `greeting` is the wait for a reliable station's welcome.
+   * `admitting` is the wait to see whether the station refuses the user, in which case all that was written would be lost.
+   */
+  phase: 'opening' | 'admitting' | 'greeting' | 'open'
   socket: Socket
   plan: AttemptPlan
   /** Aborts when the attempt is over. */
@@ -60,7 +68,7 @@ interface Attempted {
   hasCursors?: boolean
 }
 
-/** `waiting` is the backoff, and `preparing` is the wait for storage and the user's handshake. */
+/** `waiting` is the backoff, and `preparing` is the wait for storage, the token and the user's handshake. */
 type State = { phase: 'waiting' | 'refused' | 'preparing' } | Attempted
 
 export interface ConnectionListener {
@@ -108,6 +116,7 @@ export class Connection {
   #state: State = { phase: 'refused' }
   readonly #silentSockets = { count: 0 }
   #failedHandshakes = 0
+  #hasBeenRefused = false
   #inbound?: InboundBatcher
 
   /** Makes the first attempt at once, unless the station has refused the group, and goes on until the term ends. */
@@ -165,21 +174,40 @@ export class Connection {
 
   #attempt(): void {
     const { url, platform, settings, prepared } = this.#deps
-    const { handshake, transport, cursor: findsCursor, connectTimeoutMs } = settings()
+    const { handshake, transport, cursor: findsCursor, tokenUrl, codec, connectTimeoutMs } = settings()
     const signal = this.#scopes.next()
     if (signal.aborted) return
     this.#state = { phase: 'preparing' }
     platform.after(connectTimeoutMs, signal, () => this.#onTimeout(signal))
-    if (!handshake && !prepared && !transport) return this.#open(planAttempt(url, settings()), signal)
+    if (!handshake && !prepared && !transport && !tokenUrl)
+      return this.#open(planAttempt(url, settings()), signal)
 
     // The user's code runs in a microtask of its own, where it is safe for it to call the client.
     const prepare = async (): Promise<void> => {
       await prepared
       const cursor = findsCursor || transport ? await this.#deps.readCursor() : undefined
       const result = signal.aborted ? undefined : await handshake?.({ signal, cursor })
-      if (!signal.aborted) this.#open(planAttempt(url, settings(), result), signal, cursor)
+      const plan = planAttempt(url, settings(), result)
+      const token = tokenUrl && !signal.aborted ? await this.#fetchToken(signal) : undefined
+      if (token) plan.url = withToken(plan.url, token, { canRenew: !transport && isStandard(codec) })
+      if (!signal.aborted) this.#open(plan, signal, cursor)
     }
     prepare().catch((cause) => this.#failHandshake(signal, cause))
+  }
+
+  /** Ends the attempt if there is no token. */
+  async #fetchToken(signal: AbortSignal): Promise<string | undefined> {
+    const result = await fetchToken(this.#deps.settings().tokenUrl, signal)
+    if (signal.aborted) return
+    if ('token' in result) return result.token
+    if ('closed' in result) this.#endForGood(result.closed.code, result.closed)
+    else this.#fail(result.fault)
+  }
+
+  /** If this fails, the station asks again, until the token expires. */
+  async #renewToken({ socket, signal }: Attempted): Promise<void> {
+    const result = await fetchToken(this.#deps.settings().tokenUrl, signal)
+    if ('token' in result) socket.send(tokenFrame(result.token))
   }
 
   /** The frame that the handshake's `ready` waits for may be behind a large one. That extends the time once. */
@@ -268,11 +296,19 @@ export class Connection {
   }
 
   #onOpened(attempt: Attempted): void {
-    const { greeter } = this.#deps
+    const { greeter, platform, settings } = this.#deps
     attempt.hasOpened = true
-    if (!greeter) return this.#sendFirst(attempt)
-    attempt.phase = 'greeting'
-    greeter.sendHello(attempt.socket)
+    if (greeter) {
+      attempt.phase = 'greeting'
+      greeter.sendHello(attempt.socket)
+    } else if (settings().tokenUrl || this.#hasBeenRefused) {
+      attempt.phase = 'admitting'
+      platform.after(ADMISSION_MS, attempt.signal, () => this.#admit(attempt))
+    } else this.#sendFirst(attempt)
+  }
+
+  #admit(attempt: Attempted): void {
+    if (attempt.phase === 'admitting') this.#sendFirst(attempt)
   }
 
   /** Sends the handshake's `first` messages, and goes online unless the handshake has a `ready` to wait for. */
@@ -297,6 +333,9 @@ export class Connection {
   #onFrame(attempt: Attempted, frame: Inbound, extras: Parameters<TransportListener['received']>[1]): void {
     const { listener, settings, canBatch } = this.#deps
     attempt.heartbeat.onFrame(isFrame(frame) ? frame : undefined)
+    this.#admit(attempt)
+    if (settings().tokenUrl && (frame === TOKEN_WANTED || frame === TOKEN_ACCEPTED))
+      return frame === TOKEN_WANTED ? void this.#renewToken(attempt) : undefined
     if (attempt.phase === 'greeting') {
       // Until it has read the hello, the station takes this for a plain client. The session has those frames too.
       if (!isFrame(frame) || !holdsWelcome(frame)) return
@@ -340,6 +379,8 @@ export class Connection {
 
   #onEnded(attempt: Attempted, code: number, reason: string, advice: RetryAdvice): void {
     const { finalCodes, retryCodes } = this.#deps.settings()
+    if (isLoginRefusal(code, String(reason)))
+      return this.#onRefused(attempt, code, reason.slice(REASON.length))
     const isFinal = !!advice.final || code === POLICY_VIOLATION || finalCodes.includes(code)
     // A transport may give an event in place of a code.
     const knownCode = (isCount(code) && code) || ABNORMAL_CLOSURE
@@ -354,11 +395,23 @@ export class Connection {
     this.#fail(fault, hasReachedServer ? closed : undefined, retryMs)
   }
 
-  #endForGood(refused: number, closed: Closure): void {
+  /** Another attempt is worth making only if it will bring a new token. */
+  #onRefused(attempt: Attempted, code: number, reason: string): void {
+    const { settings, greeter } = this.#deps
+    const { finalCodes, retryCodes, tokenUrl, handshake } = settings()
+    const isHopeless = code === FORBIDDEN_ROOM || !(tokenUrl || handshake) || finalCodes.includes(code)
+    const closed = { code, reason, final: isHopeless && !retryCodes.includes(code), login: true }
+    const fault = loginFault(reason, attempt.phase === 'open' && !greeter)
+    this.#hasBeenRefused = true
+    if (closed.final) this.#endForGood(code, closed, [fault])
+    else this.#fail(fault, closed)
+  }
+
+  #endForGood(refused: number, closed: Closure, faults?: Fault[]): void {
     this.#scopes.end()
     this.#state = { phase: 'refused' }
     this.retryState = { failures: 0, since: 0, refused }
-    this.#deps.listener.onStatus({ link: this.retryState, status: 'offline', closed })
+    this.#deps.listener.onStatus({ link: this.retryState, status: 'offline', closed, faults })
   }
 
   #failHandshake(signal: AbortSignal, cause: unknown): void {

@@ -43,6 +43,13 @@ const MESSAGE_TOO_BIG = 1009
 /** A WebSocket's private codes are 4000 to 4999. A transport may also give an HTTP status of 400 to 499. */
 const isServersOwnCode = (code: number): boolean => String(code).startsWith('4')
 
+/** Our station's refusal of a user. `wasOnline` says that messages may have been written to the socket in vain. */
+export const loginFault = (sentence: string, wasOnline: boolean): Fault => [
+  'refused',
+  wasOnline ? `${sentence} What was sent just before may be lost.` : sentence,
+  'login',
+]
+
 /** The fault that a close stands for, if any. `isGreeting` says that the station has had a hello and not answered it. */
 export function closeFault(code: number, reason: string, isGreeting: boolean): Fault | undefined {
   if (reason.startsWith(REASON)) {

@@ -78,7 +78,7 @@ export class FakeStation {
   }
 
   push(message) {
-    this.rooms.publish('/room', message)
+    this.rooms.publisher.publish('/room', message)
   }
 
   answerHeld() {

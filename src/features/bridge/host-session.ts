@@ -94,8 +94,9 @@ export class HostSession {
 
   #forwardEvents(hostEngine: Engine, signal: AbortSignal): void {
     const member = this.#member
-    member.addEventListener('message', ({ detail, from, tag = '' }) => {
-      if (this.#policy.mayReceive(detail, from)) this.#sendUpdate({ from, values: [detail], tags: [tag] })
+    member.addEventListener('message', ({ detail, from, tag = '', retained }) => {
+      if (this.#policy.mayReceive(detail, from))
+        this.#sendUpdate({ from, values: [detail], tags: [tag], isRetained: retained })
     })
     member.addEventListener('statuschange', () => {
       if (!signal.aborted) this.#sendUpdate()

@@ -40,10 +40,12 @@ export class RetainedStore {
   readonly #tombstones = new Map<string, number>()
 
   constructor(engine: Engine, signal: AbortSignal) {
-    const onMessage = ({ detail, from, tag }: StationMessageEvent): void => {
+    const onMessage = ({ detail, from, tag, retained }: StationMessageEvent): void => {
       const topic = topicOf(detail)
-      if (topic !== undefined)
-        this.receive({ ...readTag(tag), topic, data: (detail as Publication).data, from }, 'other')
+      if (topic === undefined) return
+      const publication = { ...readTag(tag), topic, data: (detail as Publication).data, from }
+      if (retained) this.#emit(publication, 'retained')
+      else this.receive(publication, 'other')
     }
     engine.addEventListener('message', onMessage, { signal })
     this.#port = engine.extend(TOPICS, {
@@ -57,11 +59,20 @@ export class RetainedStore {
     this.#port.post({ ask: true })
   }
 
+  /** What a new subscriber starts with: the group's retained values, and the station's for all other topics. */
+  get replay(): Publication[] {
+    const ofStation = (this.#port.retained?.() ?? []) as Pick<Publication, 'topic' | 'data'>[]
+    const stamped = ofStation
+      .filter(({ topic }) => !this.retained.has(topic))
+      .map(({ topic, data }) => ({ ...readStamp(undefined), topic, data, from: 'station' }))
+    return [...stamped, ...this.retained.values()]
+  }
+
   /** Adds a listener until `signal` aborts, and gives it the retained values at once. */
   addListener(listener: StoreListener, signal: AbortSignal): void {
     this.#listeners.add(listener)
     signal.addEventListener('abort', () => this.#listeners.delete(listener))
-    for (const publication of this.retained.values()) listener.onPublication(publication, 'retained')
+    for (const publication of this.replay) listener.onPublication(publication, 'retained')
   }
 
   /** Retains a publication if it asks for that and is the newest. The listeners get it unless it is a stale replay. */
@@ -71,8 +82,7 @@ export class RetainedStore {
       retain && isAfter(publication, this.retained.get(topic)) && !this.#wasCleared(publication)
     // An expired publication is stored too, because it still replaces the value before it.
     if (shouldRetain) setRecent(this.retained, topic, publication, KEPT_TOPICS)
-    if (shouldRetain || origin !== 'retained')
-      for (const listener of [...this.#listeners]) listener.onPublication(publication, origin)
+    if (shouldRetain || origin !== 'retained') this.#emit(publication, origin)
   }
 
   /** Makes every member forget the topics that match. */
@@ -80,6 +90,10 @@ export class RetainedStore {
     const order = nextOrder()
     this.#port.post({ cleared: [pattern, order] })
     this.#applyClear(pattern, order)
+  }
+
+  #emit(publication: Publication, origin: Origin): void {
+    for (const listener of [...this.#listeners]) listener.onPublication(publication, origin)
   }
 
   #wasCleared({ topic, order }: Publication): boolean {

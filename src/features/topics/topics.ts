@@ -74,9 +74,7 @@ export function topics(station: Station, options?: TopicsOptions): Topics {
       const listenOptions = checkOptionsWithSignal(options, { once: flag, self: flag })
       refreshEngine()
       if (lifetime.aborted || listenOptions.signal?.aborted) return () => {}
-      return subscribers.add(pattern, listener, listenOptions, () => [
-        ...(attached?.store.retained.values() ?? []),
-      ])
+      return subscribers.add(pattern, listener, listenOptions, () => attached?.store.replay ?? [])
     },
 
     latest(topic) {

@@ -3,17 +3,20 @@ import { describeError } from '../../util/text.js'
 import {
   countedBytes,
   type ReadResult,
+  type RetainedTopic,
   type Retention,
   type Session,
   type Store,
   type StoreListener,
   type Write,
 } from '../store/store.js'
+import { RetainedValues } from '../store/retained-values.js'
 import { steadyNow } from '../steady-now.js'
 import { quote } from '../quote.js'
 import { withTimeout } from '../with-timeout.js'
-import { limitConcurrency } from './limit-concurrency.js'
+import { limitConcurrency } from '../limit-concurrency.js'
 import { RedisConnection, unreachableError, type Argument } from './redis-connection.js'
+import { RedisDirectory } from './redis-directory.js'
 import { RoomLog } from './room-log.js'
 import { PREFIX } from './script.js'
 
@@ -44,6 +47,8 @@ const nameInRedis = (room: string): string =>
 /** The store that several stations share. Each room is a Redis stream. script.ts describes the keys. */
 export class RedisStore implements Store {
   readonly started: Promise<void>
+  readonly directory: RedisDirectory
+  readonly #retained: RetainedValues
   readonly #stationId = randomUUID()
   readonly #redis: RedisConnection
   readonly #retention: Retention
@@ -69,6 +74,7 @@ export class RedisStore implements Store {
     this.#retention = retention
     this.#listener = listener
     this.#log = log
+    this.#retained = new RetainedValues(retention)
     let hadOutage = false
     this.#redis = new RedisConnection(url, {
       onConnect: () => {
@@ -82,6 +88,7 @@ export class RedisStore implements Store {
           () => {},
         )
         this.#sendHeartbeat()
+        this.directory.renew()
         for (const roomLog of this.#roomLogs.values()) {
           if (roomLog.isWatched) void roomLog.watch()
           void roomLog.flush()
@@ -97,6 +104,7 @@ export class RedisStore implements Store {
       },
     })
     this.started = this.#redis.started
+    this.directory = new RedisDirectory(this.#redis, this.#stationId, retention.historyMs)
   }
 
   get isReady(): boolean {
@@ -169,6 +177,14 @@ export class RedisStore implements Store {
     return (await reading).result
   }
 
+  retainedIn(room: string): Iterable<RetainedTopic> {
+    return this.#retained.in(room)
+  }
+
+  caughtUp(room: string, cursor: number): Promise<void> | undefined {
+    return this.#roomLogs.get(room)?.caughtUp(cursor)
+  }
+
   sweep(): void {
     const now = steadyNow()
     this.#redis.tick()
@@ -177,6 +193,7 @@ export class RedisStore implements Store {
     // After an outage, the other stations need time to send their heartbeats before they can be taken for dead.
     if (now - this.#connectedAt > HEARTBEAT_EXPIRY_MS) this.#findOrphans()
     this.#renewIfDue(now)
+    this.directory.sweep()
   }
 
   async flushed(): Promise<void> {
@@ -215,6 +232,12 @@ export class RedisStore implements Store {
       redis: this.#redis,
       channel: `${PREFIX}log:${nameInRedis(room)}`,
       listener: this.#listener,
+      limits: this.#retention,
+      retained: this.#retained,
+      onDamaged: (count) =>
+        this.#log(
+          `Redis has ${count} damaged retained topics in ${quote(room)}. They are set aside as the fields x:TOPIC of its hash.`,
+        ),
       runScript: (operation, ...args) => this.#runScript(room, operation, ...args),
       runScriptAlone: (bytes, operation, ...args) =>
         this.#limitTransfers(() =>

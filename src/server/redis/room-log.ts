@@ -1,14 +1,15 @@
-import { bufferOf } from '../buffer-of.js'
+import type { RetainedValues } from '../store/retained-values.js'
 import {
   countedBytes,
-  type Entry,
   type ReadFailure,
   type ReadResult,
+  type RetainedLimits,
   type StoreListener,
   type Write,
   type WriteOutcome,
 } from '../store/store.js'
 import { isRoomError, type Argument, type RedisConnection } from './redis-connection.js'
+import { rowToEntry, rowToTopic, writeToArguments, type EntryRow, type TopicRow } from './rows.js'
 
 const MAX_BATCH_WRITES = 500
 /**
@@ -23,11 +24,16 @@ const LARGE_WRITE_TRIES = 2
 /** A station must read a room in larger steps than the stations write it, or a burst would be trimmed unread. */
 const CATCH_UP_PAGES = 16
 /** The script answers a batch with one letter for each write. */
-const OUTCOMES: Record<string, WriteOutcome> = { t: 'accepted', r: 'duplicate', l: 'lost' }
+const OUTCOMES: Record<string, WriteOutcome> = {
+  t: 'accepted',
+  e: 'accepted',
+  r: 'duplicate',
+  l: 'lost',
+  f: 'full',
+}
 
-/** An entry as the script returns it. `form` is `text`, `binary`, or empty for an entry that has no frame. */
-type Row = [cursor: Buffer, frame: Buffer, form: Buffer, after: Buffer, from: Buffer, to: Buffer]
-type ReadReply = [status: Buffer, head: Buffer, rows: Row[], largeBytes?: number]
+type WatchReply = [head: Buffer, topics: TopicRow[], damagedTopics: number]
+type ReadReply = [status: Buffer, head: Buffer, rows: EntryRow[], largeBytes?: number]
 type AppendReply = [outcomes: Buffer, head: Buffer, writtenAt: Buffer, wasAppliedBefore?: number]
 
 interface Batch {
@@ -40,47 +46,16 @@ interface Batch {
 
 const isLarge = (write: Write): boolean => countedBytes(write) >= LARGE_WRITE_BYTES
 
-function frameToArguments(frame: Write['frame']): [data: Argument, form: string] {
-  if (frame === undefined) return ['', '']
-  return typeof frame === 'string' ? [frame, 'text'] : [bufferOf(frame), 'binary']
-}
-
-/** The nine arguments that the script's `append` takes for each write. */
-function writeToArguments(write: Write): Argument[] {
-  const { frame, from = '', to = '', sequence, requestId = '', responseTo = '' } = write
-  const { stream = '', seq = 0, previousSeq = 0 } = sequence ?? {}
-  return [
-    ...frameToArguments(frame),
-    from,
-    to,
-    stream,
-    String(seq),
-    String(previousSeq),
-    requestId,
-    responseTo,
-  ]
-}
-
-function readStoredFrame(data: Buffer, form: Buffer): Entry['frame'] {
-  if (form.length === 0) return undefined
-  return String(form) === 'text' ? String(data) : new Uint8Array(data)
-}
-
-function rowToEntry([cursor, data, form, after, from, to]: Row): Entry {
-  return {
-    cursor: Number(String(cursor)),
-    after: Number(String(after)),
-    frame: readStoredFrame(data, form),
-    from: String(from),
-    to: String(to),
-  }
-}
-
 export interface RoomLogDeps {
   redis: RedisConnection
   /** The channel on which the script announces the room's new entries. */
   channel: string
   listener: StoreListener
+  limits: RetainedLimits
+  /** This station's copy of the retained topics of the rooms that it watches. */
+  retained: RetainedValues
+  /** Called when the room has retained topics that were set aside as damaged. */
+  onDamaged: (count: number) => void
   /** Runs one of the script's operations on this room. */
   runScript: <Reply>(operation: string, ...args: Argument[]) => Promise<Reply>
   /** The same, over a connection of its own. */
@@ -134,8 +109,8 @@ export class RoomLog {
     this.isWatched = true
     try {
       await redis.subscribe(channel, () => void this.catchUp())
-      const head = Number(String(await runScript<Buffer>('keep')))
-      if (this.isWatched) this.#head ??= head
+      const reply = await runScript<WatchReply>('watch')
+      if (this.isWatched && this.#head === undefined) this.#startFrom(reply)
       await this.catchUp()
     } catch {
       // Redis is unreachable. The store calls `watch` again when it has reconnected.
@@ -145,6 +120,7 @@ export class RoomLog {
   unwatch(): void {
     this.isWatched = false
     this.#head = undefined
+    this.#deps.retained.forgetRoom(this.#room)
     this.#deps.redis.unsubscribe(this.#deps.channel).catch(() => {})
   }
 
@@ -178,8 +154,11 @@ export class RoomLog {
       const result = await this.#write(this.#batch)
       if (!result) continue
       this.#batch = undefined
-      for (const [index, { onDone }] of writes.entries())
-        onDone?.(result.outcomes[index] ?? 'lost', result.head)
+      for (const [index, { onDone, onSaved }] of writes.entries()) {
+        const outcome = result.outcomes[index] ?? 'lost'
+        onDone?.(outcome, result.head)
+        if (outcome === 'accepted') onSaved?.(true)
+      }
     }
     this.#isFlushing = false
     if (!this.hasPendingWrites) onIdle()
@@ -210,23 +189,37 @@ export class RoomLog {
     return run.done
   }
 
+  caughtUp(cursor: number): Promise<void> | undefined {
+    return (this.#head ?? cursor) < cursor ? this.catchUp() : undefined
+  }
+
+  /** Goes on from the room's present head, with the retained topics as they are at that point. */
+  #startFrom([head, topics, damagedTopics]: WatchReply): void {
+    const { retained, onDamaged } = this.#deps
+    this.#head = Number(String(head))
+    retained.forgetRoom(this.#room)
+    for (const row of topics) retained.restore(rowToTopic(this.#room, row))
+    if (damagedTopics) onDamaged(damagedTopics)
+  }
+
   /** Makes one attempt to write a batch. Resolves with nothing if the batch must be tried again. */
   async #write(batch: Batch): Promise<{ outcomes: WriteOutcome[]; head: number } | undefined> {
-    const { redis, runScript, runScriptAlone, onBatchWritten, onRefused } = this.#deps
+    const { redis, runScript, runScriptAlone, onBatchWritten, onRefused, listener, limits } = this.#deps
     const { number, writes } = batch
     const bytes = writes.reduce((sum, { frame }) => sum + (frame?.length ?? 0), 0)
     // The substitute has the batch's number, so the script applies only one of the two, even if the original comes late.
     const isGivenUp = batch.failures >= LARGE_WRITE_TRIES
     const written = isGivenUp
-      ? writes.map((write) => ({ ...write, frame: undefined, ...write.substitute?.() }))
+      ? writes.map((write) => ({ ...write, frame: undefined, retain: undefined, ...write.substitute?.() }))
       : writes
     const goesAlone = written.some(isLarge)
-    const args = [String(number), ...written.flatMap(writeToArguments)]
+    const args = [String(number), ...written.flatMap((write) => writeToArguments(write, limits))]
     try {
       const [letters, head, writtenAt, wasAppliedBefore] = await (goesAlone
         ? runScriptAlone<AppendReply>(bytes, 'append', ...args)
         : runScript<AppendReply>('append', ...args))
       onBatchWritten(Number(String(writtenAt)))
+      if (letters.includes('e')) listener.onEvicted()
       const outcomes = Array.from(String(letters), (letter) => OUTCOMES[letter] ?? 'lost')
       const isRefused = isGivenUp && !wasAppliedBefore && outcomes[0] === 'accepted'
       if (isRefused) onRefused(bytes, batch.lastError)
@@ -264,7 +257,7 @@ export class RoomLog {
   }
 
   async #readNewEntries(run: CatchUp): Promise<void> {
-    const { listener } = this.#deps
+    const { listener, retained, runScript } = this.#deps
     while (run.shouldRead && this.#head !== undefined) {
       const after = this.#head
       run.shouldRead = false
@@ -273,13 +266,18 @@ export class RoomLog {
       if (!reply || this.#head !== after) continue
       const { result, head } = reply
       if (typeof result === 'string') {
-        this.#head = head
+        const present = await runScript<WatchReply>('watch').catch(() => undefined)
+        if (!present || this.#head !== after) continue
+        this.#startFrom(present)
         listener.onGap(this.#room)
         continue
       }
       this.#head = result.at(-1)?.cursor ?? after
       if (this.#head < head) run.shouldRead = true
-      for (const entry of result) listener.onEntry(this.#room, entry)
+      for (const entry of result) {
+        retained.follow(this.#room, entry)
+        listener.onEntry(this.#room, entry)
+      }
     }
     this.#catchUp = undefined
   }

@@ -6,6 +6,7 @@ import {
   MAX_STREAMS,
   TICKS_PER_MS,
 } from '../store/store.js'
+import { RETAINED_SCRIPT } from './retained-script.js'
 
 /** Starts the name of every key and channel. The number is the version of their format. */
 export const PREFIX = 'station-client:1:'
@@ -43,15 +44,18 @@ const SCRIPT_COMMANDS =
  *   sessions             The sessions sorted by last use.
  *   weights, weight      The sessions sorted by their number of fields, and the sum of those numbers.
  *
+ * retained-script.ts and redis-directory.ts describe their own keys.
+ *
  * The arguments are the operation, the room, the station's id, the four limits of `Retention`, and then these:
  *
  *   permissions  None. It is the only argument, and fails unless the Redis user may run each of `SCRIPT_COMMANDS`.
  *   check      The time of the station's last write. Returns 1 if Redis has lost that write.
- *   append     The batch's number, and nine arguments for each write.
+ *   append     The batch's number, and ten arguments for each write.
  *   read       The cursor to read after, the number of pages, and perhaps a size. The read then stops before an entry of
  *              that size. If that is the first, the status is `large`, and the size follows the rows.
  *   open       The session's id, and `create` or an empty string.
  *   requests   The session's id.
+ *   watch      None. As `keep`, and also returns the room's retained topics and the number of damaged ones.
  *   keep       The ids of the sessions to renew.
  */
 export const SCRIPT = `
@@ -94,7 +98,7 @@ if operation == 'check' then
 end
 
 -- An entry is { id, { name, value, ... } }, with the fields in the order in which 'append' gives them to XADD.
-local FRAME, FORM, AFTER, FROM, TO = 2, 4, 6, 8, 10
+local FRAME, FORM, AFTER, FROM, TO, RETAINED = 2, 4, 6, 8, 10, 12
 local function cursorOf(entry) return tonumber(string.match(entry[1], '%d+')) end
 local function firstEntry(name) return redis.call('XRANGE', key('log', name), '-', '+', 'COUNT', 1)[1] end
 
@@ -116,7 +120,11 @@ end
 local function loadRoom(name)
   local stored = redis.call('HMGET', key('room', name), 'head', 'bytes', 'oldest')
   local state = { name = name, head = tonumber(stored[1]) or now, bytes = tonumber(stored[2]), oldest = tonumber(stored[3]) }
-  if not stored[1] then redis.call('DEL', key('log', name)) end
+  if not stored[1] then
+    redis.call('DEL', key('log', name))
+    -- A retained message's id is its cursor, so new cursors stay above those ids even if the clock has been set back.
+    state.head = math.max(now, tonumber(redis.call('HMGET', key('retained', name), 'last')[1]) or 0)
+  end
   if redis.call('XLEN', key('log', name)) == 0 then state.bytes, state.oldest = 0, nil end
   if not stored[1] then saveRoom(state) end
   return state
@@ -197,6 +205,7 @@ local function fieldsWithPrefix(hash, prefix)
   return found
 end
 
+${RETAINED_SCRIPT}
 -- Keeps only the most recently used streams. A stored watermark is a number, and the cursor at which it was set.
 local function pruneStreams(session)
   local watermarks = fieldsWithPrefix(session, 'm:')
@@ -227,17 +236,23 @@ if operation == 'append' then
   -- Trimming comes before the batch is added, so that every station gets a chance to read the batch.
   trim(state, maxBytes)
   local outcomes = {}
-  for i = FIRST_ARG + 1, #ARGV, 9 do
-    local frame, form, from, to, stream, seq, previousSeq, requestId, responseTo = unpack(ARGV, i, i + 8)
+  for i = FIRST_ARG + 1, #ARGV, 10 do
+    local frame, form, from, to, stream, seq, previousSeq, requestId, responseTo, retainRequest = unpack(ARGV, i, i + 9)
     local outcome = stream == '' and 't' or advanceWatermark(from, stream, seq, previousSeq, requestId)
-    outcomes[#outcomes + 1] = outcome
+    local cursor = math.max(state.head + 1, now)
+    local fields = { 'frame', frame, 'form', form, 'after', digits(state.head), 'from', from, 'to', to }
     if responseTo ~= '' then redis.call('HDEL', key('session:' .. to), 'r:' .. responseTo) end
-    if outcome == 't' then
-      local after = state.head
-      state.head = math.max(state.head + 1, now)
-      redis.call('XADD', log, digits(state.head) .. '-0',
-        'frame', frame, 'form', form, 'after', digits(after), 'from', from, 'to', to)
-      state.bytes, state.oldest = state.bytes + ${ENTRY_OVERHEAD_BYTES} + #frame, state.oldest or state.head
+    -- 'f' says that the retained pool is full, and 'e' that the write is taken and has evicted other topics.
+    if outcome == 't' and retainRequest ~= '' then
+      local series, count, hasEvicted = retain(digits(cursor), frame, form, retainRequest)
+      if series then fields[RETAINED - 1], fields[RETAINED] = 'retained', series .. ' ' .. count .. ' ' .. retainRequest end
+      outcome = not series and 'f' or hasEvicted and 'e' or 't'
+    end
+    outcomes[#outcomes + 1] = outcome
+    if outcome == 't' or outcome == 'e' then
+      state.head = cursor
+      redis.call('XADD', log, digits(cursor) .. '-0', unpack(fields))
+      state.bytes, state.oldest = state.bytes + ${ENTRY_OVERHEAD_BYTES} + #frame, state.oldest or cursor
     end
   end
   outcomes = table.concat(outcomes)
@@ -265,7 +280,7 @@ if operation == 'read' then
           return { #entries > 0 and 'whole' or 'large', digits(state.head), entries, #values[FRAME] }
         end
         entries[#entries + 1] = {
-          digits(cursorOf(entry)), values[FRAME], values[FORM], values[AFTER], values[FROM], values[TO],
+          digits(cursorOf(entry)), values[FRAME], values[FORM], values[AFTER], values[FROM], values[TO], values[RETAINED] or '',
         }
         size = size + #values[FRAME]
       end
@@ -304,9 +319,13 @@ if operation == 'requests' then
   return found
 end
 
--- The remaining operation is 'keep', which trims and renews the room, and renews the given sessions.
+-- The remaining operations trim and renew the room. 'keep' also renews the given sessions.
 trim(state, maxBytes)
 saveRoom(state)
+if operation == 'watch' then
+  local topics = retainedTopics()
+  return { digits(state.head), topics, #fieldsWithPrefix(key('retained'), 'x:') }
+end
 for i = FIRST_ARG, #ARGV do renew(key('session:' .. ARGV[i])) end
 return digits(state.head)
 `

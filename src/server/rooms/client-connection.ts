@@ -1,11 +1,13 @@
 import type { StationError } from '../../errors.js'
 import type { Codec } from '../../util/clone.js'
-import type { Frame } from '../../wire/codec.js'
+import { decode, type Frame } from '../../wire/codec.js'
 import { DEFAULT_PING, pong } from '../../wire/frames.js'
+import { UNAUTHORIZED } from '../../wire/tokens.js'
 import { MAX_READ_BYTES, type Write } from '../store/store.js'
 import { closeCauses, type CloseCause } from './close-causes.js'
 import type { ClientSocket, ConnectionInfo } from './deps.js'
-import { codecOf, type FrameCache } from './frame-cache.js'
+import { EarlyMessages } from './early-messages.js'
+import { codecOf, FrameCache, type Recipient } from './frame-cache.js'
 import type { HandlerContext } from './hooks.js'
 import { isLarge, LargeFrame } from './large-frame.js'
 import { runMessageHook } from './message-hook.js'
@@ -13,9 +15,11 @@ import { PlainPings } from './plain-pings.js'
 import { createRateLimit } from './rate-limit.js'
 import { readFrame, type Incoming } from './read-frame.js'
 import { ReliableConnection, type BaseConnection } from './reliable-connection.js'
-import { protocolFrame } from './respond.js'
+import { replayOf } from './replay.js'
+import { protocolFrame, refusalFrame } from './respond.js'
 import { SerialQueue } from './serial-queue.js'
 import type { Services } from './services.js'
+import { addressOf, disconnectionOf } from './users.js'
 
 /** The socket is paused while more than this has been received from it and not yet processed. */
 const MAX_UNPROCESSED_BYTES = 2 ** 22
@@ -27,24 +31,41 @@ const MAX_UNPROCESSED_BYTES = 2 ** 22
 export class ClientConnection implements BaseConnection {
   readonly socket: ClientSocket
   readonly context: HandlerContext
+  readonly userId?: string
+  /** Its id marks this connection's messages in the store, so that they are not sent back to it. */
+  readonly recipient: Recipient
+  readonly earlyMessages?: EarlyMessages
   readonly queue = new SerialQueue()
   codec?: Codec
   isOpen = true
+  /** The count of viewers that the client was last sent. */
+  sentViewers?: number
   readonly #services: Services
-  /** Marks this connection's messages in the store, so that they are not sent back to it. */
-  readonly #id: string
+  readonly #revokeToken?: () => Promise<unknown>
   readonly #codecFromUrl?: Codec
   readonly #lifetime = new AbortController()
   readonly #countAgainstRate: () => boolean
   readonly #pings = new PlainPings()
   #reliable?: ReliableConnection
   #unprocessedBytes = 0
+  /** Set once the user is being disconnected. From then on they hear nothing, and are not heard. */
+  #isRevoked = false
   /** Set once the client has exceeded its rate limit. All its later frames are ignored. */
   #isOverRate = false
 
-  constructor(services: Services, socket: ClientSocket, { codec, ...info }: ConnectionInfo) {
+  constructor(
+    services: Services,
+    socket: ClientSocket,
+    { codec, userId, revokeToken, ...info }: ConnectionInfo,
+  ) {
     this.#services = services
-    this.#id = services.randomToken()
+    this.userId = userId
+    this.recipient = {
+      id: services.randomToken(),
+      address: userId === undefined ? undefined : addressOf(userId),
+    }
+    if (userId !== undefined) this.earlyMessages = new EarlyMessages(services.now)
+    this.#revokeToken = revokeToken
     this.#countAgainstRate = createRateLimit(services.limits.maxMessagesPerSecond, services.now)
     this.socket = socket
     this.context = { ...info, signal: this.#lifetime.signal, publish: services.publish }
@@ -59,7 +80,7 @@ export class ClientConnection implements BaseConnection {
   /** Takes a frame from the client. */
   receive(frame: Frame): void {
     const { limits, isShuttingDown } = this.#services
-    if (!this.#checkLimits()) return
+    if (!this.#checkLimits() || this.#isRevoked) return
     // A reliable client gets no acknowledgement for this frame, so it sends the frame again to the next station.
     if (isShuttingDown && this.isReliable) return
     this.codec = this.#codecFromUrl ?? codecOf(frame)
@@ -96,9 +117,27 @@ export class ClientConnection implements BaseConnection {
 
   /** Sends the room's newest entry to the client, if the entry is for this client. */
   deliver(frames: FrameCache): void {
-    if (this.#reliable) return this.#reliable.feed?.deliver(frames)
-    const frame = frames.plainFrameFor(this.#id, this.codec)
-    if (frame !== undefined) this.#send(frame)
+    const { entry } = frames
+    if (entry.to && this.userId !== undefined) {
+      if (entry.to === this.recipient.address) this.earlyMessages?.add(entry)
+      else if (entry.to === disconnectionOf(this.userId)) void this.#disconnect(String(entry.frame))
+    }
+    if (this.#reliable) this.#reliable.feed?.deliver(frames)
+    else this.#sendPlain(frames)
+  }
+
+  /** Sends a message from outside the room's history. Returns false if a reliable client cannot be sent one yet. */
+  replay(frames: FrameCache): boolean {
+    if (this.#reliable) this.#reliable.feed?.replay(frames)
+    else this.#sendPlain(frames)
+    return !this.#reliable || !!this.#reliable.feed
+  }
+
+  replayRetained(): void {
+    const { store, limits } = this.#services
+    this.sentViewers = undefined
+    for (const entry of replayOf(store.retainedIn(this.context.room)))
+      this.replay(new FrameCache(entry, limits))
   }
 
   /** Called when some of the room's entries never reached this station. */
@@ -121,6 +160,19 @@ export class ClientConnection implements BaseConnection {
     this.isOpen = false
     this.#lifetime.abort()
     this.#reliable?.onSocketClosed()
+  }
+
+  #sendPlain(frames: FrameCache): void {
+    const frame = frames.plainFrameFor(this.recipient, this.codec)
+    if (frame !== undefined && !this.#isRevoked) this.#send(frame)
+  }
+
+  /** The token is revoked first, or the client could come back with it to another station. */
+  async #disconnect(reason: string): Promise<void> {
+    this.#isRevoked = true
+    this.#reliable?.feed?.stop()
+    await this.#revokeToken?.().catch(() => {})
+    this.close(closeCauses.login(UNAUTHORIZED, reason))
   }
 
   /** Counts a received frame against the limits, and returns whether the frame may be read. */
@@ -186,7 +238,7 @@ export class ClientConnection implements BaseConnection {
     reliable: ReliableConnection | undefined,
     onProcessed: () => void,
   ): Promise<void> | void {
-    const { store, onMessage, limits, logEvent } = this.#services
+    const { store, onMessage, rules, limits, logEvent } = this.#services
     const { room } = this.context
     const refuse = (cause: CloseCause): void => {
       onProcessed()
@@ -194,15 +246,27 @@ export class ClientConnection implements BaseConnection {
     }
     const write: Write = {
       frame,
-      from: reliable?.sessionId ?? this.#id,
+      from: reliable?.sessionId ?? this.recipient.id,
       onDone: (outcome) => (outcome === 'refused' ? refuse(closeCauses.notStored) : onProcessed()),
     }
+    const refusal = rules.refusalOf(message, frame)
     if (store.isFull) return refuse(closeCauses.storeFull)
-    if (!onMessage) return store.append(room, write)
+    if (refusal) {
+      const failure = refusalFrame(codecOf(frame), refusal)
+      if (reliable) return store.append(room, { ...write, to: write.from, frame: failure })
+      this.#send(failure)
+      return onProcessed()
+    }
+    if (!onMessage) return store.append(room, { ...write, retain: rules.forClient(() => message, frame) })
     return runMessageHook(onMessage, { message, frame }, this.context, limits).then(
       (hookFrame) => {
         if (hookFrame === undefined) onProcessed()
-        else store.append(room, { ...write, frame: hookFrame })
+        else
+          store.append(room, {
+            ...write,
+            frame: hookFrame,
+            retain: rules.forClient(() => decode(hookFrame), frame),
+          })
       },
       (error: unknown) => {
         logEvent('onMessage failed', room, { error })

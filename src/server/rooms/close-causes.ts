@@ -67,6 +67,8 @@ export const closeCauses = {
       'This page read too slowly, and has missed messages. Ask for the present state.',
       `it left more than maxBacklogBytes (${limit}) unread.`,
     ),
+  /** `code` is 4401 or 4403. */
+  login: (code: number, text: string): CloseCause => shownToPage(code, text),
   hookFailed: (error: unknown): CloseCause =>
     shownToPage(INTERNAL_ERROR, publicErrorText(error, 'onMessage')),
 }

@@ -2,7 +2,7 @@ import type { Codec } from '../../util/clone.js'
 import { ACK } from '../../wire/frames.js'
 import { countedBytes, MAX_READ_BYTES, type Entry, type ReadResult } from '../store/store.js'
 import type { ClientSocket, RoomLimits } from './deps.js'
-import type { FrameCache } from './frame-cache.js'
+import type { FrameCache, Recipient } from './frame-cache.js'
 import { LargeFrame } from './large-frame.js'
 import { protocolFrame } from './respond.js'
 
@@ -15,7 +15,7 @@ const MAX_PENDING_ACKS = 100_000
 const MAX_SKIPPED_SHARE = 1 / 8
 
 export interface FeedDeps {
-  sessionId: string
+  recipient: Recipient
   socket: ClientSocket
   codec: Codec
   limits: RoomLimits
@@ -86,6 +86,11 @@ export class Feed {
     else this.#send(frames)
   }
 
+  /** Sends a retained message that is no part of the history. Its push leaves the cursor where it is. */
+  replay(frames: FrameCache): void {
+    if (!this.#isStopped) this.#push(frames)
+  }
+
   /** Sends whatever the history has after the feed's cursor. */
   catchUp(): void {
     if (this.#catchUp) this.#catchUp.shouldRead = true
@@ -137,20 +142,23 @@ export class Feed {
   }
 
   #send(frames: FrameCache): void {
-    const { sessionId, socket, codec } = this.#deps
-    const frame = frames.pushFrameFor(sessionId, codec, this.sentCursor)
+    const isSent = this.#push(frames)
     this.#cursor = frames.entry.cursor
-    if (frame === undefined) {
-      this.#skippedBytes += countedBytes(frames.entry)
-    } else {
-      // A browser shows nothing of a frame until it is whole, so the client is told to expect a long silence.
-      if (frame instanceof LargeFrame)
-        socket.send(protocolFrame([ACK, this.sentCursor, this.sentCursor, [], frame.length], codec))
-      socket.send(frame)
-      this.sentCursor = this.#cursor
-      this.#skippedBytes = 0
-    }
+    this.#skippedBytes = isSent ? 0 : this.#skippedBytes + countedBytes(frames.entry)
+    if (isSent) this.sentCursor = this.#cursor
     this.#scheduleAck()
+  }
+
+  /** Returns false if the entry is not for this client. */
+  #push(frames: FrameCache): boolean {
+    const { recipient, socket, codec } = this.#deps
+    const frame = frames.pushFrameFor(recipient, codec, this.sentCursor)
+    if (frame === undefined) return false
+    // A browser shows nothing of a frame until it is whole, so the client is told to expect a long silence.
+    if (frame instanceof LargeFrame)
+      socket.send(protocolFrame([ACK, this.sentCursor, this.sentCursor, [], frame.length], codec))
+    socket.send(frame)
+    return true
   }
 
   async #readHistory(): Promise<void> {

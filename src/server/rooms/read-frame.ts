@@ -45,6 +45,8 @@ export interface Sequenced {
   message: unknown
   /** The frame that the room is to get. A request has none, and nor has a relay with an `error`. */
   frame?: Frame
+  /** The whole frame, as the client sent it. */
+  received?: Frame
   /** Set if the message is over a limit. Only the message is refused, since after a close the client would resend it. */
   error?: StationError
 }
@@ -120,6 +122,7 @@ function readValue(
     const hasUsualForm = fields.length === 2 && outline.messageOffset > 0
     return {
       ...sequenced,
+      received: frame,
       frame: hasUsualForm ? messageFrameOf(frame, outline) : encode(message, codecOf(frame), limits),
     }
   }

@@ -1,16 +1,18 @@
 import type { StationErrorCode } from '../../errors.js'
 import type { Codec } from '../../util/clone.js'
 import { setRecent } from '../../util/lru.js'
-import type { Frame } from '../../wire/codec.js'
+import { decode, type Frame } from '../../wire/codec.js'
 import { WELCOME } from '../../wire/frames.js'
 import { MAX_STREAMS, type AddressedFrame, type Write } from '../store/store.js'
 import { closeCauses, type CloseCause } from './close-causes.js'
 import type { ClientSocket } from './deps.js'
+import type { EarlyMessages } from './early-messages.js'
 import { Feed } from './feed.js'
+import type { Recipient } from './frame-cache.js'
 import type { HandlerContext } from './hooks.js'
 import { runMessageHook } from './message-hook.js'
 import type { Hello, Sequenced } from './read-frame.js'
-import { failureFrame, protocolFrame, publicErrorText, rejectionFrame } from './respond.js'
+import { failureFrame, protocolFrame, publicErrorText, refusalFrame, rejectionFrame } from './respond.js'
 import type { SerialQueue } from './serial-queue.js'
 import type { Services } from './services.js'
 import type { OpenSession, SessionHolder } from './sessions.js'
@@ -24,6 +26,9 @@ const NOT_STORED = 'The station could not store a message this large. Send less,
 export interface BaseConnection {
   readonly socket: ClientSocket
   readonly context: HandlerContext
+  readonly userId?: string
+  readonly recipient: Recipient
+  readonly earlyMessages?: EarlyMessages
   /** Processes the client's frames in order. */
   readonly queue: SerialQueue
   /** The codec that `?codec=` in the URL names, or else that of the client's last frame. Unknown before the first. */
@@ -31,6 +36,8 @@ export interface BaseConnection {
   /** False once the station has begun to close the socket, or has seen it close. */
   readonly isOpen: boolean
   close(cause: CloseCause): void
+  /** Sends the room's retained messages. */
+  replayRetained(): void
 }
 
 /** The reliable wire of one connection. It holds the client's session, and accepts each sequenced message only once. */
@@ -78,8 +85,8 @@ export class ReliableConnection implements SessionHolder {
 
   /** The first hello opens a session. A later one rewinds the feed to its cursor, for a tab that has missed messages. */
   async onHello(hello: Hello): Promise<void> {
-    const { sessions, logEvent } = this.#services
-    const { room, user } = this.#base.context
+    const { store, sessions, logEvent } = this.#services
+    const { room } = this.#base.context
     if (!this.#isAccepting || (this.#session && !this.feed)) return
     try {
       if (this.#session && this.feed) {
@@ -88,7 +95,7 @@ export class ReliableConnection implements SessionHolder {
         return
       }
 
-      const session = await sessions.acquire(this, room, user, hello)
+      const session = await sessions.acquire(this, room, this.#base.userId, hello)
       this.#session = session
       const { head, isGapless } = session
       const isResumed = session.token === hello.token
@@ -99,7 +106,13 @@ export class ReliableConnection implements SessionHolder {
           : 'its session is not known.'
         logEvent('A client could not resume', room, { explanation })
       }
-      this.#sendWelcome(session, isGapless && hello.cursor > 0 ? hello.cursor : head, isGapless)
+      // What the session does not get from the history must be in the replay, so that must not lag behind.
+      await store.caughtUp(room, head)
+      const goesOn = isGapless && hello.cursor > 0
+      this.#sendWelcome(session, goesOn ? hello.cursor : head, isGapless)
+      this.#base.replayRetained()
+      for (const { cursor, frame } of this.#base.earlyMessages?.take() ?? [])
+        if (!goesOn && cursor <= head) store.append(room, { to: session.id, frame })
     } catch {
       // The store is unavailable, and has already logged why.
       this.#closeToResumeLater()
@@ -111,10 +124,10 @@ export class ReliableConnection implements SessionHolder {
    * acknowledged once that write is done.
    */
   onSequenced(incoming: Sequenced, bytes: number, onProcessed: () => void): Promise<void> | void {
-    const { store, requests, onMessage, limits, logEvent } = this.#services
+    const { store, requests, onMessage, rules, limits, logEvent } = this.#services
     const session = this.#session
     if (!session || !this.#isAccepting) return onProcessed()
-    const { id, stream, seq, isRequest, message, frame, error } = incoming
+    const { id, stream, seq, isRequest, message, frame, received = '', error } = incoming
     const codec = this.#codec
     const context = { ...this.#base.context, signal: session.signal }
     const { room } = context
@@ -176,9 +189,16 @@ export class ReliableConnection implements SessionHolder {
         requests.run({ id, message, bytes, context, codec: this.#base.codec }, storeResponse),
       )
     }
-    if (!onMessage) return append({ frame })
+    const refusal = rules.refusalOf(message, frame)
+    if (refusal) return append({ to: session.id, frame: refusalFrame(codec, refusal) })
+    if (!onMessage) return append({ frame, retain: rules.forClient(() => message, received) })
     return runMessageHook(onMessage, { message, frame }, { ...context, id }, limits).then(
-      (hookFrame) => append({ frame: hookFrame }),
+      (hookFrame) =>
+        append(
+          hookFrame === undefined
+            ? {}
+            : { frame: hookFrame, retain: rules.forClient(() => decode(hookFrame), received) },
+        ),
       (hookError: unknown) => {
         logEvent('onMessage failed', room, { error: hookError })
         refuse(publicErrorText(hookError, 'onMessage'))
@@ -194,7 +214,7 @@ export class ReliableConnection implements SessionHolder {
     const welcome = [WELCOME, token, cursor, isGapless, limits.maxMessageBytes, limits.historyMs]
     socket.send(protocolFrame(welcome, this.#codec))
     this.feed ??= new Feed({
-      sessionId: id,
+      recipient: { ...this.#base.recipient, id },
       socket,
       codec: this.#codec,
       limits,

@@ -1,8 +1,9 @@
 // Makes the frames with which the station answers a client: responses, rejections and errors.
-import type { StationErrorCode } from '../../errors.js'
+import type { StationError, StationErrorCode } from '../../errors.js'
 import type { Codec, Limits } from '../../util/clone.js'
 import { encode, type Frame } from '../../wire/codec.js'
 import { checkMessage, FAILURE, RESPONSE } from '../../wire/frames.js'
+import { wrap } from './splice.js'
 
 const UNLIMITED: Limits = { maxMessageBytes: Infinity, maxDepth: Infinity }
 
@@ -13,9 +14,13 @@ export const protocolFrame = (value: unknown[], codec: Codec): Frame => encode(v
 const failure = (text: string, code?: StationErrorCode): string[] =>
   code === undefined ? [FAILURE, text] : [FAILURE, text, code]
 
-/** The frame that tells a reliable client that one of its relays was refused. */
+/** The frame that tells a client that one of its relays was refused. */
 export const failureFrame = (codec: Codec, text: string, code?: StationErrorCode): Frame =>
   protocolFrame(failure(text, code), codec)
+
+/** The frame that tells a client that it may not send one of its messages. */
+export const refusalFrame = (codec: Codec, { code, message }: StationError): Frame =>
+  failureFrame(codec, message.replace(`${code}: `, ''), code)
 
 /** The response that rejects the request `id`. */
 export const rejectionFrame = (id: string, codec: Codec, text: string, code?: StationErrorCode): Frame =>
@@ -27,8 +32,23 @@ export function publicErrorText(error: unknown, source: 'handler' | 'onMessage')
   return expose === true ? String(message) : `The station's ${source} failed. See the station's log.`
 }
 
+/** A handler's result that is JSON already, and reaches the client as it is. Every client reads JSON. */
+export class EncodedResponse {
+  readonly json: string
+
+  constructor(json: string) {
+    this.json = json
+  }
+
+  /** The rejection of a request. `data` becomes that of the caller's error. */
+  static failure(text: string, code: StationErrorCode, data?: unknown): EncodedResponse {
+    return new EncodedResponse(JSON.stringify([FAILURE, text, code, data]))
+  }
+}
+
 /** The response to the request `id`, from what the handler has returned. Throws if that cannot be sent. */
 export function responseFrame(id: string, result: unknown, codec: Codec, limits: Limits): Frame {
+  if (result instanceof EncodedResponse) return wrap([RESPONSE, id], result.json)
   const response = result ?? null
   checkMessage(response)
   return encode(response, codec, limits, [RESPONSE, id])

@@ -12,7 +12,10 @@ const percentEncode = (text: string): string =>
  * may be several, because browsers disagree on whether to encode `^` and `|`. A path that is already encoded is kept.
  */
 export function pathsOf(room: string): string[] {
-  const path = room.replace(ALWAYS_ENCODED, percentEncode)
+  // Browsers write an escape in capitals, and curl does not.
+  const path = room
+    .replace(ALWAYS_ENCODED, percentEncode)
+    .replace(/%[\da-f]{2}/g, (escape) => escape.toUpperCase())
   // A client that is no browser may send any printable ASCII as it is.
   const asWritten = /[^!-~]/.test(room) ? path : room
   return [

@@ -1,18 +1,21 @@
-import { errorOf } from '../../errors.js'
-import { encode } from '../../wire/codec.js'
-import { checkMessage } from '../../wire/frames.js'
 import type { Store, StoreListener } from '../store/store.js'
 import { ClientConnection } from './client-connection.js'
 import { closeCauses } from './close-causes.js'
 import type { ClientSocket, ConnectionInfo, RoomsDeps } from './deps.js'
 import { FrameCache } from './frame-cache.js'
 import { PendingRequests } from './pending-requests.js'
+import { Publisher } from './publisher.js'
 import { RecentFrames } from './recent-frames.js'
+import { currentValue } from './replay.js'
 import { rejectionFrame } from './respond.js'
 import { pathsOf } from './room-names.js'
 import type { Services } from './services.js'
 import { Sessions } from './sessions.js'
+import { TopicRules } from './topic-rules.js'
 import { Work } from './work.js'
+
+export const VIEWERS_TOPIC = '$viewers'
+const EVICTION_LOG_MS = 60_000
 
 interface Room {
   connections: Set<ClientConnection>
@@ -25,7 +28,7 @@ interface Room {
 /** Keeps a room open for one connection, from before its upgrade until it has closed. */
 export interface Reservation {
   /** Resolves once everything that is sent to the room would reach the connection. */
-  ready: Promise<void> | void
+  ready: Promise<unknown>
   join(socket: ClientSocket, info: ConnectionInfo): ClientConnection
   /** Must be called exactly once, when the socket has closed or its upgrade has failed. */
   release(): void
@@ -34,12 +37,15 @@ export interface Reservation {
 /** Keeps the connections by room, and delivers the store's entries to them. */
 export class Rooms {
   readonly store: Store
+  readonly publisher: Publisher
   readonly #services: Services
   readonly #rooms = new Map<string, Room>()
   /** What a shutdown waits for: running requests, and the last frames of closed connections. */
   readonly #work = new Work()
 
   constructor(deps: RoomsDeps, openStore: (listener: StoreListener) => Store) {
+    const rules = new TopicRules(deps.topics ?? {}, deps.limits)
+    let evictionLoggedAt = -Infinity
     this.store = openStore({
       onEntry: (room, entry) => {
         const frames = new FrameCache(entry, deps.limits)
@@ -57,13 +63,21 @@ export class Rooms {
         for (const connection of this.#allConnections())
           if (connection.isReliable) connection.close(closeCauses.resumeLater)
       },
+      onEvicted: () => {
+        if (deps.now() - evictionLoggedAt < EVICTION_LOG_MS) return
+        evictionLoggedAt = deps.now()
+        const explanation = "clients' messages are over maxTotalClientRetainedBytes, so the quietest go."
+        deps.logEvent('Dropping retained topics', undefined, { explanation })
+      },
     })
+    this.publisher = new Publisher(this.store, rules, deps)
     this.#services = {
       ...deps,
       store: this.store,
       sessions: new Sessions(this.store, deps),
       isShuttingDown: false,
-      publish: (room, message) => this.publish(room, message),
+      publish: this.publisher.publish,
+      rules,
       requests: new PendingRequests(deps, this.#work, () => this.isShuttingDown),
       recentFrames: new RecentFrames(deps.limits, deps.now),
     }
@@ -80,7 +94,7 @@ export class Rooms {
     )
   }
 
-  reserve(name: string): Reservation {
+  reserve(name: string, userId?: string): Reservation {
     const room = this.#rooms.get(name) ?? {
       connections: new Set(),
       reservations: 0,
@@ -90,10 +104,11 @@ export class Rooms {
     room.reservations++
     let connection: ClientConnection | undefined
     return {
-      ready: room.watching,
+      ready: Promise.all([room.watching, userId === undefined || this.store.directory.enter(userId, name)]),
       join: (socket, info) => {
-        connection = new ClientConnection(this.#services, socket, info)
+        connection = new ClientConnection(this.#services, socket, { ...info, userId })
         room.connections.add(connection)
+        connection.replayRetained()
         return connection
       },
       release: () => {
@@ -103,6 +118,7 @@ export class Rooms {
           this.#work.begin()
           connection.queue.add(this.#work.end)
         }
+        if (userId !== undefined) this.store.directory.leave(userId, name)
         room.reservations--
         if (room.reservations === 0) {
           this.#rooms.delete(name)
@@ -112,19 +128,16 @@ export class Rooms {
     }
   }
 
-  publish(room: string, message: unknown): void {
-    if (typeof room !== 'string' || !room.startsWith('/'))
-      throw errorOf('bad-option', 'invalid', 'A room is the path of a URL. Start it with a slash.')
-    checkMessage(message)
-    const frame = encode(message, 'msgpack', this.#services.limits)
-    if (this.store.isFull)
-      throw errorOf(
-        'queue-full',
-        'redis',
-        'Too many messages are waiting to be written to Redis. Publish this one again later.',
-        { data: message },
-      )
-    for (const path of pathsOf(room)) this.store.append(path, { frame })
+  /** Tells each connection its room's count of viewers on all stations, if that has changed. */
+  async announceViewers(): Promise<void> {
+    const counts = new Map([...this.#rooms].map(([name, { connections }]) => [name, connections.size]))
+    for (const [name, count] of await this.store.directory.addUpViewers(counts)) {
+      const frames = new FrameCache(currentValue(VIEWERS_TOPIC, count), this.#services.limits)
+      // A connection that has opened during the count is not in it, and waits for the next.
+      for (const connection of this.#connectionsIn(name))
+        if (count > 0 && connection.sentViewers !== count && connection.replay(frames))
+          connection.sentViewers = count
+    }
   }
 
   /** Drops expired sessions and history. Call it about once a second. */
@@ -133,12 +146,15 @@ export class Rooms {
     sessions.sweep(now() - limits.historyMs)
     recentFrames.sweep()
     this.store.sweep()
+    for (const { connections } of this.#rooms.values())
+      for (const { earlyMessages } of connections) earlyMessages?.sweep()
   }
 
   /** The first step of a shutdown. Waits for the work under way, or for `deadline`, and then closes every connection. */
   async drain(deadline: Promise<unknown>): Promise<void> {
     this.#services.isShuttingDown = true
     const finishWork = async (): Promise<void> => {
+      await this.publisher.finished()
       await Promise.all(this.#allConnections().map((connection) => connection.queue.finished()))
       // A reliable request starts only once the store has accepted it, and its response goes through the store too.
       await this.store.flushed()

@@ -1,15 +1,18 @@
 import type { Store } from '../store/store.js'
 import type { RoomsDeps } from './deps.js'
+import type { HandlerContext } from './hooks.js'
 import type { PendingRequests } from './pending-requests.js'
 import type { RecentFrames } from './recent-frames.js'
 import type { Sessions } from './sessions.js'
+import type { TopicRules } from './topic-rules.js'
 
 /** What `Rooms` shares with all of its connections. */
 export interface Services extends RoomsDeps {
   store: Store
   sessions: Sessions
   isShuttingDown: boolean
-  publish: (room: string, message: unknown) => void
+  publish: HandlerContext['publish']
+  rules: TopicRules
   requests: PendingRequests
   recentFrames: RecentFrames
 }

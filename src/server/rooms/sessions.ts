@@ -27,16 +27,6 @@ interface LocalSession {
   lifetime: AbortController
 }
 
-/**
- * The id of the user that `authorize` returned, if it has one. It goes into the session's id, so that no other user
- * can resume the session, even with its token.
- */
-function userIdOf(user: unknown): string | undefined {
-  const id = typeof user === 'object' ? (user as { id?: unknown } | null)?.id : user
-  const isUsable = typeof id === 'string' || typeof id === 'number' || typeof id === 'bigint'
-  return isUsable ? String(id) : undefined
-}
-
 /** Opens and resumes sessions, and makes sure that only one of this station's connections holds each. */
 export class Sessions {
   readonly #local = new Map<string, LocalSession>()
@@ -50,8 +40,16 @@ export class Sessions {
     this.#deps = deps
   }
 
-  /** Gives `holder` the session that its hello names or, if that one cannot be resumed, a new session. */
-  async acquire(holder: SessionHolder, room: string, user: unknown, hello: Hello): Promise<OpenSession> {
+  /**
+   * Gives `holder` the session that its hello names or, if that one cannot be resumed, a new session. The `user`'s id goes
+   * into the session's, so that no other user can resume the session, even with its token.
+   */
+  async acquire(
+    holder: SessionHolder,
+    room: string,
+    user: string | undefined,
+    hello: Hello,
+  ): Promise<OpenSession> {
     const { token, cursor } = hello
     const existing = token ? await this.#open(holder, room, user, token, { create: false }) : undefined
     if (existing) {
@@ -104,11 +102,11 @@ export class Sessions {
   async #open(
     holder: SessionHolder,
     room: string,
-    user: unknown,
+    user: string | undefined,
     token: string,
     { create }: { create: boolean },
   ): Promise<OpenSession | undefined> {
-    const id = this.#deps.digest(JSON.stringify([token, userIdOf(user), room]))
+    const id = this.#deps.digest(JSON.stringify([token, user, room]))
     const wasKnown = this.#local.has(id)
     const local: LocalSession = this.#local.get(id) ?? { lifetime: new AbortController() }
     const previousHolder = local.holder

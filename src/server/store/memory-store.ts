@@ -1,10 +1,14 @@
 import { setRecent } from '../../util/lru.js'
 import { History } from './history.js'
+import { MemoryDirectory } from './memory-directory.js'
+import { RetainedValues } from './retained-values.js'
 import {
   MAX_SESSIONS,
   MAX_STREAMS,
   TICKS_PER_MS,
+  type Entry,
   type ReadResult,
+  type RetainedTopic,
   type Retention,
   type Session,
   type Store,
@@ -31,11 +35,25 @@ interface StoredSession extends Omit<Session, 'head'> {
   room: StoredRoom
 }
 
+/** Where retained topics outlive the process. */
+export interface RetainedArchive {
+  /** The least recently written comes first. */
+  load(): RetainedTopic[]
+  save(record: RetainedTopic, isDeleted: boolean): void
+  /** Calls back once a record that has just been given to `save` is written, or has failed. */
+  whenSaved(record: RetainedTopic, callback: (isSaved: boolean) => void): void
+  /** Tries again what has failed, and resolves once no write is under way. */
+  flush(): Promise<void>
+}
+
 /** The store of a station that runs without Redis. It keeps a history only for a room that has a session. */
 export class MemoryStore implements Store {
   readonly isReady = true
   readonly isFull = false
   readonly started = Promise.resolve()
+  readonly directory: MemoryDirectory
+  readonly #retained: RetainedValues
+  readonly #archive?: RetainedArchive
   readonly #rooms = new Map<string, StoredRoom>()
   /** The sessions that have no connection, in the order in which they were released. */
   readonly #idle = new Map<StoredSession, { since: number; weight: number }>()
@@ -47,10 +65,17 @@ export class MemoryStore implements Store {
   #idleWeight = 0
   #totalHistoryBytes = 0
 
-  constructor(retention: Retention, listener: StoreListener, now: () => number) {
+  constructor(retention: Retention, listener: StoreListener, now: () => number, archive?: RetainedArchive) {
     this.#retention = retention
     this.#listener = listener
     this.#now = now
+    this.#archive = archive
+    this.directory = new MemoryDirectory(retention.historyMs, now)
+    this.#retained = new RetainedValues(retention, {
+      onChange: (record, isDeleted) => archive?.save(record, isDeleted),
+      onEvicted: () => listener.onEvicted(),
+    })
+    for (const record of archive?.load() ?? []) this.#retained.restore(record)
   }
 
   /** There is nothing to do, because `append` gives every entry straight to the listener. */
@@ -59,28 +84,40 @@ export class MemoryStore implements Store {
   unwatch(): void {}
 
   append(name: string, write: Write): void {
-    const { frame, from, to, onDone } = write
+    const { frame, from, to, retain, onDone, onSaved } = write
     const room = this.#rooms.get(name)
     const outcome = this.#advanceWatermark(room, write)
-    if (outcome === 'accepted') {
-      const after = room?.history.head ?? 0
-      const entry = { after, cursor: Math.max(after + 1, this.#now() * TICKS_PER_MS), frame, from, to }
-      if (room) {
-        this.#updateHistory(room, (history) => {
-          history.add(entry)
-          history.trim(this.#retention.maxHistoryBytes)
-        })
-        this.#enforceTotalLimit()
-      }
-      this.#listener.onEntry(name, entry)
+    const after = room?.history.head ?? 0
+    if (outcome !== 'accepted') return onDone?.(outcome, after)
+
+    const cursor = Math.max(after + 1, this.#lowestCursor)
+    const entry: Entry = { after, cursor, frame, from, to }
+    const record = retain && frame !== undefined && this.#retained.add(name, cursor, frame, retain)
+    if (retain && !record) return onDone?.('full', after)
+    if (retain && record) entry.retained = { ...retain, series: record.series, count: record.values.length }
+    if (room) {
+      this.#updateHistory(room, (history) => {
+        history.add(entry)
+        history.trim(this.#retention.maxHistoryBytes)
+      })
+      this.#enforceTotalLimit()
     }
+    this.#listener.onEntry(name, entry)
     onDone?.(outcome, room?.history.head ?? 0)
+    if (onSaved && record && this.#archive) this.#archive.whenSaved(record, onSaved)
+    else onSaved?.(true)
   }
+
+  retainedIn(room: string): Iterable<RetainedTopic> {
+    return this.#retained.in(room)
+  }
+
+  caughtUp(): void {}
 
   openSession(name: string, id: string, create: boolean): Promise<Session | undefined> {
     let room = this.#rooms.get(name)
     if (create) {
-      room ??= { name, history: new History(this.#now() * TICKS_PER_MS), sessions: new Map() }
+      room ??= { name, history: new History(this.#lowestCursor), sessions: new Map() }
       room.sessions.set(id, { id, room, start: room.history.head, watermarks: new Map() })
       this.#rooms.set(name, room)
     }
@@ -113,12 +150,21 @@ export class MemoryStore implements Store {
     for (const room of this.#rooms.values())
       this.#updateHistory(room, (history) => history.trim(Infinity, minCursor))
     this.#pruneSessions()
+    this.directory.sweep()
+    void this.#archive?.flush()
   }
 
-  async flushed(): Promise<void> {}
+  async flushed(): Promise<void> {
+    await this.#archive?.flush()
+  }
 
   close(): Promise<number> {
     return Promise.resolve(0)
+  }
+
+  /** A retained message's id is its cursor, so new cursors stay above those ids even if the clock has been set back. */
+  get #lowestCursor(): number {
+    return Math.max(this.#now() * TICKS_PER_MS, this.#retained.lastId + 1)
   }
 
   /** Checks a write's sequence number against its stream's watermark, and raises the watermark if it is accepted. */

@@ -19,18 +19,52 @@ export interface AddressedFrame {
   frame?: Frame
   /** The connection or session that sent the frame, and must not get it back. */
   from?: string
-  /** The only session that may read the frame. */
+  /** The only session, or the only user, that may read the frame. */
   to?: string
 }
 
 /** About how much an entry or a write counts against the limits. Text is counted in characters, to avoid encoding it. */
 export const countedBytes = ({ frame }: AddressedFrame): number => ENTRY_OVERHEAD_BYTES + (frame?.length ?? 0)
 
+/**
+ * Which limit a retained topic counts against. Nothing of the `site`'s is ever dropped for another topic, so a full pool
+ * refuses. `clients` has the topics that pages may write, and `cleared` the records of cleared ones. Both drop the oldest.
+ */
+export type Pool = 'site' | 'clients' | 'cleared'
+
+/** Asks the store to keep a message as the last of `count` of its topic. */
+export interface RetainRequest {
+  topic: string
+  count: number
+  pool: Pool
+  /** `RetainedMark` explains this. */
+  sent?: number
+}
+
 /** One item in a room's history. */
 export interface Entry extends AddressedFrame {
   cursor: number
   /** The cursor of the previous entry. A reader whose cursor is different has missed an entry. */
   after: number
+  /** Set if the frame is retained. `count` is how many of its topic the store holds now. */
+  retained?: RetainRequest & { series: number }
+}
+
+export interface RetainedValue {
+  id: number
+  frame: Frame
+  isClear?: boolean
+  sent?: number
+}
+
+/** What is kept of one topic in one room. It is never changed, only replaced. */
+export interface RetainedTopic {
+  room: string
+  topic: string
+  series: number
+  pool: Pool
+  /** Oldest first. */
+  values: RetainedValue[]
 }
 
 /** The position of a message in one of the streams of the session that sent it. */
@@ -44,11 +78,13 @@ export interface Sequence {
 /**
  * `lost` means that the store has not taken the write because it has lost the session, or the stream's earlier writes.
  * `refused` means that it cannot hold the frame, and has written the `substitute`, if there is one.
+ * `full` means that there is no room to retain the frame, and that nothing was written.
  */
-export type WriteOutcome = 'accepted' | 'duplicate' | 'lost' | 'refused'
+export type WriteOutcome = 'accepted' | 'duplicate' | 'lost' | 'refused' | 'full'
 
 export interface Write extends AddressedFrame {
   sequence?: Sequence
+  retain?: RetainRequest
   /** Set if the write records a request. */
   requestId?: string
   /** Set if the write is a response, to the id of its request. */
@@ -57,6 +93,8 @@ export interface Write extends AddressedFrame {
   substitute?: () => AddressedFrame
   /** `head` is the room's last cursor after the write. */
   onDone?: (outcome: WriteOutcome, head: number) => void
+  /** Called after `onDone` for an accepted write, once what it retains would outlive the station, or cannot be saved. */
+  onSaved?: (isSaved: boolean) => void
 }
 
 export interface Session {
@@ -81,10 +119,26 @@ export interface StoreListener {
   onOrphanedRequest(room: string, sessionId: string, requestId: string): void
   /** Called when `isReady` becomes false. */
   onUnavailable(): void
+  /** Called when clients' retained topics were dropped to make room for newer ones. */
+  onEvicted(): void
+}
+
+/** What all stations know of their users and viewers. A call that returns a promise rejects while Redis is away. */
+export interface Directory {
+  /** Notes a user's connection to a room. It never rejects. Call `leave` once for each call. */
+  enter(user: string, room: string): Promise<void> | void
+  leave(user: string, room: string): void
+  /** The rooms in which a user has a connection, or had one so lately that a reliable session may resume. */
+  roomsOf(user: string): Promise<string[]> | string[]
+  revoke(tokenDigest: string, forMs: number): Promise<void> | void
+  isRevoked(tokenDigest: string): Promise<boolean> | boolean
+  /** Takes this station's count of connections in each of its rooms, and gives those of all stations together. */
+  addUpViewers(counts: Map<string, number>): Promise<Map<string, number>> | Map<string, number>
 }
 
 /** Within a room, calls of `append` and `openSession` take effect in the order in which they were made. */
 export interface Store {
+  readonly directory: Directory
   readonly isReady: boolean
   /** Whether too many messages are waiting to be written. Responses do not count, as each connection limits its own. */
   readonly isFull: boolean
@@ -99,6 +153,10 @@ export interface Store {
   releaseSession(room: string, id: string): void
   /** Reads the entries that follow the cursor `after`. With `checkOnly`, a successful read may leave them out. */
   read(room: string, after: number, options?: { checkOnly?: boolean }): Promise<ReadResult>
+  /** A watched room's retained topics, as of the last entry that the listener was given. */
+  retainedIn(room: string): Iterable<RetainedTopic>
+  /** Resolves once the listener has had a watched room's entries up to `cursor`. */
+  caughtUp(room: string, cursor: number): Promise<void> | void
   /** Drops expired history and sessions. It is called about once a second. */
   sweep(): void
   /** Resolves once everything that was appended so far has been written, and has reached the listener. */
@@ -107,8 +165,15 @@ export interface Store {
   close(): Promise<number>
 }
 
+/** How much a store retains. `StationLimits` describes each field. */
+export interface RetainedLimits {
+  maxRetainedBytes: number
+  maxTotalRetainedBytes: number
+  maxTotalClientRetainedBytes: number
+}
+
 /** How much a store keeps, and for how long. `StationLimits` describes each field. */
-export interface Retention {
+export interface Retention extends RetainedLimits {
   maxHistoryBytes: number
   maxTotalHistoryBytes: number
   historyMs: number

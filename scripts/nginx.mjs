@@ -1,0 +1,3 @@
+import { findInstalled } from './installed.mjs'
+
+export const findNginx = () => findInstalled('NGINX_PATH', ['nginx'], ['/usr/sbin/nginx'])
