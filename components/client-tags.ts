@@ -1,5 +1,11 @@
 const tags = new Set(['station-client'])
 
+/**
+ * Raised on the document when a client with `bind` comes, goes or changes. It is an event, and not a call, because the
+ * bindings may be in another script than the client.
+ */
+export const BIND_CHANGE = 'station-client-bindchange'
+
 /** The callbacks of all the elements that are waiting for a client. */
 export const waitingForClient = new Set<() => void>()
 

@@ -21,6 +21,12 @@ export function setText(node: Node, text: string): void {
 export const containsMatch = (node: Node, selector: string): boolean =>
   node instanceof Element && (node.matches(selector) || !!node.querySelector(selector))
 
+/** The elements that match `selector`, among `root` and its descendants. */
+export const matchesIn = (root: Element, selector: string): HTMLElement[] => [
+  ...(root.matches(selector) ? [root as HTMLElement] : []),
+  ...root.querySelectorAll<HTMLElement>(selector),
+]
+
 /** Whether a mutation has added or removed an element that matches `selector`, at any depth. */
 export const addsOrRemoves = ({ addedNodes, removedNodes }: MutationRecord, selector: string): boolean =>
   [...addedNodes, ...removedNodes].some((node) => containsMatch(node, selector))

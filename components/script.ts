@@ -22,4 +22,9 @@ if (
     if (value !== null) element.setAttribute(name, value)
   }
   script.before(element)
+  // Turbo empties the head of all but its scripts and styles at each visit, and does not run this script again.
+  if (script.parentNode === document.head)
+    new MutationObserver(() => {
+      if ('Turbo' in scope && !element.isConnected) script.before(element)
+    }).observe(document.head, { childList: true })
 }

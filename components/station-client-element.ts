@@ -31,6 +31,7 @@ import type {
 import { cleanUrl } from '../src/util/text.js'
 import { toDefaultOnFlag, toFlag, toKeyword, toMessage, toNames, toNumber, toNumbers } from './attributes.js'
 import { addClientTag } from './client-tags.js'
+import { BindController } from './controllers/bind-controller.js'
 import { EngineController } from './controllers/engine-controller.js'
 import { DETACHED, OUTPUTS, OutputsController } from './controllers/outputs-controller.js'
 import type { EarlyCalls } from './early-calls.js'
@@ -108,6 +109,7 @@ export class StationClientElement<T = unknown, Req = T, Res = T> extends Station
     transport: { attribute: false },
     bus: { attribute: false },
     debug: { converter: toFlag },
+    bind: { converter: toFlag },
     leader: { noAccessor: true },
     online: { noAccessor: true },
     status: { noAccessor: true },
@@ -182,6 +184,8 @@ export class StationClientElement<T = unknown, Req = T, Res = T> extends Station
   declare bus?: Bus
   /** Logs elections, connections and traffic to the console. */
   declare debug?: boolean
+  /** Has this client fill in the page's `data-station-` attributes. It needs `station-client/components` or the larger script. */
+  declare bind?: boolean
 
   readonly #outputs: OutputsController = new OutputsController(
     this,
@@ -189,6 +193,7 @@ export class StationClientElement<T = unknown, Req = T, Res = T> extends Station
     () => this.redrawSubclass(),
   )
   readonly #engine: EngineController<T> = new EngineController<T>(this, this.#outputs)
+  readonly #bind = new BindController(this)
 
   /** As for every element here. The no-code elements and `StationController` find a client by the new tag too. */
   static override define<Class extends CustomElementConstructor>(
@@ -376,6 +381,7 @@ export class StationClientElement<T = unknown, Req = T, Res = T> extends Station
   override connectedCallback(): void {
     super.connectedCallback()
     this.#engine.sync()
+    this.#bind.sync()
   }
 
   /** @ignore */
@@ -396,6 +402,7 @@ export class StationClientElement<T = unknown, Req = T, Res = T> extends Station
   // eslint-disable-next-line @typescript-eslint/no-unused-vars -- A subclass may pass this to `super.updated()`.
   protected override updated(_changed?: PropertyValues): void {
     this.#engine.sync()
+    this.#bind.sync()
   }
 
   /** @ignore */

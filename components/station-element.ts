@@ -1,5 +1,6 @@
 import { LitElement } from 'lit'
 import { ViewController } from './controllers/view-controller.js'
+import { hintAtMisspellings } from './hints.js'
 
 /** The type of an `on…` property. */
 export type EventHandler<Of extends Event> = ((event: Of) => void) | null
@@ -47,6 +48,7 @@ export abstract class StationElement extends LitElement {
     super.connectedCallback()
     // Lit holds back the properties that were set before the element was defined, until its first update.
     this.performUpdate()
+    hintAtMisspellings(this, (this.constructor as typeof LitElement).observedAttributes)
   }
 
   /** @ignore */

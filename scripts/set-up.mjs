@@ -16,6 +16,9 @@ function isInstalled() {
 
 /** Installs what is missing, and builds. This file imports no package, since there may be none yet. */
 export function setUp() {
+  // These may be set for a real station. The demo's and the tests' stations would take them up too.
+  delete process.env.STATION_PUBLISH_KEY
+  delete process.env.STATION_TOKEN_SECRET
   if (!isInstalled()) runNpm('ci', '--include=dev', '--ignore-scripts')
   run(process.execPath, ['scripts/build.mjs'])
 }

@@ -56,7 +56,7 @@ export interface ExtensionPort {
    * The station's retained messages that this member has raised so far, oldest first, for a feature that starts later. An
    * engine of an earlier release lacks it.
    */
-  retained?(): unknown[]
+  retained?(topic?: string): unknown[]
   /** Makes another member of this group, which never leads. */
   twin(): StationClient
   /**
@@ -214,6 +214,7 @@ export class StationClient<T = unknown, Req = T, Res = T> extends EventTarget {
     if (this.#dispatcher.isClosed) return
     const valid = readOptions(options, ['local', 'tag'])
     this.#awake.relay({ original: message, copy: this.#copyForMembers(message) }, valid)
+    this.#dispatcher.extensions.notifyTraffic('relay', message)
   }
 
   /**
@@ -225,6 +226,7 @@ export class StationClient<T = unknown, Req = T, Res = T> extends EventTarget {
     if (!this.#dispatcher.hasStation) throw noStationError()
     const { copy } = snapshot(message, this.#settings)
     this.#awake.relay({ original: message, copy }, { serverOnly: true })
+    this.#dispatcher.extensions.notifyTraffic('send', message)
   }
 
   /**
@@ -366,7 +368,7 @@ export class StationClient<T = unknown, Req = T, Res = T> extends EventTarget {
       leader: () => this.#backend.leaderId,
       members: () => this.#backend.others,
       catchUp: (callback) => this.#backend.catchUp(callback),
-      retained: () => this.#backend.retained?.shown ?? [],
+      retained: (topic) => this.#backend.retained?.shown(topic) ?? [],
       twin: this.#makeTwin,
       divert: (remote) => this.#divert(remote),
     }
@@ -398,9 +400,10 @@ export class StationClient<T = unknown, Req = T, Res = T> extends EventTarget {
     signal?.throwIfAborted()
     if (this.status === 'local' || this.#dispatcher.isClosed) return false
     const { copy } = snapshot(message, this.#settings)
-    return withTimeout(this.#clock, timeoutMs, signal, (limited) =>
+    const asked = withTimeout(this.#clock, timeoutMs, signal, (limited) =>
       this.#awake.transact({ original: message, copy }, limited),
     )
+    return this.#dispatcher.extensions.watchRequest(message, asked)
   }
 
   #joinWhenShown(deps: MemberDeps): Backend {

@@ -11,12 +11,20 @@ export class StationMessageEvent<T = unknown> extends CustomEvent<T> {
   readonly tag?: string
   /** Whether the station has kept this message from before this member could hear it. */
   readonly retained: boolean
+  /** Whether it was pushed before this page began, while the tab was between two pages. */
+  readonly resumed: boolean
 
-  constructor(message: T, from: string, tag?: string, retained = false) {
+  constructor(message: T, from: string, tag?: string, earlier?: { retained?: boolean; resumed?: boolean }) {
     super('message', { detail: message })
     this.from = from
     this.tag = tag
-    this.retained = retained
+    this.retained = !!earlier?.retained
+    this.resumed = !!earlier?.resumed
+  }
+
+  /** The same as `detail`, for code that expects a WebSocket's event, such as Turbo Streams. */
+  get data(): T {
+    return this.detail
   }
 }
 

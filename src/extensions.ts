@@ -23,7 +23,12 @@ export interface Extension {
   rejoined?(): void
   /** Some member has called `clear()`, so whatever this extension has waiting for the station must be dropped. */
   onGroupCleared?(): void
+  /** This member has sent a message or a request, or a request of its own has ended. `value` must not be changed. */
+  onTraffic?(kind: Traffic, value: unknown): void
 }
+
+/** `unsent` is for a request that found no connection, and `failure` has the error of one that was rejected. */
+export type Traffic = 'relay' | 'send' | 'request' | 'response' | 'unsent' | 'failure'
 
 /** A group that a client reaches through another window. The methods are those of `StationClient`. */
 export interface Remote {
@@ -70,11 +75,14 @@ export interface MembershipChanges {
 export class Extensions {
   readonly #all = new Set<{ name: string; extension: Extension }>()
   #leaderId?: string
+  /** Few pages watch their traffic, and the rest must not pay for it with each message. */
+  #isTrafficWatched = false
 
   add(name: string, extension: Extension): void {
     const { signal } = extension
     const entry = { name, extension }
     if (!signal?.aborted) this.#all.add(entry)
+    if (extension.onTraffic) this.#isTrafficWatched = true
     signal?.addEventListener('abort', () => this.#all.delete(entry))
   }
 
@@ -107,6 +115,21 @@ export class Extensions {
 
   notifyCleared(): void {
     this.#call((extension) => extension.onGroupCleared?.())
+  }
+
+  notifyTraffic(kind: Traffic, value: unknown): void {
+    if (this.#isTrafficWatched) this.#call((extension) => extension.onTraffic?.(kind, value))
+  }
+
+  /** Tells of a request, and of how it ends. Returns what settles as `asked` does. */
+  watchRequest(message: unknown, asked: Promise<unknown> | false): Promise<unknown> | false {
+    if (!this.#isTrafficWatched) return asked
+    const onResponse = (response: unknown): void =>
+      response === false ? this.notifyTraffic('unsent', message) : this.notifyTraffic('response', response)
+    this.notifyTraffic('request', message)
+    if (asked) asked.then(onResponse, (error: unknown) => this.notifyTraffic('failure', error))
+    else onResponse(asked)
+    return asked
   }
 
   /** Calls every extension, or only those of one name. One that throws does not stop the others. */

@@ -10,8 +10,10 @@ import {
   StationMessageEvent,
 } from '../../src/events.js'
 import { defaults, readSettings, type StationOptions } from '../../src/options.js'
+import { childOf } from '../../src/util/abort.js'
 import { toJson } from '../../src/util/json.js'
 import { isParsed, whenParsed } from '../../src/util/parsed.js'
+import { runtime } from '../../src/util/runtime.js'
 import { cleanUrl } from '../../src/util/text.js'
 import { toMessage } from '../attributes.js'
 import { EarlyCalls, type Target } from '../early-calls.js'
@@ -84,10 +86,12 @@ export class EngineController<T> implements ReactiveController {
   }
 
   hostDisconnected(): void {
-    // A move within the page is a removal that is undone before this microtask runs.
-    queueMicrotask(() => {
+    const leaveUnlessBack = (): void => {
       if (!this.#host.isConnected) this.#replace(undefined)
-    })
+    }
+    // A move within the page is a removal that is undone before a microtask runs. Turbo takes a few more.
+    if (this.#host.closest('[data-turbo-permanent]')) runtime.after(0, childOf().signal, leaveUnlessBack)
+    else queueMicrotask(leaveUnlessBack)
   }
 
   /** Makes, replaces or configures the engine, to match the host's properties. */
@@ -129,8 +133,8 @@ export class EngineController<T> implements ReactiveController {
     const host = this.#host
     // These two bypass the client's own method, which would take them for the page's listeners.
     const listen = EventTarget.prototype.addEventListener.bind(client) as StationClient<T>['addEventListener']
-    listen('message', ({ detail, from, tag, retained }) =>
-      host.dispatchEvent(new StationMessageEvent(detail, from, tag, retained)),
+    listen('message', (event) =>
+      host.dispatchEvent(new StationMessageEvent(event.detail, event.from, event.tag, event)),
     )
     listen('gap', ({ reason }) => host.dispatchEvent(new StationGapEvent(reason)))
     listen('disconnect', ({ detail }) => {

@@ -4,14 +4,16 @@ import type { Engine } from '../../src/features/follow.js'
 import { topics } from '../../src/features/topics/topics.js'
 import { childOf } from '../../src/util/abort.js'
 
+/** Who gets a form that is not a request: the tabs and the station, the tabs alone, or the station alone. */
+export type RelayMode = 'relay' | 'local' | 'send'
+
 /**
  * Relays a form's values, and resolves once they have left this browser. Calls `onQueued` whenever they have to wait
  * for the connection. Rejects with `queue-full` if the queue has no room for them.
  */
 export async function relayForm(
   engine: Engine,
-  topic: string | undefined,
-  values: unknown,
+  { mode, topic, values }: { mode: RelayMode; topic?: string; values: unknown },
   signal: AbortSignal,
   onQueued: () => void,
 ): Promise<void> {
@@ -23,14 +25,16 @@ export async function relayForm(
   }
   engine.addEventListener('error', onError, { signal: sending.signal })
   try {
-    // A plain relay does not come back to its sender. Publishing lets a <station-text> in this page show it too.
-    if (topic) topics(engine, { signal: sending.signal }).publish(topic, values)
-    else engine.relay(values)
+    const local = mode === 'local'
+    if (mode === 'send') engine.send(topic ? { topic, data: values } : values)
+    // A plain relay does not come back to its sender. Publishing lets this page's own bindings show it too.
+    else if (topic) topics(engine, { signal: sending.signal }).publish(topic, values, { local })
+    else engine.relay(values, { local })
   } finally {
     sending.abort()
   }
   if (queueFullError) throw queueFullError
-  if (engine.status === 'local') return
+  if (engine.status === 'local' || mode === 'local') return
 
   const watching = childOf(signal)
   const notifyIfOffline = (): void => {

@@ -1,5 +1,6 @@
 import { css, type PropertyDeclarations } from 'lit'
 import { errorOf, type StationError } from '../../src/errors.js'
+import type { StationErrorEvent } from '../../src/events.js'
 import { callListener } from '../../src/features/call-listener.js'
 import { checkOptions } from '../../src/features/checks.js'
 import type { Engine } from '../../src/features/follow.js'
@@ -12,6 +13,7 @@ import { duration, type Rule } from '../../src/util/validate.js'
 import { toFlag, toKeyword, toName, toNumber } from '../attributes.js'
 import { createElement } from '../dom.js'
 import { StationAnswerEvent } from '../events.js'
+import { hint } from '../hints.js'
 import { textOf, valueAt } from '../show-value.js'
 import type { StationClientElement } from '../station-client-element.js'
 import type { EventHandler } from '../station-element.js'
@@ -27,7 +29,7 @@ import {
 } from './form-values.js'
 import { isCutOff, watchNetwork } from './network.js'
 import { failureOf, type FormState, type Outcome } from './outcome.js'
-import { relayForm } from './relay-form.js'
+import { relayForm, type RelayMode } from './relay-form.js'
 import { SharedSubmission } from './shared-submission.js'
 import { StatusLine, type Repeat } from './status-line.js'
 import { onSubmit, onSubmitWithoutForm } from './submissions.js'
@@ -57,8 +59,12 @@ interface Progress {
 const DEFAULT_TIMEOUT_MS = 10_000
 /** An equal submission within this time is the second half of a double click. */
 const DOUBLE_CLICK_MS = 500
+const REFUSAL_MS = 3000
+/** A framework may draw the form a moment after its wrapper. */
+const FORM_WAIT_MS = 1000
 
-const modeRule: Rule = [(value) => value === 'request' || value === 'relay', '"request" or "relay"']
+const MODES: unknown[] = ['request', 'relay', 'local', 'send']
+const modeRule: Rule = [(value) => MODES.includes(value), '"request", "relay", "local" or "send"']
 const timeoutError = (): StationError =>
   errorOf('interrupted', 'timeout', 'No answer came in time. The form may have arrived all the same.')
 
@@ -116,8 +122,8 @@ export class StationFormElement extends StationPart {
     onanswer: { attribute: false, noAccessor: true },
   }
 
-  /** `request`, the default, waits for the station's answer. `relay` sends to the other tabs and to the station, which may pass it on to its whole room. */
-  declare mode?: 'request' | 'relay'
+  /** `request`, the default, waits for the station's answer. `relay` sends to the other tabs and to the station, which may pass it on to its whole room. `local` sends to the tabs alone, and `send` to the station alone. */
+  declare mode?: 'request' | RelayMode
   /** Sends `{ topic, data }`, with the form's values as `data`. Without it, the values are the message. */
   declare topic?: string
   /** The field of the answer to show. Without it, all of it is shown. */
@@ -190,8 +196,17 @@ export class StationFormElement extends StationPart {
       this.#forgetLastSubmission()
       this.#show({ state: 'idle' })
     })
+    whenParsed(signal, () => runtime.after(FORM_WAIT_MS, signal, () => this.#hintIfEmpty()))
     signal.addEventListener('abort', () => this.#share(station, undefined))
     followSyncedArea(this, signal, (area) => this.#share(station, area))
+  }
+
+  #hintIfEmpty(): void {
+    if (this.querySelector('form')) return
+    hint(
+      this,
+      `<${this.localName}> has no <form> inside it. If an editor has closed it early, put it in a <div>, with no blank lines.`,
+    )
   }
 
   #share(station: StationClientElement, area: SyncedArea | undefined): void {
@@ -223,7 +238,7 @@ export class StationFormElement extends StationPart {
         toJson(formValues(form, event.submitter?.isConnected ? event.submitter : null))
       const values = formValues(form, event.submitter)
       const json = toJson(values)
-      if (this.mode === 'relay') refuseSecrets(form)
+      if ((this.mode ?? 'request') !== 'request') refuseSecrets(form)
       const fingerprint = this.#shared && fingerprintOf(form, values)
       if (this.#refusesAsRepeat(json, fingerprint)) return
       const onSuccess = (): void => {
@@ -239,8 +254,13 @@ export class StationFormElement extends StationPart {
     }
   }
 
+  /** Another tab may have undone a local message, such as a choice of theme, so the same one can always be sent again. */
+  get #mayRepeat(): boolean {
+    return !!this.repeat || this.mode === 'local'
+  }
+
   #refusesAsRepeat(json: string, fingerprint: Fingerprint | undefined): boolean {
-    const mayRepeat = !!this.repeat
+    const mayRepeat = this.#mayRepeat
     const last = json === this.#lastSubmission?.json ? this.#lastSubmission : undefined
     if (last && runtime.elapsed() - last.time <= DOUBLE_CLICK_MS) return true
     const isOwnRepeat = !!last && !mayRepeat
@@ -252,7 +272,7 @@ export class StationFormElement extends StationPart {
   async #send({ values, json, fingerprint, signal, onSuccess }: Submission): Promise<void> {
     const engine = this.station?.client
     // A client whose `url` is invalid runs as `local`, with no station. Its relays must not be shown as sent.
-    const hasInvalidUrl = engine?.status === 'local' && !!cleanUrl(this.station?.url)
+    const hasInvalidUrl = this.mode !== 'local' && engine?.status === 'local' && !!cleanUrl(this.station?.url)
     if (!engine || engine.status === 'closed' || hasInvalidUrl) return this.#show({ state: 'offline' })
     const timer = childOf(signal)
     const shared = this.#shared
@@ -263,19 +283,19 @@ export class StationFormElement extends StationPart {
     }
     try {
       const given = { mode: this.mode, timeoutMs: this.timeoutMs }
-      const { mode, timeoutMs = DEFAULT_TIMEOUT_MS } = checkOptions(given, {
+      const { mode = 'request', timeoutMs = DEFAULT_TIMEOUT_MS } = checkOptions(given, {
         mode: modeRule,
         timeoutMs: duration,
       })
-      const mayRepeat = !!this.repeat
+      const mayRepeat = this.#mayRepeat
       if (shared && fingerprint && !(await shared.claim(fingerprint, { mayRepeat, timeoutMs })))
         return this.#showRepeat(shared.refuses(fingerprint, { mayRepeat }) ?? 'certain', shared.outcome)
       // Another page's outcome may have been shown while this one waited for its turn.
       if (shared) this.#show({ state: 'pending' })
       this.#lastSubmission = { json, time: runtime.elapsed() }
       const startTimer: StartTimer = (onTimeout) => runtime.after(timeoutMs, timer.signal, onTimeout)
-      if (isCutOff(engine)) advance({ state: 'offline' })
-      else if (mode === 'relay') await this.#relay(engine, values, { signal, startTimer, advance })
+      if (mode !== 'local' && isCutOff(engine)) advance({ state: 'offline' })
+      else if (mode !== 'request') await this.#relay(engine, mode, values, { signal, startTimer, advance })
       else await this.#request(engine, values, { signal, startTimer, advance })
       if (this.#state === 'offline') this.#forgetLastSubmission()
       else callListener(onSuccess)
@@ -289,13 +309,31 @@ export class StationFormElement extends StationPart {
     }
   }
 
-  async #relay(engine: Engine, values: unknown, { signal, startTimer, advance }: Progress): Promise<void> {
+  async #relay(
+    engine: Engine,
+    mode: RelayMode,
+    values: unknown,
+    { signal, startTimer, advance }: Progress,
+  ): Promise<void> {
     const showQueued = (): void => {
       if (this.#state !== 'queued') advance({ state: 'queued' })
     }
     startTimer(showQueued)
-    await relayForm(engine, this.topic, values, signal, showQueued)
-    advance({ state: 'sent' })
+    await relayForm(engine, { mode, topic: this.topic, values }, signal, showQueued)
+    advance(mode === 'local' ? { state: 'sent', text: 'Done.' } : { state: 'sent' })
+    if (mode !== 'local') this.#watchForRefusal(engine, signal, advance)
+  }
+
+  /** The station's refusal of a message names none, so one that follows closely is taken to be this form's. */
+  #watchForRefusal(engine: Engine, signal: AbortSignal, advance: Progress['advance']): void {
+    const watch = childOf(signal)
+    const onError = ({ detail }: StationErrorEvent): void => {
+      if (detail.reason !== 'station' || !['refused', 'too-large'].includes(detail.code)) return
+      this.#forgetLastSubmission()
+      advance(failureOf(detail))
+    }
+    engine.addEventListener('error', onError, { signal: watch.signal })
+    runtime.after(REFUSAL_MS, watch.signal, () => watch.abort())
   }
 
   async #request(engine: Engine, values: unknown, { startTimer, advance }: Progress): Promise<void> {

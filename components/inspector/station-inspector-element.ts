@@ -1,5 +1,6 @@
 import type { PropertyDeclarations } from 'lit'
 import type { ExtensionPort } from '../../src/client.js'
+import type { Traffic } from '../../src/extensions.js'
 import { checkOptions } from '../../src/features/checks.js'
 import type { Engine } from '../../src/features/follow.js'
 import { runtime } from '../../src/util/runtime.js'
@@ -19,6 +20,14 @@ const MAX_MESSAGE_LENGTH = 200
 const POLL_INTERVAL_MS = 1000
 const FACTS = ['Connection', 'Station', 'Leader', 'Members', 'Queue', 'Mechanism'] as const
 const SHORT_NAME_LENGTH = 4
+const TRAFFIC: Record<Traffic, string> = {
+  relay: 'this tab relays',
+  send: 'this tab sends',
+  request: 'this tab asks',
+  response: 'answer',
+  unsent: 'not sent',
+  failure: 'no answer',
+}
 
 /** The end of a member's id, which is enough to tell the members apart. */
 const shortName = (id: string): string => (id === 'station' ? id : id.slice(-SHORT_NAME_LENGTH).toUpperCase())
@@ -120,6 +129,7 @@ export class StationInspectorElement extends StationPart {
     const port = engine.extend('', {
       signal,
       left: show,
+      onTraffic: (kind, value) => this.#log.add(`${TRAFFIC[kind]} › ${textOf(value, MAX_MESSAGE_LENGTH)}`),
       led: (id) => logAndShow(id ? `leader: ${shortName(id)}` : 'leader: none'),
     })
     engine.addEventListener(
@@ -132,6 +142,11 @@ export class StationInspectorElement extends StationPart {
     engine.addEventListener(
       'gap',
       ({ reason }) => logAndShow(`gap: messages may have been missed (${reason})`),
+      { signal },
+    )
+    engine.addEventListener(
+      'disconnect',
+      ({ detail }) => logAndShow(`closed with ${detail.code} ${detail.reason}`),
       { signal },
     )
     engine.addEventListener('pendingchange', refreshPending, { signal })

@@ -1,9 +1,11 @@
 import { css, type PropertyDeclarations } from 'lit'
 import { toName } from '../attributes.js'
+import { feedsOf } from '../bindings/feeds.js'
+import { textWriter } from '../bindings/formats.js'
 import { createElement, setText } from '../dom.js'
-import { textOf, valueAt } from '../show-value.js'
+import { valueAt } from '../show-value.js'
+import type { StationClientElement } from '../station-client-element.js'
 import { StationPart } from '../station-part.js'
-import { latestValueOf } from './latest-value.js'
 
 /**
  * Shows a field of the latest message, as text.
@@ -32,12 +34,15 @@ export class StationTextElement extends StationPart {
   static override properties: PropertyDeclarations = {
     topic: { converter: toName },
     path: { converter: toName },
+    format: { converter: toName },
   }
 
   /** Read the `data` of the messages `{ topic, data }` with this topic. Without it, read any message that has the field. */
   declare topic?: string
   /** The field, such as `items[0].name`. Without it, the whole value is shown. */
   declare path?: string
+  /** `number`, `percent`, `currency:CODE`, `date`, `time` or `relative`, in the page's language. */
+  declare format?: string
 
   readonly #placeholder = createElement('slot')
   readonly #text = createElement('span', { part: 'value', hidden: '' })
@@ -49,23 +54,23 @@ export class StationTextElement extends StationPart {
 
   /** @ignore */
   protected override inputs(): unknown[] {
-    return [this.topic, this.path]
+    return [this.topic, this.path, this.format]
   }
 
   /** @ignore */
-  protected override use(signal: AbortSignal): void {
+  protected override use(signal: AbortSignal, client: StationClientElement): void {
+    const { topic, path = '', format } = this
     this.followGroup(signal, (engine, groupSignal) => {
-      const latest = latestValueOf(engine, this.topic, this.path)
-      const showLatest = (): void => this.#show(valueAt(latest.value, this.path))
-      latest.listeners.add(showLatest)
-      groupSignal.addEventListener('abort', () => latest.listeners.delete(showLatest))
-      showLatest()
+      const feeds = feedsOf(engine, client)
+      const feed = topic ? feeds.ofTopic(topic) : feeds.ofPath(path)
+      const write = textWriter(this, format, groupSignal, (text) => this.#show(text))
+      feed.watch(() => write(valueAt(feed.items.at(-1)?.data, path)), groupSignal)
     })
   }
 
-  #show(value: unknown): void {
-    const isEmpty = value === undefined || value === null
-    setText(this.#text, isEmpty ? '' : textOf(value))
+  #show(text: string | undefined): void {
+    const isEmpty = text === undefined
+    setText(this.#text, text ?? '')
     this.#text.hidden = isEmpty
     // This hides the placeholder by giving its slot a name that no child uses.
     this.#placeholder.name = isEmpty ? '' : 'none'

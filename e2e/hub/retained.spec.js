@@ -1,8 +1,19 @@
 import { execFile } from 'node:child_process'
 import { promisify } from 'node:util'
-import { ALL, errorCodesOf, expect, hasStatus, leads, messagesOf, range, until } from '../support/fixtures.js'
+import {
+  ALL,
+  errorCodesOf,
+  expect,
+  hasStatus,
+  leads,
+  messagesOf,
+  PROBE,
+  range,
+  until,
+} from '../support/fixtures.js'
 import { httpOf, KEY, post, test } from '../support/hub.js'
 import { releases } from '../support/releases.js'
+import { deferred } from '../support/stations.js'
 
 const dataOf = async (tab) => (await messagesOf(tab)).map(({ data }) => data)
 const hear = (tabs, expected) =>
@@ -167,6 +178,40 @@ test("a line whose socket was lost before the station's receipt is not shown aga
   await hear(sender, ['end'])
 })
 
+test('lines that go to the station alone are shown once, also beside a relay of the same task', async ({
+  start,
+  openTabs,
+}) => {
+  const { url } = await start(CHAT)
+  const [sender, other] = await openTabs(2, { url: `${url}/room` })
+  await sender.evaluate(() => {
+    for (const data of [1, 2, 3]) {
+      el.relay({ topic: 'typing' }, { local: true })
+      el.send({ topic: 'chat', data })
+    }
+  })
+  await hear(other, [undefined, undefined, undefined, 1, 2, 3])
+})
+
+test('a retained value that waits for the page is not shown after a newer one that is not retained', async ({
+  start,
+  site,
+  context,
+}) => {
+  const { url, station } = await start({ publishKey: KEY })
+  await post(`${url}/room`, { topic: 'banner', data: 'old', retain: true })
+  const parsing = deferred()
+  await context.route('**/slow.js', (route) => parsing.promise.then(() => route.fulfill({ body: '' })))
+  const tab = await context.newPage()
+  const page = `<!doctype html>${ALL}<station-client url="${url}/room"></station-client>${PROBE}<script src="/slow.js"></script>`
+  await tab.goto(site.add(page), { waitUntil: 'commit' })
+  await until(() => station.connections('/room')).toBe(1)
+  await post(`${url}/room`, { topic: 'banner', data: 'new' })
+  await until(() => dataOf(tab)).toContain('new')
+  parsing.resolve()
+  await hear(tab, ['old', 'new'])
+})
+
 test('a station that has lost its values, and whose ids start lower, is still heard', async ({
   serve,
   openTabs,
@@ -222,6 +267,11 @@ for (const release of releases)
       await present.evaluate(() => (el.relay({ topic: 'chat', data: 'new tab' }), el.transact(1)))
       await post(`${url}/room`, { topic: 'chat', data: 'site' })
       await hear(earlier, ['new tab', 'site'])
-      await hear(present, ['old tab', 'site'])
-      expect([await errorCodesOf(earlier), await errorCodesOf(present)]).toEqual([[], []])
+      expect(await errorCodesOf(earlier)).toEqual([])
+      await earlier.close()
+      await leads(present)
+      await hasStatus(present, 'online')
+      await post(`${url}/room`, { topic: 'chat', data: 'last' })
+      await hear(present, ['old tab', 'site', 'last'])
+      expect(await errorCodesOf(present)).toEqual([])
     })

@@ -66,6 +66,7 @@ test("the site's refusals are passed on, and its faults are logged and not shown
   expect((await responseTo('text'))[1]).toBe('Log in first.')
   expect((await responseTo('page'))[1]).toBe('The site refused the request with status 404.')
   expect(await responseTo('empty')).toBe(null)
+  expect((await responseTo({ id: 2 ** 60 }))[1]).toMatch(/long ids as strings/)
   const faults = {
     broken: /500/,
     warning: /not JSON/,

@@ -120,10 +120,12 @@ test("JSON in a form's field stays text, and the reply says so", async ({ start 
 test('`handle` publishes on an Express server, with or without its body parsers', async () => {
   const app = express()
   const server = app.listen(0, '127.0.0.1')
-  const station = createStation({ server, path: '/live', publishKey: KEY })
+  const station = createStation({ server, path: '/live', publishKey: KEY, log() {} })
   app.post('/live/parsed', express.json(), express.urlencoded(), station.handle)
+  app.post('/live/answered', (request, response) => (response.json({}), station.handle(request, response)))
   app.post('/live/*room', station.handle)
   await once(server, 'listening')
+  expect(await post(`ws://127.0.0.1:${server.address().port}/live/answered`, '')).toEqual({ status: 200 })
   for (const room of ['parsed', 'raw']) {
     const url = `ws://127.0.0.1:${server.address().port}/live/${room}`
     const reader = await connect(url)
@@ -143,6 +145,7 @@ test('with a key, a client publishes only on the open topics, is told of the res
   const refused = [
     { topic: 'banner', data: 1 },
     { topic: '$viewers', data: 1 },
+    { topic: 'chat', data: 1, type: 'logout' },
     'text',
     null,
     { topic: 'chat', 'station-client-note': ['state:cart', {}] },

@@ -157,12 +157,13 @@ test('retained values outlive all stations and a kill of Redis, and a POST is re
 })
 
 test('a damaged topic in Redis is set aside and reported, and the others stay', async ({ start, redis }) => {
-  const { url, logged } = await start({ publishKey: KEY, redis: redis.url })
+  const { url, logged } = await start({ publishKey: KEY, redis: redis.url, maxRetainedBytes: 500 })
   for (const topic of ['a', 'b']) await post(`${url}/room`, { topic, data: topic, retain: true })
   await redis.command('HSET', 'station-client:1:retained:/room', 't:a', 'damaged')
   expect(dataAt(await visit(`${url}/room`))).toEqual(['b'])
   expect(logged).toEqual([expect.stringMatching(/1 damaged retained/)])
   expect(await redis.command('HGET', 'station-client:1:retained:/room', 'x:a')).toBe('damaged')
+  expect((await post(`${url}/room`, { topic: 'a', data: 'a', retain: true })).status).toBe(200)
 })
 
 test("a killed station's viewers are no longer counted, with Redis", async ({ start, serve, redis }) => {

@@ -3,7 +3,7 @@ import { UnsecuredJWT } from 'jose'
 import { expect, until } from '../support/fixtures.js'
 import { dataAt, KEY, onOneAndTwoStations, post, roundTrip, SECRET, sign, test } from '../support/hub.js'
 import { connect } from '../support/peer.js'
-import { frame, greet } from '../support/stations.js'
+import { deferred, frame, greet } from '../support/stations.js'
 
 const as = async ({ url }, claims, room = '/room') => `${url}${room}?token=${await sign(claims)}`
 const both = { rooms: ['/room', '/other'] }
@@ -34,6 +34,7 @@ onOneAndTwoStations((test) => {
       [4401, await sign({ exp: exp * 1000 })],
       [4401, await sign({ sub: undefined })],
       [4401, await sign({ nbf: exp })],
+      [4401, await sign({ sub: 2 ** 60 })],
       [4403, await sign({ rooms: ['/other', '/room/sub', '/roo', '/', '*'] })],
       [4403, await sign({ rooms: '/room' })],
     ]
@@ -161,4 +162,23 @@ test('authorize tells the page why by throwing 4401 or 4403, and has the last wo
   })
   expect(await (await connect(await as(station, both, '/other'))).closed).toBe(4403)
   expect((await roundTrip(await connect(await as(station)))).frames[0].text[2]).toBe('ada')
+})
+
+test('a socket that is still being authorized when its user is disconnected is refused', async ({
+  start,
+}) => {
+  const waits = [{}, deferred()]
+  let asked = 0
+  const { station, ...rest } = await start({
+    tokenSecret: SECRET,
+    authorize: async () => (await waits[asked++].promise, true),
+  })
+  const address = await as(rest)
+  const first = await connect(address)
+  const second = connect(address)
+  await until(() => asked).toBe(2)
+  await station.disconnect({ user: 'ada' })
+  await first.closed
+  waits[1].resolve()
+  expect(await (await second).closed).toBe(4401)
 })

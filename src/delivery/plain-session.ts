@@ -28,6 +28,8 @@ export class PlainSession {
   /** Whether the leader has been at another cursor since this member's break. */
   #wasBehind = false
   #hasAskedForReplay = false
+  /** How far the leader's log had come when this page took it up from the last. */
+  #resumedAt?: Position
   /** The frames that have come since this member asked. They may hold responses, and so are needed if the replay has none. */
   #ahead: Inbound[] = []
 
@@ -39,6 +41,12 @@ export class PlainSession {
   /** Whether this member is behind, and has asked the leader for the frames that it has missed. */
   get isAwaitingReplay(): boolean {
     return this.#hasAskedForReplay
+  }
+
+  /** Whether the last frame that this member has read is from before its page began. */
+  get isResuming(): boolean {
+    const { readTo } = this
+    return !!readTo && readTo.session === this.#resumedAt?.session && readTo.cursor <= this.#resumedAt.cursor
   }
 
   noteBreak(reason: GapReason): void {
@@ -103,6 +111,7 @@ export class PlainSession {
     }
     const alreadyRead = position.cursor - (log.cursor - frames.length)
     if (alreadyRead < 0) {
+      if (this.#break === 'navigation') this.#resumedAt ??= { ...log, cursor: log.cursor - frames.length }
       this.#ahead.push(...frames)
       if (!this.#hasAskedForReplay) this.#listener.onBehind(position)
       this.#hasAskedForReplay = true

@@ -32,6 +32,8 @@ export class ReliableSession {
    * this is told to nobody but the station.
    */
   #bookmark?: Position
+  /** The cursor that the session had reached when this page took it up from the last. */
+  #resumedAt = 0
 
   constructor(listener: ReliableSessionListener) {
     this.#listener = listener
@@ -40,6 +42,11 @@ export class ReliableSession {
   /** The secret that resumes the session, or '' before there is one. */
   get id(): string {
     return this.position.session
+  }
+
+  /** Whether the last frame that this member has read is from before its page began. */
+  get isResuming(): boolean {
+    return this.position.cursor <= this.#resumedAt
   }
 
   /** The last frame that this member has read, if it knows in which session. */
@@ -67,7 +74,7 @@ export class ReliableSession {
   /** Takes another member's position. Only an online leader's `isAuthoritative`; any other just informs a newcomer. */
   compare(theirs: SessionCursor, isAuthoritative?: boolean): void {
     if (this.#bookmark && !theirs.session) return
-    if (this.#takeBookmark()) this.#adopt(theirs, true)
+    if (this.#takeBookmark(theirs.cursor)) this.#adopt(theirs, true)
     else if (!this.id) this.position = { ...theirs, cursor: this.position.cursor || theirs.cursor }
     else if (isAuthoritative) this.#adopt(theirs, true)
   }
@@ -75,9 +82,9 @@ export class ReliableSession {
   /** Takes a decoded frame from the station. Returns what it carries for this member, if anything. Throws `bad-frame`. */
   read(frame: unknown): { value: unknown; cursorBefore: number } | undefined {
     if (isWelcome(frame)) {
-      const [, session, cursor, isWhole, maxBytes, keepMs] = frame
+      const [, session, cursor, isWhole, maxBytes, keepMs, head] = frame
       this.maxFrameBytes = maxBytes
-      this.#takeBookmark()
+      this.#takeBookmark(isCount(head) ? head : 0)
       this.#adopt({ session, cursor, keepMs }, !!isWhole)
       return undefined
     }
@@ -97,9 +104,10 @@ export class ReliableSession {
     return kind === PUSH && isNext && value !== undefined ? { value, cursorBefore } : undefined
   }
 
-  /** Makes the bookmark this member's position. Returns whether there was one. */
-  #takeBookmark(): boolean {
+  /** Makes the bookmark this member's position. Returns whether there was one. `head` is how far the session has come. */
+  #takeBookmark(head: number): boolean {
     const bookmark = this.#bookmark
+    if (bookmark) this.#resumedAt = head
     this.#bookmark = undefined
     this.position = { ...this.position, ...bookmark }
     return !!bookmark

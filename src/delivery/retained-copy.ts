@@ -36,6 +36,10 @@ export class RetainedCopy {
     return [...this.#topics.values()].flatMap(({ held }) => held).sort((a, b) => a.id - b.id)
   }
 
+  of(topic: string): Held[] {
+    return this.#topics.get(topic)?.held ?? []
+  }
+
   /** Takes a topic's messages in the order of their ids. `isNew` is false if this member has had it, or a later one. */
   add({ message, mark }: RetainedMessage, frame: Inbound): { held: Held; isNew: boolean; hadValue: boolean } {
     const { id, series, count } = mark

@@ -161,12 +161,12 @@ export class Dispatcher {
   emitMessage(
     message: unknown,
     from: string,
-    { tag, retained }: { tag?: string; retained?: boolean } = {},
+    details?: { tag?: string; retained?: boolean; resumed?: boolean },
   ): void {
     const { client } = this.#deps
     if (this.isClosed) return
     const target = client[OWNER] ?? client
-    target.dispatchEvent(new StationMessageEvent(message, from, tag, retained))
+    target.dispatchEvent(new StationMessageEvent(message, from, details?.tag, details))
     if (from === 'station') this.onPush?.(message)
   }
 

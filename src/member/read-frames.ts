@@ -43,12 +43,14 @@ export function readFrame(member: MemberContext, frame: Inbound, sinceAfter?: st
       return
     }
     if (overLimit) throw overLimit
+    const resumed = (session ?? plain)?.isResuming
     const details = { bytes: frame.length + PUSH_OVERHEAD_BYTES, cursorBefore, sinceBefore }
-    if (retained) return member.retained.read(retained, frame, details)
+    if (retained) return member.retained.read(retained, frame, { ...details, resumed })
+    member.retained.beforePush(value)
     const note = (value as { [NOTE]?: Note } | null)?.[NOTE]
     const run = Array.isArray(note)
       ? () => dispatcher.emitNote(note, 'station')
-      : () => dispatcher.emitMessage(value, 'station')
+      : () => dispatcher.emitMessage(value, 'station', { resumed })
     if (!Array.isArray(note)) findCursor(member, value)
     dispatcher.deliverFromStation({ kind: 'push', run, ...details })
   } catch (error) {

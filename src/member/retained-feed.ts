@@ -14,7 +14,7 @@ import { Listening } from './listening.js'
 import type { Delivery } from './scheduler.js'
 
 /** What a push's delivery has, so that the tab's next page can go on from it. */
-export type PushDetails = Pick<Delivery, 'bytes' | 'cursorBefore' | 'sinceBefore'>
+export type PushDetails = Pick<Delivery, 'bytes' | 'cursorBefore' | 'sinceBefore'> & { resumed?: boolean }
 
 export interface RetainedFeedDeps {
   readonly platform: Platform
@@ -27,6 +27,8 @@ export interface RetainedFeedDeps {
 
 interface Arrival extends RetainedMessage {
   frame: Inbound
+  /** Set for a live message. */
+  push?: PushDetails
 }
 
 /**
@@ -39,20 +41,21 @@ interface Arrival extends RetainedMessage {
 export class RetainedFeed {
   readonly relays = new RecentRelays()
   readonly #member: RetainedFeedDeps
-  readonly #lifetime: AbortSignal
   readonly #copy = new RetainedCopy()
   /** Unset once replays need not wait for the page, and where there is no page. */
   #listening?: Listening
-  #isAwaitingPage = false
   #waiting: Arrival[] = []
   #needsSnapshot = true
   #hasHadSnapshot = false
 
   constructor(member: RetainedFeedDeps, lifetime: AbortSignal) {
-    const { platform } = member
+    const { platform, dispatcher } = member
     this.#member = member
-    this.#lifetime = lifetime
-    this.#listening = platform.tab && new Listening(platform.tab, platform)
+    if (platform.tab && dispatcher.hasStation) this.#listening = new Listening(platform.tab, platform)
+    this.#listening?.wait(lifetime, () => {
+      this.#listening = undefined
+      this.settle()
+    })
   }
 
   /** For the leader's snapshot. */
@@ -61,8 +64,10 @@ export class RetainedFeed {
   }
 
   /** The retained messages that the page has been shown, oldest first. */
-  get shown(): unknown[] {
-    return this.#copy.all.flatMap(({ frame, isShown }) => (isShown && this.#decode(frame)?.message) || [])
+  shown(topic?: string): unknown[] {
+    return (topic === undefined ? this.#copy.all : this.#copy.of(topic)).flatMap(
+      ({ frame, isShown }) => (isShown && this.#decode(frame)?.message) || [],
+    )
   }
 
   onListener(): void {
@@ -79,19 +84,23 @@ export class RetainedFeed {
     this.#waiting = []
   }
 
-  /** Takes a message from the station's stream. */
+  /** Takes a retained message from the station's stream. */
   read(retained: RetainedMessage, frame: Inbound, push: PushDetails): void {
-    const { session, continuity } = this.#member
-    const arrival = { ...retained, frame }
-    // The snapshot has what came before this message. A reliable member that has had one gets that from its stream.
-    const mayLackEarlier = this.#needsSnapshot && !(session && this.#hasHadSnapshot)
-    const wouldBeUnheard = this.#listening?.hasListener === false && !continuity?.isHoldingPushes
-    if (retained.mark.replay || mayLackEarlier || wouldBeUnheard) {
+    const { id, replay } = retained.mark
+    const arrival = { ...retained, frame, push: replay ? undefined : push }
+    if (replay || this.#mustLiveWait) {
       this.#waiting.push(arrival)
       return
     }
-    this.#release(retained.mark.id - 1)
-    this.#raise(arrival, push)
+    this.#release(id - 1)
+    this.#raise(arrival)
+  }
+
+  /** Call it for any other push, which must not be followed by an older value of its topic. */
+  beforePush(message: unknown): void {
+    if (!this.#waiting.length || this.#mustLiveWait) return
+    const { topic } = Object(message) as { topic?: unknown }
+    if (this.#waiting.some((arrival) => arrival.message.topic === topic)) this.#releaseUpToCursor()
   }
 
   /** Call it before an update's frames are read. */
@@ -107,15 +116,21 @@ export class RetainedFeed {
 
   /** Raises what need wait no longer. Call it after each update. */
   settle(): void {
-    const { session, plain } = this.#member
-    if (!this.#waiting.length || this.#needsSnapshot || plain?.isAwaitingReplay) return
-    if (!this.#listening) return this.#release(session ? session.position.cursor : Infinity)
-    if (this.#isAwaitingPage) return
-    this.#isAwaitingPage = true
-    this.#listening.wait(this.#lifetime, () => {
-      this.#listening = undefined
-      this.settle()
-    })
+    const isHeld = this.#needsSnapshot || this.#listening || this.#member.plain?.isAwaitingReplay
+    if (!isHeld) this.#releaseUpToCursor()
+  }
+
+  get #mustLiveWait(): boolean {
+    const { session, continuity } = this.#member
+    // The snapshot has what came before. A reliable member that has had one gets that from its stream.
+    const mayLackEarlier = this.#needsSnapshot && !(session && this.#hasHadSnapshot)
+    const wouldBeUnheard = this.#listening?.hasListener === false && !continuity?.isHoldingPushes
+    return mayLackEarlier || wouldBeUnheard
+  }
+
+  /** A reliable member gets what is beyond its cursor from its stream. */
+  #releaseUpToCursor(): void {
+    this.#release(this.#member.session?.position.cursor ?? Infinity)
   }
 
   #decode(frame: Inbound): RetainedMessage | undefined {
@@ -135,17 +150,16 @@ export class RetainedFeed {
     for (const arrival of due) this.#raise(arrival)
   }
 
-  /** `push` is set for a live message. */
-  #raise(arrival: Arrival, push?: PushDetails): void {
+  #raise(arrival: Arrival): void {
     const { dispatcher } = this.#member
-    const { message, mark, frame } = arrival
+    const { message, mark, frame, push } = arrival
     const { held, isNew, hadValue } = this.#copy.add(arrival, frame)
     const isClearing = message.data === null
     const hasBeenShown = !isNew || (mark.sent !== undefined && this.relays.take(mark.sent))
     if (hasBeenShown) held.isShown = !isClearing
     if (hasBeenShown || (isClearing && !push && !hadValue)) return
     const run = (): void => {
-      dispatcher.emitMessage(message, 'station', { retained: !push })
+      dispatcher.emitMessage(message, 'station', { retained: !push, resumed: push?.resumed })
       held.isShown = !isClearing
     }
     // A replay is no part of the stream, so it is not counted where the next page goes on.

@@ -36,6 +36,9 @@ export function isSignificant(batch: Batch): boolean {
   return Object.entries(batch).some(([field, value]) => value && !FIELD_RULES.get(field)?.isRoutine)
 }
 
+const isForStationAlone = ({ values, entries }: Batch): boolean =>
+  !values?.length && !!entries?.some(({ asked, frame }) => !asked && typeof frame !== 'number')
+
 /** Whether merging `next` into `batch` would change the order in which readers act on the two. */
 export function needsNewBatch(batch: Batch, next: Batch): boolean {
   // A change of subscriptions keeps its place among the sender's messages to the station.
@@ -44,6 +47,8 @@ export function needsNewBatch(batch: Batch, next: Batch): boolean {
   if (batch.values && next.notes) return true
   // In one envelope, either every value has a tag or none has.
   if (batch.values && next.values && !!next.tags !== !!batch.tags) return true
+  // Readers take an envelope's entries to be those of its relays, when the station gives one back as retained.
+  if (batch.values ? isForStationAlone(next) : !!next.values?.length && isForStationAlone(batch)) return true
   // Readers take batched frames last, so those get an envelope to themselves.
   return !!next.gathered
 }

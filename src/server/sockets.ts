@@ -15,7 +15,7 @@ import {
 } from './authorize-upgrade.js'
 import { HTTP_STATUS } from './http-status.js'
 import { TokenLifetime } from './hub/token-lifetime.js'
-import type { Refusal } from './hub/tokens.js'
+import { REVOKED, type Refusal } from './hub/tokens.js'
 import type { StationLimits, StationServerOptions } from './options.js'
 import { quote, quoteError } from './quote.js'
 import { closeCauses } from './rooms/close-causes.js'
@@ -79,8 +79,15 @@ export class Sockets {
       const reservation = rooms.reserve(room, decision.userId)
       let hasJoined = false
       await reservation.ready
+      // The user may have been disconnected while this upgrade waited.
+      const { admission } = decision
+      const isRevoked =
+        admission &&
+        (await Promise.resolve(rooms.store.directory.isRevoked(admission.digest)).catch(() => false))
       if (this.#isTaken(rawSocket, room)) return reservation.release()
-      if (canServe()) {
+      if (isRevoked) {
+        this.#closeAtOnce(request, rawSocket, head, REVOKED)
+      } else if (canServe()) {
         // `ws` calls back synchronously, or not at all if the handshake is invalid or the socket has closed.
         this.#server.handleUpgrade(request, rawSocket, head, (webSocket) => {
           hasJoined = true

@@ -10,6 +10,7 @@ export type Welcome = [
   whole: unknown,
   maxBytes: number,
   historyMs: number,
+  head?: unknown,
 ]
 
 export function isWelcome(value: unknown): value is Welcome {

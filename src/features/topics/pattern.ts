@@ -32,3 +32,9 @@ export function topicOf(message: unknown): string | undefined {
   const topic = (message as { topic?: unknown } | null | undefined)?.topic
   if (typeof topic === 'string') return topic
 }
+
+/** The data of such a message. Node-RED calls it `payload`. */
+export function dataOf(message: unknown): unknown {
+  const { data, payload } = message as { data?: unknown; payload?: unknown }
+  return data === undefined ? payload : data
+}

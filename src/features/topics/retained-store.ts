@@ -3,7 +3,7 @@ import type { StationMessageEvent } from '../../events.js'
 import { setRecent } from '../../util/lru.js'
 import { fieldsOf } from '../checks.js'
 import type { Engine } from '../follow.js'
-import { matches, topicOf } from './pattern.js'
+import { dataOf, matches, topicOf } from './pattern.js'
 import {
   acceptOrder,
   isAfter,
@@ -43,7 +43,7 @@ export class RetainedStore {
     const onMessage = ({ detail, from, tag, retained }: StationMessageEvent): void => {
       const topic = topicOf(detail)
       if (topic === undefined) return
-      const publication = { ...readTag(tag), topic, data: (detail as Publication).data, from }
+      const publication = { ...readTag(tag), topic, data: dataOf(detail), from }
       if (retained) this.#emit(publication, 'retained')
       else this.receive(publication, 'other')
     }
@@ -64,7 +64,12 @@ export class RetainedStore {
     const ofStation = (this.#port.retained?.() ?? []) as Pick<Publication, 'topic' | 'data'>[]
     const stamped = ofStation
       .filter(({ topic }) => !this.retained.has(topic))
-      .map(({ topic, data }) => ({ ...readStamp(undefined), topic, data, from: 'station' }))
+      .map((message) => ({
+        ...readStamp(undefined),
+        topic: message.topic,
+        data: dataOf(message),
+        from: 'station',
+      }))
     return [...stamped, ...this.retained.values()]
   }
 

@@ -1,6 +1,7 @@
 // Answers requests by asking the site's own URL.
 import { createHmac } from 'node:crypto'
 import { describeError } from '../../util/text.js'
+import { mapNumbers } from '../../wire/big-integers.js'
 import { encode } from '../../wire/codec.js'
 import { isReserved } from '../../wire/frames.js'
 import type { StationLimits } from '../options.js'
@@ -34,6 +35,12 @@ async function readText(response: Response, maxBytes: number): Promise<string> {
     chunks.push(chunk)
   }
   return new TextDecoder().decode(Buffer.concat(chunks)).trim()
+}
+
+/** The station has decoded the request, and so has lost the last digits of such a number. */
+function refuseIfRounded(number: number | bigint): void {
+  if (Number.isInteger(number) && !Number.isSafeInteger(number))
+    throw new RangeError('The number may be rounded.')
 }
 
 function parsed(text: string): unknown {
@@ -101,12 +108,16 @@ export function createForwarder({ url, key, limits, log }: ForwardDeps): Handler
       )
     let body: string
     try {
+      mapNumbers(message, refuseIfRounded)
       body = encode({ room, user: userIdOf(user) ?? null, message }, 'json', {
         ...limits,
         maxDepth: Infinity,
       }) as string
     } catch {
-      return EncodedResponse.failure('The site takes JSON, which cannot carry this request.', 'refused')
+      return EncodedResponse.failure(
+        'The site takes JSON, which cannot carry this request. Send long ids as strings.',
+        'refused',
+      )
     }
     const deadline = AbortSignal.timeout(limits.forwardMs)
     open.count++

@@ -34,6 +34,8 @@ export interface PublishRouteDeps {
 const digestOf = (text: string): Buffer => createHash('sha256').update(text).digest()
 
 function answer(response: ServerResponse, status: number, body: object): void {
+  // The host's own middleware may have answered, as at a time limit.
+  if (response.headersSent) return
   response.writeHead(status, {
     'content-type': 'application/json; charset=utf-8',
     'cache-control': 'no-store',

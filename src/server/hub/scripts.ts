@@ -58,11 +58,11 @@ export function createScriptRoute(log: (line: string) => void) {
     const script = scripts.get(name) ?? load(name)
     scripts.set(name, script)
     script.then(
-      (loaded) => send(request, response, loaded),
+      (loaded) => response.headersSent || send(request, response, loaded),
       (error: unknown) => {
         scripts.delete(name)
         log(`${name} could not be read: ${quoteError(error)}`)
-        response.writeHead(HTTP_STATUS.internalError).end()
+        if (!response.headersSent) response.writeHead(HTTP_STATUS.internalError).end()
       },
     )
     return true

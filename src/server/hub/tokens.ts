@@ -25,6 +25,8 @@ export type TokenVerifier = (token: string | null, room: string) => Promise<Admi
 
 const unauthorized = (text: string): Refusal => ({ code: UNAUTHORIZED, text })
 
+export const REVOKED = unauthorized('The token has been revoked.')
+
 function explain(error: unknown): string {
   const { code, claim } = error as { code?: string; claim?: string }
   if (code === 'ERR_JWT_EXPIRED') return 'The token has expired.'
@@ -55,6 +57,8 @@ export function createTokenVerifier(secret: string, directory: Directory): Token
     const { sub, exp = 0, rooms } = claims
     const userId = typeof sub === 'object' ? undefined : userIdOf(sub)
     if (!userId) return unauthorized("The token's sub must be the user's id.")
+    if (typeof sub === 'number' && !Number.isSafeInteger(sub))
+      return unauthorized("The token's sub is too large for a number. Make it a string.")
     if (exp > LATEST_EXP) return unauthorized("The token's exp must be in seconds, not milliseconds.")
     if (!Array.isArray(rooms))
       return { code: FORBIDDEN_ROOM, text: "The token's rooms must be a list of paths." }
@@ -64,7 +68,7 @@ export function createTokenVerifier(secret: string, directory: Directory): Token
     const digest = createHash('sha256')
       .update(token.slice(0, token.lastIndexOf('.')))
       .digest('base64url')
-    if (await directory.isRevoked(digest)) return unauthorized('The token has been revoked.')
+    if (await directory.isRevoked(digest)) return REVOKED
     return { userId, claims, expiresAt: exp * 1000, digest }
   }
 }

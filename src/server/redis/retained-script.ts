@@ -4,7 +4,8 @@ import { ENTRY_OVERHEAD_BYTES } from '../store/store.js'
 /**
  * The part of the Lua script that keeps retained messages, by the rules of `RetainedValues`. Its keys never expire:
  *
- *   retained:ROOM         A hash. `t:TOPIC` is a topic's record, `x:TOPIC` one that was found damaged, `bytes` the size of
+ *   retained:ROOM         A hash. `t:TOPIC` is a topic's record, `s:TOPIC` its pool and size, `x:TOPIC` a record that was
+ *                         found damaged, `bytes` the size of
  *                         the room's share of the site's pool, and `last` its highest id.
  *   retained-bytes:POOL   The size of a pool.
  *   retained-ages:POOL    The topics of a pool from which the oldest may be dropped, as ROOM, a line feed and TOPIC.
@@ -12,6 +13,26 @@ import { ENTRY_OVERHEAD_BYTES } from '../store/store.js'
  * A record is `[series, pool, bytes, values]` in MessagePack, and a value is `[id, frame, form, sent, isClear]`.
  */
 export const RETAINED_SCRIPT = `
+local function siteBytesIn(name) return tonumber(redis.call('HMGET', key('retained', name), 'bytes')[1]) or 0 end
+
+local function countTopic(name, pool, bytes)
+  redis.call('INCRBY', key('retained-bytes', pool), digits(bytes))
+  if pool == 'site' then redis.call('HSET', key('retained', name), 'bytes', digits(siteBytesIn(name) + bytes)) end
+end
+
+-- The size has a field of its own, so that a record which cannot be read still gives its space back.
+local function removeTopic(name, topic)
+  local hash = key('retained', name)
+  local pool, bytes = string.match(redis.call('HMGET', hash, 's:' .. topic)[1] or '', '^(%a+) (%d+)$')
+  if pool then
+    countTopic(name, pool, -tonumber(bytes))
+    redis.call('ZREM', key('retained-ages', pool), name .. '\\n' .. topic)
+  end
+  redis.call('HDEL', hash, 't:' .. topic, 's:' .. topic)
+  if siteBytesIn(name) == 0 then redis.call('HDEL', hash, 'bytes') end
+  if redis.call('HLEN', hash) == 1 then redis.call('HDEL', hash, 'last') end
+end
+
 local function loadTopic(name, topic)
   local packed = redis.call('HMGET', key('retained', name), 't:' .. topic)[1]
   if not packed then return nil end
@@ -23,24 +44,7 @@ local function loadTopic(name, topic)
   end)
   if isRead then return record end
   redis.call('HSET', key('retained', name), 'x:' .. topic, packed)
-  redis.call('HDEL', key('retained', name), 't:' .. topic)
-end
-
-local function siteBytesIn(name) return tonumber(redis.call('HMGET', key('retained', name), 'bytes')[1]) or 0 end
-
-local function countTopic(name, record, sign)
-  redis.call('INCRBY', key('retained-bytes', record.pool), digits(0 + sign * record.bytes))
-  if record.pool ~= 'site' then return end
-  redis.call('HSET', key('retained', name), 'bytes', digits(siteBytesIn(name) + sign * record.bytes))
-end
-
-local function removeTopic(name, topic, record)
-  local hash = key('retained', name)
-  countTopic(name, record, -1)
-  redis.call('ZREM', key('retained-ages', record.pool), name .. '\\n' .. topic)
-  redis.call('HDEL', hash, 't:' .. topic)
-  if siteBytesIn(name) == 0 then redis.call('HDEL', hash, 'bytes') end
-  if redis.call('HLEN', hash) == 1 then redis.call('HDEL', hash, 'last') end
+  removeTopic(name, topic)
 end
 
 -- Drops the topics of a pool that were written longest ago, but never the last. Returns whether it has dropped any.
@@ -49,8 +53,8 @@ local function enforcePoolLimit(pool, maxPoolBytes)
   while numberAt(key('retained-bytes', pool)) > maxPoolBytes and redis.call('ZCARD', ages) > 1 do
     local oldest = redis.call('ZRANGE', ages, 0, 0)[1]
     local name, topic = string.match(oldest, '^([^\\n]*)\\n(.*)$')
-    local record = loadTopic(name, topic)
-    if record and record.pool == pool then removeTopic(name, topic, record) else redis.call('ZREM', ages, oldest) end
+    removeTopic(name, topic)
+    redis.call('ZREM', ages, oldest)
     hasDropped = true
   end
   return hasDropped
@@ -79,9 +83,10 @@ local function retain(id, frame, form, requestJson)
   if bytes > maxTopicBytes and pool == 'site' then return nil end
 
   local series = previous and previous.series or id
-  if previous then removeTopic(room, topic, previous) end
-  redis.call('HSET', key('retained'), 't:' .. topic, cmsgpack.pack({ series, pool, bytes, values }), 'last', id)
-  countTopic(room, { pool = pool, bytes = bytes }, 1)
+  if previous then removeTopic(room, topic) end
+  redis.call('HSET', key('retained'), 't:' .. topic, cmsgpack.pack({ series, pool, bytes, values }),
+    's:' .. topic, pool .. ' ' .. digits(bytes), 'last', id)
+  countTopic(room, pool, bytes)
   if pool == 'site' then return series, #values, false end
   redis.call('ZADD', key('retained-ages', pool), id, room .. '\\n' .. topic)
   local hasDropped = enforcePoolLimit(pool, pool == 'clients' and request.maxTotalClientRetainedBytes or ${MAX_CLEARED_BYTES})

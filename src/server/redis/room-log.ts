@@ -12,6 +12,8 @@ import { isRoomError, type Argument, type RedisConnection } from './redis-connec
 import { rowToEntry, rowToTopic, writeToArguments, type EntryRow, type TopicRow } from './rows.js'
 
 const MAX_BATCH_WRITES = 500
+/** Each of these rewrites its topic's whole record, and Redis serves no other room meanwhile. */
+const MAX_BATCH_RETAINED = 16
 /**
  * A write of this size goes alone, and a batch ends once it holds as much. Even as text of three bytes to a character,
  * a batch then stays below 1 MB, which is the lowest limit that Redis can be given.
@@ -248,7 +250,10 @@ export class RoomLog {
   #takeBatch(): Write[] {
     let count = 0
     let bytes = 0
+    let retained = 0
     for (const write of this.#queue) {
+      if (write.retain) retained++
+      if (retained > MAX_BATCH_RETAINED) break
       if (count >= MAX_BATCH_WRITES || bytes >= LARGE_WRITE_BYTES || (count > 0 && isLarge(write))) break
       count++
       bytes += countedBytes(write)

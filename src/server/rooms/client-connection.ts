@@ -7,7 +7,7 @@ import { MAX_READ_BYTES, type Write } from '../store/store.js'
 import { closeCauses, type CloseCause } from './close-causes.js'
 import type { ClientSocket, ConnectionInfo } from './deps.js'
 import { EarlyMessages } from './early-messages.js'
-import { codecOf, FrameCache, type Recipient } from './frame-cache.js'
+import { codecOf, type FrameCache, type Recipient } from './frame-cache.js'
 import type { HandlerContext } from './hooks.js'
 import { isLarge, LargeFrame } from './large-frame.js'
 import { runMessageHook } from './message-hook.js'
@@ -15,7 +15,6 @@ import { PlainPings } from './plain-pings.js'
 import { createRateLimit } from './rate-limit.js'
 import { readFrame, type Incoming } from './read-frame.js'
 import { ReliableConnection, type BaseConnection } from './reliable-connection.js'
-import { replayOf } from './replay.js'
 import { protocolFrame, refusalFrame } from './respond.js'
 import { SerialQueue } from './serial-queue.js'
 import type { Services } from './services.js'
@@ -134,10 +133,8 @@ export class ClientConnection implements BaseConnection {
   }
 
   replayRetained(): void {
-    const { store, limits } = this.#services
     this.sentViewers = undefined
-    for (const entry of replayOf(store.retainedIn(this.context.room)))
-      this.replay(new FrameCache(entry, limits))
+    for (const frames of this.#services.replayFor(this.context.room)) this.replay(frames)
   }
 
   /** Called when some of the room's entries never reached this station. */

@@ -69,7 +69,7 @@ export class FrameCache {
     // Each connection may have another `after`, so a large message gets an envelope around it rather than a copy in one.
     if (isLarge(frame))
       return this.#shared(frame).between(...bracketsFor(envelope, typeof frame === 'string'))
-    if (retained && from === recipient.id) return wrap(envelope, frame)
+    if (isReplay || (retained && from === recipient.id)) return wrap(envelope, frame)
     this.#pushFrames[codec] ??= new Map<number, Frame>()
     const byCursor = this.#pushFrames[codec]
     let pushFrame = byCursor.get(after)

@@ -43,9 +43,10 @@ export function decodeEnvelope(frame: Frame, { messageOffset }: Outline): unknow
 
 /** The message of `[kind, id, message]`, as a frame of its own with the bytes that its sender wrote. */
 export function messageFrameOf(frame: Frame, { messageOffset }: Outline): Frame {
-  return typeof frame === 'string'
-    ? frame.slice(messageOffset, frame.lastIndexOf(']'))
-    : frame.subarray(messageOffset)
+  if (typeof frame !== 'string') return frame.subarray(messageOffset)
+  const message = frame.slice(messageOffset, frame.lastIndexOf(']'))
+  // A slice keeps its whole text in memory, and that may be padded with white space.
+  return frame.length - message.length > MAX_HEAD_LENGTH ? structuredClone(message) : message
 }
 
 /** Each item follows a comma, or is the first in its brackets. Text that starts with no bracket is a single value. */

@@ -109,7 +109,7 @@ export class ReliableConnection implements SessionHolder {
       // What the session does not get from the history must be in the replay, so that must not lag behind.
       await store.caughtUp(room, head)
       const goesOn = isGapless && hello.cursor > 0
-      this.#sendWelcome(session, goesOn ? hello.cursor : head, isGapless)
+      this.#sendWelcome(session, goesOn ? hello.cursor : head, isGapless, head)
       this.#base.replayRetained()
       for (const { cursor, frame } of this.#base.earlyMessages?.take() ?? [])
         if (!goesOn && cursor <= head) store.append(room, { to: session.id, frame })
@@ -207,11 +207,12 @@ export class ReliableConnection implements SessionHolder {
   }
 
   /** Sends the welcome, and starts the feed from `cursor`. */
-  #sendWelcome({ id, token }: OpenSession, cursor: number, isGapless: boolean): void {
+  #sendWelcome({ id, token }: OpenSession, cursor: number, isGapless: boolean, head = cursor): void {
     const { store, recentFrames, limits } = this.#services
     const { socket, context, isOpen } = this.#base
     if (!isOpen) return
     const welcome = [WELCOME, token, cursor, isGapless, limits.maxMessageBytes, limits.historyMs]
+    if (head > cursor) welcome.push(head)
     socket.send(protocolFrame(welcome, this.#codec))
     this.feed ??= new Feed({
       recipient: { ...this.#base.recipient, id },

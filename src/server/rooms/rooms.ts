@@ -6,7 +6,7 @@ import { FrameCache } from './frame-cache.js'
 import { PendingRequests } from './pending-requests.js'
 import { Publisher } from './publisher.js'
 import { RecentFrames } from './recent-frames.js'
-import { currentValue } from './replay.js'
+import { currentValue, replayOf } from './replay.js'
 import { rejectionFrame } from './respond.js'
 import { pathsOf } from './room-names.js'
 import type { Services } from './services.js'
@@ -23,6 +23,8 @@ interface Room {
   reservations: number
   /** Resolves once the store is watching the room. */
   watching: Promise<void> | void
+  /** Kept until a retained topic changes, since all of a room's clients come back at once after a restart. */
+  replay?: FrameCache[]
 }
 
 /** Keeps a room open for one connection, from before its upgrade until it has closed. */
@@ -49,9 +51,11 @@ export class Rooms {
     this.store = openStore({
       onEntry: (room, entry) => {
         const frames = new FrameCache(entry, deps.limits)
+        if (entry.retained) this.#forgetReplay(room)
         for (const connection of this.#connectionsIn(room)) connection.deliver(frames)
       },
       onGap: (room) => {
+        this.#forgetReplay(room)
         for (const connection of this.#connectionsIn(room)) connection.onGap()
       },
       onOrphanedRequest: (room, sessionId, requestId) => {
@@ -78,6 +82,7 @@ export class Rooms {
       isShuttingDown: false,
       publish: this.publisher.publish,
       rules,
+      replayFor: (room) => this.#replayFor(room),
       requests: new PendingRequests(deps, this.#work, () => this.isShuttingDown),
       recentFrames: new RecentFrames(deps.limits, deps.now),
     }
@@ -173,6 +178,20 @@ export class Rooms {
     await Promise.race([this.#work.finished().then(() => this.store.flushed()), deadline])
     this.#services.sessions.sweep(Infinity)
     return this.store.close()
+  }
+
+  #replayFor(name: string): FrameCache[] {
+    const room = this.#rooms.get(name)
+    if (!room) return []
+    room.replay ??= replayOf(this.store.retainedIn(name)).map(
+      (entry) => new FrameCache(entry, this.#services.limits),
+    )
+    return room.replay
+  }
+
+  #forgetReplay(name: string): void {
+    const room = this.#rooms.get(name)
+    if (room) room.replay = undefined
   }
 
   #connectionsIn(room: string): Iterable<ClientConnection> {

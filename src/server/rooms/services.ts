@@ -1,5 +1,6 @@
 import type { Store } from '../store/store.js'
 import type { RoomsDeps } from './deps.js'
+import type { FrameCache } from './frame-cache.js'
 import type { HandlerContext } from './hooks.js'
 import type { PendingRequests } from './pending-requests.js'
 import type { RecentFrames } from './recent-frames.js'
@@ -13,6 +14,8 @@ export interface Services extends RoomsDeps {
   isShuttingDown: boolean
   publish: HandlerContext['publish']
   rules: TopicRules
+  /** What a new connection is sent of a room's retained topics. */
+  replayFor: (room: string) => FrameCache[]
   requests: PendingRequests
   recentFrames: RecentFrames
 }

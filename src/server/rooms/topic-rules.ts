@@ -55,8 +55,9 @@ export class TopicRules {
       return notAllowed('Only the station may publish a topic that starts with $.')
     const isRetained = this.#counts.has(topic)
     if (!this.#clientTopics && !isRetained) return undefined
-    // A note would reach the other pages' features, whatever the topic beside it.
-    if (!this.#isOpen(topic) || Object.keys(fields).some((key) => key.startsWith('station-client-')))
+    // Another key could pass for the site's own word, or be a note for the other pages' features.
+    const hasOtherKeys = Object.keys(fields).some((key) => !['topic', 'data', 'payload'].includes(key))
+    if (this.#clientTopics && (!this.#clientTopics.has(topic) || hasOtherKeys))
       return notAllowed(
         'The station takes only { topic, data } from pages, on the topics that its --client-topic names. Add the topic there, or relay with local.',
       )

@@ -101,7 +101,14 @@ export class RetainedValues {
     // A binary frame may be a view that would keep the socket's much larger buffer alive.
     const value = { id, frame: typeof frame === 'string' ? frame : new Uint8Array(frame), isClear, sent }
     const values = [...(isClear ? [] : (previous?.values ?? [])), value].slice(-count)
-    return { room, topic, pool, series: previous?.series ?? id, values }
+    // The room's name may be a slice that keeps a long URL in memory.
+    return {
+      room: previous?.room ?? structuredClone(room),
+      topic,
+      pool,
+      series: previous?.series ?? id,
+      values,
+    }
   }
 
   #bytesLeftFor({ room: name, topic }: RetainedTopic): number {
