@@ -76,7 +76,10 @@ export default defineConfig(
   },
 
   { files: ['**/*.mjs', 'e2e/**'], languageOptions: { globals: globals.node } },
-  { files: ['{demo,test,e2e,bench}/**/*.js', 'bench/**'], languageOptions: { globals: globals.browser } },
+  {
+    files: ['{demo,test,e2e,bench,integrations}/**/*.js', 'bench/**'],
+    languageOptions: { globals: globals.browser },
+  },
   { files: ['test/**'], languageOptions: { globals: globals.mocha } },
   {
     files: ['e2e/**'],

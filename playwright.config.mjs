@@ -76,7 +76,8 @@ const pages = 'pages/*.spec.js'
 const docs = 'docs/*.spec.js'
 const backEnds = 'back-ends/*.spec.js'
 const hub = 'hub/*.spec.js'
-const inBrowser = [tabs, pages, features, state, backEnds, hub, docs, 'release/*.spec.js']
+const builders = 'site-builders/*.spec.js'
+const inBrowser = [tabs, pages, features, state, backEnds, hub, builders, docs, 'release/*.spec.js']
 const node = 'node/*.spec.js'
 
 /** These features' tests use more of Playwright than WebKit's driver offers, so none of them can be tagged `@main`. */

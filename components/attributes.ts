@@ -22,6 +22,12 @@ export const toNumbers = unlessEmpty((text) => split(text).map(Number))
 export const toFlag: Converter = (text) =>
   text === null || /^\s*(false|0)\s*$/i.test(text) ? undefined : true
 
+/** A flag that may have a list of names in place of being just on. */
+export const toFlagOrNames: Converter = (text) => {
+  const names = split(cleanUrl(text))
+  return toFlag(text) && (/^(true|1|on|yes|reset-after|)$/i.test(names.join()) || names)
+}
+
 /** A flag that is on by default, and so must give `false` where `toFlag` gives nothing. */
 export const toDefaultOnFlag: Converter = (text) => (text === null ? undefined : !!toFlag(text))
 

@@ -6,6 +6,7 @@ import { createStation } from '../dist/server.js'
 import { bundle } from '../scripts/bundle.mjs'
 import { listen } from '../scripts/listen.mjs'
 import { clockFeeds } from './clock.mjs'
+import { startHub } from './hub.mjs'
 
 const ROOM = '/live'
 const WORKER_ROOM = '/kept'
@@ -15,6 +16,8 @@ const TYPES = {
   '.css': 'text/css',
   '.js': 'text/javascript',
   '.map': 'application/json',
+  '.svg': 'image/svg+xml',
+  '.zip': 'application/zip',
 }
 
 async function serveFile(path, response) {
@@ -30,6 +33,7 @@ async function serveFile(path, response) {
 /** Serves the demo's pages and its station on a loopback port. A second port gives its frame another origin. */
 export async function startDemo(port) {
   const ports = {}
+  const hub = startHub()
   let crdt
   const sendScript = (response, code) => response.writeHead(200, { 'content-type': TYPES['.js'] }).end(code)
   const routes = {
@@ -44,20 +48,21 @@ export async function startDemo(port) {
       )
     },
     ...clockFeeds(),
-    '/ports.js': (response) => sendScript(response, `export const ports = ${JSON.stringify(ports)}`),
+    '/ports.js': (response) =>
+      sendScript(response, `export const ports = ${JSON.stringify(ports)}, hubKey = '${hub.key}'`),
   }
   function serve(request, response) {
-    const path = request.url.split('?')[0].replace(/^\/$/, '/index.html')
+    const path = request.url.split('?')[0].replace(/\/$/, '/index.html')
     const frames = `127.0.0.1:${ports.widget} localhost:${ports.widget}`
     // The builder page connects to whichever station its user enters.
-    const stations = path === '/builder.html' ? '; connect-src ws: wss:' : ''
+    const stations = path === '/builder.html' ? "; connect-src 'self' ws: wss:" : ''
     response.setHeader(
       'content-security-policy',
-      `default-src 'self'; img-src data:; frame-src ${frames}${stations}`,
+      `default-src 'self'; img-src 'self' data:; frame-src ${frames}${stations}`,
     )
     response.setHeader('cache-control', 'no-cache')
     if (Object.hasOwn(routes, path)) routes[path](response)
-    else serveFile(path, response)
+    else if (!hub.serve(request, response, path)) serveFile(path, response)
   }
   const server = createServer(serve)
   const widgets = createServer(serve)
@@ -87,6 +92,7 @@ export async function startDemo(port) {
 
   const publishCount = () => setImmediate(() => station.publish(ROOM, { sockets: station.connections(ROOM) }))
   server.on('upgrade', (request, stream, head) => {
+    if (hub.upgrade(request, stream, head)) return
     if (Date.now() < cutUntil) return stream.destroy()
     if (request.url.startsWith(WORKER_ROOM)) opened++
     streams.add(stream)
@@ -103,7 +109,7 @@ export async function startDemo(port) {
   return {
     url: `http://127.0.0.1:${ports.site}/`,
     async close() {
-      await station.close()
+      await Promise.all([station.close(), hub.close()])
       for (const each of [server, widgets]) each.close().closeAllConnections()
     },
   }

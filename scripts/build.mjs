@@ -3,11 +3,13 @@ import { chmodSync, cpSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { build } from 'vite'
 import { notices } from './notices.mjs'
 import { runTool } from './run.mjs'
+import { packPlugin } from './wordpress-plugin.mjs'
 
 rmSync('dist', { recursive: true, force: true })
 for (const mode of ['esm', 'cjs', 'iife', 'all', 'worker']) await build({ mode })
 chmodSync('dist/cli.js', 0o755)
 writeFileSync('dist/THIRD-PARTY-NOTICES.txt', notices())
+writeFileSync('dist/station-client-wordpress.zip', packPlugin())
 
 runTool('typescript', 'tsc')
 // TypeScript takes a declaration file's module format from the nearest package.json.

@@ -3,12 +3,14 @@ import { parseArgs } from 'node:util'
 import { findFirefox } from './firefox.mjs'
 import { findMosquitto } from './mosquitto.mjs'
 import { findNginx } from './nginx.mjs'
+import { findNodeRed } from './node-red.mjs'
 import { findPrototype } from './prototype.mjs'
 import { findRedis } from './redis.mjs'
 import { run, runTool } from './run.mjs'
 import { setUp } from './set-up.mjs'
 import { readTier } from './tier.mjs'
 import { findWebKit } from './webkit.mjs'
+import { findWordPress } from './wordpress.mjs'
 
 const { values, positionals } = parseArgs({
   options: { 'all-engines': { type: 'boolean' } },
@@ -23,6 +25,8 @@ const missing = [
   !findRedis() && 'Redis, as neither redis-server nor REDIS_SERVER_PATH was found',
   !findMosquitto() && 'Mosquitto, as neither mosquitto nor MOSQUITTO_PATH was found',
   !findNginx() && 'nginx, as neither nginx nor NGINX_PATH was found',
+  !findNodeRed() && 'Node-RED, as neither node-red nor NODE_RED_PATH was found',
+  !findWordPress() && 'WordPress, as wordpress, php-cli or mariadb-server was not found',
   !findPrototype() && 'Prototype.js, as neither libjs-prototype nor PROTOTYPE_PATH was found',
 ].filter(Boolean)
 const nameMissing = () => missing.forEach((engine) => console.log(`Skipped: ${engine}.`))

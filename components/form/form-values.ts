@@ -50,6 +50,17 @@ export function shapeOf(host: Element, syncRoot: Element): string {
   return unshared.length > 0 ? hexHashOf(toJson([...new Set(unshared.map(({ name }) => name))])) : ''
 }
 
+/** Resets the text fields that have these names or, if it has none of them, the whole form. */
+export function resetFields(form: HTMLFormElement, names: string[] | true): void {
+  const named = fieldsIn(form).filter(({ name }) => names !== true && names.includes(name))
+  // The method comes from the prototype, because a field named `reset` hides the form's own.
+  if (!named.length) HTMLFormElement.prototype.reset.call(form)
+  for (const field of named) {
+    field.value = field.defaultValue ?? ''
+    field.dispatchEvent(new CustomEvent('input', { bubbles: true }))
+  }
+}
+
 /** Throws `bad-message` if a form has a secret filled in, since a relay may reach everyone in the room. */
 export function refuseSecrets(form: HTMLFormElement): void {
   const secret = fieldsIn(form).find(holdsSecret)

@@ -10,7 +10,7 @@ import { isParsed, whenParsed } from '../../src/util/parsed.js'
 import { runtime } from '../../src/util/runtime.js'
 import { cleanUrl } from '../../src/util/text.js'
 import { duration, type Rule } from '../../src/util/validate.js'
-import { toFlag, toKeyword, toName, toNumber } from '../attributes.js'
+import { toFlag, toFlagOrNames, toKeyword, toName, toNumber } from '../attributes.js'
 import { createElement } from '../dom.js'
 import { StationAnswerEvent } from '../events.js'
 import { hint } from '../hints.js'
@@ -23,6 +23,7 @@ import {
   fingerprintOf,
   formValues,
   refuseSecrets,
+  resetFields,
   shapeOf,
   type Fingerprint,
   type FormValues,
@@ -117,7 +118,7 @@ export class StationFormElement extends StationPart {
     path: { converter: toName },
     timeoutMs: { attribute: 'timeout-ms', converter: toNumber },
     repeat: { converter: toFlag },
-    resetAfter: { attribute: 'reset-after', converter: toFlag },
+    resetAfter: { attribute: 'reset-after', converter: toFlagOrNames },
     state: { noAccessor: true },
     onanswer: { attribute: false, noAccessor: true },
   }
@@ -132,8 +133,8 @@ export class StationFormElement extends StationPart {
   declare timeoutMs?: number
   /** Lets the same values be sent again, as by a "+1" button. Otherwise the form must change first. */
   declare repeat?: boolean
-  /** Resets the form once it is answered or sent, unless it has been changed meanwhile. */
-  declare resetAfter?: boolean
+  /** Resets the form once it is answered or sent, unless it has been changed meanwhile. With names, it empties only those fields. */
+  declare resetAfter?: boolean | string[]
 
   #state: FormState = 'idle'
   /** The values that were last sent, as JSON, and when. It is used to recognise a repeat. */
@@ -243,8 +244,7 @@ export class StationFormElement extends StationPart {
       if (this.#refusesAsRepeat(json, fingerprint)) return
       const onSuccess = (): void => {
         if (!this.resetAfter || currentJson() !== json) return
-        // The method comes from the prototype, because a field named `reset` hides the form's own.
-        HTMLFormElement.prototype.reset.call(form)
+        resetFields(form, this.resetAfter)
         // The empty form counts as sent. Otherwise the second half of a double click would send it.
         this.#lastSubmission = { json: currentJson(), time: runtime.elapsed() }
       }

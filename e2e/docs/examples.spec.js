@@ -120,7 +120,8 @@ async function runInNode(example, { visit, site }) {
   }
 }
 
-for (const file of files) {
+// e2e/site-builders/libraries.spec.js runs that page's examples, each with its library.
+for (const file of files.filter((name) => name !== 'docs/libraries.md')) {
   const examples = [...read(file).matchAll(/^```(html|js)\n([^]*?)^```/gm)]
   for (const [index, [, language, example]] of examples.entries()) {
     if (fileNameOf(example) && examples[index + 1]?.[2].includes(fileNameOf(example))) continue

@@ -61,3 +61,13 @@ test('a relay that is sent in the same task that made it is not shown as waiting
   })
   expect(shown).toBe('0 waiting')
 })
+
+test("the inspector logs its own tab's relay and request, and the answer", async ({ openTabs }) => {
+  const [tab] = await openTabs(1, { before: '<station-inspector limit="3"></station-inspector>' })
+  await tab.evaluate(() => (el.relay('told'), el.transact('asked')))
+  await expect(tab.getByRole('log').locator('p')).toHaveText([
+    /answer › .*asked/,
+    /asks › asked/,
+    /relays › told/,
+  ])
+})

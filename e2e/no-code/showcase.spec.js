@@ -1,6 +1,6 @@
 import { violationsIn } from '../support/axe.js'
 import { test } from '../support/demo.js'
-import { expect, hasStatus, until } from '../support/fixtures.js'
+import { expect } from '../support/fixtures.js'
 
 /** These bring the tab to the front first, because Firefox sends no key presses to a tab in the background. */
 const press = (tab, name) =>
@@ -56,35 +56,4 @@ test('the no-code page syncs fields, sends a request and a relay, and passes axe
     document.documentElement.style.colorScheme = 'dark'
   })
   expect(await violationsIn(second)).toEqual([])
-})
-
-test('the builder tries a station, and its code works in a page', async ({ visit, demo, server, site }) => {
-  const tab = await visit(`${demo.url}builder.html`)
-  const expectTrial = async (url, result) => {
-    await fill(tab, /^Station/, url)
-    await press(tab, 'Try the connection')
-    await expect(tab.locator('#trial')).toHaveText(result)
-  }
-  await expectTrial('example.com/room', /^bad-url/)
-  await server.down()
-  await expectTrial(server.url, /^No connection/)
-  await server.up()
-  await expectTrial(`${server.url}?a=1&copy=2`, /^Connected/)
-  await until(server.sockets).toBe(0)
-  expect(await violationsIn(tab)).toEqual([])
-
-  const group = '"><img src=x> &amp;'
-  await fill(tab, /^Script/, '/dist/station-client.all.iife.js')
-  await fill(tab, /^Group/, group)
-  await tab.getByLabel('Acknowledge').check()
-  await press(tab, 'Copy')
-  await expect(tab.locator('#copied')).toHaveText(/^Copied|It is selected/)
-  for (const embedKind of ['tag', 'script']) {
-    await tab.bringToFront()
-    await tab.getByLabel('My editor removes').setChecked(embedKind === 'script')
-    const page = await visit(site.add(`<!doctype html><body>${await tab.locator('#code').textContent()}`))
-    await hasStatus(page, 'online')
-    const settings = await page.$eval('station-client', ({ url, group, reliable }) => [url, group, reliable])
-    expect(settings).toEqual([`${server.url}?a=1&copy=2`, group, true])
-  }
 })

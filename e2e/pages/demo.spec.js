@@ -101,6 +101,7 @@ test('every page fits a narrow phone', async ({ page, demo }) => {
     'no-code.html',
     'builder.html',
     'crdt.html',
+    ...['index', 'chat', 'auction', 'login', 'office'].map((name) => `site/${name}.html`),
   ]) {
     await page.goto(demo.url + path)
     if (!path || path === 'worker.html') await sendChat(page, 'x'.repeat(200))
