@@ -7,8 +7,8 @@ import { gzippedSize } from './gzipped-size.mjs'
 /** A guard against accidents: gzipped bytes, by the entry's name in `exports`. An entry that has no budget fails. */
 const BUDGETS = {
   '.': 84_000,
-  './element': 56_500,
-  './components': 86_000,
+  './element': 57_200,
+  './components': 92_500,
   './server': 45_500,
   './testing': 48_000,
   './mqtt': 49_500,
@@ -21,12 +21,12 @@ const BUDGETS = {
   './valtio': 25_500,
   './vue': 25_500,
   './zustand': 25_500,
-  './dist/station-client.iife.js': 57_000,
-  './dist/station-client.all.iife.js': 107_000,
+  './dist/station-client.iife.js': 58_000,
+  './dist/station-client.all.iife.js': 114_500,
   './dist/station-client.worker.js': 49_000,
 }
 /** For an app that imports `StationClient` and no feature. */
-const ENGINE_BUDGET = 46_500
+const ENGINE_BUDGET = 47_000
 
 const codeOf = (entry) =>
   entry.endsWith('.js') ? readFileSync(entry) : appBundle(`export * from '${manifest.name}${entry.slice(1)}'`)

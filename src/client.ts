@@ -56,7 +56,9 @@ export interface ExtensionPort {
    * The station's retained messages that this member has raised so far, oldest first, for a feature that starts later. An
    * engine of an earlier release lacks it.
    */
-  retained?(topic?: string): unknown[]
+  retained?(): unknown[]
+  /** @internal */
+  lastRetainedId?(topic: string): number | undefined
   /** Makes another member of this group, which never leads. */
   twin(): StationClient
   /**
@@ -368,7 +370,8 @@ export class StationClient<T = unknown, Req = T, Res = T> extends EventTarget {
       leader: () => this.#backend.leaderId,
       members: () => this.#backend.others,
       catchUp: (callback) => this.#backend.catchUp(callback),
-      retained: (topic) => this.#backend.retained?.shown(topic) ?? [],
+      retained: () => this.#backend.retained?.shown ?? [],
+      lastRetainedId: (topic) => this.#backend.retained?.lastShownId(topic),
       twin: this.#makeTwin,
       divert: (remote) => this.#divert(remote),
     }

@@ -3,6 +3,13 @@ import type { Closure, GapReason, Status } from './protocol/messages.js'
 
 export type { Closure, GapReason, Status } from './protocol/messages.js'
 
+/** What an event says of a message from before its page. */
+export interface EarlierMessage {
+  retained?: boolean
+  retainedId?: number
+  resumed?: boolean
+}
+
 /** A message from another member or from the station. `detail` is the message. */
 export class StationMessageEvent<T = unknown> extends CustomEvent<T> {
   /** The sending member's `id`, or `'station'`. */
@@ -13,13 +20,19 @@ export class StationMessageEvent<T = unknown> extends CustomEvent<T> {
   readonly retained: boolean
   /** Whether it was pushed before this page began, while the tab was between two pages. */
   readonly resumed: boolean
+  /**
+   * With `retained`, the station's id for the message.
+   * @internal
+   */
+  declare readonly retainedId?: number
 
-  constructor(message: T, from: string, tag?: string, earlier?: { retained?: boolean; resumed?: boolean }) {
+  constructor(message: T, from: string, tag?: string, earlier?: EarlierMessage) {
     super('message', { detail: message })
     this.from = from
     this.tag = tag
     this.retained = !!earlier?.retained
     this.resumed = !!earlier?.resumed
+    if (earlier?.retained) this.retainedId = earlier.retainedId
   }
 
   /** The same as `detail`, for code that expects a WebSocket's event, such as Turbo Streams. */

@@ -1,7 +1,7 @@
 // Carries the values that a page shows to the tab's next page, through `sessionStorage`.
 import { parse, stringify } from 'devalue'
 import { hexHashOf } from '../../src/util/hash.js'
-import { isHandover, isLocal, type Handover } from './feed.js'
+import { isHandover, isUnexpired, type Handover } from './feed.js'
 
 /** The number is the version of the item's format, which docs/markup.md describes. */
 const PREFIX = 'station-client:shown:1:'
@@ -14,6 +14,10 @@ export type Handovers = [name: string, handover: Handover][]
 
 /** A group's key holds its address, and so perhaps a token. */
 const keyOf = (group: string): string => PREFIX + hexHashOf(group)
+
+/** The topics that have had only `local` messages, such as a theme. No newer word on those can have been missed. */
+export const tabsOwn = (handovers: Handovers): Handovers =>
+  handovers.filter(([, { items }]) => items.every(({ sentTo }) => sentTo === 'tabs'))
 
 /** The feeds that come first have the first claim on the space. */
 export function saveHandovers(group: string, handovers: Handovers): void {
@@ -41,12 +45,9 @@ export function loadHandovers(group: string): Handovers {
   try {
     const [savedAt, ...lines] = sessionStorage.getItem(keyOf(group))?.split('\n') ?? []
     const isRecent = Math.abs(Date.now() - Number(savedAt)) < MAX_AGE_MS
-    return lines
-      .map((line) => parse(line) as Handovers[number])
-      .filter(
-        ([name, handover]) =>
-          typeof name === 'string' && isHandover(handover) && (isRecent || isLocal(handover)),
-      )
+    const handovers = lines.map((line) => parse(line) as Handovers[number])
+    const valid = handovers.filter(([name, handover]) => typeof name === 'string' && isHandover(handover))
+    return (isRecent ? valid : tabsOwn(valid)).filter(([, { items }]) => items.every(isUnexpired))
   } catch {
     return []
   }

@@ -1,6 +1,7 @@
 import type { ExtensionPort } from '../../src/client.js'
 import { fieldsOf } from '../../src/features/checks.js'
 import type { Engine } from '../../src/features/follow.js'
+import { runtime } from '../../src/util/runtime.js'
 
 /** How many messages of a topic are kept for a list that may be added later. */
 export const USUAL_LENGTH = 20
@@ -10,15 +11,16 @@ export const MAX_LENGTH = 1000
 /** One message's data. A list knows its rows by these objects. */
 export interface Item {
   data: unknown
-  /** Whether it came from this browser, and not from the station. */
-  isLocal?: boolean
+  /** Set for a message of this browser's: `tabs` if it was for them alone, and else `all`. */
+  sentTo?: 'tabs' | 'all'
+  expires?: number
 }
 
 /** A feed as another page had it: the tab's last page, or another tab. */
 export interface Handover {
   items: Item[]
-  /** Set if the station retains the topic, to `signatureOf` the last value that it had then. */
-  signature?: string
+  /** If the station retains the topic, the id of the last retained message that the page had. */
+  retainedId?: number
 }
 
 /** What members post to each other. Other releases read these notes, so a field may be added but never changed. */
@@ -36,11 +38,8 @@ export interface FeedDeps {
   signal: AbortSignal
   /** A topic, or a full stop and a path. */
   name: string
-  signatureOf: (value: unknown) => string
-  /** The last value that the station retains, if it retains any. */
-  lastRetained(): Item | undefined
-  /** False once the last message has expired or been cleared. */
-  isCurrent(): boolean
+  /** Whether a member has cleared the topic since this page's last message from a member. */
+  wasCleared(): boolean
 }
 
 export function isHandover(value: unknown): value is Handover {
@@ -48,26 +47,27 @@ export function isHandover(value: unknown): value is Handover {
   return Array.isArray(items) && items.every((item) => item && typeof item === 'object')
 }
 
-/** Whether the last value came from this browser, so that no newer one can have been missed. */
-export const isLocal = ({ items }: Handover): boolean => !!items.at(-1)?.isLocal
+export const isUnexpired = ({ expires = Infinity }: Item): boolean => expires > runtime.now()
 
 /**
- * The last messages of one topic. A new page starts with what another page has had. If the station then replays the topic,
- * that takes their place, unless it shows that the other page was up to date. So no line is shown twice.
+ * The last messages of one topic. A new page starts with those that it borrows from another page. Of the station's replay, it
+ * then takes only what that page had not had, so no line is shown twice.
  */
 export class Feed {
   /** Each is told of a change, and whether that is a message which has just been published. */
   readonly listeners = new Set<(isLive: boolean) => void>()
-  /** Set after a logout, from when nothing is passed on to another page. */
-  isPrivate = false
+  /** Whether this page or an earlier one has shown the topic. */
+  isShown = false
   readonly #deps: FeedDeps
   readonly #port: ExtensionPort
   #length = USUAL_LENGTH
+  /** `repeated` is the part of the replay that the other page had. `isRetained` says that the station still has some of it. */
+  #borrowed?: Handover & { repeated: Item[]; isRetained: boolean }
+  /** What has come since. */
   #own: Item[] = []
-  #borrowed?: Handover
-  /** The signature of the last message that was replayed. */
-  #replayed?: string
-  /** Only the first reply is taken, and none once a live message has come, because the reply may be older. */
+  /** The messages from before a logout, which are passed on to no other page. */
+  readonly #private = new WeakSet<Item>()
+  /** Only the first reply is taken, and none once a message has come, because the reply may be older. */
   #isAwaitingReply = false
 
   constructor(deps: FeedDeps) {
@@ -84,23 +84,26 @@ export class Feed {
 
   /** Oldest first. */
   get items(): Item[] {
-    const borrowed = this.#borrowed
-    const isUpToDate = this.#replayed === undefined || this.#replayed === borrowed?.signature
-    return borrowed && isUpToDate ? borrowed.items : this.#own
+    if (!this.#borrowed) return this.#own
+    const { items, repeated } = this.#borrowed
+    // The other page may have kept fewer lines than the station has.
+    return [...(repeated.length > items.length ? repeated : items), ...this.#own]
   }
 
   get handover(): Handover | undefined {
-    const { items } = this
-    const isStale = items === this.#own && !this.#deps.isCurrent()
-    if (this.isPrivate || isStale || !items.length) return undefined
-    const retained = this.#deps.lastRetained()
-    const signature = retained ? this.#deps.signatureOf(retained.data) : this.#borrowed?.signature
-    return { items, signature }
+    const all = this.items
+    const items = all.filter((item) => isUnexpired(item) && !this.#private.has(item))
+    const last = items.at(-1)
+    if (!last || last !== all.at(-1) || (last.sentTo && this.#own.includes(last) && this.#deps.wasCleared()))
+      return undefined
+    const retainedId = this.#retainedId ?? this.#borrowed?.retainedId
+    return { items, retainedId: items.length === all.length ? retainedId : undefined }
   }
 
   /** Calls `listener` now and after each change, until `signal` aborts. The feed keeps `length` messages or more. */
   watch(listener: (isLive: boolean) => void, signal: AbortSignal, length = 1): void {
     if (signal.aborted) return
+    this.isShown = true
     this.#length = Math.max(this.#length, length)
     if (!this.listeners.size && !this.#own.length) this.#ask()
     this.listeners.add(listener)
@@ -109,31 +112,46 @@ export class Feed {
   }
 
   /** A message whose data is null clears the topic. It stays as the one item, so that a view can tell that from silence. */
-  add(item: Item, { isReplay = false } = {}): void {
-    const { data } = item
-    const appendTo = (items: Item[]): Item[] =>
-      data === null ? [item] : [...items, item].slice(isReplay ? -MAX_LENGTH : -this.#length)
-    if (isReplay && this.#borrowed) this.#replayed = this.#deps.signatureOf(data)
-    else if (this.#borrowed && this.items === this.#borrowed.items)
-      this.#borrowed.items = appendTo(this.items)
-    this.#own = appendTo(this.#own)
-    this.#isAwaitingReply = false
-    this.isPrivate = false
-    this.#notify(!isReplay)
+  add(item: Item): void {
+    this.#own = item.data === null ? [item] : [...this.#own, item].slice(-this.#length)
+    if (item.data === null || this.#own.length >= this.#length) this.#borrowed = undefined
+    this.#onChange(true)
+  }
+
+  /** Takes a message from before this page. `id` is set if the station has retained it. */
+  replay(item: Item, id = 0): void {
+    const borrowed = this.#borrowed
+    if (borrowed && id > 0 && id <= (borrowed.retainedId ?? 0)) {
+      borrowed.repeated.push(item)
+      borrowed.isRetained = true
+    } else {
+      if (!borrowed?.isRetained || item.data === null) this.#borrowed = undefined
+      this.#own = item.data === null ? [item] : [...this.#own, item].slice(-MAX_LENGTH)
+    }
+    this.#onChange(false)
   }
 
   borrow(handover: Handover): void {
-    this.#borrowed = { ...handover }
-    this.#replayed = undefined
-    this.#notify(false)
+    this.#borrowed = { ...handover, repeated: [], isRetained: this.#retainedId !== undefined }
+    this.#own = []
+    this.isShown = true
+    for (const listener of [...this.listeners]) listener(false)
   }
 
   /** Call it once the station's replay is over. A retained topic that was not in it has been cleared since. */
   dropIfNoLongerRetained(): void {
-    if (this.#borrowed?.signature === undefined || this.#deps.lastRetained()) return
+    if (!this.#borrowed?.retainedId || this.#borrowed.isRetained) return
     this.#borrowed = undefined
     if (!this.#own.length) this.#own = [{ data: null }]
-    this.#notify(false)
+    this.#onChange(false)
+  }
+
+  onLogout(): void {
+    for (const item of this.items) this.#private.add(item)
+  }
+
+  get #retainedId(): number | undefined {
+    return this.#port.lastRetainedId?.(this.#deps.name) || undefined
   }
 
   #ask(): void {
@@ -159,7 +177,8 @@ export class Feed {
     }
   }
 
-  #notify(isLive: boolean): void {
+  #onChange(isLive: boolean): void {
+    this.#isAwaitingReply = false
     for (const listener of [...this.listeners]) listener(isLive)
   }
 }

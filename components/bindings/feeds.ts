@@ -1,23 +1,22 @@
 import type { ExtensionPort } from '../../src/client.js'
+import type { StationMessageEvent } from '../../src/events.js'
 import { perName } from '../../src/features/follow-group.js'
 import type { Engine } from '../../src/features/follow.js'
+import { dataOf, topicOf } from '../../src/features/topics/pattern.js'
 import { topics } from '../../src/features/topics/topics.js'
-import type { Topics } from '../../src/features/topics/types.js'
+import type { TopicInfo, Topics } from '../../src/features/topics/types.js'
 import { AbortScopes, childOf } from '../../src/util/abort.js'
-import { hexHashOf } from '../../src/util/hash.js'
 import { whenParsed } from '../../src/util/parsed.js'
 import { runtime } from '../../src/util/runtime.js'
-import { textOf, valueAt } from '../show-value.js'
+import { valueAt } from '../show-value.js'
 import type { StationClientElement } from '../station-client-element.js'
-import { loadHandovers, saveHandovers, type Handovers } from './carry-over.js'
-import { Feed, isLocal, type Item } from './feed.js'
+import { loadHandovers, saveHandovers, tabsOwn, type Handovers } from './carry-over.js'
+import { Feed } from './feed.js'
 
 /** How many topics that nothing in the page shows are remembered, for content that is added later. */
 const MAX_UNWATCHED = 200
 /** The station's replay is taken to be over this long after the page is parsed and online. */
 const REPLAY_MS = 2000
-
-const signatureOf = (value: unknown): string => hexHashOf(textOf(value))
 
 /** The feeds that are in use in this page, by group. After a Turbo visit, a new engine starts before the last has gone. */
 const inPage = new Map<string, Feeds>()
@@ -31,7 +30,7 @@ export class Feeds {
   /** With the least recently used first. */
   readonly #all = new Map<string, { feed: Feed; lifetime: AbortController }>()
   readonly #replayWaits: AbortScopes
-  #hasRestored = false
+  #client?: StationClientElement
 
   constructor(engine: Engine, signal: AbortSignal) {
     this.#engine = engine
@@ -39,12 +38,10 @@ export class Feeds {
     this.#replayWaits = new AbortScopes(signal)
     this.#port = engine.extend('', { signal, onGroupCleared: () => this.#onLogout() })
     this.#topics = topics(engine, { signal, history: 1 })
-    this.#topics.subscribe(
-      '*',
-      (data, { topic, from, retained }) =>
-        this.ofTopic(topic).add({ data, isLocal: from !== 'station' }, { isReplay: retained }),
-      { self: true },
-    )
+    this.#topics.subscribe('*', (data, info) => this.#onMembersMessage(data, info), { self: true })
+    for (const message of this.#port.retained?.() ?? [])
+      this.#feedFor(message)?.replay({ data: dataOf(message) })
+    engine.addEventListener('message', (event) => this.#onPush(event), { signal })
     engine.addEventListener('disconnect', ({ detail }) => detail.final && this.#onLogout(), { signal })
     engine.addEventListener('statuschange', () => this.#awaitReplay(), { signal })
     addEventListener('pagehide', () => this.#save(), { signal })
@@ -55,17 +52,18 @@ export class Feeds {
   }
 
   /** Starts with what the tab's last page showed. Where a login is needed, that waits until the user is admitted. */
-  restore({ resume, tokenUrl }: StationClientElement): void {
-    if (this.#hasRestored) return
-    this.#hasRestored = true
+  restore(client: StationClientElement): void {
+    if (this.#client) return
+    this.#client = client
+    const { resume, tokenUrl } = client
     const { group } = this.#port
     const predecessor = inPage.get(group)
     const handovers = predecessor ? predecessor.#handovers : loadHandovers(group)
     inPage.set(group, this)
     const borrow = (): void => {
-      for (const [name, handover] of handovers) {
+      for (const [name, handover] of resume === false ? tabsOwn(handovers) : handovers) {
         const feed = name.startsWith('.') ? this.ofPath(name.slice(1)) : this.ofTopic(name)
-        if (!feed.items.length && (resume !== false || isLocal(handover))) feed.borrow(handover)
+        if (!feed.items.length) feed.borrow(handover)
       }
       this.#awaitReplay()
     }
@@ -74,13 +72,10 @@ export class Feeds {
   }
 
   ofTopic(topic: string): Feed {
-    return this.#feed(topic, (signal) => {
-      const lastRetained = (): Item | undefined => this.#port.retained?.(topic).at(-1) as Item | undefined
-      // Once the engine has closed, `topics` has forgotten everything.
-      const isCurrent = (): boolean =>
-        this.#engine.status === 'closed' || this.#topics.latest(topic) !== undefined
-      return new Feed({ engine: this.#engine, signal, name: topic, signatureOf, lastRetained, isCurrent })
-    })
+    const engine = this.#engine
+    // Once the engine has closed, `topics` has forgotten everything.
+    const wasCleared = (): boolean => engine.status !== 'closed' && this.#topics.latest(topic) === undefined
+    return this.#feed(topic, (signal) => new Feed({ engine, signal, name: topic, wasCleared }))
   }
 
   /** The messages that have a field at `path`, whatever their topic. */
@@ -88,23 +83,31 @@ export class Feeds {
     const engine = this.#engine
     const name = `.${path}`
     return this.#feed(name, (signal) => {
-      const feed = new Feed({
-        engine,
-        signal,
-        name,
-        signatureOf,
-        lastRetained: () => undefined,
-        isCurrent: () => true,
-      })
-      engine.addEventListener(
-        'message',
-        ({ detail, from }) =>
-          valueAt(detail, path) !== undefined &&
-          feed.add({ data: detail as unknown, isLocal: from !== 'station' }),
-        { signal },
-      )
+      const feed = new Feed({ engine, signal, name, wasCleared: () => false })
+      const onMessage = ({ detail }: StationMessageEvent): void => {
+        if (valueAt(detail, path) !== undefined) feed.add({ data: detail })
+      }
+      engine.addEventListener('message', onMessage, { signal })
       return feed
     })
+  }
+
+  #feedFor(message: unknown): Feed | undefined {
+    const topic = topicOf(message)
+    return topic ? this.ofTopic(topic) : undefined
+  }
+
+  #onPush({ detail, from, retained, retainedId }: StationMessageEvent): void {
+    const feed = from === 'station' ? this.#feedFor(detail) : undefined
+    if (retained) feed?.replay({ data: dataOf(detail) }, retainedId)
+    else feed?.add({ data: dataOf(detail) })
+  }
+
+  #onMembersMessage(data: unknown, { topic, from, retained, local, expires }: TopicInfo): void {
+    if (from === 'station' || !topic) return
+    const item = { data, expires, sentTo: local ? 'tabs' : 'all' } as const
+    if (retained) this.ofTopic(topic).replay(item)
+    else this.ofTopic(topic).add(item)
   }
 
   #feed(name: string, create: (signal: AbortSignal) => Feed): Feed {
@@ -128,12 +131,12 @@ export class Feeds {
     }
   }
 
-  /** Those that are on show come first. */
+  /** Those that are on show come first. A page without `bind` has not asked for the others to be kept. */
   get #handovers(): Handovers {
     return [...this.#all]
       .sort(([, a], [, b]) => b.feed.listeners.size - a.feed.listeners.size)
       .flatMap(([name, { feed }]): Handovers => {
-        const { handover } = feed
+        const handover = (feed.isShown || this.#client?.bind) && feed.handover
         return handover ? [[name, handover]] : []
       })
   }
@@ -143,7 +146,7 @@ export class Feeds {
   }
 
   #onLogout(): void {
-    for (const { feed } of this.#all.values()) feed.isPrivate = true
+    for (const { feed } of this.#all.values()) feed.onLogout()
     this.#save()
   }
 

@@ -6,7 +6,7 @@ import { textOf } from '../show-value.js'
 
 /** More than any page means to show, and little enough to lay out at once. */
 const MAX_TEXT_LENGTH = 1_000_000
-const DECIMAL = /^[+-]?(\d+\.?\d*|\.\d+)$/
+const DECIMAL = /^[+-]?(\d{1,100}(\.\d{0,100})?|\.\d{1,100})$/
 const ISO_DATE = /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d[\d:.]*) ?(Z|[+-]\d\d:?\d\d)?)?$/i
 /** A smaller number is a time in seconds, as PHP gives it. In milliseconds it would be before 1974. */
 const SMALLEST_MS = 1e11
@@ -17,7 +17,7 @@ const UNITS = { year: 365 * DAY_MS, month: 30 * DAY_MS, day: DAY_MS, hour: 60 * 
 
 /** Whether a value means "yes". A form sends every value as text, so `false` and `0` count in that form too. */
 export function isOn(value: unknown): boolean {
-  if (typeof value === 'string') return !/^\s*(false|0|off|)\s*$/i.test(value)
+  if (typeof value === 'string') return !/^(false|0|off|)$/i.test(value.trim())
   return Array.isArray(value) ? value.length > 0 : !!value
 }
 

@@ -28,7 +28,12 @@ function lengthOf(list: Element): number {
   return USUAL_LENGTH
 }
 
-function rowFor(pattern: Element, { data }: Item, place: (row: Element) => void, signal: AbortSignal): void {
+function rowFor(
+  pattern: Element,
+  { data }: Item,
+  place: (row: Element) => void,
+  signal: AbortSignal,
+): Element {
   const row = pattern.cloneNode(true) as HTMLElement
   for (const script of row.querySelectorAll('script')) script.remove()
   for (const named of matchesIn(row, '[id]')) named.removeAttribute('id')
@@ -42,6 +47,7 @@ function rowFor(pattern: Element, { data }: Item, place: (row: Element) => void,
     if (bound.hasAttribute(`${PREFIX}text`)) bound.style.unicodeBidi = 'isolate'
     setterFor(bound, signal)(data)
   }
+  return row
 }
 
 /** Shows a row for each of a feed's last messages, until `signal` aborts. A row that stays is never touched. */
@@ -54,10 +60,14 @@ export function bindList(list: HTMLElement, feed: Feed, signal: AbortSignal): vo
   setShown(first, false)
   const length = lengthOf(list)
   const isNewestFirst = list.hasAttribute(NEWEST_FIRST)
-  const place = (row: Element): void => (isNewestFirst ? first.after(row) : list.append(row))
+  const placeBeside = (newer: Element | undefined) => (row: Element) => {
+    if (isNewestFirst) (newer ?? first).after(row)
+    else if (newer) newer.before(row)
+    else list.append(row)
+  }
   const quietWaits = new AbortScopes(signal)
   if (!list.closest('[aria-live], [role=log], [role=status]')) announced.add(list)
-  const rows = new Map<Item, AbortController>()
+  const rows = new Map<Item, { element: Element; lifetime: AbortController }>()
 
   const draw = (hasHistory: boolean): void => {
     const items = feed.items.filter(({ data }) => data !== null).slice(-length)
@@ -70,14 +80,16 @@ export function bindList(list: HTMLElement, feed: Feed, signal: AbortSignal): vo
     for (const [item, row] of rows) {
       if (wanted.has(item)) continue
       rows.delete(item)
-      row.abort()
+      row.lifetime.abort()
     }
-    for (const item of items) {
-      if (rows.has(item)) continue
-      const row = childOf(signal)
-      rows.set(item, row)
-      rowFor(pattern, item, place, row.signal)
-    }
+    // A screen reader should get new rows in their order, so each is put before the next newer row that is there already.
+    const kept = items.map((item) => rows.get(item)?.element)
+    items.forEach((item, index) => {
+      if (kept[index]) return
+      const lifetime = childOf(signal)
+      const newer = kept.find((element, at) => element && at > index)
+      rows.set(item, { element: rowFor(pattern, item, placeBeside(newer), lifetime.signal), lifetime })
+    })
     if (wasAtEnd && !isNewestFirst) list.scrollTop = list.scrollHeight
   }
 

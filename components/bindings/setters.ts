@@ -78,10 +78,18 @@ const FACTORIES: Record<string, SetterFactory> = {
     })
     return (data) => write(valueAt(data, path))
   },
-  show: (element, path) => (data) => {
+  show(element, path) {
     const isNegated = path.startsWith('!')
-    if (data !== undefined)
-      setShown(element, isOn(valueAt(data, path.slice(isNegated ? 1 : 0))) !== isNegated)
+    const wasShown = originalOf(
+      element,
+      'shown',
+      () => !element.hasAttribute('hidden') && element.style.display !== 'none',
+    )
+    return (data) =>
+      setShown(
+        element,
+        data === undefined ? wasShown : isOn(valueAt(data, path.slice(isNegated ? 1 : 0))) !== isNegated,
+      )
   },
   src: addressSetter('img', 'src'),
   href: addressSetter('a', 'href'),

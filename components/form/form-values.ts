@@ -50,13 +50,16 @@ export function shapeOf(host: Element, syncRoot: Element): string {
   return unshared.length > 0 ? hexHashOf(toJson([...new Set(unshared.map(({ name }) => name))])) : ''
 }
 
-/** Resets the text fields that have these names or, if it has none of them, the whole form. */
+/** Resets the fields that have these names or, if it has none of them, the whole form. */
 export function resetFields(form: HTMLFormElement, names: string[] | true): void {
   const named = fieldsIn(form).filter(({ name }) => names !== true && names.includes(name))
   // The method comes from the prototype, because a field named `reset` hides the form's own.
   if (!named.length) HTMLFormElement.prototype.reset.call(form)
   for (const field of named) {
-    field.value = field.defaultValue ?? ''
+    const { options } = field as unknown as Partial<HTMLSelectElement>
+    if (options) for (const option of options) option.selected = option.defaultSelected
+    else if (/^(checkbox|radio)$/.test(field.type)) field.checked = field.defaultChecked
+    else field.value = field.defaultValue
     field.dispatchEvent(new CustomEvent('input', { bubbles: true }))
   }
 }

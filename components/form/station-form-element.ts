@@ -324,11 +324,11 @@ export class StationFormElement extends StationPart {
     if (mode !== 'local') this.#watchForRefusal(engine, signal, advance)
   }
 
-  /** The station's refusal of a message names none, so one that follows closely is taken to be this form's. */
+  /** The station's refusal of a message names only its topic, so one that follows closely is taken to be this form's. */
   #watchForRefusal(engine: Engine, signal: AbortSignal, advance: Progress['advance']): void {
     const watch = childOf(signal)
     const onError = ({ detail }: StationErrorEvent): void => {
-      if (detail.reason !== 'station' || !['refused', 'too-large'].includes(detail.code)) return
+      if (detail.reason !== 'station' || valueAt(detail.data, 'topic') !== (this.topic ?? null)) return
       this.#forgetLastSubmission()
       advance(failureOf(detail))
     }

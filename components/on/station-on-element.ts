@@ -117,7 +117,7 @@ export class StationOnElement extends StationPart {
   #followClass(engine: Engine, client: StationClientElement, topic: string, signal: AbortSignal): void {
     const feed = feedsOf(engine, client).ofTopic(topic)
     const apply = (): void => {
-      const item = feed.items.filter(({ isLocal }) => isLocal || !this.local).at(-1)
+      const item = feed.items.filter(({ sentTo }) => sentTo || !this.local).at(-1)
       if (item) this.#setClass(isOn(valueAt(item.data, this.path)))
     }
     feed.watch(apply, signal)

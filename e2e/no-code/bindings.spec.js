@@ -128,6 +128,7 @@ test.describe('in New York', () => {
       ['relative', now - 7_300_000, '2 hours ago'],
       ['relative', now + 3.5 * 86_400_000, 'in 3 days'],
       ['money', 3, '3'],
+      ['number', `${'1'.repeat(400_000)}x`, `${'1'.repeat(400_000)}x`],
     ]
     const bound = cases.map(
       ([format, , , lang = 'en-GB'], at) =>
@@ -233,6 +234,46 @@ test("what the last page showed gives way to the station's newer word, and does 
   await hasStatus(tab, 'offline')
   await goTo(tab, live.add(markup))
   await shows(tab).toEqual(['new', 'none', 'old'])
+})
+
+test('a page that has borrowed its lines stays right through live lines and a reconnection', async ({
+  live,
+  site,
+}) => {
+  const markup = `${LIST.replace('"3"', '"9"')}<i data-station-topic="door" data-station-text></i>`
+  const tab = await live.open(markup)
+  for (const line of ['a', 'ok']) await live.publish('chat', line, 20)
+  await live.publish('door', 'open', true)
+  await shows(tab, 'i').toEqual(['open'])
+  await goTo(tab, site.add('<p>No tag here'))
+  for (const line of ['b', 'ok']) await live.publish('chat', line, 20)
+  await goTo(tab, live.add(markup))
+  await rows(tab).toEqual(['a', 'ok', 'b', 'ok'])
+  await live.publish('chat', 'c', 20)
+  await live.publish('door', 'closed', true)
+  await shows(tab, 'i').toEqual(['closed'])
+  await tab.evaluate(() => el.disconnect())
+  await until(() => live.station.connections('/room')).toBe(0)
+  await live.publish('chat', 'd', 20)
+  await live.publish('door', 'open', true)
+  await tab.evaluate(() => el.reconnect())
+  await rows(tab).toEqual(['a', 'ok', 'b', 'ok', 'c', 'd'])
+  await shows(tab, 'i').toEqual(['open'])
+})
+
+test('a page without bind stores only what it shows, and nothing from before a logout', async ({ live }) => {
+  const tab = await live.open('<station-text topic="shown"></station-text>', '')
+  const publish = async (data) => {
+    for (const topic of ['unshown', 'shown']) await live.publish(topic, `${topic} ${data}`)
+    await expect(tab.locator('station-text span')).toHaveText(`shown ${data}`)
+  }
+  await publish('before')
+  await tab.evaluate(() => el.clear())
+  await publish('after')
+  await tab.reload()
+  expect((await tab.evaluate(() => Object.values(sessionStorage).join())).match(/(un)?shown \w+/g)).toEqual([
+    'shown after',
+  ])
 })
 
 for (const release of releases)

@@ -46,7 +46,7 @@ test('the no-code page syncs fields, sends a request and a relay, and passes axe
   await fill(first, 'Name', 'Ann')
   await expect(second.getByLabel('Name')).toHaveValue('Ann')
   await press(second, 'Book')
-  await expect(second.getByText('A table for 2 is booked for Ann.')).toBeVisible()
+  await expect(second.getByText('A table for 2 is booked for Ann.', { exact: true })).toBeVisible()
   await fill(first, 'New notice', 'Leek soup')
   await press(first, 'Post')
   for (const tab of [first, second]) await expect(tab.locator('station-text span')).toHaveText('Leek soup')

@@ -152,7 +152,7 @@ test('with a key, a client publishes only on the open topics, is told of the res
     { topic: 'chat', data: 1, [MARK]: { id: 1e15, series: 1, count: 1 } },
   ]
   const messages = [...refused, { topic: 'chat', data: 'hi' }]
-  const refusal = frame('error', expect.any(String), 'refused')
+  const refusal = frame('error', expect.any(String), 'refused', expect.any(Object))
 
   const plain = await connect(`${url}/room`)
   for (const message of messages) plain.send(JSON.stringify(message))

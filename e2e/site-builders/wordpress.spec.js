@@ -103,8 +103,16 @@ test('the plugin installs from its zip, and its settings page names what is wron
   const form = { action: 'station_client_task', task: 'banner', text: 'Forged' }
   const author = await visitor(browser, SETTINGS, 'author')
   await expect(author.getByText('not allowed')).toBeVisible()
-  for (const tab of [admin, author])
-    expect((await tab.request.post(`${wordpress.url}/wp-admin/admin-post.php`, { form })).status()).toBe(403)
+  wordpress.extend(`add_action('wp_ajax_nonce', fn() => exit(wp_create_nonce('station_client_task')));`)
+  const nonceOf = async (tab) =>
+    (await tab.request.get(`${wordpress.url}/wp-admin/admin-ajax.php?action=nonce`)).text()
+  const statusOf = async (tab, _wpnonce) => {
+    const options = { form: { ...form, _wpnonce }, maxRedirects: 0 }
+    return (await tab.request.post(`${wordpress.url}/wp-admin/admin-post.php`, options)).status()
+  }
+  expect(await statusOf(admin, '')).toBe(403)
+  expect(await statusOf(author, await nonceOf(author))).toBe(403)
+  expect(await statusOf(admin, await nonceOf(admin))).toBe(302)
 })
 
 test("an Author's shortcodes give a banner, a chat, a count of viewers, a dark mode, an image, a link and a bar", async ({
@@ -132,7 +140,7 @@ test("an Author's shortcodes give a banner, a chat, a count of viewers, a dark m
   const stranger = await visitor(browser, url)
   for (const tab of [first, second, stranger]) {
     await expect(tab.locator('.station-chat li:visible')).toHaveText(['Ann one', 'Ann two'])
-    await expect(tab.locator('.station-viewers')).toHaveText(/^2/)
+    await expect(tab.locator('.station-viewers')).toHaveText('2 viewing')
   }
   await press(second, 'Dark')
   await expect(first.locator('html')).toHaveClass(/station-dark/)
@@ -174,12 +182,9 @@ test('the site accepts or refuses a bid, and a theme answers requests of its own
     ask(member, { topic: 'station-client.bid', data: { lot, amount } }),
   )
   expect((await Promise.all(bids)).filter(({ text }) => text)).toHaveLength(1)
-  expect(
-    await ask(member, {
-      topic: 'station-client.bid',
-      data: { lot: lot.replace(' 3 ', ' 0 '), amount: '9000' },
-    }),
-  ).toMatch(/not open/)
+  const locked = await wordpress.save('[station_auction]', { post_password: 'x' })
+  const onLocked = { topic: 'station-client.bid', data: { lot: `${locked.id}`, amount: '9000' } }
+  expect(await ask(member, onLocked)).toMatch(/not open/)
   for (const odd of [
     'text',
     [1],

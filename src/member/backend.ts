@@ -32,7 +32,7 @@ export interface Backend {
   readonly pending: number
   readonly mechanism: Mechanism
   readonly protocol?: string
-  readonly retained?: { shown(topic?: string): unknown[] }
+  readonly retained?: { readonly shown: unknown[]; lastShownId(topic: string): number | undefined }
 
   relay(message: Outgoing, options: SendOptions): void
   transact(message: Outgoing, signal: AbortSignal | undefined): Promise<unknown> | false

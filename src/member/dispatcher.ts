@@ -6,6 +6,7 @@ import {
   StationDisconnectEvent,
   StationGapEvent,
   StationMessageEvent,
+  type EarlierMessage,
   type GapReason,
 } from '../events.js'
 import { Extensions, type MembershipChanges } from '../extensions.js'
@@ -158,11 +159,7 @@ export class Dispatcher {
     if (!this.isClosed) this.extensions.deliver([note], from, this.#deps.client.id)
   }
 
-  emitMessage(
-    message: unknown,
-    from: string,
-    details?: { tag?: string; retained?: boolean; resumed?: boolean },
-  ): void {
+  emitMessage(message: unknown, from: string, details?: EarlierMessage & { tag?: string }): void {
     const { client } = this.#deps
     if (this.isClosed) return
     const target = client[OWNER] ?? client

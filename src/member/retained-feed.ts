@@ -64,10 +64,15 @@ export class RetainedFeed {
   }
 
   /** The retained messages that the page has been shown, oldest first. */
-  shown(topic?: string): unknown[] {
-    return (topic === undefined ? this.#copy.all : this.#copy.of(topic)).flatMap(
-      ({ frame, isShown }) => (isShown && this.#decode(frame)?.message) || [],
-    )
+  get shown(): unknown[] {
+    return this.#copy.all.flatMap(({ frame, isShown }) => (isShown && this.#decode(frame)?.message) || [])
+  }
+
+  lastShownId(topic: string): number | undefined {
+    return this.#copy
+      .of(topic)
+      .filter(({ isShown }) => isShown)
+      .at(-1)?.id
   }
 
   onListener(): void {
@@ -159,7 +164,11 @@ export class RetainedFeed {
     if (hasBeenShown) held.isShown = !isClearing
     if (hasBeenShown || (isClearing && !push && !hadValue)) return
     const run = (): void => {
-      dispatcher.emitMessage(message, 'station', { retained: !push, resumed: push?.resumed })
+      dispatcher.emitMessage(message, 'station', {
+        retained: !push,
+        retainedId: mark.id,
+        resumed: push?.resumed,
+      })
       held.isShown = !isClearing
     }
     // A replay is no part of the stream, so it is not counted where the next page goes on.

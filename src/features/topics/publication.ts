@@ -14,6 +14,7 @@ export interface Stamp {
   order: number
   expires?: number
   retain?: boolean
+  local?: boolean
 }
 
 export interface Publication extends Stamp {
@@ -58,10 +59,16 @@ export function acceptOrder(order: unknown): order is number {
 
 /** Reads a stamp from another member. If it is missing or invalid, the result is a new stamp for this moment. */
 export function readStamp(candidate: Partial<Stamp> | null | undefined): Stamp {
-  const { timestamp, order, expires, retain } = candidate ?? {}
+  const { timestamp, order, expires, retain, local } = candidate ?? {}
   if (typeof timestamp !== 'number' || !acceptOrder(order))
     return { timestamp: runtime.now(), order: nextOrder() }
-  return { timestamp, order, expires: typeof expires === 'number' ? expires : undefined, retain: !!retain }
+  return {
+    timestamp,
+    order,
+    expires: typeof expires === 'number' ? expires : undefined,
+    retain: !!retain,
+    local: local || undefined,
+  }
 }
 
 /** Reads the stamp in a relay's `tag`. */

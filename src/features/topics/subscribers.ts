@@ -19,11 +19,13 @@ interface Subscription extends ListenOptions {
 /** A publication as this member received it. `retained` says that it was replayed, and not live. */
 type Received = Publication & { retained: boolean }
 
-export const infoOf = ({ topic, from, timestamp, retained }: Received): TopicInfo => ({
+export const infoOf = ({ topic, from, timestamp, retained, local, expires }: Received): TopicInfo => ({
   topic,
   from,
   timestamp,
   retained,
+  ...(local && { local }),
+  ...(expires && { expires }),
 })
 
 function deliver({ once, unsubscribe, listener }: Subscription, received: Received): void {

@@ -62,7 +62,13 @@ export function topics(station: Station, options?: TopicsOptions): Topics {
       if (!attached) throw noGroupError()
       const { engine, store } = attached
       const timestamp = runtime.now()
-      const stamp: Stamp = { timestamp, order: nextOrder(), retain, expires: ttlMs && timestamp + ttlMs }
+      const stamp: Stamp = {
+        timestamp,
+        order: nextOrder(),
+        retain,
+        local,
+        expires: ttlMs && timestamp + ttlMs,
+      }
       engine.relay({ topic, data }, { local, tag: toJson(stamp) })
       store.receive({ ...stamp, topic, data: copyOf(data), from: engine.id }, 'self')
       return true

@@ -34,6 +34,10 @@ export interface TopicInfo {
   readonly timestamp: number
   /** Whether it was published before this subscriber or member could hear it. */
   readonly retained: boolean
+  /** Set if it was published for the members alone. */
+  readonly local?: boolean
+  /** When its `ttlMs` runs out, if it has one. */
+  readonly expires?: number
 }
 
 export interface TopicEntry<Data = unknown> extends TopicInfo {

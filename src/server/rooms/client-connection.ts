@@ -249,7 +249,7 @@ export class ClientConnection implements BaseConnection {
     const refusal = rules.refusalOf(message, frame)
     if (store.isFull) return refuse(closeCauses.storeFull)
     if (refusal) {
-      const failure = refusalFrame(codecOf(frame), refusal)
+      const failure = refusalFrame(codecOf(frame), refusal, message)
       if (reliable) return store.append(room, { ...write, to: write.from, frame: failure })
       this.#send(failure)
       return onProcessed()

@@ -190,7 +190,7 @@ export class ReliableConnection implements SessionHolder {
       )
     }
     const refusal = rules.refusalOf(message, frame)
-    if (refusal) return append({ to: session.id, frame: refusalFrame(codec, refusal) })
+    if (refusal) return append({ to: session.id, frame: refusalFrame(codec, refusal, message) })
     if (!onMessage) return append({ frame, retain: rules.forClient(() => message, received) })
     return runMessageHook(onMessage, { message, frame }, { ...context, id }, limits).then(
       (hookFrame) =>

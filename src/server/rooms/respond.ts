@@ -4,6 +4,7 @@ import type { Codec, Limits } from '../../util/clone.js'
 import { encode, type Frame } from '../../wire/codec.js'
 import { checkMessage, FAILURE, RESPONSE } from '../../wire/frames.js'
 import { wrap } from './splice.js'
+import { isTopicName } from './topic-rules.js'
 
 const UNLIMITED: Limits = { maxMessageBytes: Infinity, maxDepth: Infinity }
 
@@ -19,8 +20,14 @@ export const failureFrame = (codec: Codec, text: string, code?: StationErrorCode
   protocolFrame(failure(text, code), codec)
 
 /** The frame that tells a client that it may not send one of its messages. */
-export const refusalFrame = (codec: Codec, { code, message }: StationError): Frame =>
-  failureFrame(codec, message.replace(`${code}: `, ''), code)
+export function refusalFrame(codec: Codec, { code, message }: StationError, refused: unknown): Frame {
+  const text = message.replace(`${code}: `, '')
+  const { topic } = Object(refused) as { topic?: unknown }
+  return protocolFrame(
+    [FAILURE, text, code, { message: text, topic: isTopicName(topic) ? topic : null }],
+    codec,
+  )
+}
 
 /** The response that rejects the request `id`. */
 export const rejectionFrame = (id: string, codec: Codec, text: string, code?: StationErrorCode): Frame =>

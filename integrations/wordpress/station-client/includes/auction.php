@@ -15,17 +15,22 @@ defined( 'ABSPATH' ) || exit;
 const HIGHEST_BID = '_station_client_bid';
 const AMOUNT      = '/^\d{1,12}(\.\d{1,2})?$/D';
 
-/** The starting price goes through the visitor's form, so it is signed. */
-function sign_lot( int $post_id, string $start ): string {
-	return wp_hash( "station_client_lot $post_id $start" );
+/** The starting price in the post's own shortcode. It is null unless the post is public, as its price goes to all visitors. */
+function starting_price( int $post_id ): ?string {
+	$post = $post_id ? get_post( $post_id ) : null;
+	if ( ! is_public( $post ) || ! preg_match( '/' . get_shortcode_regex( array( 'station_auction' ) ) . '/', $post->post_content, $parts ) ) {
+		return null;
+	}
+	$start = unwrap( html_entity_decode( ( (array) shortcode_parse_atts( $parts[3] ) )['start'] ?? '1' ) );
+	return preg_match( AMOUNT, $start ) ? $start : null;
 }
 
 function auction( array $given ): string {
 	$post_id  = (int) get_the_ID();
-	$start    = $given['start'];
+	$start    = starting_price( $post_id );
 	$currency = strtoupper( $given['currency'] );
-	if ( ! $post_id || ! preg_match( AMOUNT, $start ) || ! preg_match( '/^[A-Z]{3}$/D', $currency ) ) {
-		return element( 'p', array(), esc_html__( 'An auction goes in a post, with a start such as 3.50 and a currency such as GBP.', 'station-client' ) );
+	if ( null === $start || ! preg_match( '/^[A-Z]{3}$/D', $currency ) ) {
+		return element( 'p', array(), esc_html__( "An auction goes in a published post's own text, with a start such as 3.50 and a currency such as GBP.", 'station-client' ) );
 	}
 	$price  = get_post_meta( $post_id, HIGHEST_BID, true )['price'] ?? $start;
 	$shown  = array(
@@ -36,7 +41,7 @@ function auction( array $given ): string {
 	$lot    = array(
 		'type'  => 'hidden',
 		'name'  => 'lot',
-		'value' => "$post_id $start " . sign_lot( $post_id, $start ),
+		'value' => $post_id,
 	);
 	$amount = array(
 		'name' => 'amount',
@@ -77,12 +82,10 @@ function answer_bid( $answer, string $topic, $data ) {
 	if ( 'station-client.bid' !== $topic ) {
 		return $answer;
 	}
-	list( $id, $start, $signature ) = explode( ' ', unwrap( $data['lot'] ?? '' ) ) + array( '', '', '' );
-
-	$post_id = (int) $id;
+	$post_id = (int) unwrap( $data['lot'] ?? '' );
 	$amount  = unwrap( $data['amount'] ?? '' );
-	$is_open = 'publish' === get_post_status( $post_id ) && has_shortcode( get_post_field( 'post_content', $post_id ), 'station_auction' );
-	if ( ! hash_equals( sign_lot( $post_id, $start ), $signature ) || ! $is_open ) {
+	$start   = starting_price( $post_id );
+	if ( null === $start ) {
 		return new WP_Error( 'station_client', __( 'This auction is not open.', 'station-client' ) );
 	}
 	if ( ! is_user_logged_in() ) {
@@ -95,15 +98,5 @@ function answer_bid( $answer, string $topic, $data ) {
 		?? new WP_Error( 'station_client', __( 'The bid could not be stored. Try again.', 'station-client' ) );
 }
 
-add_action(
-	'init',
-	fn() => shortcode(
-		'auction',
-		array(
-			'start'    => '1',
-			'currency' => 'USD',
-		),
-		__NAMESPACE__ . '\auction'
-	)
-);
+add_action( 'init', fn() => shortcode( 'auction', array( 'currency' => 'USD' ), __NAMESPACE__ . '\auction' ) );
 add_filter( 'station_client_request', __NAMESPACE__ . '\answer_bid', 10, 3 );

@@ -11,11 +11,9 @@ use WP_Comment;
 
 defined( 'ABSPATH' ) || exit;
 
-/** Everyone in the room gets it, so it must be one that anyone could read on the site. */
 function publish_comment( WP_Comment $comment ): void {
-	$post      = get_post( $comment->comment_post_ID );
-	$is_public = $post && is_post_publicly_viewable( $post ) && '' === $post->post_password;
-	if ( ! setting( 'comments' ) || ! $is_public || 'comment' !== $comment->comment_type ) {
+	$post = get_post( $comment->comment_post_ID );
+	if ( ! setting( 'comments' ) || ! is_public( $post ) || 'comment' !== $comment->comment_type ) {
 		return;
 	}
 	$as_text = fn( $html ) => html_entity_decode( wp_strip_all_tags( $html ), ENT_QUOTES | ENT_HTML5, 'UTF-8' );

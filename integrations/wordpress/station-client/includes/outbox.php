@@ -128,13 +128,22 @@ function send_next(): bool {
 	return ! $is_waiting && change_outbox( fn( $messages ) => array_slice( $messages, 1 ) );
 }
 
-function send_all(): void {
+function is_paused(): bool {
+	wp_cache_delete( FAILURE, 'options' );
+	wp_cache_delete( 'notoptions', 'options' );
+	$failure = get_option( FAILURE );
+	return ( $failure['is_waiting'] ?? false ) && time() - $failure['time'] < PAUSE_SECONDS;
+}
+
+/** With `$heeds_pause`, nothing is tried if the request that had the lock before has just failed. */
+function send_all( $heeds_pause = false ): void {
 	with_lock(
 		'sending',
-		function () {
-			do {
-				$has_sent = send_next();
-			} while ( $has_sent );
+		function () use ( $heeds_pause ) {
+			$should_send = ! ( $heeds_pause && is_paused() );
+			while ( $should_send ) {
+				$should_send = send_next();
+			}
 		}
 	);
 	schedule_retry();
@@ -147,8 +156,7 @@ function schedule_retry(): void {
 }
 
 function send_after_response(): void {
-	$failure = get_option( FAILURE );
-	if ( ( $failure['is_waiting'] ?? false ) && time() - $failure['time'] < PAUSE_SECONDS ) {
+	if ( is_paused() ) {
 		schedule_retry();
 		return;
 	}
@@ -161,7 +169,7 @@ function send_after_response(): void {
 	} else {
 		flush();
 	}
-	send_all();
+	send_all( true );
 }
 
 add_action( RETRY_EVENT, __NAMESPACE__ . '\send_all' );

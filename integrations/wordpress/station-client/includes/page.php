@@ -23,6 +23,11 @@ function element( string $name, array $attributes = array(), string $html = '' )
 	return in_array( $name, array( 'img', 'input' ), true ) ? "<$start>" : "<$start>$html</$name>";
 }
 
+/** Whether anyone may read a post. Only then may what is said of it go to the public room. */
+function is_public( ?\WP_Post $post ): bool {
+	return $post && is_post_publicly_viewable( $post ) && '' === $post->post_password;
+}
+
 /** Each user has a group of their own, so that no tab shares a socket or a value with the last user's. */
 function client_tag( bool $is_for_members ): string {
 	return element(

@@ -9,12 +9,27 @@ namespace StationClient;
 
 defined( 'ABSPATH' ) || exit;
 
+/** WordPress does not know curled quotes, and so takes each further word between them for an attribute with no name. */
+function rejoin_curled( array $given ): array {
+	$joined = array();
+	$open   = null;
+	foreach ( $given as $name => $value ) {
+		if ( is_int( $name ) && null !== $open ) {
+			$joined[ $open ] .= " $value";
+			continue;
+		}
+		$joined[ $name ] = $value;
+		$open            = preg_match( '/^[\x{2018}-\x{201e}]/u', html_entity_decode( $value ) ) ? $name : null;
+	}
+	return $joined;
+}
+
 /** `$render` gets the attributes, with these defaults. Curled quotes from an editor are dropped. */
 function shortcode( string $name, array $defaults, callable $render ): void {
 	add_shortcode(
 		"station_$name",
 		function ( $given ) use ( $name, $defaults, $render ) {
-			$attributes = shortcode_atts( $defaults, $given, "station_$name" );
+			$attributes = shortcode_atts( $defaults, rejoin_curled( (array) $given ), "station_$name" );
 			$decoded    = array_map( fn( $value ) => unwrap( html_entity_decode( (string) $value ) ), $attributes );
 			return '' === setting( 'address' ) ? '' : $render( $decoded );
 		}
@@ -99,11 +114,11 @@ function viewers( array $given ): string {
 		'data-station-format' => 'number',
 	);
 	$sentence   = str_replace( '%s', element( 'span', $count ), esc_html( $given['text'] ) );
-	return element( 'span', bound_to( '$viewers', 'viewers' ) + $attributes, $sentence );
+	return element( 'div', bound_to( '$viewers', 'viewers' ) + $attributes, $sentence );
 }
 
 function logout(): string {
-	return element( 'span', array( 'class' => 'station-logout' ), wp_loginout( '', false ) );
+	return element( 'div', array( 'class' => 'station-logout' ), wp_loginout( '', false ) );
 }
 
 function theme_switch(): string {
@@ -151,7 +166,7 @@ function image( array $given ): string {
 		'src'               => '' === $address ? null : $address,
 		'alt'               => $given['alt'],
 	);
-	return element( 'img', bound_to( $given['topic'], 'image' ) + $attributes );
+	return element( 'div', array(), element( 'img', bound_to( $given['topic'], 'image' ) + $attributes ) );
 }
 
 function live_link( array $given ): string {
@@ -161,7 +176,7 @@ function live_link( array $given ): string {
 		'data-station-show' => 'url',
 		'hidden'            => true,
 	);
-	return element( 'a', bound_to( $given['topic'], 'link' ) + $attributes, esc_html( $given['text'] ) );
+	return element( 'div', array(), element( 'a', bound_to( $given['topic'], 'link' ) + $attributes, esc_html( $given['text'] ) ) );
 }
 
 function progress( array $given ): string {
@@ -171,7 +186,7 @@ function progress( array $given ): string {
 		'value'              => 0,
 		'aria-label'         => $given['label'],
 	);
-	return element( 'progress', bound_to( $given['topic'], 'progress' ) + $attributes );
+	return element( 'div', array(), element( 'progress', bound_to( $given['topic'], 'progress' ) + $attributes ) );
 }
 
 function add_shortcodes(): void {
