@@ -20,5 +20,5 @@ defineOnce(StationSyncElement)
 defineOnce(StationTextElement)
 defineOnce(StationFormElement)
 defineOnce(StationInspectorElement)
-// The script may be loaded twice, and only one copy may fill in the page.
-if (defineOnce(StationOnElement)) startBindings()
+// The script may be loaded twice, and only one copy may fill in the page. A server that renders has no page.
+if (defineOnce(StationOnElement) && 'document' in globalThis) startBindings()

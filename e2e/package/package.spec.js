@@ -126,7 +126,7 @@ for (const [name, source] of Object.entries(sources)) {
       'StationClientChangeEvent,StationClientElement,StationController',
     )
     expect(exportsOf("import('station-client/components')")).toBe(
-      'StationAnswerEvent,StationClientChangeEvent,StationClientElement,StationController,StationFormElement,StationInspectorElement,StationSyncElement,StationTextElement',
+      'StationAnswerEvent,StationClientChangeEvent,StationClientElement,StationController,StationFormElement,StationInspectorElement,StationOnElement,StationSyncElement,StationTextElement',
     )
     expect(ADAPTERS.filter((name) => existsSync(join(app, 'node_modules', name)))).toEqual([])
 
