@@ -96,7 +96,8 @@ export class Feed {
     const last = items.at(-1)
     if (!last || last !== all.at(-1) || (last.sentTo && this.#own.includes(last) && this.#deps.wasCleared()))
       return undefined
-    const retainedId = this.#retainedId ?? this.#borrowed?.retainedId
+    // This page may be in the middle of a replay of what it has borrowed.
+    const retainedId = Math.max(this.#retainedId ?? 0, this.#borrowed?.retainedId ?? 0) || undefined
     return { items, retainedId: items.length === all.length ? retainedId : undefined }
   }
 

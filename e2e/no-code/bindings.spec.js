@@ -201,13 +201,14 @@ for (const retain of [false, 20])
   test(`a further tab and the next page show each line once, ${retain ? 'retained' : 'not retained'}`, async ({
     live,
   }) => {
-    const first = await live.open(LIST)
+    const list = LIST.replace('"3"', '"9"')
+    const first = await live.open(list)
     for (const line of ['a', 'b']) await live.publish('chat', line, retain)
     await rows(first).toEqual(['a', 'b'])
-    const second = await live.open(LIST)
+    const second = await live.open(list)
     await rows(second).toEqual(['a', 'b'])
     await first.close()
-    for (const markup of ['<p>No list here', LIST]) await goTo(second, live.add(markup))
+    for (const markup of ['<p>No list here', list]) await goTo(second, live.add(markup))
     await hasStatus(second, 'online')
     await live.publish('chat', 'c', retain)
     await rows(second).toEqual(['a', 'b', 'c'])

@@ -53,15 +53,18 @@ for (const [name, code] of Object.entries(apps))
     const ready = (tab) => tab.evaluate(() => app.sync.ready).then(() => tab)
     const open = (version) => visit(`${address}?${version}`).then(ready)
     const read = (tab) => tab.evaluate(() => app.read())
-    /** Resolves once `witness` has been told that storage has changed. */
-    const write = async (tab, value, witness) => {
-      const saves = await witness.evaluate(() => app.saves)
+    /** Resolves once one of the `witnesses` has been told that storage has changed. */
+    const write = async (tab, value, ...witnesses) => {
+      const count = async () =>
+        (await Promise.all(witnesses.map((each) => each.evaluate(() => app.saves)))).reduce((a, b) => a + b)
+      const saves = await count()
       await tab.evaluate((value) => app.write(value), value)
-      await until(() => witness.evaluate(() => app.saves)).toBeGreaterThan(saves)
+      await until(count).toBeGreaterThan(saves)
     }
 
     const [old, otherOld] = [await open(1), await open(1)]
-    await write(old, 'a,b', otherOld)
+    // Both tabs save this value, and only the one whose save comes second is told.
+    await write(old, 'a,b', otherOld, old)
     await until(() => read(otherOld)).toBe('a,b')
     const [first, second] = [await open(2), await open(2)]
     expect(await read(second)).toEqual(['a', 'b'])
