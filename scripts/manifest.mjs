@@ -9,7 +9,7 @@ const SHIPPED = {
   'dist/components.js': [
     'station-element',
     'station-part',
-    ...['sync', 'text', 'form', 'inspector'].map((name) => `${name}/station-${name}-element`),
+    ...['sync', 'text', 'form', 'on', 'inspector'].map((name) => `${name}/station-${name}-element`),
   ],
 }
 

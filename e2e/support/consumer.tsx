@@ -63,7 +63,8 @@ export function App() {
   return (
     <station-client ref={setStation} url="/room" codec="json" onmessage={({ from }) => from.length}>
       <station-sync name="a" persist />
-      <station-text topic="price" for="station">
+      <station-on topic="theme" local toggleClass="dark" />
+      <station-text topic="price" format="number" for="station">
         {count}
       </station-text>
       <station-form mode="relay" timeoutMs={5} onanswer={({ detail }) => detail} />

@@ -5,6 +5,7 @@ import type {
   StationClientElement,
   StationFormElement,
   StationInspectorElement,
+  StationOnElement,
   StationSyncElement,
   StationTextElement,
 } from '../../../components/index.js'
@@ -29,10 +30,14 @@ declare module 'react' {
     interface IntrinsicElements {
       'station-client': TagProps<
         StationClientElement,
-        StationOptions & { url?: string | URL } & Listeners<StationEventMap>
+        StationOptions & { url?: string | URL; bind?: boolean } & Listeners<StationEventMap>
       >
       'station-sync': NoCodeProps<StationSyncElement, 'name' | 'persist' | 'raiseChange'>
-      'station-text': NoCodeProps<StationTextElement, 'topic' | 'path'>
+      'station-text': NoCodeProps<StationTextElement, 'topic' | 'path' | 'format'>
+      'station-on': NoCodeProps<
+        StationOnElement,
+        'topic' | 'local' | 'redirect' | 'reload' | 'toggleClass' | 'path' | 'target'
+      >
       'station-form': NoCodeProps<
         StationFormElement,
         'mode' | 'topic' | 'path' | 'timeoutMs' | 'repeat' | 'resetAfter',
