@@ -2,13 +2,13 @@
 import { byId } from './view.js'
 
 const { StationClient } = window
-const { eventSource, polling, storageBus } = StationClient
+const { eventSource, polling, sharedState, storageBus } = StationClient
 
 const kept = byId('kept')
 async function showSocket() {
-  const answer = kept.online && (await kept.transact({ ask: 'opened' }).catch(console.warn))
+  const number = await (await fetch('opened')).json()
   const holder = kept.leader ? 'this tab' : 'another member'
-  byId('socket').textContent = answer ? `Socket number ${answer.opened}, held by ${holder}.` : 'Connecting…'
+  byId('socket').textContent = kept.online ? `Socket number ${number}, held by ${holder}.` : 'Connecting…'
 }
 kept.addEventListener('statuschange', showSocket)
 showSocket()
@@ -27,8 +27,8 @@ watchFeed(
 )
 watchFeed('polls', '/clock/now', polling({ intervalMs: 2000 }), (time) => `Polled: ${time}`)
 
-const sliders = new StationClient(null, { bus: storageBus })
-byId('slider').addEventListener('input', ({ target }) => sliders.relay(target.value))
-sliders.addEventListener('message', ({ detail }) => {
-  byId('slider').value = detail
+const slider = sharedState(new StationClient(null, { bus: storageBus }), 'slider', { value: 50 })
+byId('slider').addEventListener('input', ({ target }) => slider.set({ value: target.valueAsNumber }))
+slider.subscribe(({ value }) => {
+  byId('slider').value = value
 })

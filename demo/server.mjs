@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto'
 import { readFile } from 'node:fs/promises'
 import { createServer } from 'node:http'
 import { extname } from 'node:path'
@@ -7,10 +8,12 @@ import { bundle } from '../scripts/bundle.mjs'
 import { listen } from '../scripts/listen.mjs'
 import { clockFeeds } from './clock.mjs'
 import { startHub } from './hub.mjs'
+import { visitorLines } from './lines.mjs'
 
 const ROOM = '/live'
+const RELIABLE_ROOM = '/sure'
 const WORKER_ROOM = '/kept'
-const CUT_MS = 5000
+const TICK_MS = 250
 const TYPES = {
   '.html': 'text/html',
   '.css': 'text/css',
@@ -34,6 +37,7 @@ async function serveFile(path, response) {
 export async function startDemo(port) {
   const ports = {}
   const hub = startHub()
+  const lines = visitorLines()
   let crdt
   const sendScript = (response, code) => response.writeHead(200, { 'content-type': TYPES['.js'] }).end(code)
   const routes = {
@@ -48,6 +52,9 @@ export async function startDemo(port) {
       )
     },
     ...clockFeeds(),
+    '/cut': (response, request) =>
+      request.method === 'POST' ? response.end(`${lines.cut(request)}`) : response.writeHead(405).end(),
+    '/opened': (response, request) => response.end(`${lines.opened(request, WORKER_ROOM)}`),
     '/ports.js': (response) =>
       sendScript(response, `export const ports = ${JSON.stringify(ports)}, hubKey = '${hub.key}'`),
   }
@@ -61,54 +68,48 @@ export async function startDemo(port) {
       `default-src 'self'; img-src 'self' data:; frame-src ${frames}${stations}`,
     )
     response.setHeader('cache-control', 'no-cache')
-    if (Object.hasOwn(routes, path)) routes[path](response)
+    if (path.endsWith('.html')) lines.greet(request, response)
+    if (Object.hasOwn(routes, path)) routes[path](response, request)
     else if (!hub.serve(request, response, path)) serveFile(path, response)
   }
   const server = createServer(serve)
   const widgets = createServer(serve)
   // Upgrades reach the station through this second server, so that the demo can refuse them during a cut.
   const inner = createServer()
-  const streams = new Set()
-  let cutUntil = 0
-  let opened = 0
 
   const station = createStation({
     server: inner,
-    handler(message) {
-      if (message?.ask === 'sockets') return { sockets: station.connections(ROOM) }
-      if (message?.ask === 'opened') return { opened }
+    handler(message, { room }) {
+      if (message?.ask === 'sockets') return { sockets: station.connections(room) }
       if (message?.ask === 'roll') return { roll: 1 + Math.floor(Math.random() * 6) }
       if (message?.topic === 'booking')
         return { text: `A table for ${message.data?.guests} is booked for ${message.data?.name}.` }
-      if (message?.ask === 'cut') {
-        cutUntil = Date.now() + CUT_MS
-        // End the connections only after this response has been sent.
-        setImmediate(() => streams.forEach((stream) => stream.end()))
-        return { seconds: CUT_MS / 1000 }
-      }
-      throw Object.assign(new Error('Ask for "sockets", "opened", "roll" or "cut".'), { expose: true })
+      throw Object.assign(new Error('Ask for "sockets" or "roll".'), { expose: true })
     },
   })
 
-  const publishCount = () => setImmediate(() => station.publish(ROOM, { sockets: station.connections(ROOM) }))
+  const publishCount = () =>
+    setImmediate(() => {
+      for (const room of [ROOM, RELIABLE_ROOM]) station.publish(room, { sockets: station.connections(room) })
+    })
   server.on('upgrade', (request, stream, head) => {
     if (hub.upgrade(request, stream, head)) return
-    if (Date.now() < cutUntil) return stream.destroy()
-    if (request.url.startsWith(WORKER_ROOM)) opened++
-    streams.add(stream)
-    stream.on('close', () => {
-      streams.delete(stream)
-      publishCount()
-    })
+    if (!lines.admit(request, stream)) return stream.destroy()
+    stream.on('close', publishCount)
     inner.emit('upgrade', request, stream, head)
     publishCount()
   })
+
+  const run = randomUUID()
+  let tick = 0
+  const ticker = setInterval(() => station.publish(RELIABLE_ROOM, { tick: ++tick, run }), TICK_MS)
 
   ports.site = await listen(server, port)
   ports.widget = await listen(widgets)
   return {
     url: `http://127.0.0.1:${ports.site}/`,
     async close() {
+      clearInterval(ticker)
       await Promise.all([station.close(), hub.close()])
       for (const each of [server, widgets]) each.close().closeAllConnections()
     },

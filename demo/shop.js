@@ -36,15 +36,30 @@ cart.subscribe((items) => {
 })
 
 session.subscribe(({ user }) => {
+  // A name that was half typed here must not come back after a logout in another tab.
+  if (user) byId('login').reset()
   byId('login').hidden = !!user
   byId('account').hidden = !user
   byId('user').textContent = user
 })
 
+// The first click of a double click can put another button under the pointer. The second must not press that.
+let firstClicked
+addEventListener(
+  'click',
+  (event) => {
+    if (event.detail < 2) firstClicked = event.target
+    else if (event.target !== firstClicked) {
+      event.preventDefault()
+      event.stopPropagation()
+    }
+  },
+  { capture: true },
+)
+
 byId('login').addEventListener('submit', (event) => {
   event.preventDefault()
   session.set({ user: byId('name').value.trim() })
-  event.target.reset()
   byId('logout').focus()
 })
 

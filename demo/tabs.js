@@ -1,26 +1,19 @@
+import { offerCut } from './cut.js'
 import { byId, onChat, showMessage, showState } from './view.js'
 import { watch } from './watch.js'
 
 const station = document.querySelector('station-client')
 
 onChat(watch(station.client, { showState, showMessage }))
+offerCut(station)
 
-async function ask(question, describe) {
-  try {
-    const answer = await station.transact({ ask: question })
-    byId('answer').textContent =
-      answer === false ? 'Not sent: the station is out of reach.' : describe(answer)
-  } catch (error) {
-    byId('answer').textContent = error.message
-  }
-}
-
-byId('roll').addEventListener('click', () => ask('roll', ({ roll }) => `The station rolled a ${roll}.`))
-
-byId('cut').addEventListener('click', () =>
-  ask('cut', ({ seconds }) => {
-    // The client would reconnect by itself, but its backoff would make that a little later.
-    setTimeout(() => station.reconnect(), seconds * 1000 + 100)
-    return `The station cut the line for ${seconds} s.`
-  }),
-)
+let lastRoll
+byId('roll').addEventListener('click', async () => {
+  byId('answer').textContent = 'Asking…'
+  const roll = (lastRoll = station.transact({ ask: 'roll' }).then(
+    (answer) => (answer ? `The station rolled a ${answer.roll}.` : 'Not sent: the station is out of reach.'),
+    (error) => error.message,
+  ))
+  const text = await roll
+  if (roll === lastRoll) byId('answer').textContent = text
+})

@@ -5,7 +5,8 @@ import { byId } from './view.js'
 
 const { bridgeFrame, callLeader, presence, topics, whileLeader } = window.StationClient
 const station = byId('together')
-const name = station.client.id.slice(-4).toUpperCase()
+const givenName = station.client.id.slice(-4).toUpperCase()
+let name = givenName
 byId('name').textContent = name
 const here = presence(station, { name })
 const news = topics(station)
@@ -15,21 +16,36 @@ async function showOutcome(id, promise) {
   byId(id).textContent = await promise.catch((error) => error.message)
 }
 
-function rowOf(peer) {
-  const row = document.createElement('li')
-  const wave = Object.assign(document.createElement('button'), { textContent: 'Wave' })
+byId('rename').addEventListener('input', ({ target }) => {
+  name = target.value.trim() || givenName
+  byId('name').textContent = name
+  here.update({ name })
+})
+
+// Each peer keeps its row, so that the focus stays on its button while the list changes.
+const rows = new Map()
+
+function showPeer({ detail: peer }) {
+  if (!rows.has(peer.id)) {
+    rows.set(peer.id, byId('peers').appendChild(document.createElement('li')))
+    rows.get(peer.id).append(document.createElement('span'), document.createElement('button'))
+  }
+  const [label, wave] = rows.get(peer.id).children
   const send = () => here.send(peer.id, name).then(() => `${peer.name} got your wave.`)
+  label.textContent = [peer.name, peer.leader && 'leader', !peer.visible && 'hidden']
+    .filter(Boolean)
+    .join(' · ')
+  wave.textContent = 'Wave'
   wave.ariaLabel = `Wave at ${peer.name}`
-  wave.addEventListener('click', () => showOutcome('waves', send()))
-  row.append(
-    [peer.name, peer.leader && 'leader', !peer.visible && 'hidden'].filter(Boolean).join(' · '),
-    wave,
-  )
-  return row
+  wave.onclick = () => showOutcome('waves', send())
 }
 
-for (const type of ['join', 'change', 'leave'])
-  here.addEventListener(type, () => byId('peers').replaceChildren(...here.peers.map(rowOf)))
+here.addEventListener('join', showPeer)
+here.addEventListener('change', showPeer)
+here.addEventListener('leave', ({ detail: peer }) => {
+  rows.get(peer.id).remove()
+  rows.delete(peer.id)
+})
 here.addEventListener('message', ({ detail }) => {
   byId('waves').textContent = `${detail} waved at you.`
 })

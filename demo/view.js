@@ -1,4 +1,5 @@
 const KEPT_LINES = 200
+const AT_END_PX = 8
 
 export const byId = (id) => document.getElementById(id)
 
@@ -25,18 +26,21 @@ export function showMessage(message, mine = false) {
   author.textContent = mine ? 'You' : message.name
   line.append(author, ' ', message.text)
   line.classList.toggle('mine', mine)
+  // Someone who has scrolled up to read stays where they are.
+  const follows = mine || log.scrollHeight - log.scrollTop - log.clientHeight < AT_END_PX
   log.append(line)
   if (log.children.length > KEPT_LINES) log.firstElementChild.remove()
-  log.scrollTop = log.scrollHeight
+  if (follows) log.scrollTop = log.scrollHeight
 }
 
 export function onChat(send) {
   byId('chat').addEventListener('submit', (event) => {
     event.preventDefault()
-    const text = byId('text').value
+    const text = byId('text').value.trim()
+    byId('text').value = ''
+    if (!text) return
     send(text)
     // A relay never comes back to its sender.
     showMessage({ text }, true)
-    byId('text').value = ''
   })
 }

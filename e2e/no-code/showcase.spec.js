@@ -25,6 +25,26 @@ test("the shop's cart, login and logout follow across tabs and visits", async ({
   await expect(first.getByLabel('Your name')).toBeVisible()
 })
 
+test('a double click in the shop presses one button, and a logout leaves no name behind', async ({
+  visit,
+  demo,
+}) => {
+  const [other, tab] = [await visit(`${demo.url}shop.html`), await visit(`${demo.url}shop.html`)]
+  await fill(other, 'Your name', 'Bo')
+  await fill(tab, 'Your name', 'Ann')
+  for (const name of ['Add Rooibos', 'Add Honey']) await press(tab, name)
+  await expect(tab.locator('#total')).toHaveText('Total €10.00')
+  // The pause between the clicks is a person's, in which the page changes under the pointer.
+  for (const name of ['Log in', 'Remove one Rooibos'])
+    await tab.getByRole('button', { name }).dblclick({ delay: 60 })
+  await expect(other.locator('#total')).toHaveText('Total €6.20')
+  await expect(other.locator('#user')).toHaveText('Ann')
+
+  await press(tab, 'Log out')
+  await expect(other.getByLabel('Your name')).toBeVisible()
+  await expect(other.getByLabel('Your name')).toHaveValue('')
+})
+
 test('the shop counts every click when two tabs add one product at once', async ({ visit, demo }) => {
   const tabs = [await visit(`${demo.url}shop.html`), await visit(`${demo.url}shop.html`)]
   const addTen = (moment) => {

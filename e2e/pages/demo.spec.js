@@ -23,25 +23,60 @@ test('the demo shows one socket for two tabs, a chat, a request and a hand-over,
   await sendChat(second, '<img src=x> stays text')
   await expect(first.getByRole('log')).toContainText('<img src=x> stays text')
   await second.getByRole('button', { name: /roll/ }).press('Space')
-  await expect(second.locator('output')).toHaveText(/rolled a [1-6]/)
+  await expect(second.locator('#answer')).toHaveText(/rolled a [1-6]/)
 
   await first.close()
   await expectTiles(second).toHaveText(['Leader', 'Online', '1'])
 })
 
-test("the demo counts another browser's socket, and reconnects after its socket is cut", async ({
+for (const path of ['', 'delivery.html'])
+  test(`on /${path}, a cut is one browser's alone, and the lines typed during it come once and in order`, async ({
+    visit,
+    demo,
+    browser,
+  }) => {
+    const tab = await visit(demo.url + path)
+    const stranger = await browser.newPage()
+    await stranger.goto(demo.url + path)
+    await expectTiles(tab).toHaveText(['Leader', 'Online', '2'])
+    if (path) await expect(tab.locator('#ticks')).toContainText('heard')
+    await tab.getByRole('button', { name: /Cut/ }).click()
+    await expect(tab.getByText('The station is out of reach.')).toBeVisible()
+    await expectTiles(stranger).toHaveText(['Leader', 'Online', '1'])
+    for (const text of ['one', '   ', 'two', 'three']) await sendChat(tab, text)
+
+    if (path) {
+      await expect(tab.locator('#pending')).toHaveText('3 waiting to be sent.')
+      await tab.getByRole('link', { name: 'Go to page 2' }).click()
+      await expect(tab.locator('#ticks')).toHaveText(/^([2-9]\d|\d{3,}) heard, 0 missed, 0 doubled/)
+    }
+    await expect(stranger.locator('#log p')).toHaveText([/ one$/, / two$/, / three$/])
+    await stranger.close()
+  })
+
+test('a new chat line leaves a reader who has scrolled up in place, and an old answer goes while the next waits', async ({
   visit,
   demo,
-  browser,
 }) => {
-  const tab = await visit(demo.url)
-  const stranger = await browser.newPage()
-  await stranger.goto(demo.url)
-  await expectTiles(tab).toHaveText(['Leader', 'Online', '2'])
-  await tab.getByRole('button', { name: /Cut/ }).click()
-  await expect(tab.getByText('The station is out of reach.')).toBeVisible()
-  await expectTiles(tab).toHaveText(['Leader', 'Online', /[12]/])
-  await stranger.close()
+  const [reader, writer] = [await visit(demo.url), await visit(demo.url)]
+  const say = (count) =>
+    writer.locator('station-client').evaluate((station, count) => {
+      for (let line = 0; line < count; line++) station.relay({ name: 'Ann', text: 'Hello' })
+    }, count)
+  const scrollTop = () => reader.getByRole('log').evaluate((log) => log.scrollTop)
+  await expectTiles(writer).toHaveText(['Follower', 'Online', '1'])
+  await say(20)
+  await expect(reader.locator('#log p')).toHaveCount(20)
+  expect(await scrollTop()).toBeGreaterThan(0)
+  await reader.getByRole('log').evaluate((log) => log.scrollTo(0, 0))
+  await say(1)
+  await expect(reader.locator('#log p')).toHaveCount(21)
+  expect(await scrollTop()).toBe(0)
+
+  await writer.getByRole('button', { name: /roll/ }).press('Space')
+  await expect(writer.locator('#answer')).toHaveText(/rolled a/)
+  const rollAgain = (button) => (button.click(), button.nextElementSibling.textContent)
+  expect(await writer.locator('#roll').evaluate(rollAgain)).toBe('Asking…')
 })
 
 test("the demo's worker chats with a tab over one socket", async ({ visit, demo }) => {
@@ -91,10 +126,33 @@ test('each card of the features page works between two tabs', async ({ visit, de
   await expect(second.locator('#socket')).toHaveText('Socket number 1, held by another member.')
 })
 
+test("the features page renames a tab, keeps the focus, fills a late tab's slider and counts only its own sockets", async ({
+  visit,
+  demo,
+  browser,
+}) => {
+  const stranger = await browser.newPage()
+  await stranger.goto(`${demo.url}features.html`)
+  await expect(stranger.locator('#socket')).toContainText('Socket number 1,')
+  const [first, second] = [await visit(`${demo.url}features.html`), await visit(`${demo.url}features.html`)]
+  await second.getByLabel('Shared slider').press('End')
+  await first.getByLabel("This tab's name").fill(' Till ')
+  const wave = second.getByRole('button', { name: 'Wave at Till' })
+  await wave.focus()
+
+  const late = await visit(`${demo.url}features.html`)
+  await expect(late.getByLabel('Shared slider')).toHaveValue('100')
+  await expect(late.locator('#socket')).toContainText('Socket number 1,')
+  await expect(second.locator('#peers li')).toHaveCount(2)
+  expect(await wave.evaluate((button) => button === document.activeElement)).toBe(true)
+  await stranger.close()
+})
+
 test('every page fits a narrow phone', async ({ page, demo }) => {
   await page.setViewportSize({ width: 320, height: 600 })
   for (const path of [
     '',
+    'delivery.html',
     'worker.html',
     'features.html',
     'shop.html',
