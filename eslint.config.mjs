@@ -28,7 +28,7 @@ const inTestPages = [
 const inBackEndPages = 'ask broker client closures described gaps leave socket watch'.split(' ')
 
 export default defineConfig(
-  { ignores: ['dist', 'test-results', 'e2e/release/*/'] },
+  { ignores: ['dist', 'my-page', 'test-results', 'e2e/release/*/'] },
   js.configs.recommended,
   { files: ['**/*.{ts,tsx}'], extends: [ts.configs.recommended] },
   {

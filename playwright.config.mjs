@@ -106,7 +106,7 @@ const chaos = { name: 'Chaos', testMatch: 'chaos/*.spec.js', use: chromium }
 // This goes last, because its installs can leave the disk busy for long enough to hold up the tests that follow.
 const packaging = { name: 'Package', testMatch: 'package/*.spec.js', use: chromium }
 
-/** `quick` and `ci` together run each test once in Chromium or Node. docs/development.md describes the tiers. */
+/** `quick` and `ci` together run each test once in Chromium or Node. docs/maintainers/development.md describes the tiers. */
 const TIERS = {
   quick: [
     { name: 'Node', testMatch: node, grepInvert: SLOW_IN_NODE, use: chromium },

@@ -1,4 +1,4 @@
-// Draws the benchmark's results as the SVG in docs/figures.md.
+// Draws the benchmark's results as the SVG in docs/reference/figures.md.
 import { rounded } from './report.mjs'
 
 const WIDTH = 480

@@ -1,4 +1,4 @@
-// Two ESLint rules that keep the layers of docs/architecture.md. Both count imports of types too.
+// Two ESLint rules that keep the layers of docs/maintainers/architecture.md. Both count imports of types too.
 import { existsSync, readFileSync } from 'node:fs'
 import { dirname, relative, resolve } from 'node:path'
 import ts from 'typescript'
@@ -81,7 +81,7 @@ const layers = importRule((file) => (imported) => {
   if (!MAY_IMPORT[from])
     return `${from} has no place among the layers. Give it one in scripts/import-rules.mjs.`
   if (from === to || MAY_IMPORT[from].includes(to)) return undefined
-  return `${from} may not import ${to}. See "Layers" in docs/architecture.md.`
+  return `${from} may not import ${to}. See "Layers" in docs/maintainers/architecture.md.`
 })
 
 const noCycle = importRule((file) => {

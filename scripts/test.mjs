@@ -42,6 +42,7 @@ if (tier !== 'ci') {
   run(process.execPath, ['scripts/manifest.mjs', '--check'])
   run(process.execPath, ['scripts/size.mjs'])
 }
+if (tier !== 'quick') run(process.execPath, ['scripts/reference.mjs', '--check'])
 runTool('@web/test-runner', 'wtr')
 runTool('@playwright/test', 'playwright', 'test')
 if (tier === 'full') run(process.execPath, ['scripts/simulate.mjs'])

@@ -1,4 +1,4 @@
-/** Each code, and the reasons that tell its causes apart. docs/troubleshooting.md explains them. */
+/** Each code, and the reasons that tell its causes apart. docs/reference/errors.md explains them. */
 export interface ReasonsByCode {
   'bad-url': 'invalid' | 'insecure' | 'blocked' | 'no-station'
   'bad-option':

@@ -3,7 +3,7 @@ import { parse, stringify } from 'devalue'
 import { hexHashOf } from '../../src/util/hash.js'
 import { isHandover, isUnexpired, type Handover } from './feed.js'
 
-/** The number is the version of the item's format, which docs/markup.md describes. */
+/** The number is the version of the item's format, which docs/maintainers/stored-formats.md describes. */
 const PREFIX = 'station-client:shown:1:'
 /** The station's values may have changed unseen, so they are carried only to a page that follows within this time. */
 const MAX_AGE_MS = 60_000

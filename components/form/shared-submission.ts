@@ -16,7 +16,7 @@ export const KEPT_MS = 30 * 60_000
 /** How long after its own time limit a submission may still be pending, before its tab is taken to have hung. */
 const GRACE_MS = 2000
 
-/** A form's last submission, as it is kept in the state of its fields. docs/no-code.md describes the format. */
+/** A form's last submission, as it is kept in the state of its fields. docs/maintainers/stored-formats.md describes the format. */
 interface Submission extends Outcome {
   format: 1
   id: string

@@ -16,7 +16,7 @@ import { startSite } from '../support/site.js'
 
 const files = [
   'README.md',
-  ...readdirSync('docs')
+  ...readdirSync('docs', { recursive: true })
     .filter((name) => name.endsWith('.md'))
     .map((name) => `docs/${name}`),
 ]
@@ -120,8 +120,8 @@ async function runInNode(example, { visit, site }) {
   }
 }
 
-// e2e/site-builders/libraries.spec.js runs that page's examples, each with its library.
-for (const file of files.filter((name) => name !== 'docs/libraries.md')) {
+// These pages have specs of their own: e2e/site-builders/libraries.spec.js and tutorial.spec.js.
+for (const file of files.filter((name) => !/(libraries|tutorial)\.md/.test(name))) {
   const examples = [...read(file).matchAll(/^```(html|js)\n([^]*?)^```/gm)]
   for (const [index, [, language, example]] of examples.entries()) {
     if (fileNameOf(example) && examples[index + 1]?.[2].includes(fileNameOf(example))) continue
@@ -135,7 +135,7 @@ for (const file of files.filter((name) => name !== 'docs/libraries.md')) {
 }
 
 test("the wire's MessagePack bytes are the ones that the station reads and writes", async () => {
-  const [message, request, response] = vectorsIn('docs/wire.md')
+  const [message, request, response] = vectorsIn('docs/maintainers/wire.md')
   const asked = []
   const station = createStation({ handler: (value) => void asked.push(value) })
   try {
@@ -159,7 +159,7 @@ const vectorsIn = (file) =>
 
 test("the reliable wire's vectors are a conversation that the station has", async () => {
   // The first three are the plain wire's.
-  const vectors = vectorsIn('docs/wire.md').slice(3)
+  const vectors = vectorsIn('docs/maintainers/wire.md').slice(3)
   const station = createStation()
   try {
     const client = await connect(await station.listen({ port: 0 }))
@@ -188,7 +188,7 @@ test('every link within the docs leads to a file and a heading', () => {
   const slug = (heading) =>
     heading
       .toLowerCase()
-      .replace(/^#+ |[',.]/g, '')
+      .replace(/^#+ |[',./`]/g, '')
       .replaceAll(' ', '-')
   for (const file of files) {
     for (const [link, path, heading] of read(file).matchAll(/\]\((?!https:)([^)#]*)(?:#([^)]+))?\)/g)) {

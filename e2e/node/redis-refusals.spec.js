@@ -71,7 +71,7 @@ test("a key that another program has put in one room's place stops only that roo
 
 test.describe('a Redis user', () => {
   const rules = /ACL SETUSER station on >PASSWORD ([^`]+)/
-    .exec(readFileSync('docs/station.md', 'utf8'))?.[1]
+    .exec(readFileSync('docs/reference/station.md', 'utf8'))?.[1]
     .trim()
     .split(/\s+/)
   const startAs = async (start, redis, ...more) => {

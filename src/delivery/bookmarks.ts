@@ -4,7 +4,7 @@ import { hashOf } from '../util/hash.js'
 import { toJson } from '../util/json.js'
 import { isCount, isText, optional, shapeOf } from '../util/validate.js'
 
-/** The number is the version of the format, which docs/continuity.md describes. */
+/** The number is the version of the format, which docs/maintainers/stored-formats.md describes. */
 const KEY = 'station-client:resume:1'
 /** A site that puts a token in `url` has another group on every page. */
 const KEPT_GROUPS = 20

@@ -1,4 +1,4 @@
-/** The version of the stored format, which docs/delivery.md describes. A change needs a migration. */
+/** The version of the stored format, which docs/maintainers/stored-formats.md describes. A change needs a migration. */
 const FORMAT = 1
 const STORE = 'outbox'
 

@@ -3,7 +3,7 @@ import type { Frame } from '../wire/codec.js'
 import type { Inbound } from '../wire/dialect.js'
 
 /*
- * What the members of a group say to each other. docs/architecture.md has a table of these kinds.
+ * What the members of a group say to each other. docs/maintainers/architecture.md has a table of these kinds.
  *
  * A message has no `type` field. A sender merges the messages of one burst into a single envelope, field by field, and
  * a reader knows each kind by its fields. Tabs of earlier releases read those fields, so their names never change.

@@ -12,7 +12,7 @@ export const FAILURE = `${PREFIX}error`
 /** The one key of a message that carries an extension's `[name, note]`. It is a map, so any station passes it on. */
 export const NOTE = `${PREFIX}note`
 
-// The frames of acknowledged delivery, which docs/wire.md specifies.
+// The frames of acknowledged delivery, which docs/maintainers/wire.md specifies.
 export const VERSION = 1
 export const HELLO = `${PREFIX}hello`
 export const WELCOME = `${PREFIX}welcome`

@@ -1,4 +1,4 @@
-// How a station marks the messages that it retains. docs/wire.md specifies it.
+// How a station marks the messages that it retains. docs/maintainers/wire.md specifies it.
 import { shortHashOf } from '../util/hash.js'
 import { isCount } from '../util/validate.js'
 import type { Frame } from './codec.js'

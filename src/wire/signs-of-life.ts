@@ -1,4 +1,4 @@
-// The frames by which a station shows that a slow link is alive. docs/wire.md specifies them.
+// The frames by which a station shows that a slow link is alive. docs/maintainers/wire.md specifies them.
 import { isCount } from '../util/validate.js'
 import { decode, type Frame } from './codec.js'
 import { ACK, isReserved, PING, RESPONSE } from './frames.js'

@@ -1,4 +1,4 @@
-// How a station asks for tokens, and refuses users. docs/wire.md specifies it.
+// How a station asks for tokens, and refuses users. docs/maintainers/wire.md specifies it.
 import { REASON } from './frames.js'
 
 /** The close code for a missing, bad or expired login. It is HTTP's 401, among the codes that applications may use. */

@@ -79,5 +79,5 @@ function listen(receive: Receive, signal: AbortSignal): () => void {
   return () => localListeners().delete(receive)
 }
 
-/** A bus on `storage` events, for pages that have no BroadcastChannel. */
+/** A bus on `storage` events, for a page whose host has removed BroadcastChannel. */
 export const storageBus: Bus = /* @__PURE__ */ textBus({ name: 'storage', locks: true, send, listen })

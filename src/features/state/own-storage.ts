@@ -12,7 +12,7 @@ import type { OwnStorage } from './types.js'
 
 /** How long a store gets to load its saved copy. Zustand does not say when that has failed. */
 export const LOAD_MS = 5000
-/** The number is the version of the format, which docs/stores.md describes. */
+/** The number is the version of the format, which docs/maintainers/stored-formats.md describes. */
 const OWNER_PREFIX = 'station-client/owner-1/'
 
 /**

@@ -21,7 +21,7 @@ const EXPIRED_SESSIONS_PER_CALL = 2
 const ENTRIES_PER_FETCH = 32
 const LARGE_ENTRY_BYTES = 2 ** 15
 
-/** Every command that the script runs. docs/station.md lists them for a Redis user's ACL. */
+/** Every command that the script runs. docs/reference/station.md lists them for a Redis user's ACL. */
 const SCRIPT_COMMANDS =
   'DEL EXISTS GET HDEL HEXISTS HGETALL HLEN HMGET HSET INCRBY PEXPIRE PUBLISH SET TIME XADD XDEL XLEN XRANGE ZADD ZCARD ZRANGE ZRANGEBYSCORE ZREM ZREVRANGE ZSCORE'
 

@@ -1,4 +1,4 @@
-// Decodes and validates the frames that clients send. docs/wire.md specifies them.
+// Decodes and validates the frames that clients send. docs/maintainers/wire.md specifies them.
 import { errorOf, type StationError } from '../../errors.js'
 import { decode, encode, type Frame } from '../../wire/codec.js'
 import {

@@ -8,7 +8,7 @@ import { bufferOf } from '../buffer-of.js'
 import type { RetainedArchive } from './memory-store.js'
 import type { RetainedTopic, RetainedValue } from './store.js'
 
-/** The version of the files, which docs/hub.md describes. */
+/** The version of the files, which docs/maintainers/stored-formats.md describes. */
 const FORMAT = 1
 const RECORD_FILE = /^[\da-f]{64}\.json$/
 const UNFINISHED_FILE = /^[\da-f]{64}\.json\.tmp$/

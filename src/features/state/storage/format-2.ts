@@ -4,7 +4,7 @@ import type { History, RegisterWrite } from '../registers.js'
 import { deserializeWrite, serializeWrite } from '../serialize.js'
 import { laterReleaseError, namesUnder, parseItem, type Backups } from './items.js'
 
-/** The version of the stored format, which docs/state.md specifies. Every later release must be able to read it. */
+/** The version of the stored format, which docs/maintainers/stored-formats.md specifies. Every later release must be able to read it. */
 const FORMAT = 2
 const ANY_FORMAT = /^station-client\/state-(\d+)\//
 const WRITE_NAME = /^(\d+)\/(\d+)-([^/]*)\/(.*)$/s
