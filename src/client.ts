@@ -27,6 +27,7 @@ import { withBus, type Platform } from './platform/platform.js'
 import { identifyGroup } from './protocol/group-key.js'
 import type { Note, Status, SubscriptionFrames } from './protocol/messages.js'
 import { releasable } from './util/abort.js'
+import type { Copy } from './util/clone.js'
 import { isPrerendering, whenShown } from './util/prerender.js'
 import { isRenderingOnServer } from './util/server-side.js'
 import { encodeMessage, subscriptionKeyOf } from './wire/dialect.js'
@@ -215,7 +216,13 @@ export class StationClient<T = unknown, Req = T, Res = T> extends EventTarget {
   relay(message: T, options?: RelayOptions): void {
     if (this.#dispatcher.isClosed) return
     const valid = readOptions(options, ['local', 'tag'])
-    this.#awake.relay({ original: message, copy: this.#copyForMembers(message) }, valid)
+    const backend = this.#awake
+    // BroadcastChannel copies what is posted, so large bytes that go straight there need no copy before.
+    const { copy, sharesBytes } = this.#copyForMembers(
+      message,
+      valid.local && backend instanceof Member && !this.#settings.bus,
+    )
+    backend.relay({ original: message, copy, sharesBytes }, valid)
     this.#dispatcher.extensions.notifyTraffic('relay', message)
   }
 
@@ -422,14 +429,14 @@ export class StationClient<T = unknown, Req = T, Res = T> extends EventTarget {
     return waiting
   }
 
-  #copyForMembers(message: unknown): unknown {
-    const { copy } = snapshot(message, this.#settings)
-    this.#settings.bus?.check?.(copy)
-    return copy
+  #copyForMembers(message: unknown, mayShareBytes = false): Copy {
+    const taken = snapshot(message, this.#settings, mayShareBytes)
+    this.#settings.bus?.check?.(taken.copy)
+    return taken
   }
 
   #postNote(name: string, original: unknown, to?: string): void {
-    const note: Note = [name, this.#copyForMembers(original), to]
+    const note: Note = [name, this.#copyForMembers(original).copy, to]
     if (this.#dispatcher.isClosed) return
     if (to === this.id) queueMicrotask(() => this.#dispatcher.emitNote(note, to))
     else this.#backend.postNote(note, original)

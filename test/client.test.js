@@ -44,6 +44,18 @@ describe('the client', () => {
     expect(leader.messages).to.eql(['hello'])
   })
 
+  it('keeps the value that large bytes had at each relay, though the caller reuses them', async () => {
+    const tabs = await world.openSettled(3)
+    const bytes = new Uint8Array(2 ** 17)
+    for (const { client } of tabs.slice(0, 2))
+      for (const local of [true, true, false]) {
+        client.relay({ bytes }, { local })
+        bytes[0]++
+      }
+    await world.settle()
+    expect(tabs[2].messages.map(({ bytes }) => bytes[0]).sort()).to.eql(range(6))
+  })
+
   it('takes three posts for a request, which no member counts as pending while its response is awaited', async () => {
     const tabs = await world.openSettled(3)
     const { client } = tabs[1]

@@ -8,6 +8,8 @@ export interface Outgoing {
   original: unknown
   /** Its value at the time of the call. */
   copy: unknown
+  /** Set if the copy has bytes in common with the original, and so must be posted during the call. */
+  sharesBytes?: boolean
 }
 
 /** `serverOnly` is set by `send`. */

@@ -154,13 +154,15 @@ export class Member implements Backend, MemberContext {
     return this.#router.protocol
   }
 
-  broadcast(update: Update): void {
+  /** With `atOnce`, the update is posted before any listener or transport can run. */
+  broadcast(update: Update, atOnce = false): void {
     this.log.update(update)
     this.#router.record(update)
     // A lone leader whose page is closing cannot check that it still leads. It writes first, so that the watermark is
     // posted ahead of the entry and no other member writes the entry again.
     if (this.#lifecycle.phase === 'leaving') this.leader?.writeNow()
     this.group.post(update)
+    if (atOnce) this.group.channel.flush()
     this.leader?.receive(update)
   }
 
@@ -292,7 +294,7 @@ export class Member implements Backend, MemberContext {
   }
 
   /** Queues a message for the station, unless it is `local`, and posts its entry in one envelope with `relays`. */
-  #enqueue({ original, copy }: Outgoing, relays: Relays = { values: [] }, local = false): void {
+  #enqueue({ original, copy, sharesBytes }: Outgoing, relays: Relays = { values: [] }, local = false): void {
     const { outbox } = this
     const isForStation = !!this.#identity.url && !local
     const frame = isForStation
@@ -301,7 +303,7 @@ export class Member implements Backend, MemberContext {
     const entry = frame !== undefined && this.#hasRoomFor(frame) ? outbox.append(frame, 0) : undefined
     // A newcomer may get this relay from a leader that crashes before it can answer. It must not resend it in a new session.
     const place = this.isLeader && this.dispatcher.status === 'online' ? this.session?.position : undefined
-    this.broadcast(entry ? { ...relays, entries: [entry], ...(place && { place }) } : relays)
+    this.broadcast(entry ? { ...relays, entries: [entry], ...(place && { place }) } : relays, sharesBytes)
     if (entry) this.durable?.store(entry)
     else if (frame !== undefined) this.report(queueFullError(original))
     this.dispatcher.emitPendingChange()

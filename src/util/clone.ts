@@ -15,13 +15,20 @@ export interface CopyOptions {
   codec?: Codec
   /** An object that has a `toJSON` method stands for what that gives, unless structured clone has a form for its kind. */
   usesToJson?: boolean
+  /** Large runs of bytes are not copied. The caller must be done with the copy before their owner can change them. */
+  mayShareBytes?: boolean
 }
 
 export interface Copy {
   copy: unknown
   /** A lower bound of its encoded size. */
   bytes: number
+  /** Whether it has bytes in common with the original. */
+  sharesBytes: boolean
 }
+
+/** From this size, copying bytes costs more than a post of their own does. */
+const LARGE_BYTES = 2 ** 16
 
 export const tooLargeError = (what: string, limit: 'maxMessageBytes' | 'maxDepth'): StationError =>
   errorOf(
@@ -67,12 +74,17 @@ function containerFor(value: object, kind: string): object {
  * Copies a value as structured clone would, but reads through reactive proxies, which that refuses.
  * Errors name the path to the value.
  */
-export function copyValue(root: unknown, limits: Limits, { codec, usesToJson }: CopyOptions = {}): Copy {
+export function copyValue(
+  root: unknown,
+  limits: Limits,
+  { codec, usesToJson, mayShareBytes }: CopyOptions = {},
+): Copy {
   const path: (string | number)[] = []
   // Without a codec this has every object met, so that shared and circular references survive. With one, it has only
   // the ancestors, so that a cycle is found.
   const copies = new Map<unknown, unknown>()
   let bytes = 0
+  let sharesBytes = false
 
   const where = (): string =>
     `message${path.map((key) => (typeof key === 'number' ? `[${key}]` : `.${key}`)).join('')}`
@@ -153,7 +165,9 @@ export function copyValue(root: unknown, limits: Limits, { codec, usesToJson }: 
     if (!codec) {
       const stored = isBinary ? kindOf((value as ArrayBufferView).buffer) : kind
       if (PROCESS_BOUND.test(stored)) refuse(`of type ${stored}`)
-      copies.set(value, structuredClone(value))
+      const isShared = mayShareBytes && isBinary && (value as ArrayBuffer).byteLength >= LARGE_BYTES
+      if (isShared) sharesBytes = true
+      copies.set(value, isShared ? value : structuredClone(value))
       return copies.get(value)
     }
     if (kind === 'Date') return isNaN(+value) ? refuse('an invalid Date') : new Date(+value)
@@ -162,7 +176,7 @@ export function copyValue(root: unknown, limits: Limits, { codec, usesToJson }: 
   }
 
   try {
-    return { copy: visit(root), bytes }
+    return { copy: visit(root), bytes, sharesBytes }
   } catch (error) {
     // A getter threw, or structured clone refused an object such as a DOM node. `path` still leads to it.
     if (error instanceof StationError) throw error

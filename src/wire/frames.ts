@@ -60,8 +60,8 @@ export function checkMessage(message: unknown): void {
 }
 
 /** A copy of a message's value at this moment. Throws if it is no valid message. */
-export function snapshot(message: unknown, limits: Limits): Copy {
-  const taken = copyValue(message, limits, { usesToJson: true })
+export function snapshot(message: unknown, limits: Limits, mayShareBytes?: boolean): Copy {
+  const taken = copyValue(message, limits, { usesToJson: true, mayShareBytes })
   checkMessage(taken.copy)
   return taken
 }
