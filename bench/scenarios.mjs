@@ -88,7 +88,10 @@ export const scenarios = {
     title: 'Each delivery among 50 tabs',
     cases: [scalingCase('50 tabs', 50, BURST), scalingCase('5 tabs', 5, BURST)],
   },
-  binary: againstPeers('1 MB of bytes to four tabs', burst('relayLocal', BLOCKS, 'block'), rate(BLOCKS)),
+  binary: {
+    target: 0.95,
+    ...againstPeers('1 MB of bytes to four tabs', burst('relayLocal', BLOCKS, 'block'), rate(BLOCKS)),
+  },
   'hidden-pushes': againstPeers('Pushes through a hidden leader', pushes(BURST), rate(BURST), hidden),
   'hidden-transact': againstPeers(
     'A request through a hidden leader',
