@@ -56,7 +56,7 @@ test('y-websocket keeps two browsers in step over SharedWebSocket, through a han
   visit,
   started,
 }) => {
-  const { server, code } = await prepare('SharedWebSocket', started)
+  const { server, code } = await prepare('Yjs', started)
   // With its own channel between tabs off, all that a tab has must have come over the socket.
   const main = `${code}\nprovider.disconnectBc(); window.text = doc.getText()`
   const address = await serveApp(site, { 'main.js': main })
